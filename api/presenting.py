@@ -1,0 +1,113 @@
+"""From the solver's outcome to a `Result` in the user's units and form."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .coverage import Coverage
+from .result import Result, Stage, Status
+from .solver.cells import Cells
+from .solver.errors import InputError
+from .solver.lowrank import Array, LowRank
+from .solver.problem import Problem
+from .solver.recovery import Outcome
+from .solver.structures import Structure
+
+LARGEST_ESTIMATE = 1_000_000_000
+_NO_BETTER_THAN_GUESSING = 0.95
+
+
+@dataclass(frozen=True)
+class Form:
+    """Builds the estimate from the factors."""
+
+    structure: Structure
+    exact: Cells
+    """Cells that are copied into the estimate."""
+    coverage: Coverage | None
+    axes: list[Any] | None
+    name: Any = None
+
+    def __call__(self, factors: tuple[Array, Array]) -> Any:
+        if len(factors[0]) * len(factors[1]) > LARGEST_ESTIMATE:
+            raise InputError(f"a dense estimate is limited to {LARGEST_ESTIMATE:,} entries; use the factors")
+        hermitian = self.structure.spectral_set().hermitian
+        estimate = np.array(self.structure.as_data(*factors), order="C")
+        estimate = estimate.astype(np.result_type(estimate, self.exact.values), copy=False)
+        if self.coverage is not None:
+            self.coverage.blank(estimate, hermitian)
+        if hermitian:
+            estimate[self.exact.coordinates[::-1]] = self.exact.values.conj()
+        estimate[self.exact.coordinates] = self.exact.values
+        if self.axes is None:
+            return estimate
+        import pandas
+
+        if estimate.ndim == 1:
+            return pandas.Series(estimate, self.axes[0], name=self.name)
+        return pandas.DataFrame(estimate, *self.axes)
+
+
+def exact_cells(problem: Problem, factors: tuple[Array, Array]) -> Cells:
+    """The fixed cells, unless copying them in would move a PSD matrix off its cone by more than rounding."""
+    fixed = problem.fixed.with_values(problem.fixed.values * problem.unit)
+    if problem.spectral_set.hermitian and len(fixed):
+        entries = problem.hard_sampler.apply_factors(*factors)[: len(fixed)]
+        return fixed.take(np.abs(entries - fixed.values) <= 1e-11 * problem.unit)
+    return fixed
+
+
+def user_factors(problem: Problem, outcome: Outcome) -> tuple[Array, Array]:
+    left, right = outcome.factors()
+    if outcome.frame.center is not None:
+        left, right = _without_dependent_columns(left, right)
+    root = math.sqrt(problem.unit)
+    return left * root, right * root
+
+
+def _without_dependent_columns(left: Array, right: Array) -> tuple[Array, Array]:
+    """The column means may lie in the span of the rest. Each column of X is judged on its own scale."""
+    scale = np.linalg.norm(right * np.linalg.norm(left, axis=0), axis=1, keepdims=True)
+    scale[scale == 0] = 1
+    left, right = LowRank.from_factors(left, right / scale).trimmed(1e-10).factors()
+    return left, right * scale
+
+
+def as_result(problem: Problem, outcome: Outcome, factors: tuple[Array, Array], form: Form, status: Status) -> Result:
+    recipe = None if outcome.tuning is None else outcome.tuning.chosen.recipe
+    inner = outcome.frame.problem
+    unit = 1.0 if inner is problem else inner.unit
+    unit *= 1.0 if recipe is not None and recipe.scaled else problem.unit
+    stages = tuple(
+        Stage(
+            unit * stage.weight.objective(stage.matrix),
+            stage.rank,
+            stage.solution.iterations,
+            stage.solution.residuals.primal,
+            stage.solution.residuals.dual,
+            stage.solution.residuals.gap,
+            stage.solution.converged,
+            stage.seconds,
+            unit * stage.matrix.values,
+        )
+        for stage in outcome.stages
+    )
+    rank = outcome.rank if outcome.frame.center is None else factors[0].shape[1]
+    delta = outcome.delta * unit * inner.operator.gain
+    return Result(factors, rank, delta, status, stages, outcome.engine, outcome.refit, outcome.tuning, form)
+
+
+def judge(problem: Problem, outcome: Outcome, rank_was_free: bool) -> Status:
+    if not outcome.converged:
+        return Status.ITERATION_LIMIT
+    if outcome.tuning is not None:
+        chosen = outcome.tuning.chosen
+        return Status.NO_LOW_RANK if chosen.score > _NO_BETTER_THAN_GUESSING else Status.CONVERGED
+    side, known = min(problem.shape), problem.operator.size + len(problem.fixed)
+    freedom = problem.structure.degrees_of_freedom(problem.shape, outcome.rank)
+    saturated = outcome.rank >= 0.75 * side or (freedom >= 0.75 * known and outcome.rank >= 0.25 * side)
+    return Status.NO_LOW_RANK if rank_was_free and side >= 20 and saturated else Status.CONVERGED

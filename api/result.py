@@ -1,0 +1,103 @@
+"""What `recover` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import Enum
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from .solver.lowrank import Array
+from .solver.recipe import Tuning
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Status(Enum):
+    CONVERGED = "converged"
+    ITERATION_LIMIT = "iteration limit"
+    NO_LOW_RANK = "no low rank"
+
+    @property
+    def advice(self) -> str:
+        return {
+            Status.CONVERGED: "Every solve met its tolerances.",
+            Status.ITERATION_LIMIT: "A solve did not converge within its iteration limit: raise max_iter, "
+            "loosen tol, or use a larger delta.",
+            Status.NO_LOW_RANK: "Found no low rank in these data, so do not trust the filled entries; if you "
+            "gave delta, it may be below the noise.",
+        }[self]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One convex stage. `objective` is ‖X‖_* − ⟨W, X⟩; the infeasibilities and the gap are relative."""
+
+    objective: float
+    rank: int
+    iterations: int
+    primal_infeasibility: float
+    dual_infeasibility: float
+    gap: float
+    converged: bool
+    seconds: float
+    singular_values: Array = field(repr=False)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    factors: tuple[Array, Array]
+    """(left, right) with X = left @ right.conj().T."""
+    rank: int
+    delta: float
+    status: Status
+    stages: tuple[Stage, ...]
+    engine: str
+    refit: str
+    """"none", "least squares" or "posterior"."""
+    tuning: Tuning | None
+    """What self-tuning chose and tried; None if it did not run."""
+    _present: Callable[[tuple[Array, Array]], Any]
+
+    @cached_property
+    def estimate(self) -> Any:
+        """The matrix or series in the form that the data came in. It is built on first use."""
+        return self._present(self.factors)
+
+    @property
+    def converged(self) -> bool:
+        return self.status is not Status.ITERATION_LIMIT
+
+    @property
+    def held_out_error(self) -> float | None:
+        """The root mean square error on the observations that self-tuning held out."""
+        return None if self.tuning is None else self.tuning.chosen.error
+
+    def plot(self) -> Figure:
+        """The spectrum by stage, and the tuning curve if there is one."""
+        from .diagnostics import diagnostic_figure
+
+        return diagnostic_figure(self)
+
+    def __repr__(self) -> str:
+        lines = [f"rank {self.rank}, delta {self.delta:.6g}, refit: {self.refit}, status: {self.status.value}"]
+        if self.stages:
+            lines.append("stage  rank     objective  iterations   primal     dual      gap  seconds")
+        lines += [
+            f"{k:5d} {stage.rank:5d} {stage.objective:13.6g} {stage.iterations:11d} "
+            f"{stage.primal_infeasibility:8.1e} {stage.dual_infeasibility:8.1e} {stage.gap:8.1e} "
+            f"{stage.seconds:8.2f}"
+            for k, stage in enumerate(self.stages, 1)
+        ]
+        if self.tuning is not None:
+            recipe = self.tuning.chosen.recipe
+            steps = [word for word, done in (("centred", recipe.centered), ("scaled", recipe.scaled)) if done]
+            lines.append(
+                f"self-tuned{', columns ' + ' and '.join(steps) if steps else ''}: root mean square error "
+                f"{self.held_out_error:.4g} on {self.tuning.held_out} held-out observations"
+            )
+        if self.status is not Status.CONVERGED:
+            lines.append(self.status.advice)
+        return "\n".join(lines)

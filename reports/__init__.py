@@ -1,0 +1,1 @@
+"""Experiments, the claims ledger and the report."""

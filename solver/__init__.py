@@ -1,0 +1,1 @@
+"""Operators, structures, the stage engines, Algorithm 1, the refit and self-tuning."""

@@ -1,0 +1,1 @@
+"""The dense engine: ADMM between a spectral step and exact projections."""

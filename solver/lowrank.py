@@ -1,0 +1,100 @@
+"""Matrices held by their thin singular value decomposition."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Shape = tuple[int, int]
+
+
+def norm(array: Array) -> float:
+    """The Euclidean or Frobenius norm."""
+    return float(np.sqrt(inner(array, array)))
+
+
+def inner(first: Array, second: Array) -> float:
+    """The real inner product, also of complex arrays."""
+    return float(np.vdot(first, second).real)
+
+
+@dataclass(frozen=True)
+class LowRank:
+    """left · Diag(values) · rightᴴ, with orthonormal columns and values in falling order."""
+
+    left: Array
+    values: Array
+    right: Array
+
+    @classmethod
+    def zero(cls, shape: Shape) -> LowRank:
+        return cls(np.zeros((shape[0], 0)), np.zeros(0), np.zeros((shape[1], 0)))
+
+    @classmethod
+    def from_factors(cls, left: Array, right: Array) -> LowRank:
+        """left · rightᴴ. One array passed twice gives a PSD matrix, with `left is right`."""
+        if left is right:
+            vectors, roots, _ = np.linalg.svd(left, full_matrices=False)
+            return cls(vectors, roots**2, vectors)
+        left_basis, left_core = np.linalg.qr(left)
+        right_basis, right_core = np.linalg.qr(right)
+        u, values, vh = np.linalg.svd(left_core @ right_core.conj().T, full_matrices=False)
+        return cls(left_basis @ u, values, right_basis @ vh.conj().T)
+
+    @property
+    def rank(self) -> int:
+        return len(self.values)
+
+    @property
+    def spectral_norm(self) -> float:
+        return float(self.values.max(initial=0.0))
+
+    def factors(self) -> tuple[Array, Array]:
+        """Balanced factors (L, R) with L Rᴴ equal to this matrix."""
+        roots = np.sqrt(self.values)
+        left = self.left * roots
+        return left, left if self.left is self.right else self.right * roots
+
+    def dense(self) -> Array:
+        return np.asarray((self.left * self.values) @ self.right.conj().T)
+
+    def with_values(self, values: Array) -> LowRank:
+        return LowRank(self.left, values, self.right)
+
+    def select(self, keep: Array | slice) -> LowRank:
+        left = self.left[:, keep]
+        return LowRank(left, self.values[keep], left if self.left is self.right else self.right[:, keep])
+
+    def trimmed(self, relative: float) -> LowRank:
+        """Without the singular values up to `relative` times the largest."""
+        return self.select(self.values > relative * self.spectral_norm)
+
+    def inner(self, other: LowRank) -> float:
+        lefts = self.left.conj().T @ other.left
+        rights = self.right.conj().T @ other.right
+        return float(self.values @ (lefts * rights.conj()).real @ other.values)
+
+    def distance(self, other: LowRank) -> float:
+        """The Frobenius distance, without forming either matrix."""
+        left = np.hstack([self.left * self.values, -other.left * other.values])
+        return norm(LowRank.from_factors(left, np.hstack([self.right, other.right])).values)
+
+
+@dataclass(frozen=True)
+class Weight:
+    """The matrix W = shift · I + part of a stage. `shift` is nonzero for PSD problems only."""
+
+    part: LowRank
+    shift: float = 0.0
+
+    def dense(self) -> Array:
+        matrix = self.part.dense()
+        return matrix + self.shift * np.eye(len(matrix)) if self.shift else matrix
+
+    def objective(self, matrix: LowRank) -> float:
+        """‖X‖_* − ⟨W, X⟩."""
+        return (1 - self.shift) * float(matrix.values.sum()) - self.part.inner(matrix)

@@ -1,0 +1,39 @@
+"""Algorithm 1 along falling δ, roughly solved and warm-started: what self-tuning and `rank=k` search."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from .auto import choose_engine
+from .errors import InfeasibleError
+from .multistage import StageRun, algorithm1
+from .problem import Problem
+from .recipe import delta_at
+from .settings import Settings
+from .solution import Limits, Solution
+
+LEVELS = (0.9, 0.7, 0.45, 0.25, 0.1, 0.03, 0.01, 0.003, 1e-3, 1e-4, 1e-5)
+_STAGES = 3
+_ITERATIONS = 120
+
+
+class Path:
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem, self._settings = problem, settings
+        self._engine = choose_engine(settings.engine, problem, settings.limits, settings.seed)
+        self._schedule = replace(settings.schedule, stages=settings.schedule.stages or _STAGES)
+        self._start: Solution | None = None
+
+    def stages_at(self, level: float) -> list[StageRun]:
+        """The stages at this level; none if it is found infeasible."""
+        delta, limits = delta_at(self.problem, level), self._settings.limits
+        tolerance = min(max(0.1 * delta / self.problem.magnitude, limits.tolerance), 3e-3)
+        self._engine.limits = Limits(tolerance, min(_ITERATIONS, limits.max_iterations))
+        try:
+            stages = list(algorithm1(self._engine, delta, self._schedule, self._start))
+        except InfeasibleError as error:
+            if error.least_delta is None:
+                raise
+            return []
+        self._start = stages[0].solution
+        return stages

@@ -1,0 +1,141 @@
+"""The ways from a problem to a matrix: a given δ, a given rank, the nearest valid matrix, or self-tuning."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass, replace
+
+from .admm.feasibility import nearest
+from .auto import choose_engine
+from .columns import Frame
+from .errors import InfeasibleError
+from .lowrank import Array, LowRank, Weight, norm
+from .multistage import StageRun, algorithm1
+from .path import LEVELS, Path
+from .polish import polished
+from .posterior import affordable, posterior_refit
+from .problem import Problem
+from .recipe import Refit, Tuning, delta_at
+from .refit import refit
+from .settings import Settings
+from .solution import Solution
+from .tuning import tune
+
+_ROOM = 1.02  # at the least feasible δ itself the feasible set is one point, with no multipliers
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A finished recovery. `matrix`, `delta` and `stages` are in the units of `frame.problem`."""
+
+    frame: Frame
+    matrix: LowRank
+    rank: int
+    delta: float
+    stages: list[StageRun]
+    engine: str
+    refit: Refit = "none"
+    fit: Solution | None = None
+    """The least-squares solve, if one was run."""
+    tuning: Tuning | None = None
+    raised_from: float | None = None
+    """The derived δ, if it was infeasible and had to be raised."""
+
+    @property
+    def converged(self) -> bool:
+        stages = all(stage.solution.converged for stage in self.stages)
+        return stages and (self.fit is None or self.fit.converged)
+
+    def factors(self) -> tuple[Array, Array]:
+        """The answer in the units of the problem that was passed in."""
+        problem = self.frame.problem
+        return self.frame.restored_factors(polished(problem, self.matrix))
+
+
+def with_delta(problem: Problem, delta: float, settings: Settings, derived: bool = False) -> Outcome:
+    """Algorithm 1, then the refit if one is asked for. A `derived` δ is raised if it is infeasible."""
+    outcome = _run_stages(Frame(problem), delta, settings, derived)
+    if settings.refit or settings.rank is not None:
+        return _refitted(outcome, settings.rank or outcome.rank, settings)
+    return outcome
+
+
+def without_delta(problem: Problem, settings: Settings) -> Outcome:
+    if settings.rank is not None:
+        return _at_rank(problem, settings.rank, settings)
+    if _needs_repair_only(problem):
+        return _nearest_valid(problem, settings)
+    tuning = tune(problem, settings) if norm(problem.values) else None
+    if tuning is None:
+        return with_delta(problem, 0.0, settings, derived=True)
+    recipe = tuning.chosen.recipe
+    frame = Frame.of(problem, recipe.centered, recipe.scaled)
+    exact = replace(settings, schedule=replace(settings.schedule, stages=recipe.stages))
+    outcome = _run_stages(frame, delta_at(frame.problem, recipe.level), exact, derived=True)
+    observed = frame.problem.observed
+    if recipe.refit == "least squares":
+        outcome = _refitted(outcome, recipe.rank, settings)
+    elif recipe.refit == "posterior" and observed is not None and affordable(observed.shape, outcome.rank):
+        matrix = posterior_refit(observed, outcome.matrix, outcome.delta, recipe.centered)
+        outcome = replace(outcome, matrix=matrix, rank=matrix.rank, refit="posterior")
+    return replace(outcome, tuning=tuning)
+
+
+def _run_stages(frame: Frame, delta: float, settings: Settings, derived: bool) -> Outcome:
+    engine = choose_engine(settings.engine, frame.problem, settings.limits, settings.seed)
+    stages: list[StageRun] = []
+    try:
+        for stage in algorithm1(engine, delta, settings.schedule):
+            stages.append(stage)
+            settings.progress(f"stage {len(stages)} has rank {stage.rank}")
+            if not stage.solution.converged and settings.schedule.stages is None:
+                break
+    except InfeasibleError as error:
+        if not derived or error.least_delta is None:
+            raise
+        raised = _ROOM * error.least_delta / frame.problem.misfit_unit
+        return replace(_run_stages(frame, raised, settings, derived=False), raised_from=delta)
+    return Outcome(frame, stages[-1].matrix, stages[-1].rank, delta, stages, engine.name)
+
+
+def _refitted(outcome: Outcome, rank: int, settings: Settings) -> Outcome:
+    fit = refit(outcome.frame.problem, outcome.matrix, rank, settings.limits, settings.seed)
+    settings.progress(f"refit at rank {rank}")
+    if fit.residuals.primal > settings.limits.tolerance and outcome.matrix.rank <= (settings.rank or math.inf):
+        return replace(outcome, fit=fit)  # the last stage lies in Ω, and this fit does not
+    return replace(outcome, matrix=fit.matrix, rank=fit.matrix.rank, refit="least squares", fit=fit)
+
+
+def _at_rank(problem: Problem, rank: int, settings: Settings) -> Outcome:
+    """Lower δ until the stages reach the rank, and fit from there."""
+    path, start = Path(problem, settings), None
+    for level in LEVELS:
+        stages = path.stages_at(level)
+        if not stages:
+            start = nearest(problem, settings.limits).matrix
+            break
+        start = stages[-1].matrix
+        # Under Ω's own constraints the rank can be high while the data still have no hold on X.
+        if stages[-1].rank >= rank and (level <= 0.25 or not len(problem.fixed)):
+            break
+    assert start is not None
+    fit = refit(problem, start, rank, settings.limits, settings.seed)
+    misfit = norm(problem.residual(fit.matrix))
+    return Outcome(Frame(problem), fit.matrix, fit.matrix.rank, misfit, [], "refit", "least squares", fit)
+
+
+def _needs_repair_only(problem: Problem) -> bool:
+    """Whether a correlation or density matrix is given in full, or Ω alone is given."""
+    unknowns = problem.structure.degrees_of_freedom(problem.shape, problem.shape[0])
+    known = problem.operator.size * (2 if problem.values.dtype.kind == "c" else 1) + len(problem.fixed)
+    return problem.structure.constant_nuclear_norm and known >= unknowns - problem.structure.accepts_complex
+
+
+def _nearest_valid(problem: Problem, settings: Settings) -> Outcome:
+    began = time.perf_counter()
+    fit = nearest(problem, settings.limits)
+    matrix = fit.matrix.trimmed(1e-12)
+    stage = StageRun(Weight(LowRank.zero(problem.shape)), fit, matrix, matrix.rank, time.perf_counter() - began)
+    misfit = norm(problem.residual(matrix))
+    return Outcome(Frame(problem), matrix, matrix.rank, misfit, [stage], "admm", "least squares")

@@ -1,0 +1,189 @@
+"""Number systems that the paper's formulas are evaluated in.
+
+Each formula is written once, against `Arithmetic`, so its float, mpmath, interval and sympy forms
+cannot drift apart. sympy and mpmath are imported on first use.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from fractions import Fraction
+from functools import cache
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+Number = Any
+"""A float or float array, an mpmath number or interval, or a sympy expression."""
+
+
+class HypothesisError(ValueError):
+    """A setting lies outside a hypothesis of the paper; the message names the hypothesis."""
+
+
+class Arithmetic(ABC):
+    """The operations beyond + − × ÷ and powers that the formulas need."""
+
+    @abstractmethod
+    def number(self, value: Any) -> Number:
+        """Convert `value`. Exact systems read a float as the decimal it prints as: 0.1 is 1/10."""
+
+    @abstractmethod
+    def sqrt(self, value: Number) -> Number: ...
+
+    @abstractmethod
+    def log(self, value: Number) -> Number: ...
+
+    @abstractmethod
+    def exp(self, value: Number) -> Number: ...
+
+    def clip(self, value: Number, low: Number, high: Number) -> Number:
+        return min(max(value, self.number(low)), self.number(high))
+
+    def step(self, value: Number, at_zero: int) -> Number:
+        """0 for negative values, 1 for positive ones and `at_zero` between."""
+        return self.number(at_zero if value == 0 else int(value > 0))
+
+    def less(self, left: Number, right: Number) -> bool | None:
+        """Whether left < right; None where this system cannot tell."""
+        return bool(left < right)
+
+    def require_less(self, left: Number, right: Number, hypothesis: str) -> None:
+        """Refuse a strict inequality that is known to fail. An undecided one is left to the caller."""
+        if self.less(left, right) is False:
+            raise HypothesisError(hypothesis)
+
+
+class _Floats(Arithmetic):
+    def number(self, value: Any) -> Number:
+        return value if isinstance(value, np.ndarray) else float(value)
+
+    def sqrt(self, value: Number) -> Number:
+        return self.number(np.sqrt(value))
+
+    def log(self, value: Number) -> Number:
+        return self.number(np.log(value))
+
+    def exp(self, value: Number) -> Number:
+        return self.number(np.exp(value))
+
+    def clip(self, value: Number, low: Number, high: Number) -> Number:
+        return self.number(np.minimum(np.maximum(value, low), high))
+
+    def step(self, value: Number, at_zero: int) -> Number:
+        return self.number(np.heaviside(value, at_zero))
+
+    def less(self, left: Number, right: Number) -> bool:
+        return bool(np.all(left < right))
+
+
+def _exact(value: Any) -> Fraction | None:
+    if isinstance(value, Integral):
+        return Fraction(int(value))
+    if isinstance(value, float | np.floating | str | Fraction):
+        return Fraction(str(value))
+    return None
+
+
+class Multiprecision(Arithmetic):
+    """Arithmetic in an mpmath context."""
+
+    def __init__(self, context: Any) -> None:
+        self.context = context
+
+    def number(self, value: Any) -> Number:
+        exact = _exact(value)
+        if exact is None:
+            return self.context.convert(value)
+        return self.context.mpf(exact.numerator) / exact.denominator
+
+    def sqrt(self, value: Number) -> Number:
+        return self.context.sqrt(value)
+
+    def log(self, value: Number) -> Number:
+        return self.context.log(value)
+
+    def exp(self, value: Number) -> Number:
+        return self.context.exp(value)
+
+
+class Intervals(Multiprecision):
+    """Outward-rounded intervals: each result encloses the true value."""
+
+    def hull(self, low: Number, high: Number) -> Number:
+        return self.context.mpf([self.number(low).a, self.number(high).b])
+
+    def clip(self, value: Number, low: Number, high: Number) -> Number:
+        low, high = self.number(low), self.number(high)
+        return self.hull(min(max(value.a, low.a), high.a), min(max(value.b, low.b), high.b))
+
+    def step(self, value: Number, at_zero: int) -> Number:
+        return self.hull(super().step(value.a, at_zero), super().step(value.b, at_zero))
+
+    def less(self, left: Number, right: Number) -> bool | None:
+        left, right = self.number(left), self.number(right)
+        if left.b < right.a:
+            return True
+        return False if left.a >= right.b else None
+
+
+class Symbolic(Arithmetic):
+    """Exact sympy expressions."""
+
+    def __init__(self) -> None:
+        import sympy
+
+        self.sympy = sympy
+
+    def number(self, value: Any) -> Number:
+        exact = _exact(value)
+        return value if exact is None else self.sympy.Rational(exact.numerator, exact.denominator)
+
+    def sqrt(self, value: Number) -> Number:
+        return self.sympy.sqrt(value)
+
+    def log(self, value: Number) -> Number:
+        return self.sympy.log(value)
+
+    def exp(self, value: Number) -> Number:
+        return self.sympy.exp(value)
+
+    def clip(self, value: Number, low: Number, high: Number) -> Number:
+        return self.sympy.Piecewise((low, value <= low), (high, value >= high), (value, True))
+
+    def step(self, value: Number, at_zero: int) -> Number:
+        return self.sympy.Heaviside(value, at_zero)
+
+    def less(self, left: Number, right: Number) -> bool | None:
+        verdict: bool | None = self.sympy.sympify(right - left).is_positive
+        return verdict
+
+
+FLOATS: Arithmetic = _Floats()
+
+
+@cache
+def precision(digits: int) -> Multiprecision:
+    """mpmath arithmetic with `digits` decimal digits, apart from mpmath's global setting."""
+    import mpmath
+
+    context = mpmath.MPContext()
+    context.dps = digits
+    return Multiprecision(context)
+
+
+@cache
+def intervals(digits: int = 30) -> Intervals:
+    """`mpmath.iv` arithmetic with `digits` decimal digits."""
+    import mpmath
+
+    context = mpmath.MPIntervalContext()
+    context.dps = digits
+    return Intervals(context)
+
+
+@cache
+def symbolic() -> Symbolic:
+    """sympy arithmetic: arguments may be symbols, and results are exact expressions."""
+    return Symbolic()

@@ -1,0 +1,84 @@
+"""Assumption 1's constants, and the error and rank bounds Ξ and Γ of Proposition 4.1."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from .arithmetic import FLOATS, Arithmetic, HypothesisError, Number
+
+
+def is_plain(value: Any) -> bool:
+    """Whether `value` is one definite number: not a symbol, an interval or an array."""
+    return not (getattr(value, "free_symbols", None) or hasattr(value, "_mpi_") or getattr(value, "ndim", 0))
+
+
+@dataclass(frozen=True)
+class Assumption:
+    """Assumption 1 at rank r: ϑ₊(s)/ϑ₋(2r + 2s) ≤ 1 + 2c²s/r. Fields may be symbols or intervals."""
+
+    r: Number
+    s: Number
+    c: Number
+
+    def __post_init__(self) -> None:
+        for symbol, value in (("r", self.r), ("s", self.s)):
+            if is_plain(value) and not (1 <= value < math.inf and value == int(value)):
+                raise HypothesisError(f"Assumption 1 needs a whole number {symbol} ≥ 1, not {value}")
+        if is_plain(self.c) and not (self.c >= 0 and self.c**2 < 2):
+            raise HypothesisError(f"Assumption 1 needs 0 ≤ c < √2, but c = {self.c}")
+
+    def error_factor(self, t: Number, num: Arithmetic = FLOATS) -> Number:
+        """Ξ(t)/Ξ(0) = √(1 + rt²/(2s))/(1 − ct)."""
+        r, s, t = map(num.number, (self.r, self.s, t))
+        return num.sqrt(1 + r * t**2 / (2 * s)) / self._slack(t, num)
+
+    def rank_factor(self, t: Number, num: Arithmetic = FLOATS) -> Number:
+        """Γ(t)/Ξ(0) = √(2r)·t/(1 − ct)."""
+        t = num.number(t)
+        return num.sqrt(2 * num.number(self.r)) * t / self._slack(t, num)
+
+    def error_ratio(self, t: Number, num: Arithmetic = FLOATS) -> Number:
+        """Ξ(t)/Ξ(γ₀)."""
+        return self.error_factor(t, num) / self.error_factor(gamma_0(num), num)
+
+    def rank_ratio(self, t: Number, num: Arithmetic = FLOATS) -> Number:
+        """Γ(t)/Γ(γ₀)."""
+        return self.rank_factor(t, num) / self.rank_factor(gamma_0(num), num)
+
+    def _slack(self, t: Number, num: Arithmetic) -> Number:
+        slack = 1 - num.number(self.c) * t
+        if num.less(t, 0) or num.less(0, slack) is False:
+            raise HypothesisError("Proposition 4.1 needs 0 ≤ γ < 1/c")
+        return slack
+
+
+def gamma_0(num: Arithmetic = FLOATS) -> Number:
+    """γ₀ = 1/√2, the value of (17) at W = 0."""
+    return 1 / num.sqrt(num.number(2))
+
+
+def statistical_error(delta: Number, theta_plus: Number, theta_minus: Number, num: Arithmetic = FLOATS) -> Number:
+    """Ξ(0) = 2δ√ϑ₊(2r + s)/ϑ₋(2r + s)."""
+    delta, theta_plus, theta_minus = map(num.number, (delta, theta_plus, theta_minus))
+    num.require_less(0, delta, "problem (1) needs δ > 0")
+    num.require_less(0, theta_minus, "Assumption 1 needs ϑ₋ > 0")
+    num.require_less(0, theta_plus, "Assumption 1 needs ϑ₊ > 0")
+    return 2 * delta * num.sqrt(theta_plus) / theta_minus
+
+
+def least_c(ratio: Number, r: Number, s: Number, num: Arithmetic = FLOATS) -> Number:
+    """The least c with ratio ≤ 1 + 2c²s/r, where ratio = ϑ₊(s)/ϑ₋(2r + 2s)."""
+    ratio, r, s = map(num.number, (ratio, r, s))
+    if num.less(ratio, 1):
+        raise HypothesisError("the ratio ϑ₊/ϑ₋ of Assumption 1 is at least 1")
+    return num.sqrt(r * (ratio - 1) / (2 * s))
+
+
+def c_from_rip(rip: Number, r: Number, s: Number, num: Arithmetic = FLOATS) -> Number:
+    """The c that a restricted isometry constant `rip` of order 2r + 2s gives, by (16)."""
+    rip = num.number(rip)
+    if num.less(rip, 0) or num.less(rip, 1) is False:
+        raise HypothesisError("a restricted isometry constant lies in [0, 1)")
+    return least_c((1 + rip) / (1 - rip), r, s, num)

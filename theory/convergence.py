@@ -1,0 +1,59 @@
+"""Theorem 4.2 and the exact penalty of Theorem 2.1. Lengths are in units of Ξ(γ₀)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .arithmetic import FLOATS, Arithmetic, HypothesisError, Number
+from .phi import Phi
+from .recursion import Setting, Step
+
+
+@dataclass(frozen=True)
+class Contraction:
+    """The proof's one-step bound e_k ≤ floor + rate·e_(k−1) on e_k = ‖X^k − X̄‖_F."""
+
+    floor: Number
+    rate: Number
+    """ϱ."""
+
+    @classmethod
+    def of(cls, setting: Setting, num: Arithmetic = FLOATS) -> Contraction:
+        assumption, step = setting.assumption, setting.first_step(num)
+        r, s, c = map(num.number, (assumption.r, assumption.s, assumption.c))
+        rate = contraction_rate(step, r, s, num.number(setting.alpha), num)
+        num.require_less(
+            rate, 1, "Theorem 4.2 needs σ_r(X̄)/Ξ(γ₀) > √2 + (1 + √2ã₁)/((1 − ã₁)(1 − β̃₁²)√(r + 4s))"
+        )
+        bias = (1 - step.b) * num.sqrt(r) / (2 * (1 - step.a) * (1 - step.beta**2) * num.sqrt(s))
+        return cls(assumption.error_ratio(0, num) / (1 - c * step.gamma(r, num)) * (1 + bias), rate)
+
+    def printed_bound(self, k: Number, first_error: Number = 1) -> Number:
+        """(21) as printed: floor + ϱ^(k−1)·e₁. The proof gives it for k ≤ 2 only."""
+        return self.floor + self.rate ** (k - 1) * first_error
+
+    def proved_bound(self, k: Number, first_error: Number = 1) -> Number:
+        """The one-step bound unrolled: floor·(1 − ϱ^(k−1))/(1 − ϱ) + ϱ^(k−1)·e₁."""
+        decay = self.rate ** (k - 1)
+        return self.floor * (1 - decay) / (1 - self.rate) + decay * first_error
+
+
+def contraction_rate(step: Step, r: Number, s: Number, alpha: Number, num: Arithmetic = FLOATS) -> Number:
+    """ϱ = (1 + √2ã₁)/((1 − ã₁)(1 − β̃₁²)√(r + 4s)(α − √2)) of Remark 4.3(a)."""
+    root_2 = num.sqrt(num.number(2))
+    return (1 + root_2 * step.a) / ((1 - step.a) * (1 - step.beta**2) * num.sqrt(r + 4 * s) * (alpha - root_2))
+
+
+def stage_count(rate: Number, noise_over_error: Number, num: Arithmetic = FLOATS) -> Number:
+    """k̄ = log(Ξ(0)/e₁)/log ϱ + 1 of Remark 4.3(b); Ξ(0)/Ξ(γ₀) as the ratio gives its upper bound."""
+    rate, ratio = num.number(rate), num.number(noise_over_error)
+    if any(num.less(*pair) is False for pair in ((0, rate), (rate, 1), (0, ratio))):
+        raise HypothesisError("Remark 4.3(b) needs 0 < ϱ < 1 and Ξ(0) > 0")
+    return num.log(ratio) / num.log(rate) + 1
+
+
+def penalty_threshold(phi: Phi, least_singular_value: Number, num: Arithmetic = FLOATS) -> Number:
+    """φ′₋(1)/α of Theorem 2.1, where α bounds σ_r from below on the feasible set."""
+    bound = num.number(least_singular_value)
+    num.require_less(0, bound, "Theorem 2.1 needs σ_r(X) ≥ α > 0 on the feasible set")
+    return phi.slope_at_one(num) / bound

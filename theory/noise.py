@@ -1,0 +1,15 @@
+"""A radius δ that holds the noise with a stated probability: the repaired last lemma of Appendix C."""
+
+from __future__ import annotations
+
+from .arithmetic import FLOATS, Arithmetic, Number
+
+
+def noise_radius(sigma: Number, m: Number, t: Number, num: Arithmetic = FLOATS) -> Number:
+    """δ = σ√(m + 2√(mt) + 2t).
+
+    For m independent σ-sub-Gaussian components, ‖ξ‖ ≤ δ with probability at least 1 − e^(−t). The printed
+    δ = σ√m holds Gaussian noise only about half the time.
+    """
+    sigma, m, t = map(num.number, (sigma, m, t))
+    return sigma * num.sqrt(m + 2 * num.sqrt(m * t) + 2 * t)

@@ -1,0 +1,124 @@
+"""The family Φ of (2), its two examples, and the W step (14)."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arithmetic import FLOATS, Arithmetic, HypothesisError, Number
+
+Side = Literal["left", "right"]
+
+
+class Phi(ABC):
+    """A member φ of Φ. ψ is φ restricted to [0, 1], and ψ* its convex conjugate."""
+
+    name: str
+
+    @abstractmethod
+    def value(self, t: Number, num: Arithmetic = FLOATS) -> Number:
+        """φ(t)."""
+
+    @abstractmethod
+    def minimizer(self, num: Arithmetic = FLOATS) -> Number:
+        """t*, where φ is least on [0, 1]."""
+
+    @abstractmethod
+    def slope_at_one(self, num: Arithmetic = FLOATS) -> Number:
+        """φ′₋(1)."""
+
+    @abstractmethod
+    def conjugate_slope(self, s: Number, side: Side = "right", num: Arithmetic = FLOATS) -> Number:
+        """(ψ*)′₊(s) or (ψ*)′₋(s): the largest or the least maximiser of st − φ(t) on [0, 1]."""
+
+    def conjugate(self, s: Number, num: Arithmetic = FLOATS) -> Number:
+        """ψ*(s) = max {st − φ(t) : 0 ≤ t ≤ 1}."""
+        t = self.conjugate_slope(s, "right", num)
+        return num.number(s) * t - self.value(t, num)
+
+
+@dataclass(frozen=True)
+class Phi1(Phi):
+    """φ₁(t) = t of Example 3.1."""
+
+    name = "phi1"
+
+    def value(self, t: Number, num: Arithmetic = FLOATS) -> Number:
+        return num.number(t)
+
+    def minimizer(self, num: Arithmetic = FLOATS) -> Number:
+        return num.number(0)
+
+    def slope_at_one(self, num: Arithmetic = FLOATS) -> Number:
+        return num.number(1)
+
+    def conjugate_slope(self, s: Number, side: Side = "right", num: Arithmetic = FLOATS) -> Number:
+        return num.step(num.number(s) - 1, at_zero=int(side == "right"))
+
+
+@dataclass(frozen=True)
+class Phi2(Phi):
+    """φ₂(t) = −t − ((q − 1)/q)(1 − t + ε)^(q/(q − 1)) + ε + (q − 1)/q of Example 3.2."""
+
+    q: Number = 0.5
+    epsilon: Number = 1e-3
+    name = "phi2"
+
+    def __post_init__(self) -> None:
+        for symbol, value in (("q", self.q), ("ε", self.epsilon)):
+            if not getattr(value, "free_symbols", None) and not 0 < value < 1:
+                raise HypothesisError(f"Example 3.2 needs 0 < {symbol} < 1, but {symbol} = {value}")
+
+    def value(self, t: Number, num: Arithmetic = FLOATS) -> Number:
+        t, q, epsilon = map(num.number, (t, self.q, self.epsilon))
+        return -t - (q - 1) / q * (1 - t + epsilon) ** (q / (q - 1)) + epsilon + (q - 1) / q
+
+    def slope(self, t: Number, num: Arithmetic = FLOATS) -> Number:
+        """φ₂′(t)."""
+        t, q, epsilon = map(num.number, (t, self.q, self.epsilon))
+        return (1 - t + epsilon) ** (1 / (q - 1)) - 1
+
+    def inverse_slope(self, s: Number, num: Arithmetic = FLOATS) -> Number:
+        """The t at which φ₂′(t) = s."""
+        s, q, epsilon = map(num.number, (s, self.q, self.epsilon))
+        return 1 + epsilon - (s + 1) ** (q - 1)
+
+    def minimizer(self, num: Arithmetic = FLOATS) -> Number:
+        return num.number(self.epsilon)
+
+    def slope_at_one(self, num: Arithmetic = FLOATS) -> Number:
+        return self.slope(1, num)
+
+    def conjugate_slope(self, s: Number, side: Side = "right", num: Arithmetic = FLOATS) -> Number:
+        inside = num.clip(num.number(s), self.slope(0, num), self.slope(1, num))
+        t = self.inverse_slope(inside, num)
+        # Rounding can leave [0, 1] by one unit in the last place; exact arithmetic cannot.
+        return t if hasattr(t, "free_symbols") else num.clip(t, 0, 1)
+
+
+def as_phi(phi: Any) -> Phi:
+    """A `Phi` from itself, from "phi1" or "phi2", or from a sympy expression in one symbol."""
+    if isinstance(phi, Phi):
+        return phi
+    if hasattr(phi, "free_symbols"):
+        from .custom_phi import CustomPhi
+
+        return CustomPhi(phi)
+    if phi in ("phi1", "phi2"):
+        return Phi1() if phi == "phi1" else Phi2()
+    raise ValueError(f"phi must be 'phi1', 'phi2', a Phi or a sympy expression, not {phi!r}")
+
+
+def weight_spectrum(phi: Phi, rho: float, singular_values: NDArray[Any]) -> NDArray[Any]:
+    """wᵢ = (ψ*)′₊(ρσᵢ), the singular values of W in (14)."""
+    return np.asarray(phi.conjugate_slope(rho * singular_values, "right"), dtype=float)
+
+
+def w_step(phi: Phi, rho: float, matrix: NDArray[Any]) -> NDArray[Any]:
+    """W = U Diag(w) Vᵀ of (14), a minimiser of Σφ(σᵢ(W)) − ρ⟨W, X⟩ over ‖W‖ ≤ 1."""
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    return np.asarray((left * weight_spectrum(phi, rho, values)) @ right)

@@ -1,0 +1,107 @@
+"""The recursion (20) for ã, b̃, β̃ and γ̃, under the hypotheses of Theorem 4.1.
+
+Lengths are in units of Ξ(γ₀), and ρ in units of 1/Ξ(γ₀).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from .arithmetic import FLOATS, Arithmetic, HypothesisError, Number
+from .bounds import Assumption, is_plain
+from .phi import Phi
+
+Growth = Sequence[Number] | Literal["largest"]
+"""μ₂, μ₃, …, the last one repeating; or the largest admissible μ at each stage."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """ã_k, b̃_k and β̃_k, given ρ_k and the bound `error` = Ξ(γ̃_(k−1)) on ‖X^k − X̄‖_F."""
+
+    rho: Number
+    error: Number
+    a: Number
+    b: Number
+    beta: Number
+
+    @classmethod
+    def at(cls, phi: Phi, alpha: Number, rho: Number, error: Number, num: Arithmetic = FLOATS) -> Step:
+        alpha, rho, error = map(num.number, (alpha, rho, error))
+        a = phi.conjugate_slope(rho * error, "right", num)
+        b = phi.conjugate_slope(rho * (alpha - error), "left", num)
+        return cls(rho, error, a, b, subspace_bound(error / alpha, num))
+
+    def gamma(self, r: Number, num: Arithmetic = FLOATS) -> Number:
+        """γ̃_k = (√r(1 − b̃) + (√2ã + 1)β̃)/(√(2r)(1 − ã)(1 − β̃²))."""
+        root_r, root_2 = num.sqrt(num.number(r)), num.sqrt(num.number(2))
+        numerator = root_r * (1 - self.b) + (root_2 * self.a + 1) * self.beta
+        return numerator / (root_2 * root_r * (1 - self.a) * (1 - self.beta**2))
+
+    def margin(self, r: Number, num: Arithmetic = FLOATS) -> Number:
+        """((b̃ − β̃²)√r − β̃)/((1 − β̃²)√r + √2β̃) − ã. Theorem 4.1 asks that it be positive at k = 1."""
+        root_r, root_2, beta = num.sqrt(num.number(r)), num.sqrt(num.number(2)), self.beta
+        return ((self.b - beta**2) * root_r - beta) / ((1 - beta**2) * root_r + root_2 * beta) - self.a
+
+
+def subspace_bound(relative_error: Number, num: Arithmetic = FLOATS) -> Number:
+    """β̃ = −ln(1 − √2·e/σ_r)/√2, which bounds ‖U₁V₁ᵀ − Ū₁V̄₁ᵀ‖_F by Appendix Lemma 2."""
+    root_2 = num.sqrt(num.number(2))
+    return -num.log(1 - root_2 * relative_error) / root_2
+
+
+def require_separation(alpha: Number) -> None:
+    if is_plain(alpha) and not 2 < alpha < math.inf:
+        raise HypothesisError(f"Theorem 4.1 needs a finite α = σ_r(X̄)/Ξ(γ₀) > 2, but α = {alpha}")
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Assumption 1, the separation α = σ_r(X̄)/Ξ(γ₀), φ and ρ₁·Ξ(γ₀)."""
+
+    assumption: Assumption
+    alpha: Number
+    phi: Phi
+    rho1: Number
+
+    def __post_init__(self) -> None:
+        require_separation(self.alpha)
+        if is_plain(self.rho1) and not 0 < self.rho1 < math.inf:
+            raise HypothesisError(f"Algorithm 1 needs a finite ρ₁ > 0, but ρ₁ = {self.rho1}")
+
+    def first_step(self, num: Arithmetic = FLOATS) -> Step:
+        step = Step.at(self.phi, self.alpha, self.rho1, 1, num)
+        num.require_less(
+            0,
+            step.margin(self.assumption.r, num),
+            f"Theorem 4.1 needs ρ₁ with ã₁ < ((b̃₁ − β̃₁²)√r − β̃₁)/((1 − β̃₁²)√r + √2β̃₁), "
+            f"and ρ₁ = {self.rho1}/Ξ(γ₀) lies outside that interval",
+        )
+        return step
+
+    def steps(self, count: int, mu: Growth = (1,), num: Arithmetic = FLOATS) -> list[Step]:
+        """The steps k = 1, …, `count`."""
+        steps = [self.first_step(num)]
+        for k in range(2, count + 1):
+            last = steps[-1]
+            error, largest = self.error_after(last, num), self.largest_mu(last, num)
+            factor = largest if isinstance(mu, str) else num.number(mu[min(k - 2, len(mu) - 1)])
+            # μ = 1 is always admissible, though rounding can put `largest` below it once γ̃ has converged.
+            if num.less(factor, 1 - 1e-12) or num.less(largest * num.number(1 + 1e-12), factor):
+                raise HypothesisError(
+                    f"Theorem 4.1 needs 1 ≤ μ_k ≤ Ξ(γ̃_(k−2))/Ξ(γ̃_(k−1)), which at k = {k} is {largest}, "
+                    f"but μ = {factor}"
+                )
+            steps.append(Step.at(self.phi, self.alpha, factor * last.rho, error, num))
+        return steps[:count]
+
+    def error_after(self, step: Step, num: Arithmetic = FLOATS) -> Number:
+        """Ξ(γ̃_k)/Ξ(γ₀), the bound on the error of stage k + 1."""
+        return self.assumption.error_ratio(step.gamma(self.assumption.r, num), num)
+
+    def largest_mu(self, step: Step, num: Arithmetic = FLOATS) -> Number:
+        """The upper end of the range [1, Ξ(γ̃_(k−1))/Ξ(γ̃_k)] of μ_(k+1)."""
+        return step.error / self.error_after(step, num)
