@@ -48,20 +48,13 @@ class LinearMap(Operator):
     def _onto_domain(self, matrices: Array) -> Array:
         return (matrices + matrices.conj().swapaxes(-1, -2)) / 2 if self.hermitian else matrices
 
-    def spectrum_without(self, fixed: OrthogonalOperator) -> tuple[Array, Array]:
-        """The nonzero eigenvalues and the eigenvectors of 𝒜P𝒜*, where P blanks the `fixed` cells."""
-        rows = self._onto_domain((self._dense() / self.gain).reshape(self.size, *self.shape))
-        if fixed.size:
-            for row in rows:
-                row[:] = fixed.add_adjoint(row, -fixed.apply(row) / fixed.gram)
-        rows = np.ascontiguousarray(rows).reshape(self.size, -1).view(np.float64)
-        if self.size <= rows.shape[1]:
-            values, vectors = np.linalg.eigh(rows @ rows.T)
-            if values[0] > 1e-8 * values[-1]:
-                return values, vectors
-        vectors, roots, _ = np.linalg.svd(rows, full_matrices=False)
-        keep = roots > max(rows.shape) * np.finfo(float).eps * roots[0]
-        return roots[keep] ** 2, np.ascontiguousarray(vectors[:, keep])
+    def rows_without(self, fixed: OrthogonalOperator, dtype: np.dtype[Any]) -> Array:
+        """The Aᵢ with the `fixed` cells blanked, as real rows: a complex entry takes two columns."""
+        rows = np.divide(self._dense(), self.gain, dtype=dtype, order="C").reshape(self.size, *self.shape)
+        rows = np.ascontiguousarray(self._onto_domain(rows))
+        for row in rows if fixed.size else ():
+            row[:] = fixed.add_adjoint(row, -fixed.apply(row) / fixed.gram)
+        return rows.reshape(self.size, -1).view(float)
 
     def _dense(self) -> Array:
         if isinstance(self.matrix, np.ndarray):

@@ -1,0 +1,36 @@
+"""The paper's mathematics. Each formula takes a number system `num` and defaults to floats."""
+
+from .admissible import best_rho1, least_alpha, rho1_interval
+from .arithmetic import FLOATS, HypothesisError, intervals, precision, symbolic
+from .bounds import Assumption, c_from_rip, gamma_0, statistical_error
+from .convergence import Contraction, penalty_threshold, stage_count
+from .noise import noise_radius
+from .phi import Phi, Phi1, Phi2, as_phi, w_step
+from .recursion import Setting
+from .tangent import TangentSpace
+
+__all__ = [
+    "FLOATS",
+    "Assumption",
+    "Contraction",
+    "HypothesisError",
+    "Phi",
+    "Phi1",
+    "Phi2",
+    "Setting",
+    "TangentSpace",
+    "as_phi",
+    "best_rho1",
+    "c_from_rip",
+    "gamma_0",
+    "intervals",
+    "least_alpha",
+    "noise_radius",
+    "penalty_threshold",
+    "precision",
+    "rho1_interval",
+    "stage_count",
+    "statistical_error",
+    "symbolic",
+    "w_step",
+]

@@ -1,0 +1,7 @@
+"""The claims ledger, and the tools to check an inequality of your own in the same way."""
+
+from .finding import Finding, UndecidedError, Verdict
+from .proving import prove_exactly, prove_on_box
+from .searching import Draw, Inequality, search
+
+__all__ = ["Draw", "Finding", "Inequality", "UndecidedError", "Verdict", "prove_exactly", "prove_on_box", "search"]

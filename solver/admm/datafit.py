@@ -13,8 +13,10 @@ from ..operators import OrthogonalOperator
 from ..problem import Problem
 from ..sensing import LinearMap
 from ..structures import Projection
+from .incremental import Incremental, Product
 
 _INFINITE_PULL = 1e30
+_CACHED_ENTRIES = 500_000  # past this the products wait on memory, and single precision pays
 
 
 class DataFit(ABC):
@@ -132,13 +134,18 @@ class SensingFit(DataFit):
     """With the fixed cells eliminated, one eigendecomposition of 𝒜𝒜* leaves a scalar root search."""
 
     def __init__(self, problem: Problem, operator: LinearMap) -> None:
-        self._operator, self._values, self._fixed = operator, problem.values, problem.fixed.values
+        self._fixed, self._shape, self._dtype = problem.fixed.values, problem.shape, problem.dtype
         self._sampler = problem.structure.sampler(problem.shape, problem.fixed.index)
-        self._eigenvalues, self._basis = operator.spectrum_without(self._sampler)
+        rows = operator.rows_without(self._sampler, problem.dtype)
+        self._eigenvalues, basis = _row_spectrum(rows)
         self.strongest = float(self._eigenvalues.max()) if len(self._eigenvalues) else 1.0
-        blank = np.zeros(problem.shape, dtype=operator.dtype)
-        residual = operator.apply(self._pinned(blank, self._fixed)) - self._values
-        self.floor = norm(residual - self._basis @ (residual @ self._basis))
+        residual = operator.apply(self._pinned(np.zeros(problem.shape, problem.dtype))) - problem.values
+        self._offset = residual @ basis
+        self.floor = norm(residual - basis @ self._offset)
+        self._forward, self._backward = _products(rows, basis)
+        if rows.size > _CACHED_ENTRIES:
+            forward, backward = _products(rows.astype(np.float32), basis.astype(np.float32))
+            self._forward, self._backward = Incremental(self._forward, forward), Incremental(self._backward, backward)
 
     def project(self, matrix: Array, delta: float) -> Array:
         matrix, coordinates = self._measure(matrix)
@@ -148,17 +155,33 @@ class SensingFit(DataFit):
     def pull(self, matrix: Array, strength: float) -> Array:
         return self._move(*self._measure(matrix), strength)
 
-    def _pinned(self, matrix: Array, values: Array | float) -> Array:
+    def _pinned(self, matrix: Array) -> Array:
         sampler = self._sampler
-        return sampler.add_adjoint(matrix, (values - sampler.apply(matrix)) / sampler.gram)
+        return sampler.add_adjoint(matrix, (self._fixed - sampler.apply(matrix)) / sampler.gram)
 
     def _measure(self, matrix: Array) -> tuple[Array, Array]:
-        matrix = self._pinned(matrix, self._fixed)
-        return matrix, (self._operator.apply(matrix) - self._values) @ self._basis
+        """The matrix with its fixed cells set, and its misfit in the eigenbasis."""
+        matrix = self._pinned(matrix)
+        return matrix, self._forward(matrix.reshape(-1).view(float)) + self._offset
 
     def _move(self, matrix: Array, coordinates: Array, strength: float) -> Array:
-        multiplier = self._basis @ (coordinates * strength / (1 + strength * self._eigenvalues))
-        return np.asarray(matrix - self._pinned(self._operator.adjoint(multiplier), 0.0))
+        change = self._backward(coordinates * strength / (1 + strength * self._eigenvalues))
+        return np.asarray(matrix - change.view(self._dtype).reshape(self._shape))
+
+
+def _products(rows: Array, basis: Array) -> tuple[Product, Product]:
+    return lambda vector: (rows @ vector) @ basis, lambda coordinates: (basis @ coordinates) @ rows
+
+
+def _row_spectrum(rows: Array) -> tuple[Array, Array]:
+    """The nonzero eigenvalues of rows·rowsᵀ and their eigenvectors; by SVD unless it is well conditioned."""
+    if len(rows) <= rows.shape[1]:
+        values, vectors = np.linalg.eigh(rows @ rows.T)
+        if values[0] > 1e-8 * values[-1]:
+            return values, vectors
+    vectors, roots, _ = np.linalg.svd(rows, full_matrices=False)
+    keep = roots > max(rows.shape) * np.finfo(float).eps * roots[0]
+    return roots[keep] ** 2, np.ascontiguousarray(vectors[:, keep])
 
 
 def ball_strength(squares: Array, gram: Array, radius: float) -> float:

@@ -1,0 +1,88 @@
+"""`report`, `reproduce` and `verify`."""
+
+from __future__ import annotations
+
+import sys
+import textwrap
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..reports.claims import ledger
+from ..reports.plan import Plan
+from ..reports.report import SECTIONS, document, write_report, write_section
+from ..reports.runner import Runner, available_cores
+from ..reports.section import Section
+from .shared import print_json
+
+_MOST_DEFAULT_JOBS = 8  # a sensing run at the paper's size holds about 1 GB
+
+
+def report(options: Namespace) -> int:
+    with _runner(options, options.out) as runner:
+        plan = Plan(options.full, options.seeds, options.effort, runner)
+        sections = write_report(plan, options.out, lambda done: print(f"done: {done.title}", file=sys.stderr))
+    page = options.out / "index.html"
+    if options.json:
+        print_json({"page": str(page), "sections": [document(section, plan) for section in sections]})
+    else:
+        print(*(_wrapped(finding, "- ") for section in sections for finding in section.findings), sep="\n")
+        print(f"\nOpen {page}")
+    return _status(sections)
+
+
+def reproduce(options: Namespace) -> int:
+    with _runner(options, options.out) as runner:
+        plan = Plan(not options.quick, options.seeds, runner=runner)
+        section = SECTIONS[options.name](plan)
+    if options.out is not None:
+        write_section(section, plan, options.out)
+    if options.json:
+        print_json(document(section, plan))
+    elif options.format == "csv":
+        print(section.csv(), end="")
+    elif options.format == "latex":
+        print(*(table.latex() for table in section.tables), sep="\n\n")
+    else:
+        tables = [f"{_wrapped(table.caption)}\n\n{getattr(table, options.format)()}" for table in section.tables]
+        print(section.title, _wrapped(section.method), *tables, *map(_wrapped, section.findings), sep="\n\n")
+    return _status([section])
+
+
+def verify(options: Namespace) -> int:
+    if options.list:
+        listed = [{"id": claim.id, "place": claim.place, "statement": claim.statement} for claim in ledger.all_claims().values()]
+        if options.json:
+            print_json({"claims": listed})
+        else:
+            print(*(f"{claim['id']:32}{claim['place']}" for claim in listed), sep="\n")
+        return 0
+    with _runner(options, None) as runner:
+        plan = Plan(options.full, options.seeds, options.effort, runner)
+        section = ledger.section(plan, options.ids)
+    if options.json:
+        print_json(document(section, plan))
+    else:
+        for claim in section.data["claims"]:
+            print(f"{claim['verdict']:8} {claim['id']:32} {claim['place']}")
+            print(*(_wrapped(claim[part], " " * 9) for part in ("statement", "evidence")), sep="\n")
+        print("", *map(_wrapped, section.findings), sep="\n")
+    return _status([section])
+
+
+def _runner(options: Namespace, folder: Path | None) -> Runner:
+    if folder is not None:
+        folder.mkdir(parents=True, exist_ok=True)
+    jobs = options.jobs or min(available_cores(), _MOST_DEFAULT_JOBS)
+    return Runner(jobs, options.scheduler, None if folder is None else folder / "runs")
+
+
+def _wrapped(text: str, indent: str = "") -> str:
+    return textwrap.fill(text, 110, initial_indent=indent, subsequent_indent=" " * len(indent))
+
+
+def _status(sections: Sequence[Section]) -> int:
+    failures = [failure for section in sections for failure in section.failures]
+    for failure in failures:
+        print(f"rankstage: failed: {failure}", file=sys.stderr)
+    return int(bool(failures))

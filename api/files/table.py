@@ -1,0 +1,167 @@
+"""Finding the title, the header, the text columns and the numbers in a grid."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..solver.errors import InputError
+from ..solver.lowrank import Array
+from .grid import Grid
+from .numerals import Number, Numerals, decimal_mark
+from .options import ReadOptions
+
+_LABEL_NAMES = {"", "id", "index", "year", "date", "time", "unnamed: 0"}
+_DECORATED_NUMBER = re.compile(r"[<>~(]?\s*[-+]?\s*[$€£¥]?\s*[-+]?[\d.,]*\d[\d.,]*\s*[%$€£¥*)-]")
+_CURRENCY = re.compile(r"[-+]?[$€£¥<>]\s*[-+]?[\d.,]+")
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table whose `numeric` columns hold `values`. All else is kept, to be written back as it was."""
+
+    title: list[list[Any]]
+    header: list[Any] | None
+    body: list[list[Any]]
+    numeric: list[int]
+    values: Array
+    decimal: str = "."
+    delimiter: str | None = None
+
+    @property
+    def text_columns(self) -> list[int]:
+        return sorted(set(range(len(self.body[0]))) - set(self.numeric))
+
+    @property
+    def names(self) -> list[str]:
+        """The header in lower case, to recognise columns by."""
+        return [str(name).lower() for name in self.header or ()]
+
+    def row_labels(self) -> list[Any]:
+        """The first text column, or the row numbers from 1."""
+        text = self.text_columns
+        return [row[text[0]] for row in self.body] if text else list(range(1, len(self.body) + 1))
+
+    def column_labels(self) -> list[Any]:
+        return [self.header[column] if self.header else column + 1 for column in self.numeric]
+
+
+def parse_table(grid: Grid, options: ReadOptions, keep_blank_rows: bool = False) -> Table:
+    """In a series a blank row is a missing sample, so it is kept; in a matrix it is layout."""
+    numerals = Numerals(options.decimal or decimal_mark(grid.rows, grid.delimiter), options.missing)
+    title, rows, lines = _trimmed(grid, numerals, keep_blank_rows)
+    numbers = [[numerals.read(cell) for cell in row] for row in rows]
+    has_header = _has_header(rows, numbers) if options.header is None else options.header
+    header = rows[0] if has_header else None
+    body, numbers, lines = rows[has_header:], numbers[has_header:], lines[has_header:]
+    if not body:
+        raise InputError("the file holds no rows of numbers")
+    if header is not None and header in body:
+        raise InputError(f"line {lines[body.index(header)]} repeats the header; the file must hold one table")
+    numeric = []
+    for column in range(options.label_columns or 0, len(body[0])):
+        name = None if header is None else str(header[column])
+        cells, values = [row[column] for row in body], [row[column] for row in numbers]
+        leading = options.label_columns is None and not numeric
+        if leading and _is_label_column(name, values, first=column == 0):
+            continue
+        if _is_numeric(name or str(column + 1), cells, values, lines):
+            numeric.append(column)
+    if not numeric:
+        raise InputError("the file has no column of numbers; check --delimiter and --decimal")
+    matrix = np.array([[row[column] for column in numeric] for row in numbers])
+    return Table(title, header, body, numeric, matrix, numerals.decimal, grid.delimiter)
+
+
+def _trimmed(grid: Grid, numerals: Numerals, keep_blank_rows: bool) -> tuple[list[list[Any]], list[list[Any]], list[int]]:
+    """The title's rows, and the table's rows at one width, with their line numbers."""
+    filled = [sum(cell != "" for cell in row) for row in grid.rows]
+    if not any(filled):
+        raise InputError("the file is empty")
+    several = sum(count > 1 for count in filled) > sum(count == 1 for count in filled) or max(filled) > 2
+
+    def is_remark(at: int) -> bool:
+        cells = [cell for cell in grid.rows[at] if cell != ""]
+        if not cells or (str(cells[0]).startswith("# ") and grid.delimiter is not None):
+            return True
+        if len(grid.rows[at]) < width - 1 and all(numerals.read(cell) is None for cell in cells):
+            return True
+        return several and len(cells) == 1 and numerals.read(cells[0]) is None
+
+    width = Counter(len(row) for row, count in zip(grid.rows, filled, strict=True) if count).most_common(1)[0][0]
+    start = next((at for at in range(len(filled)) if not is_remark(at)), len(filled))
+    end = max(at for at, count in enumerate(filled) if count) + 1
+    kept = [at for at in range(start, end) if filled[at] or keep_blank_rows]
+    rows = _squared([grid.rows[at] for at in kept], [grid.lines[at] for at in kept], grid.delimiter is None, numerals)
+    return grid.rows[:start], rows, [grid.lines[at] for at in kept]
+
+
+def _squared(rows: list[list[Any]], lines: list[int], ragged: bool, numerals: Numerals) -> list[list[Any]]:
+    """Rows of one length, without the empty margin that spreadsheets and trailing delimiters leave."""
+    if not rows:
+        raise InputError("the file holds no rows of numbers")
+    lengths = [len(row) for row in rows]
+    width = max(max((at + 1 for at, cell in enumerate(row) if cell != ""), default=0) for row in rows)
+    if not ragged and lengths[0] == width - 1 and min(lengths[1:]) >= width and all(numerals.read(cell) is None for cell in rows[0]):
+        rows, lengths = [["", *rows[0]], *rows[1:]], [width, *lengths[1:]]  # R names no column for its row names
+    triangle = len(rows) > 2 and all(after == before + 1 for before, after in pairwise(lengths[1:]))
+    for row, length, line in zip(rows, lengths, lines, strict=True):
+        if 0 < length < width and not (ragged or triangle) and any(cell != "" for cell in row):
+            raise InputError(f"line {line} has {length} fields where others have {width}; mark missing values")
+    return [(row + [""] * width)[:width] for row in rows]
+
+
+def _has_header(rows: list[list[Any]], numbers: list[list[Number | None]]) -> bool:
+    first, rest = numbers[0], numbers[1:]
+    counted = [at for at in range(len(first)) if 2 * sum(row[at] is not None for row in rest[:200]) > len(rest[:200])]
+    texts = [at for at in counted if first[at] is None]
+    if 2 * len(texts) >= len(counted) or not rest:
+        return bool(texts) or None in first
+    if texts and texts != [0]:
+        return False  # a stray word among numbers, which the column check names
+    corner = bool(texts) or rows[0][0] == ""
+    names = [first[at] for at in counted if at or not corner]
+    steps = np.diff(np.real(names)) if len(names) > 1 else np.zeros(1)
+    whole = all(isinstance(name, float) and name.is_integer() for name in names)
+    if not (whole and (np.all(steps > 0) or np.all(steps < 0))):
+        return bool(texts) or (corner and 0 not in counted)
+    if corner:
+        return True
+    # Whole numbers in order are names if they are years, or count the columns, unlike the rows beneath.
+    below = np.array([[row[at] if row[at] is not None else np.nan for at in counted] for row in rest[:200]]).real
+    below = below[~np.isnan(below)]
+    years = all(1500 <= abs(name or 0) <= 2200 for name in names)
+    if years and not np.mean((below >= 1500) & (below <= 2200)) > 0.5:
+        return True
+    if years or (np.all(steps == 1) and names[0] in (0, 1) and len(names) > 2 and not np.all(below == below.round())):
+        if not years and (names[0] == 0 or len(counted) < len(first)):
+            return True
+        raise InputError("the first row could be column names or data; say which with --header or --no-header")
+    return False
+
+
+def _is_label_column(name: str | None, values: list[Number | None], first: bool) -> bool:
+    """Numbers that name rows: distinct whole ones under a name such as "id", or under an empty corner."""
+    if name is None or name.lower() not in _LABEL_NAMES or (not name and not first):
+        return False
+    whole = all(isinstance(value, float) and value.is_integer() for value in values)
+    return (whole or not name) and len(set(values)) == len(values)
+
+
+def _is_numeric(name: str, cells: list[Any], values: list[Number | None], lines: list[int]) -> bool:
+    words = [at for at, value in enumerate(values) if value is None]
+    if not words:
+        return True
+    count = sum(value is not None and value == value for value in values)
+    decorated = all(_DECORATED_NUMBER.fullmatch(str(cells[at])) or _CURRENCY.fullmatch(str(cells[at])) for at in words)
+    if decorated or count >= len({cells[at] for at in words}):
+        raise InputError(
+            f"line {lines[words[0]]}, column {name}: {cells[words[0]]!r} is not a plain number; correct it, mark "
+            "it as missing with --na, or keep leading columns as text with --label-columns"
+        )
+    return False

@@ -1,0 +1,24 @@
+"""Replacing a file in one step, so that a reader never sees half of it."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a draft path beside `path`, which takes its place only if the block completes."""
+    target = path.resolve()
+    draft = target.with_name(f".{uuid.uuid4().hex}{path.suffix.lower()}")
+    try:
+        yield draft
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)

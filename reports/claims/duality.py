@@ -1,0 +1,77 @@
+"""The two dual problems of Section 5. Each is a minimum whose value is minus the primal's."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...solver.cells import Cells
+from ...solver.factored.engine import FactoredEngine
+from ...solver.lowrank import Array, LowRank, Weight, inner, norm
+from ...solver.problem import Measurements, Problem
+from ...solver.sensing import LinearMap
+from ...solver.solution import Limits
+from ...solver.structures import Covariance, General, Structure
+from ...theory.tangent import spectral_norm
+from .registry import claim, inequality
+from .searching import Draw
+
+_SIZE, _SAMPLES = 3, 4
+
+
+def _solved(draw: Draw, structure: Structure, truth: Array, weight: Array) -> tuple[Problem, float, float, Array]:
+    """A small stage with one fixed entry: the problem, its δ, its optimum and a dual point."""
+    hermitian, shape = structure.spectral_set().hermitian, truth.shape
+    matrix = draw.normal(_SAMPLES, truth.size)
+    data = Measurements(LinearMap(matrix, (_SIZE, _SIZE), hermitian), matrix @ truth.ravel())
+    problem = Problem.build(data, structure, Cells(shape, np.array([1]), truth.ravel()[1:2]))
+    delta, stage = draw.uniform(0.1, 0.5) * norm(problem.values), Weight(LowRank.from_factors(weight, np.eye(_SIZE)))
+    solution = FactoredEngine(problem, Limits(1e-7)).solve(stage, delta)
+    # Weak duality is searched by moving off the optimal dual point, strong duality by staying on it.
+    return problem, delta, stage.objective(solution.matrix), solution.dual
+
+
+def _sides(draw: Draw, optimum: float, at_solution: float, elsewhere: float) -> tuple[float, ...]:
+    return draw.choice([(optimum, max(-at_solution, 0)), (-elsewhere, optimum)])
+
+
+def _support(problem: Problem, delta: float, point: Array) -> tuple[float, Array]:
+    """⟨b, ξ⟩ + δ‖ξ‖ + ⟨d, η⟩, and 𝒜*ξ + ℬ*η."""
+    xi, eta = point[:_SAMPLES], point[_SAMPLES:]
+    value = inner(problem.values, xi) + delta * norm(xi) + inner(problem.hard_cells.values, eta)
+    return value, problem.operator.adjoint(xi) + problem.hard_sampler.adjoint(eta)
+
+
+@claim(
+    "dual-sensing",
+    "(25)",
+    "With C = W, no feasible point of (25) lies below minus the optimum of (24), and a multiplier attains it.",
+    relied_on=True,
+)
+@inequality(trials=40, slack=1e-4)
+def _(draw: Draw) -> tuple[float, ...]:
+    truth, weight = draw.unit(_SIZE, _SIZE), 0.7 * draw.contraction(_SIZE, _SIZE)
+    problem, delta, optimum, point = _solved(draw, General(), truth, weight)
+    radius = optimum / (1 - spectral_norm(weight))  # at least ‖X‖_* at the optimum
+
+    def dual(point: Array) -> float:
+        value, adjoint = _support(problem, delta, point)
+        excess = np.maximum(np.linalg.svd(weight - adjoint, compute_uv=False) - 1, 0)  # Y takes what ‖Γ‖ ≤ 1 cannot
+        return value + radius * float(excess.sum())
+
+    return _sides(draw, optimum, dual(point), dual(point + draw.log_uniform(1e-3, 1) * draw.normal(len(point))))
+
+
+@claim("dual-psd", "(27)", "With C = I − W, the same holds of (27) and (26).", relied_on=True)
+@inequality(trials=40, slack=1e-4)
+def _(draw: Draw) -> tuple[float, ...]:
+    factor, half = draw.unit(_SIZE, _SIZE), draw.contraction(_SIZE, _SIZE)
+    truth, weight = factor @ factor.T, 0.7 * half @ half.T
+    problem, delta, optimum, point = _solved(draw, Covariance(1.01 * truth.diagonal().max()), truth, weight)
+    whitening = np.linalg.inv(np.linalg.cholesky(np.eye(_SIZE) - weight))
+
+    def dual(point: Array) -> float:
+        point = np.concatenate([point[: _SAMPLES + 1], np.maximum(point[_SAMPLES + 1 :], 0)])
+        value, adjoint = _support(problem, delta, point)
+        return value / max(1.0, -float(np.linalg.eigvalsh(whitening @ adjoint @ whitening.T)[0]))  # scaled until Γ ⪰ 0
+
+    return _sides(draw, optimum, dual(point), dual(point + draw.log_uniform(1e-3, 1) * draw.normal(len(point))))

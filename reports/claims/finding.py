@@ -1,0 +1,57 @@
+"""What a check returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from typing import Any
+
+
+class Verdict(StrEnum):
+    PROVED = "proved"
+    TESTED = "tested"
+    GAP = "gap"
+    REFUTED = "refuted"
+
+
+class UndecidedError(Exception):
+    """A comparison could be neither proved nor refuted, so there is no verdict."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    verdict: Verdict
+    method: str
+    evidence: str
+    trials: int | None = None
+    ratio: float | None = None
+    """The largest left side over right side that a search reached."""
+    random_ratio: float | None = None
+    """The largest among its random cases, before the adversary."""
+    witness: Any = None
+    """Where the statement fails, or where the search came closest."""
+
+    @property
+    def holds(self) -> bool:
+        return self.verdict in (Verdict.PROVED, Verdict.TESTED)
+
+    def noting(self, remark: str) -> Finding:
+        return replace(self, evidence=f"{self.evidence} {remark}")
+
+
+def together(*findings: Finding) -> Finding:
+    """The weakest verdict, with the evidence of every part that has it."""
+    weakest = max(findings, key=lambda finding: (list(Verdict).index(finding.verdict), finding.ratio or 0))
+    parts = [finding for finding in findings if finding.verdict is weakest.verdict or weakest.holds]
+    method = "; ".join(dict.fromkeys(finding.method for finding in parts))
+    trials = sum(finding.trials or 0 for finding in findings) or None
+    return replace(weakest, method=method, evidence=" ".join(finding.evidence for finding in parts), trials=trials)
+
+
+def with_gap(statement: Finding, last_step: Finding) -> Finding:
+    """A statement that survives a search has a gap if the last step of its proof is refuted."""
+    if not statement.holds or last_step.holds:
+        return statement
+    method = f"{last_step.method}; {statement.method}"
+    evidence = f"The proof's last step: {last_step.evidence} The statement itself: {statement.evidence}"
+    return replace(statement, verdict=Verdict.GAP, method=method, evidence=evidence, witness=last_step.witness)

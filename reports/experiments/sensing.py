@@ -1,0 +1,118 @@
+"""Figures 1 and 2: matrix sensing, by stage and by the number of samples."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..paper import PAPER
+from ..plan import Plan, interval, median, quoted, summary, unconverged
+from ..problems import sensing
+from ..section import Plot, Section, Table
+from ..style import COLORS, new_figure, whole_ticks
+from .staged import run_stages, stage_record
+
+_REDUCED_SIZE = 40
+_SETUP = "Gaussian measurements with 10% noise, five fixed entries, ‖X‖ ≤ 2‖X̄‖ and δ = 0.1‖b‖."
+
+
+def run(n: int, r: int, m: int, stages: int, seed: int) -> dict[str, Any]:
+    instance = sensing(n, r, m, seed)
+    return stage_record(instance, run_stages(instance, stages))
+
+
+def _curve(axes: Axes, x: Any, middle: Any, band: Any, color: str, label: str | None = None) -> None:
+    axes.plot(x, middle, "o-", color=COLORS[color], markersize=4, label=label)
+    axes.fill_between(x, *band, color=COLORS[color], alpha=0.2, lw=0)
+
+
+def figure1(plan: Plan) -> Section:
+    setting = dict(PAPER["figure1"])
+    if not plan.full:
+        setting |= {"n": _REDUCED_SIZE, "r": 3, "m": 2 * 3 * (2 * _REDUCED_SIZE - 3)}
+    (runs,) = plan.sweep("figure 1", run, [setting])
+    errors, ranks, stages = median(runs, "relerr"), median(runs, "rank"), np.arange(1, setting["stages"] + 1)
+    figure, axes = new_figure(1, 2)
+    for panel, key, label in zip(axes, ("relerr", "rank"), ("relative error", "rank"), strict=True):
+        _curve(panel, stages, median(runs, key), interval(runs, key), "blue")
+        panel.set(xlabel="stage k", ylabel=label, ylim=(0, None))
+        whole_ticks(panel)
+    axes[1].axhline(setting["r"], color=COLORS["grey"], linestyle=":", label="true rank")
+    axes[1].legend(frameon=False)
+    low, high = interval(runs, "relerr")
+    records = [
+        {"stage": int(k), "relerr": errors[k - 1], "rank": ranks[k - 1]}
+        | ({"relerr_interval": [low[k - 1], high[k - 1]]} if plan.seeds > 1 else {})
+        for k in stages
+    ]
+    return Section(
+        "figure1",
+        plan.titled("Figure 1: sensing, stage by stage"),
+        [
+            f"In sensing at n = {setting['n']} the relative error is {errors[0]:.3f} after stage 1, {errors[1]:.3f} after "
+            f"stage 2 and {errors[-1]:.3f} after stage {len(errors)}; the rank goes from {ranks[0]:g} to {ranks[-1]:g}, the "
+            f"true one being {setting['r']}."
+        ],
+        f"n = {setting['n']}, r = {setting['r']}, m = {setting['m']}. {_SETUP} {plan.repeats}",
+        {"stages": records, "setting": setting, "runs": runs},
+        [Table("figure1", "The numbers in the figure.", ["stage", "relative error", "rank"], [[str(row["stage"]), quoted(row, "relerr"), f"{row['rank']:g}"] for row in records])],
+        [Plot("figure1", "Relative error and rank of X^k.", figure)],
+        unconverged("figure1", [runs]),
+    )
+
+
+def figure2_settings(full: bool) -> list[dict[str, Any]]:
+    """ν = 1.0, …, 3.0 samples for each degree of freedom."""
+    n, r = (PAPER["figure2"]["n"], PAPER["figure2"]["r"]) if full else (_REDUCED_SIZE, 3)
+    return [
+        {"n": n, "r": r, "m": round(tenths * r * (2 * n - r) / 10), "stages": PAPER["figure2"]["stages"]}
+        for tenths in range(10, 31, 1 if full else 2)
+    ]
+
+
+def figure2(plan: Plan) -> Section:
+    settings = figure2_settings(plan.full)
+    n, r = settings[0]["n"], settings[0]["r"]
+    groups = plan.sweep("figure 2", run, settings)
+    keys = ("first_relerr", "final_relerr", "first_rank", "final_rank", "final_reduction")
+    rows = [
+        {"nu": round(setting["m"] / (r * (2 * n - r)), 1), "m": setting["m"], **summary(runs, keys)}
+        for setting, runs in zip(settings, groups, strict=True)
+    ]
+    figure, axes = new_figure(1, 2)
+    for panel, key, label in zip(axes, ("relerr", "rank"), ("relative error", "rank"), strict=True):
+        for stage, color, name in (("first", "red", "stage 1, the nuclear norm"), ("final", "blue", "stage 5")):
+            column = f"{stage}_{key}"
+            band = np.transpose([interval(runs, column) for runs in groups])
+            _curve(panel, [row["nu"] for row in rows], [row[column] for row in rows], band, color, name)
+        panel.set(xlabel="samples per degree of freedom ν", ylabel=label, ylim=(0, None))
+    axes[1].axhline(r, color=COLORS["grey"], linestyle=":")
+    axes[0].legend(frameon=False)
+    right_from = next((row for at, row in enumerate(rows) if all(later["final_rank"] == r for later in rows[at:])), None)
+    reductions = [row["final_reduction"] for row in rows]
+    rank_note = (
+        "Stage 5 does not end at the true rank even at ν = 3."
+        if right_from is None
+        else f"Stage 5 has the true rank from ν = {right_from['nu']}, a sampling ratio of {right_from['m'] / n**2:.1%}."
+    )
+    table = Table(
+        "figure2",
+        "The numbers in the figure.",
+        ["ν", "m", "stage 1 error", "stage 5 error", "reduction", "stage 1 rank", "stage 5 rank"],
+        [
+            [f"{row['nu']:.1f}", str(row["m"]), quoted(row, "first_relerr"), quoted(row, "final_relerr"), quoted(row, "final_reduction", ".0%"), quoted(row, "first_rank", "g"), quoted(row, "final_rank", "g")]
+            for row in rows
+        ],
+    )
+    return Section(
+        "figure2",
+        plan.titled("Figure 2: sensing, by the number of samples"),
+        [f"At n = {n}, five stages lower the nuclear norm's error by {min(reductions):.0%} to {max(reductions):.0%} over ν = 1 to 3. {rank_note}"],
+        f"n = {n}, r = {r}, m = νr(2n − r). {_SETUP} {plan.repeats}",
+        {"rows": rows, "n": n, "r": r},
+        [table],
+        [Plot("figure2", "Relative error and rank after one stage and after five; the dotted line is the true rank.", figure)],
+        unconverged("figure2", groups),
+    )

@@ -1,0 +1,35 @@
+"""Algorithm 1 on one generated problem, summed up as numbers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...solver.auto import choose_engine
+from ...solver.multistage import Schedule, StageRun, algorithm1
+from ...solver.solution import Limits
+from ..problems import Instance
+
+
+def run_stages(instance: Instance, stages: int | None, limits: Limits = Limits()) -> list[StageRun]:  # noqa: B008
+    """With Section 5's φ₂, ρ₁ and μ."""
+    return list(algorithm1(choose_engine("auto", instance.problem, limits), instance.delta, Schedule(stages=stages)))
+
+
+def stage_record(instance: Instance, stages: list[StageRun]) -> dict[str, Any]:
+    errors = [instance.relative_error(stage.matrix) for stage in stages]
+    second = min(1, len(stages) - 1)
+    return {
+        "relerr": errors,
+        "rank": [stage.rank for stage in stages],
+        "iterations": [stage.solution.iterations for stage in stages],
+        "first_relerr": errors[0],
+        "first_rank": stages[0].rank,
+        "second_relerr": errors[second],
+        "second_rank": stages[second].rank,
+        "final_relerr": errors[-1],
+        "final_rank": stages[-1].rank,
+        "stages": len(stages),
+        "second_reduction": 1 - errors[second] / errors[0],
+        "final_reduction": 1 - errors[-1] / errors[0],
+        "converged": all(stage.solution.converged for stage in stages),
+    }

@@ -1,0 +1,94 @@
+"""Table 1: how far the later stages lower stage 1's bounds."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...theory.admissible import rho1_interval
+from ...theory.arithmetic import FLOATS, Arithmetic
+from ...theory.phi import as_phi
+from ..paper import PAPER, PHI_NAMES, table1_setting
+from ..plan import Plan
+from ..section import Section, Table
+
+TABLE = PAPER["table1"]
+
+
+def cells(num: Arithmetic = FLOATS) -> list[dict[str, Any]]:
+    """The 54 cells, row by row. In the last row, the limit Ξ(0)/Ξ(γ₀), `phi` and `k` are None."""
+    found = []
+    for phi in PHI_NAMES:
+        settings = [table1_setting(phi, c) for c in TABLE["c"]]
+        steps = [setting.steps(len(TABLE[phi]["ratios"]), num=num) for setting in settings]
+        for k, printed_row in enumerate(TABLE[phi]["ratios"], 1):
+            for setting, column, printed in zip(settings, steps, printed_row, strict=True):
+                found.append((phi, k, setting.assumption, column[k - 1].gamma(TABLE["r"], num), printed))
+    limits = [
+        (None, None, table1_setting("phi1", c).assumption, 0, printed)
+        for c, printed in zip(TABLE["c"], TABLE["limit"], strict=True)
+    ]
+    return [
+        {
+            "phi": phi,
+            "k": k,
+            "c": assumption.c,
+            "computed": assumption.error_ratio(gamma, num),
+            "printed": printed,
+            "rank_ratio": assumption.rank_ratio(gamma, num),
+        }
+        for phi, k, assumption, gamma, printed in [*found, *limits]
+    ]
+
+
+def place(cell: dict[str, Any]) -> str:
+    row = "the limit" if cell["phi"] is None else f"{PHI_NAMES[cell['phi']]}, k = {cell['k']}"
+    return f"{row}, c = {cell['c']:g}"
+
+
+def section(plan: Plan) -> Section:
+    records = [cell | {"agrees": abs(cell["computed"] - cell["printed"]) <= TABLE["tolerance"]} for cell in cells()]
+    wrong = [cell for cell in records if not cell["agrees"]]
+    ends = {phi: list(rho1_interval(as_phi(phi), TABLE["r"], TABLE["alpha"])) for phi in PHI_NAMES}
+    width = len(TABLE["c"])
+    rows = [records[at : at + width] for at in range(0, len(records), width)]
+    columns = ["φ", "k", *(f"c = {c:g}" for c in TABLE["c"])]
+
+    def lead(row: list[dict[str, Any]]) -> list[str]:
+        return ["limit", ""] if row[0]["phi"] is None else [PHI_NAMES[row[0]["phi"]], str(row[0]["k"])]
+
+    def compared(cell: dict[str, Any]) -> str:
+        return f"{cell['computed']:.4f} ({cell['printed']:.3f}){'' if cell['agrees'] else ' †'}"
+
+    tables = [
+        Table(
+            "table1",
+            "Ξ(γ̃_k)/Ξ(γ₀), the bound on stage k + 1 over the bound on stage 1: computed, with the printed value in "
+            "brackets. † marks a misprint, a cell more than 0.001 from the computed value.",
+            columns,
+            [lead(row) + [compared(cell) for cell in row] for row in rows],
+            frozenset((at // width, 2 + at % width) for at, cell in enumerate(records) if not cell["agrees"]),
+        ),
+        Table(
+            "table1_rank",
+            "Γ(γ̃_k)/Γ(γ₀), the same ratio for the approximate rank bound. The text announces it and the table omits it.",
+            columns,
+            [lead(row) + [f"{cell['rank_ratio']:.4f}" for cell in row] for row in rows[:-1]],
+        ),
+        Table(
+            "table1_rho1",
+            "The admissible ρ₁·Ξ(γ₀), an open interval that does not depend on c.",
+            ["φ", "solved from Theorem 4.1", "printed"],
+            [[name, "{:.6f} to {:.6f}".format(*ends[phi]), "{:g} to {:g}".format(*TABLE[phi]["rho1"])] for phi, name in PHI_NAMES.items()],
+        ),
+    ]
+    misprints = "; ".join(f"{cell['printed']:.3f} for {cell['computed']:.3f} ({place(cell)})" for cell in wrong)
+    finding = f"{len(records) - len(wrong)} of the {len(records)} cells of Table 1 agree with our values to 0.001."
+    return Section(
+        "table1",
+        "Table 1: the reduction of the bounds",
+        [finding + (f" The arXiv text prints {misprints}." if wrong else "")],
+        f"The recursion (20) at r = {TABLE['r']}, s = {TABLE['s']}, σ_r(X̄) = {TABLE['alpha']}·Ξ(γ₀) and μ = 1, with ρ₁ at "
+        "the midpoint of the printed interval. The paper rounds upward.",
+        {"cells": records, "rho1_intervals": ends},
+        tables,
+    )

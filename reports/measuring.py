@@ -1,0 +1,96 @@
+"""Running Algorithm 1 on a provable operator, and measuring each stage against each bound."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..solver.admm.engine import AdmmEngine
+from ..solver.lowrank import Array, norm
+from ..solver.multistage import Schedule, algorithm1
+from ..solver.problem import Measurements, Problem
+from ..solver.sensing import LinearMap
+from ..solver.solution import Limits
+from ..solver.structures import General
+from ..theory.arithmetic import HypothesisError
+from ..theory.bounds import gamma_0
+from ..theory.convergence import Contraction
+from ..theory.recursion import Growth, Setting
+from ..theory.tangent import TangentSpace, nuclear_norm, spectral_norm
+from .provable import Family
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """One number a stage in each list, in units of Ξ(γ₀)."""
+
+    error: list[float]
+    xi_measured: list[float]
+    """Ξ(γ_(k−1)), Proposition 4.1."""
+    xi_predicted: list[float]
+    """Ξ(γ̃_(k−1)), Theorem 4.1."""
+    geometric_printed: list[float]
+    geometric_proved: list[float]
+    tail: list[float]
+    """‖P_T⊥(X^k)‖_*."""
+    rank_measured: list[float]
+    rank_predicted: list[float]
+    gamma_measured: list[float]
+    gamma_predicted: list[float]
+    unmet: list[str]
+    """The hypotheses that this run does not meet. The curves are bounds only if there are none."""
+
+
+def first_bound(family: Family, delta: float = 1.0) -> float:
+    """Ξ(γ₀)."""
+    return float(family.statistical_error(delta) * family.assumption.error_factor(gamma_0()))
+
+
+def measure(
+    family: Family, matrix: Array, truth: Array, noise: Array, setting: Setting, mu: Growth, stages: int
+) -> Trajectory:
+    """δ is 1, and Ω is ‖X‖ ≤ 2‖X̄‖."""
+    assumption, unit, unmet = family.assumption, first_bound(family), []
+    if norm(noise) > 1 + 1e-12:
+        unmet.append("‖ξ‖ > δ, so X̄ is infeasible")
+    values = np.linalg.svd(truth, compute_uv=False)
+    if values[family.r - 1] < setting.alpha * unit * (1 - 1e-12) or values[family.r] > 1e-12 * values[0]:
+        unmet.append("X̄ does not have rank r with σ_r ≥ αΞ(γ₀)")
+    try:
+        steps = setting.steps(stages, mu)
+        mu = [after.rho / before.rho for before, after in zip(steps, steps[1:], strict=False)] or [1.0]
+    except HypothesisError:
+        steps = setting.steps(stages)
+        unmet.append("μ is outside Theorem 4.1's range")
+    data = Measurements(LinearMap(matrix, family.shape), matrix @ truth.ravel() + noise)
+    problem = Problem.build(data, General(2 * spectral_norm(truth)))
+    schedule = Schedule(setting.phi, setting.rho1 / unit, list(map(float, mu)), stages)
+    runs = list(algorithm1(AdmmEngine(problem, Limits(1e-8)), 1 / problem.misfit_unit, schedule))
+    if not all(run.solution.converged for run in runs):
+        unmet.append("a stage did not converge")
+
+    tangent, contraction = TangentSpace.at(truth, family.r), Contraction.of(setting)
+    iterates = [run.solution.matrix.dense() * problem.unit for run in runs]
+    errors = [norm(iterate - truth) / unit for iterate in iterates]
+    measured = [tangent.gamma(run.weight.dense()) for run in runs]
+    predicted = [gamma_0(), *(step.gamma(family.r) for step in steps[:-1])]
+
+    def curve(factor: str, gammas: list[float]) -> list[float]:
+        scale, formula = assumption.error_ratio(0), getattr(assumption, factor)
+        return [scale * formula(gamma) if gamma * assumption.c < 1 else math.inf for gamma in gammas]
+
+    return Trajectory(
+        errors,
+        curve("error_factor", measured),
+        curve("error_factor", predicted),
+        [contraction.printed_bound(k, errors[0]) for k in range(1, stages + 1)],
+        [contraction.proved_bound(k, errors[0]) for k in range(1, stages + 1)],
+        [nuclear_norm(tangent.complement(iterate)) / unit for iterate in iterates],
+        curve("rank_factor", measured),
+        curve("rank_factor", predicted),
+        measured,
+        predicted,
+        unmet,
+    )

@@ -1,0 +1,96 @@
+"""What an experiment hands to the report: findings, tables, figures and the numbers behind them."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from tabulate import tabulate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LATEX = str.maketrans(
+    {
+        **{char: "\\" + char for char in "%&#_"},
+        **{char: f"$_{at}$" for at, char in enumerate("₀₁₂₃₄")},
+        **{
+            char: f"$\\{name}$"
+            for char, name in zip(
+                "φρΞΓγανϱδ≤†⊥",
+                ("phi", "rho", "Xi", "Gamma", "gamma", "alpha", "nu", "varrho", "delta", "le", "dagger", "perp"),
+                strict=True,
+            )
+        },
+        "−": "$-$",
+        "–": "--",
+        "\u0303": "",
+    }
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    caption: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    marked: frozenset[tuple[int, int]] = frozenset()
+    """The (row, column) places that the page highlights."""
+
+    def text(self) -> str:
+        return tabulate(self.rows, self.columns, disable_numparse=True)
+
+    def markdown(self) -> str:
+        rows = [[re.sub(r"([|*_<])", r"\\\1", cell) for cell in row] for row in self.rows]
+        return tabulate(rows, self.columns, "github", disable_numparse=True)
+
+    def latex(self) -> str:
+        def line(cells: Sequence[str]) -> list[str]:
+            return [cell.replace("γ̃", r"$\tilde\gamma$").translate(_LATEX).replace("$$", "") for cell in cells]
+
+        return tabulate([line(row) for row in self.rows], line(self.columns), "latex_raw", disable_numparse=True)
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str
+    caption: str
+    figure: Figure
+
+
+@dataclass(frozen=True)
+class Section:
+    name: str
+    title: str
+    findings: Sequence[str]
+    method: str
+    data: dict[str, Any]
+    """Goes out as JSON; its first entry is a list of records, which also goes out as CSV."""
+    tables: Sequence[Table] = ()
+    plots: Sequence[Plot] = ()
+    failures: Sequence[str] = field(default_factory=tuple)
+    """Failed checks and unconverged solves, which make the exit status 1."""
+
+    def csv(self) -> str:
+        records = [_flat(record) for record in next(iter(self.data.values()))]
+        stream = io.StringIO()
+        writer = csv.DictWriter(stream, list(dict.fromkeys(key for row in records for key in row)), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(records)
+        return stream.getvalue()
+
+
+def _flat(record: dict[str, Any]) -> dict[str, Any]:
+    """A list of numbers becomes the columns key_1, key_2, …; what nests deeper stays in the JSON."""
+    flat: dict[str, Any] = {}
+    for key, value in record.items():
+        if not isinstance(value, list | dict):
+            flat[key] = value
+        elif isinstance(value, list) and key != "witness" and not any(isinstance(item, list | dict) for item in value):
+            flat.update({f"{key}_{at}": item for at, item in enumerate(value, 1)})
+    return flat

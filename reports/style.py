@@ -1,0 +1,35 @@
+"""One look for every figure. Figures are built without pyplot, so no global state is touched."""
+
+from __future__ import annotations
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+COLORS = {
+    "blue": "#0072B2",
+    "red": "#D55E00",
+    "green": "#009E73",
+    "orange": "#E69F00",
+    "purple": "#CC79A7",
+    "sky": "#56B4E9",
+    "grey": "#777777",
+    "ink": "#1A1A1A",
+}
+
+
+def new_figure(rows: int, columns: int, width: float = 4.8, height: float = 3.6) -> tuple[Figure, list[Axes]]:
+    """A figure and its axes, row by row; the size is that of one panel, in inches."""
+    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False).ravel())
+    for panel in axes:
+        panel.set_prop_cycle(color=list(COLORS.values()))
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(color="#E6E6E6", linewidth=0.6)
+        panel.set_axisbelow(True)
+    return figure, axes
+
+
+def whole_ticks(axes: Axes) -> None:
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))

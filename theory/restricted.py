@@ -1,0 +1,130 @@
+"""Two-sided brackets on the restricted eigenvalues ϑ₊(k) and ϑ₋(k) of (5).
+
+A search over rank-k matrices errs in the unsafe direction, so it gives witnesses only. The other side of
+each bracket comes from the spectrum of AᵀA.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.optimize import minimize
+
+Array = NDArray[Any]
+_EPSILON = float(np.finfo(float).eps)
+_MOST_SET_APART = 64
+_LARGEST_BLOCK_MATRIX = 1500
+
+
+@dataclass(frozen=True)
+class Witness:
+    """X = left·rightᵀ, of unit Frobenius norm, and its ‖AX‖²."""
+
+    left: Array
+    right: Array
+    energy: float
+
+
+def find_witness(
+    matrix: Any, shape: tuple[int, int], rank: int, largest: bool, seed: int = 0, enough: float | None = None
+) -> Witness:
+    """Push ‖AX‖²/‖X‖²_F up or down over rank(X) ≤ `rank`, stopping early at the value `enough`."""
+    sign, rows = -1 if largest else 1, shape[0]
+    columns = np.asarray((matrix * matrix).sum(axis=0)) if sparse.issparse(matrix) else np.einsum("ij,ij->j", matrix, matrix)
+    unit = float(columns.mean()) or 1.0
+    cell = int(np.argmin(sign * columns))
+    best = Witness(np.eye(rows, 1, -(cell // shape[1])), np.eye(shape[1], 1, -(cell % shape[1])), float(columns[cell]))
+
+    def reached(energy: float) -> bool:
+        return enough is not None and sign * energy <= sign * enough
+
+    def quotient(flat: Array) -> tuple[float, Array]:
+        left, right = np.split(flat.reshape(-1, rank), [rows])
+        product = (left @ right.T).ravel()
+        image, size = matrix @ product, product @ product
+        value = image @ image / size
+        slope = (2 * (matrix.T @ image - value * product) / size).reshape(shape)
+        return sign * value / unit, sign * np.vstack([slope @ right, slope.T @ left]).ravel() / unit
+
+    def stop_if_reached(intermediate_result: Any) -> None:
+        if reached(sign * intermediate_result.fun * unit):
+            raise StopIteration
+
+    random = np.random.default_rng(seed)
+    for _ in range(3):
+        if reached(best.energy):
+            break
+        start = random.standard_normal(sum(shape) * rank) / np.sqrt(sum(shape) * rank)
+        options = {"maxiter": 200, "ftol": 1e-12}
+        found = minimize(quotient, start, jac=True, method="L-BFGS-B", callback=stop_if_reached, options=options)
+        left, right = np.split(found.x.reshape(-1, rank), [rows])
+        left = left / np.linalg.norm(left @ right.T)
+        energy = float(np.linalg.norm(matrix @ (left @ right.T).ravel()) ** 2)
+        best = min(best, Witness(left, right, energy), key=lambda witness: sign * witness.energy)
+    return best
+
+
+class SpectralBounds:
+    """Sound bounds: an upper one on ϑ₊(k) and a lower one on ϑ₋(k).
+
+    If a unit rank-k matrix has at most κ of its energy in the span of the d lowest eigenvectors of AᵀA, then
+    ϑ₋(k) ≥ κλ₁ + (1 − κ)λ_(d+1). The same holds from the top for ϑ₊.
+    """
+
+    def __init__(self, matrix: Any, shape: tuple[int, int]) -> None:
+        gram = matrix.T @ matrix
+        gram = gram.toarray() if sparse.issparse(gram) else gram
+        values, vectors = np.linalg.eigh(gram)
+        size = len(gram)
+        skew = np.linalg.norm(vectors.T @ vectors - np.eye(size))
+        # The measured error of the decomposition, and the worst case for rounding in the products.
+        self.margin = float(
+            np.linalg.norm((vectors * values) @ vectors.T - gram)
+            + 4 * skew * values[-1]
+            + 4 * (matrix.shape[0] + size) * _EPSILON * np.trace(gram)
+        )
+        bases = vectors.T.reshape(size, *shape)
+        self._low, self._high = _set_apart(values, bases), _set_apart(values[::-1], bases[::-1])
+
+    def upper(self, rank: int) -> float:
+        return min(_mixtures(self._high, rank)) + self.margin
+
+    def lower(self, rank: int) -> float:
+        return max(max(_mixtures(self._low, rank)) - self.margin, 0.0)
+
+
+_Split = tuple[float, float, Array]
+"""The extreme eigenvalue, the first one outside a span, and κ for k = 1, 2, … in that span."""
+
+
+def _set_apart(values: Array, bases: Array) -> list[_Split]:
+    gaps = np.abs(np.diff(values[: _MOST_SET_APART + 1]))
+    counts = {1, int(np.argmax(gaps)) + 1} if len(gaps) else set()
+    whole = (values[0], values[0], np.ones(min(bases.shape[1:])))
+    return [whole, *((values[0], values[count], _energy_bounds(bases[:count])) for count in sorted(counts))]
+
+
+def _mixtures(splits: list[_Split], rank: int) -> list[float]:
+    return [float(outside + shares[rank - 1] * (extreme - outside)) for extreme, outside, shares in splits]
+
+
+def _energy_bounds(basis: Array) -> Array:
+    """Upper bounds on the squared Ky Fan k-norm of a unit Z = Σ aᵢZᵢ; exact for a single Zᵢ.
+
+    ZᵀZ ⪯ Σ ZᵢᵀZᵢ gives one. Another is k times the top eigenvalue of the blocks (ZᵢᵀZⱼ + ZⱼᵀZᵢ)/2.
+    """
+    count, side = len(basis), min(basis.shape[1:])
+    bounds = [np.ones(side)]
+    for stack in (basis, basis.swapaxes(1, 2)):
+        flat = stack.reshape(-1, stack.shape[2])
+        bounds.append(np.cumsum(np.linalg.eigvalsh(flat.T @ flat)[::-1])[:side])
+        size = count * stack.shape[2]
+        if size <= _LARGEST_BLOCK_MATRIX:
+            blocks = np.einsum("iab,jac->ibjc", stack, stack, optimize=True)
+            symmetric = (blocks + blocks.swapaxes(0, 2)).reshape(size, size) / 2
+            bounds.append(np.arange(1, side + 1) * np.linalg.eigvalsh(symmetric)[-1])
+    return np.asarray(np.minimum(np.min(bounds, axis=0) + 100 * basis.size * _EPSILON, 1))
