@@ -44,5 +44,6 @@ def _tuning_curve(axes: Axes, tuning: Tuning) -> None:
         axes.plot(*zip(*sorted(points), strict=True), marker="o", markersize=4, label=label)
     axes.plot(chosen.level, tuning.chosen.error, "*", markersize=14, color=COLORS["ink"], label="chosen")
     axes.set(title="Tuning curve", xlabel="δ relative to the data", ylabel="held-out root mean square error")
-    axes.set(xscale="log", yscale="log" if tuning.chosen.error > 0 else "linear")
+    axes.set_xscale("log") if chosen.level else axes.set_xscale("symlog", linthresh=0.01)
+    axes.set(yscale="log" if tuning.chosen.error > 0 else "linear")
     axes.legend()

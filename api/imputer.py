@@ -18,7 +18,7 @@ from .solver.cells import Cells
 from .solver.columns import ColumnStatistics
 from .solver.errors import RecoveryWarning
 from .solver.lowrank import Array, LowRank
-from .solver.posterior import RowModel
+from .solver.posterior import RowModel, Rows
 
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
@@ -53,7 +53,12 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         seen = ~gaps.all(axis=1)  # an empty row teaches nothing, and `transform` gives it the mean
         table = table[seen] if seen.any() else table
         self.result_ = recover(
-            table, delta=self.delta, rank=self.rank, tol=self.tol, max_iter=self.max_iter, seed=self.random_state
+            table,
+            delta=self.delta,
+            rank=self.rank,
+            tol=self.tol,
+            max_iter=self.max_iter,
+            seed=self.random_state,
         )
         self.rank_ = self.result_.rank
         self.n_iter_ = max(sum(stage.iterations for stage in self.result_.stages), 1)
@@ -65,20 +70,22 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         self._scale = statistics.scale if scaled else np.full(table.shape[1], statistics.scale.max())
         right = right / self._scale[:, None]
         spread = LowRank.from_factors(left - left.mean(axis=0), right)
-        misfit = np.nanmean((left @ right.T - table / self._scale) ** 2)
+        squares = np.nansum((left @ right.T - table / self._scale) ** 2, axis=0)
+        pooled = np.full(len(squares), squares.sum() / len(cells))
+        variance = (squares + pooled) / (statistics.count + 1) if scaled else pooled
         loadings = spread.right * spread.values / np.sqrt(len(table))
-        self._model = RowModel(right @ left.mean(axis=0), loadings, float(misfit))
+        self._model = RowModel(right @ left.mean(axis=0), loadings, variance)
         return self
 
     def transform(self, X: Any) -> Array:
         check_is_fitted(self)
         table = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False)
-        scores, _ = self._model.scores(Cells.of(np.where(self._empty, np.nan, table / self._scale)))
+        scores, _ = self._model.scores(Rows(Cells.of(np.where(self._empty, np.nan, table / self._scale))))
         filled = (self._model.mean + scores @ self._model.loadings.T) * self._scale
         filled[:, self._empty] = np.nan
         if np.isnan(table[:, self._empty]).any():
             warnings.warn("columns with no observation in fit keep their NaN", RecoveryWarning, stacklevel=2)
-        return np.where(np.isnan(table), filled, table)
+        return np.asarray(np.where(np.isnan(table), filled, table))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

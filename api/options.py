@@ -17,9 +17,11 @@ _CONFIDENCE = 0.95
 
 
 def number(name: str, value: Any, least: float, strict: bool = False) -> float:
-    valid = isinstance(value, Real) and math.isfinite(value) and (value > least if strict else value >= least)
+    valid = isinstance(value, Real) and least <= float(value) < math.inf and not (strict and value == least)
     if not valid:
-        raise InputError(f"{name} must be a finite number {'above' if strict else 'of at least'} {least:g}, not {value}")
+        raise InputError(
+            f"{name} must be a finite number {'above' if strict else 'of at least'} {least:g}, not {value}"
+        )
     return float(value)
 
 

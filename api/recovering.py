@@ -15,6 +15,7 @@ from .options import delta_from_errors, delta_from_sigma, growth_factors, number
 from .presenting import Form, as_result, exact_cells, judge, user_factors
 from .progress import progress_line
 from .result import Result, Status
+from .solver.auto import ENGINES
 from .solver.cells import Cells
 from .solver.errors import InputError, RecoveryWarning
 from .solver.multistage import Schedule
@@ -101,6 +102,8 @@ def recover(
         growth_factors((_TUNING_MU if delta is None else _PAPER_MU) if mu is None else mu),
         None if stages is None else whole("stages", stages),
     )
+    if engine not in ENGINES:
+        raise InputError(f"engine must be one of {', '.join(ENGINES)}, not {engine!r}")
     limits = Limits(number("tol", tol, 0, strict=True), whole("max_iter", max_iter))
     rank = None if rank is None else whole("rank", rank)
 

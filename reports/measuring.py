@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -60,7 +61,7 @@ def measure(
         unmet.append("X̄ does not have rank r with σ_r ≥ αΞ(γ₀)")
     try:
         steps = setting.steps(stages, mu)
-        mu = [after.rho / before.rho for before, after in zip(steps, steps[1:], strict=False)] or [1.0]
+        mu = [after.rho / before.rho for before, after in pairwise(steps)] or [1.0]
     except HypothesisError:
         steps = setting.steps(stages)
         unmet.append("μ is outside Theorem 4.1's range")

@@ -55,10 +55,16 @@ def interval(runs: Sequence[dict[str, Any]], key: str) -> Any:
 def summary(runs: Sequence[dict[str, Any]], keys: Sequence[str]) -> dict[str, Any]:
     """The median of each key, and its interval where there are several runs."""
     summed = {key: float(median(runs, key)) for key in keys}
-    record: dict[str, Any] = {key: int(value) if isinstance(runs[0][key], int) and value.is_integer() else value for key, value in summed.items()}
+    record: dict[str, Any] = {
+        key: int(value) if isinstance(runs[0][key], int) and value.is_integer() else value
+        for key, value in summed.items()
+    }
     if len(runs) > 1:
         record |= {f"{key}_interval": interval(runs, key).tolist() for key in keys}
-    return record | {"seeds": [run["seed"] for run in runs], "converged": all(run["converged"] for run in runs)}
+    return record | {
+        "seeds": [run["seed"] for run in runs],
+        "converged": all(run["converged"] for run in runs),
+    }
 
 
 def quoted(record: dict[str, Any], key: str, style: str = ".3f") -> str:

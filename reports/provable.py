@@ -51,7 +51,10 @@ class Family:
         if self.block is None:
             roots = np.sqrt(np.linspace(1 / self.condition, 1, entries))
             inner = roots[:, None] * ortho_group.rvs(entries, random_state=random)
-            matrix, gram = ortho_group.rvs(entries + entries // 4, random_state=random)[:, :entries] @ inner, inner.T @ inner
+            matrix, gram = (
+                ortho_group.rvs(entries + entries // 4, random_state=random)[:, :entries] @ inner,
+                inner.T @ inner,
+            )
         else:
             left, right = (ortho_group.rvs(side, random_state=random) for side in self.shape)
             null = np.array([(left @ element @ right).ravel() for element in self._null_basis(self.block)])

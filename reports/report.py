@@ -19,8 +19,8 @@ from markupsafe import Markup, escape
 from .atomic import replacing
 from .claims import ledger
 from .experiments import beyond, bounds, completion, phase, sensing, structures, table1
-from .plan import Plan
 from .plain import plain
+from .plan import Plan
 from .section import Plot, Section
 
 RESULTS_FORMAT = 1
@@ -45,7 +45,12 @@ def versions() -> dict[str, str]:
 
 def document(section: Section, plan: Plan) -> dict[str, Any]:
     """A section's numbers as JSON."""
-    header = {"format_version": RESULTS_FORMAT, "name": section.name, "findings": section.findings, "failures": section.failures}
+    header = {
+        "format_version": RESULTS_FORMAT,
+        "name": section.name,
+        "findings": section.findings,
+        "failures": section.failures,
+    }
     footer = {"full_size": plan.full, "seeds": plan.seeds, "versions": versions()}
     return dict(plain(header | section.data | footer))
 
@@ -54,7 +59,10 @@ def write_section(section: Section, plan: Plan, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     _write(folder / f"{section.name}.json", json.dumps(document(section, plan), indent=1, ensure_ascii=False))
     _write(folder / f"{section.name}.csv", section.csv())
-    _write(folder / f"{section.name}.md", "\n\n".join(f"{table.caption}\n\n{table.markdown()}" for table in section.tables))
+    _write(
+        folder / f"{section.name}.md",
+        "\n\n".join(f"{table.caption}\n\n{table.markdown()}" for table in section.tables),
+    )
     if section.name != "ledger":  # its prose is full of symbols that plain LaTeX lacks
         _write(folder / f"{section.name}.tex", "\n\n".join(table.latex() for table in section.tables))
     for plot in section.plots:
@@ -88,7 +96,7 @@ def _typeset(text: str) -> Markup:
         tag = "sub" if match[1] == "_" else "sup"
         return f"<{tag}>{match[2] or match[3]}</{tag}>"
 
-    scripted = re.sub(r"([_^])(?:\(([^()]*)\)|(T⊥|max|[A-Za-z*](?![A-Za-z])))", script, str(escape(text)))
+    scripted = re.sub(r"([_^])(?:\(([^()]*)\)|(T⊥|max|[A-Za-zκ*](?![A-Za-z])))", script, str(escape(text)))
     return Markup(re.sub("`([^`]*)`", r"<code>\1</code>", scripted))
 
 

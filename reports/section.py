@@ -22,7 +22,20 @@ _LATEX = str.maketrans(
             char: f"$\\{name}$"
             for char, name in zip(
                 "φρΞΓγανϱδ≤†⊥",
-                ("phi", "rho", "Xi", "Gamma", "gamma", "alpha", "nu", "varrho", "delta", "le", "dagger", "perp"),
+                (
+                    "phi",
+                    "rho",
+                    "Xi",
+                    "Gamma",
+                    "gamma",
+                    "alpha",
+                    "nu",
+                    "varrho",
+                    "delta",
+                    "le",
+                    "dagger",
+                    "perp",
+                ),
                 strict=True,
             )
         },

@@ -28,8 +28,6 @@ _PATIENCE = 4000
 
 
 def choose_engine(name: str, problem: Problem, limits: Limits, seed: int = 0) -> Engine:
-    if name not in ENGINES:
-        raise InputError(f"engine must be one of {', '.join(ENGINES)}, not {name!r}")
     if name == "factored" and not can_factor(problem):
         raise InputError("the factored engine takes General, Covariance and Correlation; use engine='admm'")
     if name == "factored" or (name == "auto" and can_factor(problem) and _factoring_pays(problem)):

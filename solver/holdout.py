@@ -14,6 +14,7 @@ from .problem import Problem
 _SHARE = 0.1
 _ENOUGH = 250  # held-out observations over all folds, for an error good to about 5%
 _MOST_FOLDS = 5
+_CHEAP_ENTRIES = 50_000
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,8 @@ def folds(problem: Problem, seed: int) -> list[Fold]:
             # Capped, since a column's deviation from a handful of values can come out near 0.
             scale = np.where(statistics.count < 20, np.hypot(statistics.scale, statistics.mean), statistics.scale)
             weights = 1 / scale[problem.observed.coordinates[1]]
-    made = []
-    for start in range(0, size * min(math.ceil(_ENOUGH / size), _MOST_FOLDS), size):
+    made, most = [], _MOST_FOLDS if math.prod(problem.shape) <= _CHEAP_ENTRIES else 2
+    for start in range(0, size * min(math.ceil(_ENOUGH / size), most), size):
         held = np.zeros(count, dtype=bool)
         held[order[start : start + size]] = True
         held &= ~_last_of_their_line(problem, held)

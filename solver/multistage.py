@@ -42,9 +42,7 @@ class StageRun:
     seconds: float
 
 
-def algorithm1(
-    engine: Engine, delta: float, schedule: Schedule, start: Solution | None = None
-) -> Iterator[StageRun]:
+def algorithm1(engine: Engine, delta: float, schedule: Schedule, start: Solution | None = None) -> Iterator[StageRun]:
     """Yield the stages in turn. `delta` and the matrices are in the units of `engine.problem`."""
     problem, previous = engine.problem, None
     weight = Weight(LowRank.zero(problem.shape))  # S.0

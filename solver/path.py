@@ -25,15 +25,17 @@ class Path:
         self._start: Solution | None = None
 
     def stages_at(self, level: float) -> list[StageRun]:
-        """The stages at this level; none if it is found infeasible."""
+        """The stages at this level; none if it is infeasible, or if a PSD problem is far from meeting it."""
         delta, limits = delta_at(self.problem, level), self._settings.limits
-        tolerance = min(max(0.1 * delta / self.problem.magnitude, limits.tolerance), 3e-3)
+        tolerance = min(max(0.2 * delta / self.problem.magnitude, limits.tolerance), 5e-3)
         self._engine.limits = Limits(tolerance, min(_ITERATIONS, limits.max_iterations))
         try:
             stages = list(algorithm1(self._engine, delta, self._schedule, self._start))
         except InfeasibleError as error:
             if error.least_delta is None:
                 raise
+            return []
+        if self.problem.spectral_set.hermitian and stages[0].solution.residuals.primal > 3 * tolerance:
             return []
         self._start = stages[0].solution
         return stages

@@ -21,7 +21,9 @@ def polished(problem: Problem, matrix: LowRank) -> LowRank:
     best, excess = matrix, problem.hard_excess(sampler.apply_factors(*matrix.factors()))
     for _ in range(_STEPS if excess.any() and not np.iscomplexobj(matrix.left) else 0):
         active = np.flatnonzero((np.arange(len(excess)) < len(problem.fixed)) | (excess != 0))
-        moved = _newton_step(problem.structure.sampler(problem.shape, problem.hard_cells.index[active]), best, excess[active])
+        moved = _newton_step(
+            problem.structure.sampler(problem.shape, problem.hard_cells.index[active]), best, excess[active]
+        )
         moved_excess = problem.hard_excess(sampler.apply_factors(*moved.factors()))
         if not norm(moved_excess) < norm(excess) or moved.distance(matrix) > _FURTHEST * norm(matrix.values):
             break

@@ -115,7 +115,7 @@ class Problem:
             image = np.asarray(project(matrix * self.unit)) / self.unit
             if image.shape != matrix.shape or not np.isfinite(image).all():
                 raise InputError(f"{self.structure.name}.project must return a finite {matrix.shape} array")
-            return image
+            return np.asarray(image)
 
         return scaled
 

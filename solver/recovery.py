@@ -77,7 +77,7 @@ def without_delta(problem: Problem, settings: Settings) -> Outcome:
     if recipe.refit == "least squares":
         outcome = _refitted(outcome, recipe.rank, settings)
     elif recipe.refit == "posterior" and observed is not None and affordable(observed.shape, outcome.rank):
-        matrix = posterior_refit(observed, outcome.matrix, outcome.delta, recipe.centered)
+        matrix = posterior_refit(observed, outcome.matrix, outcome.delta, recipe.centered, recipe.scaled)
         outcome = replace(outcome, matrix=matrix, rank=matrix.rank, refit="posterior")
     return replace(outcome, tuning=tuning)
 

@@ -52,8 +52,7 @@ class LinearMap(Operator):
         """The Aᵢ with the `fixed` cells blanked, as real rows: a complex entry takes two columns."""
         rows = np.divide(self._dense(), self.gain, dtype=dtype, order="C").reshape(self.size, *self.shape)
         rows = np.ascontiguousarray(self._onto_domain(rows))
-        for row in rows if fixed.size else ():
-            row[:] = fixed.add_adjoint(row, -fixed.apply(row) / fixed.gram)
+        rows[:, fixed.adjoint(np.ones(fixed.size)) != 0] = 0
         return rows.reshape(self.size, -1).view(float)
 
     def _dense(self) -> Array:

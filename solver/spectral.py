@@ -24,7 +24,7 @@ class SpectralSet(ABC):
 
     def dual_excess(self, matrix: Array) -> Array:
         """By how much each singular value, or eigenvalue, exceeds the 1 that dual feasibility allows."""
-        values = np.linalg.eigvalsh(matrix) if self.hermitian else np.linalg.svd(matrix, compute_uv=False)
+        values = np.linalg.eigvalsh(matrix) if self.hermitian else singular_part(matrix, 1.0).values
         return np.asarray(np.maximum(values - 1, 0))
 
     @abstractmethod

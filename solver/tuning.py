@@ -3,46 +3,47 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 from itertools import product
 
-import numpy as np
-
-from .columns import ColumnStatistics, Frame, is_table
-from .holdout import Fold, folds, root_mean_square
-from .lowrank import LowRank
-from .multistage import StageRun
-from .path import LEVELS, Path
-from .posterior import affordable, posterior_refit
+from .columns import ColumnStatistics, is_table
+from .holdout import folds
+from .path import LEVELS
 from .problem import Problem
-from .recipe import Recipe, Refit, Trial, Tuning, delta_at
-from .refit import refit
+from .recipe import Trial, Tuning
 from .settings import Settings
-from .solution import Limits
+from .trials import EXACT, Search
 
 _PRICE_OF_RANK = 0.002  # a further component must lower the error by this share
-_WORTHWHILE = 0.97
-_EXACT = 1e-4
-_REFIT_LIMITS = Limits(1e-6, 60)
+_RISK_OF_LEAST_SQUARES = 1.1  # its errors are heavy-tailed on tables, which a held-out set seldom shows
+_CHEAP_LEVEL = 0.03
+_FEW = 100
 
 
 def tune(problem: Problem, settings: Settings) -> Tuning | None:
-    """None where there are too few observations to hold any out."""
+    """None where there are too few observations to hold any out, or no level is feasible."""
     splits = folds(problem, settings.seed) if problem.operator.size > 1 else []
     if not splits:
         return None
-    first, *others = (_Search(splits, settings, *columns) for columns in _column_treatments(problem))
+    held_out = sum(split.held_out.operator.size for split in splits)
+    first, *others = (Search(splits, settings, *columns) for columns in _column_treatments(problem))
     first.descend(LEVELS)
     trials = first.trials
-    for other in others if trials else ():
-        best = _best(trials)
-        other.visit(best.recipe.level)
-        if other.trials and _merit(_best(other.trials)) < 1.02 * _merit(best):
-            other.descend([level for level in LEVELS if level < best.recipe.level])
-        trials = trials + other.trials
     if not trials:
         return None
-    return Tuning(_best(trials), tuple(trials), sum(split.held_out.operator.size for split in splits))
+    for other in others:
+        # Rivals are compared at one level, not too low to be cheap, and only a winner goes on down.
+        level = max(_best(trials, held_out).recipe.level, _CHEAP_LEVEL)
+        other.visit(level)
+        rivals = [trial for trial in trials if trial.recipe.level >= level] + other.trials
+        if _best(rivals, held_out) in other.trials:
+            other.descend([lower for lower in LEVELS if lower < level])
+        trials = trials + other.trials
+    best = _best(trials, held_out)
+    if problem.structure.constant_nuclear_norm and held_out < _FEW and best.score > 0.5 and first.visit(0.0):
+        # So weak a fit to so few observations is no reason to change any of them.
+        best = _best([trial for trial in first.trials if not trial.recipe.level] or trials, held_out)
+    return Tuning(best, tuple(trials), held_out)
 
 
 def _column_treatments(problem: Problem) -> list[tuple[bool, bool]]:
@@ -50,102 +51,24 @@ def _column_treatments(problem: Problem) -> list[tuple[bool, bool]]:
     if not is_table(problem) or problem.observed is None:
         return [(False, False)]
     statistics = ColumnStatistics.of(problem.observed)
-    return list(product(*([True, False] if need else [False] for need in (statistics.off_center, statistics.uneven))))
+    centerings, scalings = ([True, False] if need else [False] for need in (statistics.off_center, statistics.uneven))
+    return list(product(centerings, scalings))
 
 
-def _merit(trial: Trial) -> float:
-    return max(trial.score, _EXACT) * (1 + _PRICE_OF_RANK * trial.recipe.rank)
+def _best(trials: Sequence[Trial], held_out: int) -> Trial:
+    """The lowest error, with a price on rank that rises as the held-out set gets smaller and noisier."""
+    has_posterior = any(trial.recipe.refit == "posterior" for trial in trials)
 
+    def merit(trial: Trial) -> float:
+        recipe = trial.recipe
+        rank = max(recipe.rank + recipe.centered, 1)
+        risk = _RISK_OF_LEAST_SQUARES if has_posterior and recipe.refit == "least squares" else 1
+        price: float = (1 + _PRICE_OF_RANK * rank) * rank ** (0.3 / math.sqrt(held_out))
+        return max(risk * trial.score, EXACT) * price
 
-def _best(trials: list[Trial]) -> Trial:
-    """The plainest of the near ties: the largest δ is also the cheapest to solve."""
-    least = min(map(_merit, trials))
-    near = [trial for trial in trials if _merit(trial) <= least * (1 + _PRICE_OF_RANK / 2)]
-    return min(near, key=lambda trial: (trial.recipe.centered, trial.recipe.scaled, -trial.recipe.level))
-
-
-class _Search:
-    """All folds in step along the path, for one treatment of the columns."""
-
-    def __init__(self, splits: list[Fold], settings: Settings, centered: bool, scaled: bool) -> None:
-        self._splits, self._settings, self._centered, self._scaled = splits, settings, centered, scaled
-        self._frames = [Frame.of(split.training, centered, scaled) for split in splits]
-        self._paths = [Path(frame.problem, settings) for frame in self._frames]
-        self._fitted: dict[int, float] = {}
-        self._least_squares_misses = 0
-        self._stage_score = math.inf
-        self.trials: list[Trial] = []
-        guesses = [Frame.of(split.training, is_table(split.training), False) for split in splits]
-        blanks = [LowRank.zero(split.training.shape) for split in splits]
-        self._baseline = min(self._errors(frames, blanks)[1] for frames in (guesses, self._frames)) or 1.0
-
-    def descend(self, levels: list[float] | tuple[float, ...]) -> None:
-        """Lower δ until the stages stop improving."""
-        for level in levels:
-            before = self._stage_score
-            if not self.visit(level) or (self.trials and _best(self.trials).score < _EXACT):
-                return
-            if level < 0.5 and self._stage_score > _WORTHWHILE * before:
-                return
-
-    def visit(self, level: float) -> bool:
-        runs = [path.stages_at(level) for path in self._paths]
-        if not all(runs):
-            return False
-        schedule, wanted = self._settings.schedule, self._settings.refit
-        for count, stages in enumerate(zip(*runs, strict=True), 1):
-            rank = max(stage.rank for stage in stages)
-            trial = self._trial(level, count, "none", rank, [stage.matrix for stage in stages])
-            self._stage_score = min(self._stage_score, trial.score)
-            if (not wanted or not rank) and schedule.stages in (None, count):
-                self.trials.append(trial)
-        if wanted is not False and rank:
-            self.trials.extend(self._refits(level, count, stages))
-        self._settings.progress(f"tried δ at {level:g} of the data")
-        return True
-
-    def _refits(self, level: float, count: int, stages: tuple[StageRun, ...]) -> Iterator[Trial]:
-        problems, seed = [frame.problem for frame in self._frames], self._settings.seed
-        pairs = list(zip(problems, stages, strict=True))
-        for rank in self._ranks_to_fit(problems[0], stages[0]):
-            fits = [refit(problem, stage.matrix, rank, _REFIT_LIMITS, seed) for problem, stage in pairs]
-            if all(fit.residuals.primal < 1e-2 for fit in fits):
-                trial = self._trial(level, count, "least squares", rank, [fit.matrix for fit in fits])
-                worse = trial.score > 1.5 * min(self._fitted.values(), default=math.inf)
-                self._least_squares_misses += worse
-                self._fitted[rank] = trial.score
-                yield trial
-        rank = max(stage.rank for stage in stages)
-        plain = is_table(problems[0]) and not len(problems[0].fixed) and self._settings.refit is None
-        if plain and affordable(problems[0].shape, rank) and all(stage.rank for stage in stages):
-            matrices = [
-                posterior_refit(problem.observed, stage.matrix, delta_at(problem, level), self._centered)
-                for problem, stage in pairs
-                if problem.observed is not None
-            ]
-            yield self._trial(level, count, "posterior", rank, matrices)
-
-    def _ranks_to_fit(self, problem: Problem, stage: StageRun) -> list[int]:
-        """The rank found and the one at the spectrum's widest gap, while least squares still has a chance."""
-        values = stage.matrix.values[: stage.rank]
-        ranks = {stage.rank, int(np.argmax(values[:-1] / values[1:])) + 1} if stage.rank > 1 else {1}
-        known = problem.operator.size + len(problem.fixed)
-        return [
-            rank
-            for rank in sorted(ranks - set(self._fitted))
-            if not self._least_squares_misses
-            and (rank == 1 or problem.structure.degrees_of_freedom(problem.shape, rank) < known)
-        ]
-
-    def _trial(self, level: float, stages: int, kind: Refit, rank: int, matrices: list[LowRank]) -> Trial:
-        error, weighted = self._errors(self._frames, matrices)
-        recipe = Recipe(level, stages, kind, rank, self._centered, self._scaled)
-        return Trial(recipe, error * self._splits[0].training.misfit_unit, weighted / self._baseline)
-
-    def _errors(self, frames: list[Frame], matrices: list[LowRank]) -> tuple[float, float]:
-        errors = [
-            split.errors(*frame.restored_factors(matrix))
-            for split, frame, matrix in zip(self._splits, frames, matrices, strict=True)
-        ]
-        weighted = [split.weights * error for split, error in zip(self._splits, errors, strict=True)]
-        return root_mean_square(errors), root_mean_square(weighted)
+    least = min(map(merit, trials))
+    near = [trial for trial in trials if merit(trial) <= least * (1 + _PRICE_OF_RANK / 2)]
+    # Among near ties the largest δ is the cheapest to solve, and an exact fit is best left to least squares.
+    return min(
+        near, key=lambda trial: (trial.recipe.refit != "least squares", trial.recipe.scaled, -trial.recipe.level)
+    )

@@ -95,3 +95,14 @@ def two_stage_objectives(case, extra=lambda x: [], **options):
     matrix = first.factors[0] @ first.factors[1].T
     weight = paper_weight(matrix, 10 / np.linalg.norm(matrix, 2), hermitian)
     return second, [stage_optimum(case, w, extra) for w in (0 * weight, weight)]
+
+
+def gappy(seed=0, shape=(30, 20), rank=2, share=0.6, noise=0.0):
+    """A low-rank table and a noisy copy of it with gaps."""
+    rng = np.random.default_rng(seed)
+    truth = rng.standard_normal((shape[0], rank)) @ rng.standard_normal((rank, shape[1]))
+    return truth, np.where(rng.random(shape) < share, truth + noise * rng.standard_normal(shape), np.nan)
+
+
+def relative_error(estimate, truth):
+    return np.linalg.norm(np.asarray(estimate) - truth) / np.linalg.norm(truth)

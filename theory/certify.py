@@ -44,7 +44,10 @@ def certify(A: Any, shape: tuple[int, int], rank: int, *, seed: int = 0) -> Cert
     matrix, shape, scale = _checked(A, shape, rank)
     found = _certify(matrix, shape, rank, seed)
     brackets = tuple(
-        Bracket(bracket.k, *((low * scale**2, high * scale**2) for low, high in (bracket.theta_minus, bracket.theta_plus)))
+        Bracket(
+            bracket.k,
+            *((low * scale**2, high * scale**2) for low, high in (bracket.theta_minus, bracket.theta_plus)),
+        )
         for bracket in found.brackets
     )
     witness = found.witness and replace(found.witness, energy=found.witness.energy * scale**2)
@@ -101,7 +104,8 @@ def _refutation(matrix: Any, shape: tuple[int, int], r: int, choices: range, see
             return None
     reason = (
         f"ϑ₊(s)/ϑ₋(2r + 2s) ≥ 1 + 4s/r for every s from 1 to {choices[-1]}; A keeps "
-        f"{first.energy / (high or 1):.2g} times as much of a rank-{first.left.shape[1]} matrix's energy as of another's"
+        f"{first.energy / (high or 1):.2g} times as much of a rank-{first.left.shape[1]} matrix's energy as of "
+        "another's"
     )
     return Certificate("refuted", reason, witness=first)
 

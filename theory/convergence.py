@@ -22,9 +22,7 @@ class Contraction:
         assumption, step = setting.assumption, setting.first_step(num)
         r, s, c = map(num.number, (assumption.r, assumption.s, assumption.c))
         rate = contraction_rate(step, r, s, num.number(setting.alpha), num)
-        num.require_less(
-            rate, 1, "Theorem 4.2 needs σ_r(X̄)/Ξ(γ₀) > √2 + (1 + √2ã₁)/((1 − ã₁)(1 − β̃₁²)√(r + 4s))"
-        )
+        num.require_less(rate, 1, "Theorem 4.2 needs σ_r(X̄)/Ξ(γ₀) > √2 + (1 + √2ã₁)/((1 − ã₁)(1 − β̃₁²)√(r + 4s))")
         bias = (1 - step.b) * num.sqrt(r) / (2 * (1 - step.a) * (1 - step.beta**2) * num.sqrt(s))
         return cls(assumption.error_ratio(0, num) / (1 - c * step.gamma(r, num)) * (1 + bias), rate)
 

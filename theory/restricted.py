@@ -34,7 +34,9 @@ def find_witness(
 ) -> Witness:
     """Push ‖AX‖²/‖X‖²_F up or down over rank(X) ≤ `rank`, stopping early at the value `enough`."""
     sign, rows = -1 if largest else 1, shape[0]
-    columns = np.asarray((matrix * matrix).sum(axis=0)) if sparse.issparse(matrix) else np.einsum("ij,ij->j", matrix, matrix)
+    columns = (
+        np.asarray((matrix * matrix).sum(axis=0)) if sparse.issparse(matrix) else np.einsum("ij,ij->j", matrix, matrix)
+    )
     unit = float(columns.mean()) or 1.0
     cell = int(np.argmin(sign * columns))
     best = Witness(np.eye(rows, 1, -(cell // shape[1])), np.eye(shape[1], 1, -(cell % shape[1])), float(columns[cell]))

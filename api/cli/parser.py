@@ -18,7 +18,8 @@ EXPERIMENTS = ("table1", "table2", "table3", "figure1", "figure2", "bounds", "ph
 class _Parser(argparse.ArgumentParser):
     def __init__(self, *arguments: Any, **options: Any) -> None:
         # An abbreviated flag would stop working as soon as a later release added a similar one.
-        super().__init__(*arguments, **options | {"allow_abbrev": False})
+        options["allow_abbrev"] = False
+        super().__init__(*arguments, **options)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message}\n")
@@ -84,7 +85,11 @@ def _verify(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("ids", nargs="*", metavar="ID", help="the claims to check (default all)")
     add("--list", action="store_true", help="name the claims without checking them")
-    add("--full", action="store_true", help="check Section 5's percentages on every setting, not just the hardest")
+    add(
+        "--full",
+        action="store_true",
+        help="check Section 5's percentages on every setting, not just the hardest",
+    )
     _effort_flag(parser)
     _sweep_flags(parser)
 
@@ -119,12 +124,28 @@ def _certify(parser: argparse.ArgumentParser) -> None:
 def _recover(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", type=Path, help="CSV, TSV, xlsx, .npy, .npz, .mat or .mtx")
-    add("--structure", choices=STRUCTURES, default="general", type=str.lower, help="the set Ω (default general)")
+    add(
+        "--structure",
+        choices=STRUCTURES,
+        default="general",
+        type=str.lower,
+        help="the set Ω (default general)",
+    )
     add("--delta", type=float, help="the bound on the misfit; without it or --sigma the method tunes itself")
     add("--sigma", type=float, help="the standard deviation of each observation's noise")
-    add("--fixed", type=Path, metavar="FILE", help="entries known exactly: values with gaps, or a full 0/1 mask")
+    add(
+        "--fixed",
+        type=Path,
+        metavar="FILE",
+        help="entries known exactly: values with gaps, or a full 0/1 mask",
+    )
     add = parser.add_argument_group("output").add_argument
-    add("--out", type=Path, metavar="FILE", help="write the estimate, in the format of its suffix; - prints CSV")
+    add(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="write the estimate, in the format of its suffix; - prints CSV",
+    )
     add("--factors", type=Path, metavar="FILE.npz", help="write the factors left and right")
     add("--plot", type=Path, metavar="FILE", help="write the diagnostic plot as .png, .pdf or .svg")
     add("--keep-observed", action="store_true", help="fill only the gaps")
@@ -150,7 +171,13 @@ def _recover(parser: argparse.ArgumentParser) -> None:
     add("--encoding", help="such as cp1252")
     add("--delimiter", help="one character, or 'tab'")
     add("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")
-    add("--na", action="append", default=[], metavar="TEXT", help="a further spelling of 'missing'; may repeat")
+    add(
+        "--na",
+        action="append",
+        default=[],
+        metavar="TEXT",
+        help="a further spelling of 'missing'; may repeat",
+    )
     add("--name", help="the sheet of a workbook, or the variable of an .npz or .mat file")
     add("--index-base", type=int, choices=(0, 1), help="where the indices of triplets start")
     add("--shape", type=_positive(int), nargs=2, metavar=("N1", "N2"), help="the shape for triplets")

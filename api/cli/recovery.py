@@ -21,7 +21,20 @@ from ..solver.errors import InputError
 from ..solver.structures import Structure
 from .shared import chosen_phi, print_json
 
-_PASSED_ON = ("delta", "sigma", "rho1", "mu", "stages", "engine", "refit", "rank", "keep_observed", "tol", "max_iter", "seed")
+_PASSED_ON = (
+    "delta",
+    "sigma",
+    "rho1",
+    "mu",
+    "stages",
+    "engine",
+    "refit",
+    "rank",
+    "keep_observed",
+    "tol",
+    "max_iter",
+    "seed",
+)
 _STANDARD_OUTPUT = Path("-")
 
 
@@ -68,8 +81,13 @@ def _read_options(options: Namespace) -> ReadOptions:
         raise InputError(f"--delimiter must be one character or 'tab', not {delimiter!r}")
     if (options.label_columns or 0) < 0:
         raise InputError("--label-columns cannot be negative")
-    special = {"delimiter": delimiter, "missing": tuple(options.na), "shape": options.shape and tuple(options.shape)}
-    return ReadOptions(**{field.name: getattr(options, field.name, None) for field in fields(ReadOptions)} | special)
+    special: dict[str, Any] = {
+        "delimiter": delimiter,
+        "missing": tuple(options.na),
+        "shape": options.shape and tuple(options.shape),
+    }
+    same: dict[str, Any] = {field.name: getattr(options, field.name, None) for field in fields(ReadOptions)}
+    return ReadOptions(**(same | special))
 
 
 def _check_targets(options: Namespace, printing: bool) -> None:

@@ -51,7 +51,10 @@ def reproduce(options: Namespace) -> int:
 
 def verify(options: Namespace) -> int:
     if options.list:
-        listed = [{"id": claim.id, "place": claim.place, "statement": claim.statement} for claim in ledger.all_claims().values()]
+        listed = [
+            {"id": claim.id, "place": claim.place, "statement": claim.statement}
+            for claim in ledger.all_claims().values()
+        ]
         if options.json:
             print_json({"claims": listed})
         else:

@@ -9,7 +9,15 @@ from typing import Any
 from tabulate import tabulate
 
 from ..files.arrays import READERS, read_array
-from ..theory import Assumption, Contraction, HypothesisError, Setting, least_alpha, rho1_interval, stage_count
+from ..theory import (
+    Assumption,
+    Contraction,
+    HypothesisError,
+    Setting,
+    least_alpha,
+    rho1_interval,
+    stage_count,
+)
 from ..theory.certify import certify as certify_operator
 from .shared import chosen_phi, print_json
 
@@ -37,11 +45,26 @@ def bounds(options: Namespace) -> int:
         }
         for k, step in enumerate(setting.steps(options.stages, options.mu), 1)
     ]
-    least, limit, geometric = least_alpha(phi, options.r), assumption.error_ratio(0), _theorem_4_2(setting, options.stages + 1)
+    least, limit, geometric = (
+        least_alpha(phi, options.r),
+        assumption.error_ratio(0),
+        _theorem_4_2(setting, options.stages + 1),
+    )
     if options.json:
-        print_json({"rho1_interval": [low, high], "rho1": setting.rho1, "least_alpha": least, "limit_ratio": limit, "stages": stages, "theorem_4_2": geometric})
+        print_json(
+            {
+                "rho1_interval": [low, high],
+                "rho1": setting.rho1,
+                "least_alpha": least,
+                "limit_ratio": limit,
+                "stages": stages,
+                "theorem_4_2": geometric,
+            }
+        )
         return 0
-    print(f"Admissible ρ₁·Ξ(γ₀): ({low:.6f}, {high:.6f}), using {setting.rho1:.6g}. Some ρ₁ exists for α > {least:.4f}.\n")
+    print(
+        f"Admissible ρ₁·Ξ(γ₀): ({low:.6f}, {high:.6f}), using {setting.rho1:.6g}. Some ρ₁ exists for α > {least:.4f}.\n"
+    )
     print(tabulate([stage.values() for stage in stages], _HEADERS, floatfmt=".6f"))
     print(f"\nRow k bounds stage k + 1. No stage's bound falls below Ξ(0) = {limit:.6f}·Ξ(γ₀).\n")
     if "unmet" in geometric:
@@ -69,7 +92,9 @@ def _theorem_4_2(setting: Setting, stages: int) -> dict[str, Any]:
 def certify(options: Namespace) -> int:
     if options.file.suffix.lower() not in READERS:
         raise ValueError(f"{options.file}: A must be in one of {', '.join(READERS)}")
-    found = certify_operator(read_array(options.file, options.name), tuple(options.shape), options.rank, seed=options.seed)
+    found = certify_operator(
+        read_array(options.file, options.name), tuple(options.shape), options.rank, seed=options.seed
+    )
     if options.json:
         print_json(asdict(found))
         return 0

@@ -69,7 +69,7 @@ def workbook_grid(path: Path, options: ReadOptions) -> Grid:
         rows: list[list[Any]] = []
         cells = 0
         for book in books:
-            book[name].reset_dimensions()  # type: ignore[attr-defined]
+            book[name].reset_dimensions()
         for values, formulas in zip(*(book[name].iter_rows() for book in books), strict=True):
             cells += len(values)
             _require_size(cells)

@@ -9,10 +9,8 @@ from typing import Any
 
 from ..solver.errors import InputError
 
-_MISSING = frozenset(
-    ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "nil", "missing", "\\n"]
-    + ["-", "--", "–", "—", "?", ".", "..", "..."]
-)
+_WORDS = ("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "nil", "missing", "\\n")
+_MISSING = frozenset(("", *_WORDS, "-", "--", "–", "—", "?", ".", "..", "..."))
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}((,\d\d)*(,\d{3})+)(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),

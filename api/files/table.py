@@ -63,7 +63,7 @@ def parse_table(grid: Grid, options: ReadOptions, keep_blank_rows: bool = False)
         raise InputError("the file holds no rows of numbers")
     if header is not None and header in body:
         raise InputError(f"line {lines[body.index(header)]} repeats the header; the file must hold one table")
-    numeric = []
+    numeric: list[int] = []
     for column in range(options.label_columns or 0, len(body[0])):
         name = None if header is None else str(header[column])
         cells, values = [row[column] for row in body], [row[column] for row in numbers]
@@ -78,7 +78,9 @@ def parse_table(grid: Grid, options: ReadOptions, keep_blank_rows: bool = False)
     return Table(title, header, body, numeric, matrix, numerals.decimal, grid.delimiter)
 
 
-def _trimmed(grid: Grid, numerals: Numerals, keep_blank_rows: bool) -> tuple[list[list[Any]], list[list[Any]], list[int]]:
+def _trimmed(
+    grid: Grid, numerals: Numerals, keep_blank_rows: bool
+) -> tuple[list[list[Any]], list[list[Any]], list[int]]:
     """The title's rows, and the table's rows at one width, with their line numbers."""
     filled = [sum(cell != "" for cell in row) for row in grid.rows]
     if not any(filled):
@@ -107,8 +109,16 @@ def _squared(rows: list[list[Any]], lines: list[int], ragged: bool, numerals: Nu
         raise InputError("the file holds no rows of numbers")
     lengths = [len(row) for row in rows]
     width = max(max((at + 1 for at, cell in enumerate(row) if cell != ""), default=0) for row in rows)
-    if not ragged and lengths[0] == width - 1 and min(lengths[1:]) >= width and all(numerals.read(cell) is None for cell in rows[0]):
-        rows, lengths = [["", *rows[0]], *rows[1:]], [width, *lengths[1:]]  # R names no column for its row names
+    if (
+        not ragged
+        and lengths[0] == width - 1
+        and min(lengths[1:]) >= width
+        and all(numerals.read(cell) is None for cell in rows[0])
+    ):
+        rows, lengths = (
+            [["", *rows[0]], *rows[1:]],
+            [width, *lengths[1:]],
+        )  # R names no column for its row names
     triangle = len(rows) > 2 and all(after == before + 1 for before, after in pairwise(lengths[1:]))
     for row, length, line in zip(rows, lengths, lines, strict=True):
         if 0 < length < width and not (ragged or triangle) and any(cell != "" for cell in row):
@@ -126,7 +136,7 @@ def _has_header(rows: list[list[Any]], numbers: list[list[Number | None]]) -> bo
         return False  # a stray word among numbers, which the column check names
     corner = bool(texts) or rows[0][0] == ""
     names = [first[at] for at in counted if at or not corner]
-    steps = np.diff(np.real(names)) if len(names) > 1 else np.zeros(1)
+    steps = np.diff(np.array(names).real) if len(names) > 1 else np.zeros(1)
     whole = all(isinstance(name, float) and name.is_integer() for name in names)
     if not (whole and (np.all(steps > 0) or np.all(steps < 0))):
         return bool(texts) or (corner and 0 not in counted)

@@ -4,4 +4,13 @@ from .finding import Finding, UndecidedError, Verdict
 from .proving import prove_exactly, prove_on_box
 from .searching import Draw, Inequality, search
 
-__all__ = ["Draw", "Finding", "Inequality", "UndecidedError", "Verdict", "prove_exactly", "prove_on_box", "search"]
+__all__ = [
+    "Draw",
+    "Finding",
+    "Inequality",
+    "UndecidedError",
+    "Verdict",
+    "prove_exactly",
+    "prove_on_box",
+    "search",
+]

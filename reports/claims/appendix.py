@@ -32,11 +32,20 @@ def _weight(draw: Draw) -> tuple[Array, Array, Array]:
     return (left * values) @ right.T, values, left[:, :_RANK] @ right[:, :_RANK].T - _REFERENCE.sign
 
 
-@claim("appendix-lemma-1a", "Appendix A, (29)", "‖P_T⊥(W)‖ ≤ w_(κ+1) + (w₁ − w_(κ+1))‖U₁V₁ᵀ − Ũ₁Ṽ₁ᵀ‖².", relied_on=True)
+@claim(
+    "appendix-lemma-1a",
+    "Appendix A, (29)",
+    "‖P_T⊥(W)‖ ≤ w_(κ+1) + (w₁ − w_(κ+1))‖U₁V₁ᵀ − Ũ₁Ṽ₁ᵀ‖².",
+    relied_on=True,
+)
 @inequality()
 def _(draw: Draw) -> tuple[float, ...]:
     weight, w, difference = _weight(draw)
-    return spectral_norm(_REFERENCE.complement(weight)), w[_RANK], (w[0] - w[_RANK]) * spectral_norm(difference) ** 2
+    return (
+        spectral_norm(_REFERENCE.complement(weight)),
+        w[_RANK],
+        (w[0] - w[_RANK]) * spectral_norm(difference) ** 2,
+    )
 
 
 def _tangent_sides(draw: Draw, spectral: bool) -> tuple[float, ...]:
@@ -49,7 +58,8 @@ def _tangent_sides(draw: Draw, spectral: bool) -> tuple[float, ...]:
 claim(
     "appendix-lemma-1b",
     "Appendix A, (30)",
-    "‖P_T(Ũ₁Ṽ₁ᵀ − W)‖_F ≤ (1 + √2w_(κ+1))‖U₁V₁ᵀ − Ũ₁Ṽ₁ᵀ‖_F + √κ·max|1 − wᵢ| over i ≤ κ. The theorems stand on this form.",
+    "‖P_T(Ũ₁Ṽ₁ᵀ − W)‖_F ≤ (1 + √2w_(κ+1))‖U₁V₁ᵀ − Ũ₁Ṽ₁ᵀ‖_F + √κ·max|1 − wᵢ| over i ≤ κ. The theorems stand on "
+    "this form.",
     relied_on=True,
 )(inequality()(lambda draw: _tangent_sides(draw, spectral=False)))
 claim(
@@ -87,7 +97,12 @@ claim(
 )(inequality()(lambda draw: _lemma_2_sides(draw, truncated=False)))
 
 
-@claim("subspace-step", "proof of Theorem 4.2", "‖U₁V₁ᵀ − Ū₁V̄₁ᵀ‖_F ≤ e/(σ_r(X̄) − √2e), where e = ‖X − X̄‖_F < σ_r(X̄)/2.", relied_on=True)
+@claim(
+    "subspace-step",
+    "proof of Theorem 4.2",
+    "‖U₁V₁ᵀ − Ū₁V̄₁ᵀ‖_F ≤ e/(σ_r(X̄) − √2e), where e = ‖X − X̄‖_F < σ_r(X̄)/2.",
+    relied_on=True,
+)
 @inequality()
 def _(draw: Draw) -> tuple[float, ...]:
     distance, error = _perturbed(draw, truncated=False)
@@ -115,11 +130,19 @@ class _Dented:
         return math.sqrt(rank * (1 / self.theta_minus(k + rank) - 1)) / 2
 
 
-@claim("appendix-lemma-3", "Appendix B, Lemma 3", "π(k, l) ≤ (√l/2)√(ϑ₊(l)/ϑ₋(k + l) − 1). Searched at k = l = 1, on operators with known ϑ.", relied_on=True)
+@claim(
+    "appendix-lemma-3",
+    "Appendix B, Lemma 3",
+    "π(k, l) ≤ (√l/2)√(ϑ₊(l)/ϑ₋(k + l) − 1). Searched at k = l = 1, on operators with known ϑ.",
+    relied_on=True,
+)
 @inequality(trials=3000)
 def _(draw: Draw) -> tuple[float, ...]:
     operator, first, second = _Dented.drawn(draw), np.zeros((_SIZE, _SIZE)), np.zeros((_SIZE, _SIZE))
-    first[0, 0], second[1] = 1.0, draw.unit(_SIZE)  # every orthogonal rank-one pair, up to rotation and transposing
+    first[0, 0], second[1] = (
+        1.0,
+        draw.unit(_SIZE),
+    )  # every orthogonal rank-one pair, up to rotation and transposing
     return abs(operator.form(first, second)) / operator.form(first, first), operator.pi_bound(1, 1)
 
 
@@ -145,7 +168,12 @@ def _(draw: Draw) -> tuple[float, ...]:
     part = _widened(whole + draw.log_uniform(1e-3, 1) * draw.normal(_SIZE, _SIZE), whole)
     low, size = operator.theta_minus(3), norm(part)
     spill = low * operator.pi_bound(3, 1) * nuclear_norm(_LINE.complement(whole)) * size
-    return low * size**2, max(operator.form(part, whole), 0), spill, size * norm(_widened(whole - part, whole))
+    return (
+        low * size**2,
+        max(operator.form(part, whole), 0),
+        spill,
+        size * norm(_widened(whole - part, whole)),
+    )
 
 
 def _descent(draw: Draw) -> tuple[Array, float]:
@@ -163,14 +191,24 @@ def _descent(draw: Draw) -> tuple[Array, float]:
     return along + brentq(lambda size: rise(along + size * across), 0, 1e9, xtol=1e-12) * across, _LINE.gamma(weight)
 
 
-@claim("appendix-lemma-5", "Appendix C, Lemma 5", "‖P_T⊥(Δ)‖_* ≤ γ√(2r)‖P_T(Δ)‖_F for the error Δ of a stage.", relied_on=True)
+@claim(
+    "appendix-lemma-5",
+    "Appendix C, Lemma 5",
+    "‖P_T⊥(Δ)‖_* ≤ γ√(2r)‖P_T(Δ)‖_F for the error Δ of a stage.",
+    relied_on=True,
+)
 @inequality(trials=800)
 def _(draw: Draw) -> tuple[float, ...]:
     change, gamma = _descent(draw)
     return nuclear_norm(_LINE.complement(change)), gamma * math.sqrt(2) * norm(_LINE.project(change))
 
 
-@claim("appendix-lemma-6", "Appendix C, Lemma 6", "‖Δ‖²_F ≤ (1 + rγ²/(2s))‖P_M(Δ)‖²_F for the error Δ of a stage.", relied_on=True)
+@claim(
+    "appendix-lemma-6",
+    "Appendix C, Lemma 6",
+    "‖Δ‖²_F ≤ (1 + rγ²/(2s))‖P_M(Δ)‖²_F for the error Δ of a stage.",
+    relied_on=True,
+)
 @inequality(trials=800)
 def _(draw: Draw) -> tuple[float, ...]:
     change, gamma = _descent(draw)
@@ -185,7 +223,12 @@ def _(draw: Draw) -> tuple[float, ...]:
     repair="noise-lemma-repaired",
 )
 def _(context: Context) -> Finding:
-    t, m, c1, extra = sympy.Symbol("t"), sympy.Symbol("m", positive=True), sympy.Symbol("c1", positive=True), sympy.Symbol("u", nonnegative=True)
+    t, m, c1, extra = (
+        sympy.Symbol("t"),
+        sympy.Symbol("m", positive=True),
+        sympy.Symbol("c1", positive=True),
+        sympy.Symbol("u", nonnegative=True),
+    )
     moments = sympy.exp(-m * t) * (1 - 2 * t) ** (-m / 2)  # of ‖ξ‖² − m for standard Gaussian ξ
     second, fourth = (moments.diff(t, order).subs(t, 0) for order in (2, 4))
     # For a centred Y, Hölder's inequality gives P(Y > 0) ≥ (EY²)²/(4·EY⁴).
@@ -193,7 +236,9 @@ def _(context: Context) -> Finding:
     least = tail.subs(m, 1)
     prove_exactly({"the tail bound grows with m": sympy.Ge(tail.subs(m, 1 + extra), least)})
     allowed = sympy.exp(1 - c1 * m / 4).subs(m, 24 / c1)
-    found = prove_exactly({f"at any m ≥ 24/c₁, the lemma's exp(−5) covers a Gaussian tail of at least {least}": sympy.Ge(allowed, least)})
+    found = prove_exactly(
+        {f"at any m ≥ 24/c₁, the lemma's exp(−5) covers a Gaussian tail of at least {least}": sympy.Ge(allowed, least)}
+    )
     chances = ", ".join(f"{chi2.cdf(size, size):.4f}" for size in (10, 100, 2328))
     return found.noting(f"The true probability at m = 10, 100, 2328 is {chances}.")
 

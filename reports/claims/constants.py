@@ -35,18 +35,30 @@ def _covers(printed: float, least: Number) -> Finding:
     return prove_exactly(facts)
 
 
-@claim("rip-candes-plan", "after Assumption 1", f"δ₄ᵣ < √2 − 1 gives Assumption 1 with s = r and c = {PRINTED['c_candes']}.")
+@claim(
+    "rip-candes-plan",
+    "after Assumption 1",
+    f"δ₄ᵣ < √2 − 1 gives Assumption 1 with s = r and c = {PRINTED['c_candes']}.",
+)
 def _(context: Context) -> Finding:
     num = intervals()
     return _covers(PRINTED["c_candes"], c_from_rip(num.sqrt(num.number(2)) - 1, 1, 1, num))
 
 
-@claim("rip-mohan-fazel-even", "(16)", f"δ₃ᵣ < 2√5 − 4 gives it for even r with s = r/2 and c = {PRINTED['c_mohan_even']}.")
+@claim(
+    "rip-mohan-fazel-even",
+    "(16)",
+    f"δ₃ᵣ < 2√5 − 4 gives it for even r with s = r/2 and c = {PRINTED['c_mohan_even']}.",
+)
 def _(context: Context) -> Finding:
     return _covers(PRINTED["c_mohan_even"], c_from_rip(_mohan_limit(intervals()), 2, 1, intervals()))
 
 
-@claim("rip-mohan-fazel-odd", "(16)", f"For odd r ≥ 11 it gives it with s = (r − 1)/2 and c = {PRINTED['c_mohan_odd']}.")
+@claim(
+    "rip-mohan-fazel-odd",
+    "(16)",
+    f"For odd r ≥ 11 it gives it with s = (r − 1)/2 and c = {PRINTED['c_mohan_odd']}.",
+)
 def _(context: Context) -> Finding:
     num = intervals()
     # Only r/s matters, and s/r = (1 − 1/r)/2 runs over [5/11, 1/2).
@@ -84,19 +96,27 @@ def _ours_and_theirs(num: Arithmetic, rip: Number, c: Number) -> tuple[Number, N
     return 1 / ours, (1 - rip * (1 + num.sqrt(num.number(5)) / 2)) / (3 * num.sqrt(1 + rip))
 
 
-@claim("remark-4.1b", "Remark 4.1(b)", "For s = r/2 and c below the printed limit, Ξ(γ₀) is tighter than Mohan and Fazel's bound.")
+@claim(
+    "remark-4.1b",
+    "Remark 4.1(b)",
+    "For s = r/2 and c below the printed limit, Ξ(γ₀) is tighter than Mohan and Fazel's bound.",
+)
 def _(context: Context) -> Finding:
     u, room = sympy.symbols("u room", positive=True)
     rip, root = u / (1 + u), sympy.sqrt
     limit = root(2) - 2 * (1 - rip * (1 + root(5) / 2)) / (root(3) * (1 - rip))
     ours, theirs = _ours_and_theirs(symbolic(), rip, limit - room)
-    return prove_exactly({"1/Ξ(γ₀) exceeds the reciprocal of their bound": sympy.Gt(ours, theirs, evaluate=False)}, "0 < δ₃ᵣ < 1 and c below the limit")
+    return prove_exactly(
+        {"1/Ξ(γ₀) exceeds the reciprocal of their bound": sympy.Gt(ours, theirs, evaluate=False)},
+        "0 < δ₃ᵣ < 1 and c below the limit",
+    )
 
 
 @claim(
     "remark-4.1b-range",
     "Remark 4.1(b), our qualification",
-    "With the c that δ₃ᵣ itself implies, Ξ(γ₀) is the tighter for δ₃ᵣ ≤ 0.051 or ≥ 0.427, and the looser from 0.052 to 0.426.",
+    "With the c that δ₃ᵣ itself implies, Ξ(γ₀) is the tighter for δ₃ᵣ ≤ 0.051 or ≥ 0.427, and the looser from "
+    "0.052 to 0.426.",
 )
 def _(context: Context) -> Finding:
     def looser(num: Arithmetic, rip: Number) -> tuple[Number, Number]:
@@ -109,7 +129,12 @@ def _(context: Context) -> Finding:
     return together(*(prove_on_box(sides, rip=ends) for sides, ends in parts))
 
 
-@claim("theorem-4.1-condition", "Theorem 4.1", "The condition on ρ₁ holds exactly when γ̃₁ < 1/√2.", relied_on=True)
+@claim(
+    "theorem-4.1-condition",
+    "Theorem 4.1",
+    "The condition on ρ₁ holds exactly when γ̃₁ < 1/√2.",
+    relied_on=True,
+)
 def _(context: Context) -> Finding:
     num, (r, x, y) = symbolic(), sympy.symbols("r x y", positive=True)
     step = Step(None, None, 1 - x, sympy.Symbol("b", real=True), y / (1 + y))
@@ -137,12 +162,22 @@ def _(context: Context) -> Finding:
     return prove_on_box(sides, a=(0, 1), b=(0, 1)).noting(remark)
 
 
-@claim("remark-4.2b", "Remark 4.2(b)", "For φ₁ and α ≥ 2.5, β̃₁ < 0.6 and each ρ₁Ξ(γ₀) in (1/(α − 1), 1) is admissible.", relied_on=True)
+@claim(
+    "remark-4.2b",
+    "Remark 4.2(b)",
+    "For φ₁ and α ≥ 2.5, β̃₁ < 0.6 and each ρ₁Ξ(γ₀) in (1/(α − 1), 1) is admissible.",
+    relied_on=True,
+)
 def _(context: Context) -> Finding:
     printed, num, u = PRINTED["remark_4_2"], symbolic(), sympy.Symbol("u", positive=True)
-    small = prove_on_box(lambda num, inverse_alpha: (subspace_bound(inverse_alpha, num), printed["beta"]), inverse_alpha=(0, 1 / printed["alpha"]))
+    small = prove_on_box(
+        lambda num, inverse_alpha: (subspace_bound(inverse_alpha, num), printed["beta"]),
+        inverse_alpha=(0, 1 / printed["alpha"]),
+    )
     # Dividing the margin's numerator by √r leaves 1 − β̃² − β̃/√r, least at r = 1.
-    positive = prove_on_box(lambda num, beta: (0, Step(None, None, 0, 1, beta).margin(1, num)), beta=(0, printed["beta"]))
+    positive = prove_on_box(
+        lambda num, beta: (0, Step(None, None, 0, 1, beta).margin(1, num)), beta=(0, printed["beta"])
+    )
     slopes = {
         "ã₁ = 0 where ρ₁Ξ(γ₀) < 1": sympy.Eq(Phi1().conjugate_slope(1 - u, "right", num), 0),
         "b̃₁ = 1 where ρ₁Ξ(γ₀)(α − 1) > 1": sympy.Eq(Phi1().conjugate_slope(1 + u, "left", num), 1),
@@ -151,11 +186,19 @@ def _(context: Context) -> Finding:
     return together(small, positive, prove_exactly(slopes))
 
 
-@claim("theorem-4.2-unrolled", "Theorem 4.2", "e_k ≤ A + ϱe_(k−1) unrolls to e_k ≤ A(1 − ϱ^(k−1))/(1 − ϱ) + ϱ^(k−1)e₁.", relied_on=True)
+@claim(
+    "theorem-4.2-unrolled",
+    "Theorem 4.2",
+    "e_k ≤ A + ϱe_(k−1) unrolls to e_k ≤ A(1 − ϱ^(k−1))/(1 − ϱ) + ϱ^(k−1)e₁.",
+    relied_on=True,
+)
 def _(context: Context) -> Finding:
     floor, rate, first, k = sympy.symbols("A varrho e k", positive=True)
     bound = Contraction(floor, rate).proved_bound
-    facts = {"the base case": sympy.Eq(bound(1, first), first), "the induction step": sympy.Eq(bound(k + 1, first), floor + rate * bound(k, first))}
+    facts = {
+        "the base case": sympy.Eq(bound(1, first), first),
+        "the induction step": sympy.Eq(bound(k + 1, first), floor + rate * bound(k, first)),
+    }
     return prove_exactly(facts, "all A, e₁ > 0 and ϱ ≠ 1")
 
 
@@ -167,10 +210,16 @@ def _(context: Context) -> Finding:
         step = Step(None, None, 0, 1, subspace_bound(inverse_alpha, num))
         return contraction_rate(step, 1 / inverse_r, 1 / inverse_s, 1 / inverse_alpha, num), printed["rate"]
 
-    return prove_on_box(sides, inverse_alpha=(0, 1 / Fraction(str(printed["alpha"]))), inverse_r=(0, 1), inverse_s=(0, 1))
+    return prove_on_box(
+        sides, inverse_alpha=(0, 1 / Fraction(str(printed["alpha"]))), inverse_r=(0, 1), inverse_s=(0, 1)
+    )
 
 
-@claim("remark-4.3b", "Remark 4.3(b)", "With ϱ = 0.7 and s = r, the stage count k̄ is at most 2 for c = 0.3 and 4 for c = 0.7.")
+@claim(
+    "remark-4.3b",
+    "Remark 4.3(b)",
+    "With ϱ = 0.7 and s = r, the stage count k̄ is at most 2 for c = 0.3 and 4 for c = 0.7.",
+)
 def _(context: Context) -> Finding:
     printed, num, facts = PRINTED["remark_4_3b"], intervals(), {}
     for c, stages in zip(printed["c"], printed["stages"], strict=True):
@@ -179,7 +228,11 @@ def _(context: Context) -> Finding:
     return prove_exactly(facts)
 
 
-@claim("theorem-4.3-constant", "Theorem 4.3", "A restricted isometry constant δ̄ < 1/2 gives c = √(2δ̄/(1 − δ̄)) < √2 at s = r/2.")
+@claim(
+    "theorem-4.3-constant",
+    "Theorem 4.3",
+    "A restricted isometry constant δ̄ < 1/2 gives c = √(2δ̄/(1 − δ̄)) < √2 at s = r/2.",
+)
 def _(context: Context) -> Finding:
     r, u = sympy.symbols("r u", positive=True)
     rip = u / (2 + 2 * u)

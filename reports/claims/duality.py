@@ -24,7 +24,10 @@ def _solved(draw: Draw, structure: Structure, truth: Array, weight: Array) -> tu
     matrix = draw.normal(_SAMPLES, truth.size)
     data = Measurements(LinearMap(matrix, (_SIZE, _SIZE), hermitian), matrix @ truth.ravel())
     problem = Problem.build(data, structure, Cells(shape, np.array([1]), truth.ravel()[1:2]))
-    delta, stage = draw.uniform(0.1, 0.5) * norm(problem.values), Weight(LowRank.from_factors(weight, np.eye(_SIZE)))
+    delta, stage = (
+        draw.uniform(0.1, 0.5) * norm(problem.values),
+        Weight(LowRank.from_factors(weight, np.eye(_SIZE))),
+    )
     solution = FactoredEngine(problem, Limits(1e-7)).solve(stage, delta)
     # Weak duality is searched by moving off the optimal dual point, strong duality by staying on it.
     return problem, delta, stage.objective(solution.matrix), solution.dual

@@ -23,7 +23,12 @@ from .proving import prove_exactly
 from .registry import Context, claim, inequality
 from .searching import Draw, Inequality, search
 
-_FAMILIES = (Family((4, 4), 1, 1), Family((4, 4), 1, 1, condition=1.05), Family((4, 4), 1, 1, condition=2.0), Family((6, 6), 1, 1, block=6))
+_FAMILIES = (
+    Family((4, 4), 1, 1),
+    Family((4, 4), 1, 1, condition=1.05),
+    Family((4, 4), 1, 1, condition=2.0),
+    Family((6, 6), 1, 1, block=6),
+)
 _STAGES = 4
 _SLACK = 1e-6  # the stages are solved to 1e-8
 _least_alpha = cache(least_alpha)
@@ -67,7 +72,9 @@ def _under(measured: str, bound: str, first_stage: int = 1, families: tuple[Fami
 
 
 claim("proposition-4.1", "Proposition 4.1", "‖X^k − X̄‖_F ≤ Ξ(γ_(k−1)).", relied_on=True)(_under("error", "xi_measured"))
-claim("proposition-4.1-rank", "Proposition 4.1", "‖P_T⊥(X^k)‖_* ≤ Γ(γ_(k−1)).", relied_on=True)(_under("tail", "rank_measured"))
+claim("proposition-4.1-rank", "Proposition 4.1", "‖P_T⊥(X^k)‖_* ≤ Γ(γ_(k−1)).", relied_on=True)(
+    _under("tail", "rank_measured")
+)
 
 
 @claim("remark-4.1a", "Remark 4.1(a)", "‖P_T⊥(X)‖_* measures rank beyond 2r: it is at least σ_(2r+1)(X).")
@@ -77,9 +84,15 @@ def _(draw: Draw) -> tuple[float, ...]:
     return float(np.linalg.svd(matrix, compute_uv=False)[2]), nuclear_norm(tangent.complement(matrix))
 
 
-claim("theorem-4.1", "Theorem 4.1", "With admissible ρ₁ and μ_k, ‖X^k − X̄‖_F ≤ Ξ(γ̃_(k−1)).", relied_on=True)(_under("error", "xi_predicted"))
-claim("theorem-4.1-rank", "Theorem 4.1", "Likewise ‖P_T⊥(X^k)‖_* ≤ Γ(γ̃_(k−1)).", relied_on=True)(_under("tail", "rank_predicted"))
-claim("theorem-4.1-gamma", "Theorem 4.1", "Likewise γ_k ≤ γ̃_k.", relied_on=True)(_under("gamma_measured", "gamma_predicted", 2))
+claim("theorem-4.1", "Theorem 4.1", "With admissible ρ₁ and μ_k, ‖X^k − X̄‖_F ≤ Ξ(γ̃_(k−1)).", relied_on=True)(
+    _under("error", "xi_predicted")
+)
+claim("theorem-4.1-rank", "Theorem 4.1", "Likewise ‖P_T⊥(X^k)‖_* ≤ Γ(γ̃_(k−1)).", relied_on=True)(
+    _under("tail", "rank_predicted")
+)
+claim("theorem-4.1-gamma", "Theorem 4.1", "Likewise γ_k ≤ γ̃_k.", relied_on=True)(
+    _under("gamma_measured", "gamma_predicted", 2)
+)
 
 
 @claim("theorem-4.1-decreasing", "Theorem 4.1", "The bounds Ξ(γ̃_k) fall from stage to stage.", relied_on=True)
@@ -107,15 +120,24 @@ def _(context: Context) -> Finding:
     contraction, reached, steps = Contraction(floor, u / (1 + u)), first, {}
     for k in (2, 3):
         reached = contraction.floor + contraction.rate * reached
-        steps[f"e_k ≤ A + ϱe_(k−1) implies the printed bound at k = {k}"] = sympy.Le(reached, contraction.printed_bound(k, first))
+        steps[f"e_k ≤ A + ϱe_(k−1) implies the printed bound at k = {k}"] = sympy.Le(
+            reached, contraction.printed_bound(k, first)
+        )
     example = Contraction.of(Setting(Assumption(1, 1, 0.1), 2.5, Phi1(), 0.8))
     remark = (
         "Unrolling multiplies A by (1 − ϱ^(k−1))/(1 − ϱ). For φ₁, r = s = 1, c = 0.1 and α = 2.5 the limit is then "
         f"{example.floor / (1 - example.rate):.3f}·Ξ(γ₀), not {example.floor:.3f}·Ξ(γ₀)."
     )
-    anywhere, narrowed = (search(bound, context.effort, context.seed) for bound in (PRINTED_GEOMETRIC_BOUND, _WITH_NULL_SPACE))
+    anywhere, narrowed = (
+        search(bound, context.effort, context.seed) for bound in (PRINTED_GEOMETRIC_BOUND, _WITH_NULL_SPACE)
+    )
     narrowed = replace(narrowed, evidence=f"With a null space, which a counterexample needs: {narrowed.evidence}")
     return with_gap(together(anywhere, narrowed), prove_exactly(steps).noting(remark))
 
 
-claim("theorem-4.2-repaired", "Theorem 4.2", "‖X^k − X̄‖_F ≤ A(1 − ϱ^(k−1))/(1 − ϱ) + ϱ^(k−1)‖X¹ − X̄‖_F.", relied_on=True)(_under("error", "geometric_proved", 2))
+claim(
+    "theorem-4.2-repaired",
+    "Theorem 4.2",
+    "‖X^k − X̄‖_F ≤ A(1 − ϱ^(k−1))/(1 − ϱ) + ϱ^(k−1)‖X¹ − X̄‖_F.",
+    relied_on=True,
+)(_under("error", "geometric_proved", 2))

@@ -31,7 +31,11 @@ def _as_finding(certificate: Certificate, setting: str, witness: Any) -> Finding
 
 def _gaussian(n: int, r: int, m: int, seed: int) -> Finding:
     matrix = np.random.default_rng(seed).standard_normal((m, n * n))
-    witness = {"A": f"numpy.random.default_rng({seed}).standard_normal(({m}, {n * n}))", "shape": [n, n], "rank": r}
+    witness = {
+        "A": f"numpy.random.default_rng({seed}).standard_normal(({m}, {n * n}))",
+        "shape": [n, n],
+        "rank": r,
+    }
     return _as_finding(certify(matrix, (n, n), r, seed=seed), f"At n = {n}, r = {r}, m = {m}", witness)
 
 
@@ -42,11 +46,16 @@ def _gaussian(n: int, r: int, m: int, seed: int) -> Finding:
     repair="assumption-sensing-repaired",
 )
 def _(context: Context) -> Finding:
-    found = _gaussian(*(PAPER["figure1"][key] for key in "nrm"), context.seed)
+    figure = PAPER["figure1"]
+    found = _gaussian(figure["n"], figure["r"], figure["m"], context.seed)
     return found.noting("The method works there, but the theorems do not cover it.")
 
 
-@claim("assumption-sensing-repaired", "Section 5.1", "A Gaussian operator meets it given many more measurements: 16n² suffice at n = 8, r = 1.")
+@claim(
+    "assumption-sensing-repaired",
+    "Section 5.1",
+    "A Gaussian operator meets it given many more measurements: 16n² suffice at n = 8, r = 1.",
+)
 def _(context: Context) -> Finding:
     return _gaussian(8, 1, 16 * 64, context.seed)
 
@@ -60,7 +69,9 @@ def _completion(unobserved: int) -> Finding:
     for i, j in cells:
         matrix = unit[:, i] * unit[j, :] + unit[:, j] * unit[i, :]
         energy = sum(matrix[cell] ** 2 * (1 if cell[0] == cell[1] else 2) for cell in cells[: len(cells) - unobserved])
-        facts[f"the rank-{matrix.rank()} matrix on entry ({i}, {j}) keeps its energy"] = bool(energy == matrix.norm() ** 2)
+        facts[f"the rank-{matrix.rank()} matrix on entry ({i}, {j}) keeps its energy"] = bool(
+            energy == matrix.norm() ** 2
+        )
     return prove_exactly(facts, "a symmetric 4 x 4 matrix")
 
 
@@ -74,7 +85,11 @@ def _(context: Context) -> Finding:
     return _completion(1).noting("𝒜 sends the matrix on an unobserved entry to 0, so ϑ₋(2) = 0, at any size.")
 
 
-@claim("assumption-completion-repaired", "Section 5.2", "With every entry observed, and mirror pairs counted twice, 𝒜*𝒜 = I and c = 0.")
+@claim(
+    "assumption-completion-repaired",
+    "Section 5.2",
+    "With every entry observed, and mirror pairs counted twice, 𝒜*𝒜 = I and c = 0.",
+)
 def _(context: Context) -> Finding:
     return _completion(0)
 
@@ -86,14 +101,21 @@ def _noisy_norm(draw: Draw) -> float:
 
 claim(
     "delta-feasible",
-    "(23)",
+    "Section 5.1, implied",
     "δ = 0.1‖b‖ keeps X̄ feasible, which every bound needs. Searched at m = 100.",
     repair="delta-feasible-repaired",
 )(inequality()(lambda draw: (NOISE, NOISE * _noisy_norm(draw))))
-claim("delta-feasible-repaired", "(23)", "δ = ‖b‖/9 does.")(inequality()(lambda draw: (NOISE, _noisy_norm(draw) / 9)))
+claim("delta-feasible-repaired", "Section 5.1", "δ = ‖b‖/9 always keeps X̄ feasible under the noise of (23).")(
+    inequality()(lambda draw: (NOISE, _noisy_norm(draw) / 9))
+)
 
 
-@claim("constant-nuclear-norm", "Sections 1 and 5.2.1", "‖X‖_* = n on correlation matrices, so every feasible point solves stage 1.", relied_on=True)
+@claim(
+    "constant-nuclear-norm",
+    "Sections 1 and 5.2.1",
+    "‖X‖_* = n on correlation matrices, so every feasible point solves stage 1.",
+    relied_on=True,
+)
 @inequality(trials=300)
 def _(draw: Draw) -> tuple[float, ...]:
     factor = draw.normal(4, 4) * [1, 1, draw.uniform(0, 1), draw.uniform(0, 1)]
@@ -105,10 +127,17 @@ def _(draw: Draw) -> tuple[float, ...]:
 def _rank_rule(above: bool) -> Finding:
     spectrum, floor = [Fraction(3), Fraction(2), Fraction(0), Fraction(0)], Fraction(3, 10**10)
     count = sum(value > floor if above else 0 < value < floor for value in spectrum)
-    return prove_exactly({f"its count for Diag(3, 2, 0, 0), which is {count}, is the rank": count == sympy.diag(*spectrum).rank()})
+    return prove_exactly(
+        {f"its count for Diag(3, 2, 0, 0), which is {count}, is the rank": count == sympy.diag(*spectrum).rank()}
+    )
 
 
-@claim("rank-rule", "Section 5.2", "The rank is the number of nonzero singular values below 1e-10·σ_max.", repair="rank-rule-repaired")
+@claim(
+    "rank-rule",
+    "Section 5.2",
+    "The rank is the number of nonzero singular values below 1e-10·σ_max.",
+    repair="rank-rule-repaired",
+)
 def _(context: Context) -> Finding:
     return _rank_rule(above=False)
 
@@ -128,22 +157,48 @@ def _stops_after(equal: int) -> Finding:
     return prove_exactly(facts)
 
 
-@claim("stopping-rule", "Section 5.2", "The runs of Table 3 stopped at three equal ranks in a row.", repair="stopping-rule-repaired")
+@claim(
+    "stopping-rule",
+    "Section 5.2",
+    "The runs of Table 3 stopped at three equal ranks in a row.",
+    repair="stopping-rule-repaired",
+)
 def _(context: Context) -> Finding:
     return _stops_after(3)
 
 
-@claim("stopping-rule-repaired", "Section 5.2", "Every row of Table 3 is consistent with stopping at two equal ranks.")
+@claim(
+    "stopping-rule-repaired",
+    "Section 5.2",
+    "Every row of Table 3 is consistent with stopping at two equal ranks.",
+)
 def _(context: Context) -> Finding:
     return _stops_after(2)
 
 
 def _least_printed_reduction(name: str, ranks: tuple[int, ...]) -> Finding:
-    errors = [[Fraction(str(error)) for error in row["relerr"]] for table, row in _ROWS if table == name and row["r"] in ranks]
-    least, claimed = min(1 - second / first for first, second, _ in errors), PAPER[name]["reduction"][str(ranks[0])]
-    return prove_exactly({f"the least reduction, {float(least):.2%}, is at least {claimed:.0%}": least >= Fraction(str(claimed))})
+    errors = [
+        [Fraction(str(error)) for error in row["relerr"]] for table, row in _ROWS if table == name and row["r"] in ranks
+    ]
+    least, claimed = (
+        min(1 - second / first for first, second, _ in errors),
+        PAPER[name]["reduction"][str(ranks[0])],
+    )
+    return prove_exactly(
+        {f"the least reduction, {float(least):.2%}, is at least {claimed:.0%}": least >= Fraction(str(claimed))}
+    )
 
 
-claim("table-2-percent", "Section 5.2.1", "In the printed Table 2, stage 2 lowers the error by at least 50%.")(lambda context: _least_printed_reduction("table2", (5, 10)))
-claim("table-3-percent-sparse", "Section 5.2.2", "In the printed Table 3 it does so by at least 38% at r = 5.")(lambda context: _least_printed_reduction("table3", (5,)))
-claim("table-3-percent-dense", "Section 5.2.2", "And by at least 19% at r = 13.")(lambda context: _least_printed_reduction("table3", (13,)))
+claim("table-2-percent", "Section 5.2.1", "In the printed Table 2, stage 2 lowers the error by at least 50%.")(
+    lambda context: _least_printed_reduction("table2", (5, 10))
+)
+claim(
+    "table-3-percent-sparse",
+    "Section 5.2.2",
+    "In the printed Table 3, stage 2 lowers the error by at least 38% at r = 5.",
+)(lambda context: _least_printed_reduction("table3", (5,)))
+claim(
+    "table-3-percent-dense",
+    "Section 5.2.2",
+    "In the printed Table 3, stage 2 lowers the error by at least 19% at r = 13.",
+)(lambda context: _least_printed_reduction("table3", (13,)))

@@ -25,7 +25,9 @@ def _at_most(context: Context, quantity: str, sides: Callable[[Runs], tuple[floa
     trials, setting = sum(map(len, context.runs)), worst[0]["setting"]
     failures = sum(sides(runs)[0] > sides(runs)[1] for runs in context.runs)
     evidence = (
-        f"Fails in {failures} of {len(context.runs)} settings. " if failures else f"Holds in {len(context.runs)} of {len(context.runs)} settings. "
+        f"Fails in {failures} of {len(context.runs)} settings. "
+        if failures
+        else f"Holds in {len(context.runs)} of {len(context.runs)} settings. "
     ) + f"At worst (r = {setting['r']}, m = {setting['m']}) {quantity} is {left:.3g}, against a limit of {right:.3g}."
     witness = setting | {"seeds": [run["seed"] for run in worst]}
     verdict = Verdict.REFUTED if failures else Verdict.TESTED
@@ -50,7 +52,12 @@ claim(
     repair="runs-25-percent-repaired",
     experiment=_ALL_NU,
 )(_reduced_by("final", PAPER["figure2"]["reduction"]))
-claim("runs-25-percent-repaired", "Section 5.1.2", "They lower it by 20%.", experiment=_ALL_NU)(_reduced_by("final", 0.2))
+claim(
+    "runs-25-percent-repaired",
+    "Section 5.1.2",
+    "Five stages lower stage 1's error by 20% for each ν from 1 to 3.",
+    experiment=_ALL_NU,
+)(_reduced_by("final", 0.2))
 
 
 @claim(
@@ -70,14 +77,19 @@ def _(context: Context) -> Finding:
 claim(
     "runs-50-percent",
     "Section 5.2.1",
-    "With our solver too, stage 2 halves stage 1's error in Table 2. Every feasible point solves stage 1 there, so this "
-    "is a statement about the solver.",
+    "With our solver too, stage 2 halves stage 1's error in Table 2. Every feasible point solves stage 1 there, "
+    "so this is a statement about the solver.",
     repair="runs-50-percent-repaired",
     experiment=_CORRELATION,
 )(_reduced_by("second", PAPER["table2"]["reduction"]["5"]))
 
 
-@claim("runs-50-percent-repaired", "Section 5.2.1", "Our stage 2 has at most half the error that the paper prints for its stage 1.", experiment=_CORRELATION)
+@claim(
+    "runs-50-percent-repaired",
+    "Section 5.2.1",
+    "In Table 2 our stage 2 has at most half the error that the paper prints for stage 1.",
+    experiment=_CORRELATION,
+)
 def _(context: Context) -> Finding:
     def sides(runs: Runs) -> tuple[float, float]:
         return median(runs, "second_relerr"), PAPER["table2"]["rows"][runs[0]["row"]]["relerr"][0] / 2
@@ -94,6 +106,6 @@ claim(
 claim(
     "runs-19-percent",
     "Section 5.2.2",
-    "And by 19% at r = 13.",
+    "On our draws too, stage 2 lowers the error by 19% in Table 3 at r = 13.",
     experiment=Experiment(completion.run, _TABLE3, range(6, 12), [9]),
 )(_reduced_by("second", PAPER["table3"]["reduction"]["13"]))

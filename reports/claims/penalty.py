@@ -42,16 +42,32 @@ def _of_rank(draw: Draw) -> tuple[int, Array]:
     return rank, draw.normal(_SHAPE[0], 2)[:, :rank] @ draw.normal(2, _SHAPE[1])[:rank]
 
 
-@claim("conjugate-slopes", "(4)", "The one-sided derivatives of ψ* lie in [0, 1] and do not decrease.", relied_on=True)
+@claim(
+    "conjugate-slopes",
+    "(4)",
+    "The one-sided derivatives of ψ* lie in [0, 1] and do not decrease.",
+    relied_on=True,
+)
 @inequality()
 def _(draw: Draw) -> tuple[float, ...]:
     phi, s = draw_phi(draw), draw.uniform(-1, 4)
     later = s + draw.log_uniform(1e-6, 3)
-    chain = [0, phi.conjugate_slope(s, "left"), phi.conjugate_slope(s, "right"), phi.conjugate_slope(later, "left"), 1]
-    return 1 - min(np.diff(chain)), 1
+    chain = [
+        0,
+        phi.conjugate_slope(s, "left"),
+        phi.conjugate_slope(s, "right"),
+        phi.conjugate_slope(later, "left"),
+        1,
+    ]
+    return 1 - float(np.diff(chain).min()), 1
 
 
-@claim("lemma-2.1", "Lemma 2.1", "φ(1)·rank(X) is the least Σφ(σᵢ(W)) over ‖W‖ ≤ 1 with ⟨W, X⟩ = ‖X‖_*.", relied_on=True)
+@claim(
+    "lemma-2.1",
+    "Lemma 2.1",
+    "φ(1)·rank(X) is the least Σφ(σᵢ(W)) over ‖W‖ ≤ 1 with ⟨W, X⟩ = ‖X‖_*.",
+    relied_on=True,
+)
 @inequality()
 def _(draw: Draw) -> tuple[float, ...]:
     phi, (rank, matrix) = draw_phi(draw), _of_rank(draw)
@@ -136,7 +152,12 @@ def _(draw: Draw) -> tuple[float, ...]:
     return _stage_objective(weight, scale * first + second), *parts
 
 
-@claim("example-3.1", "Example 3.1", "φ₁(t) = t is in Φ with t* = 0, and ψ₁* and its subdifferential are (15).", relied_on=True)
+@claim(
+    "example-3.1",
+    "Example 3.1",
+    "φ₁(t) = t is in Φ with t* = 0, and ψ₁* and its subdifferential are (15).",
+    relied_on=True,
+)
 def _(context: Context) -> Finding:
     num, phi = symbolic(), Phi1()
     t, p, w = sympy.Symbol("t"), sympy.Symbol("p", positive=True), sympy.Symbol("w", nonnegative=True)

@@ -79,7 +79,7 @@ def prove_on_box(sides: Callable[..., tuple[Number, Number]], **box: tuple[Any, 
             if _compare(sides, num, centre) is False:
                 witness = {name: float(value) for name, value in centre.items()}
                 return Finding(Verdict.REFUTED, method, f"Fails at {witness}.", witness=witness)
-            name = max(piece, key=lambda key: float(piece[key].delta.b) / float(whole[key].delta.b or 1))
+            name = max(piece, key=lambda key: float(piece[key].delta.b) / (float(whole[key].delta.b) or 1))
             ends = piece[name].a, centre[name], piece[name].b
             pending += [piece | {name: num.hull(*ends[at : at + 2])} for at in (0, 1)]
         if not pending:

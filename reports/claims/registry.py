@@ -64,7 +64,13 @@ CLAIMS: dict[str, Claim] = {}
 
 
 def claim(
-    id: str, place: str, statement: str, *, relied_on: bool = False, repair: str | None = None, experiment: Experiment | None = None
+    id: str,
+    place: str,
+    statement: str,
+    *,
+    relied_on: bool = False,
+    repair: str | None = None,
+    experiment: Experiment | None = None,
 ) -> Callable[[Check], Check]:
     """Register an `Inequality`, or a function from a `Context` to a `Finding`."""
 

@@ -108,4 +108,6 @@ def search(inequality: Inequality, effort: float = 1.0, seed: int = 0) -> Findin
         if ratio > 1
         else f"No violation in {trials} trials; the largest ratio is {ratio:.4f} ({at_random:.4f} at random)."
     )
-    return Finding(verdict, "random and adversarial search", evidence, trials, ratio, at_random, numbers[:used].tolist())
+    return Finding(
+        verdict, "random and adversarial search", evidence, trials, ratio, at_random, numbers[:used].tolist()
+    )

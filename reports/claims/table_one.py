@@ -30,20 +30,34 @@ def _(context: Context) -> Finding:
     return _agreement()
 
 
-@claim("table-1-repaired", "Table 1", "They are, once 0.760 and 0.744 (φ₂, c = 0.5) are read as 0.860 and 0.844.", relied_on=True)
+@claim(
+    "table-1-repaired",
+    "Table 1",
+    "They are, once 0.760 and 0.744 (φ₂, c = 0.5) are read as 0.860 and 0.844.",
+    relied_on=True,
+)
 def _(context: Context) -> Finding:
     return _agreement(0.1, [("phi2", k, 0.5) for k in (3, 4)])
 
 
-@claim("table-1-rho", "Table 1", "The printed intervals of ρ₁ are admissible, and are the exact ones rounded inward.", relied_on=True)
+@claim(
+    "table-1-rho",
+    "Table 1",
+    "The printed intervals of ρ₁ are admissible, and are the exact ones rounded inward.",
+    relied_on=True,
+)
 def _(context: Context) -> Finding:
     num, r, alpha, facts = intervals(), TABLE["r"], TABLE["alpha"], {}
     for phi in (Phi1(), Phi2()):
-        for end, printed, inward in zip(rho1_interval(phi, r, alpha, num), TABLE[phi.name]["rho1"], (1, -1), strict=True):
+        for end, printed, inward in zip(
+            rho1_interval(phi, r, alpha, num), TABLE[phi.name]["rho1"], (1, -1), strict=True
+        ):
             inset = inward * (num.number(printed) - end)
             name = f"{printed} is less than 0.01 inside the end {enclosure(end, 9)} of {PHI_NAMES[phi.name]}"
             facts[name] = bool(inset.a >= 0) and num.less(inset, 0.01)
-    throughout = prove_on_box(lambda num, rho: (0, margin(Phi2(), r, alpha, rho, num)), rho=tuple(TABLE["phi2"]["rho1"]))
+    throughout = prove_on_box(
+        lambda num, rho: (0, margin(Phi2(), r, alpha, rho, num)), rho=tuple(TABLE["phi2"]["rho1"])
+    )
     return together(prove_exactly(facts), throughout)
 
 
@@ -57,7 +71,10 @@ def _second_stage_largest(columns: Sequence[tuple[str, float]]) -> Finding:
     for phi, c in columns:
         second, *later = (before - after for before, after in pairwise(_bounds(phi, c, num)))
         for k, removed in enumerate(later, 3):
-            name = f"for {PHI_NAMES[phi]} at c = {c} stage 2 removes more ({enclosure(second, 4)}) than stage {k} ({enclosure(removed, 4)})"
+            name = (
+                f"for {PHI_NAMES[phi]} at c = {c} stage 2 removes more ({enclosure(second, 4)}) than stage {k} "
+                f"({enclosure(removed, 4)})"
+            )
             facts[name] = num.less(removed, second)
     return prove_exactly(facts)
 
@@ -65,7 +82,12 @@ def _second_stage_largest(columns: Sequence[tuple[str, float]]) -> Finding:
 _COLUMNS = [(phi, c) for phi in PHI_NAMES for c in TABLE["c"]]
 
 
-@claim("second-stage", "Sections 1.1 and 4.1", "In Table 1 the bound falls most in the second stage.", repair="second-stage-repaired")
+@claim(
+    "second-stage",
+    "Sections 1.1 and 4.1",
+    "In Table 1 the bound falls most in the second stage.",
+    repair="second-stage-repaired",
+)
 def _(context: Context) -> Finding:
     return _second_stage_largest(_COLUMNS)
 
@@ -78,7 +100,8 @@ def _(context: Context) -> Finding:
 @claim(
     "forty-percent",
     "Section 1.1",
-    "Stage 2 lowers the bound by 40% where c is large: at Table 1's setting, from c = 0.405 for φ₁ and c = 1.256 for φ₂.",
+    "Stage 2 lowers the bound by 40% where c is large: at Table 1's setting, from c = 0.405 for φ₁ and c = 1.256 "
+    "for φ₂.",
 )
 def _(context: Context) -> Finding:
     def above(phi: str, least: float) -> Finding:
@@ -88,7 +111,11 @@ def _(context: Context) -> Finding:
     return together(above("phi1", 0.405), above("phi2", 1.256))
 
 
-@claim("fifth-stage", "Section 4.1", "With φ₁, Table 1's bound at the fifth stage is close to its limit Ξ(0): within 0.01·Ξ(γ₀).")
+@claim(
+    "fifth-stage",
+    "Section 4.1",
+    "With φ₁, Table 1's bound at the fifth stage is close to its limit Ξ(0): within 0.01·Ξ(γ₀).",
+)
 def _(context: Context) -> Finding:
     num, facts = intervals(), {}
     for c in TABLE["c"]:

@@ -30,15 +30,23 @@ _LIMIT_STAGE = 60
 def _tightness(records: list[dict[str, Any]]) -> Plot:
     figure, (axes,) = new_figure(1, 1, 8.0, 3.4)
     places = np.arange(len(records))
-    for shift, key, color, label in ((-0.2, "random_ratio", "sky", "best of the random cases"), (0.2, "ratio", "blue", "adversary")):
-        bars = axes.barh(places + shift, [record.get(key, 0) for record in records], 0.4, color=COLORS[color], label=label)
-        axes.bar_label(bars, fmt="%.3f", fontsize=8, padding=2)
+    for shift, key, color, label in (
+        (-0.2, "random_ratio", "sky", "best of the random cases"),
+        (0.2, "ratio", "blue", "adversary"),
+    ):
+        bars = axes.barh(
+            places + shift, [record.get(key, 0) for record in records], 0.4, color=COLORS[color], label=label
+        )
+        axes.bar_label(bars, fmt="%.4f", fontsize=8, padding=2)
     axes.axvline(1, color=COLORS["red"], linewidth=1, zorder=0)
     axes.set_yticks(places, [_BOUNDS[record["id"]] for record in records])
     axes.set(xlabel="measured value / bound", xlim=(0, 1.1))
     axes.invert_yaxis()
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
-    caption = "How close the choice of X̄, the noise and the admissible setting brings a run to each bound, on small provable operators."
+    caption = (
+        "How close the choice of X̄, the noise and the admissible setting brings a run to each bound, on small "
+        "provable operators."
+    )
     return Plot("tightness", caption, figure)
 
 
@@ -50,8 +58,16 @@ def _admissible_maps() -> Plot:
         for r, shade in zip(_RANKS, ("blue", "green", "orange", "purple"), strict=True):
             alphas = least_alpha(phi, r) + np.geomspace(1e-3, 10, 50)
             low, high = np.transpose([rho1_interval(phi, r, alpha) for alpha in alphas])
-            panel.fill_between(alphas, low, high, facecolor=(COLORS[shade], 0.1), edgecolor=COLORS[shade], label=f"r = {r}")
-        panel.set(title=f"admissible ρ₁ for {label}", xlabel="α = σ_r / Ξ(γ₀)", ylabel="ρ₁·Ξ(γ₀)", yscale="log", xlim=(1.8, 12))
+            panel.fill_between(
+                alphas, low, high, facecolor=(COLORS[shade], 0.1), edgecolor=COLORS[shade], label=f"r = {r}"
+            )
+        panel.set(
+            title=f"admissible ρ₁ for {label}",
+            xlabel="α = σ_r / Ξ(γ₀)",
+            ylabel="ρ₁·Ξ(γ₀)",
+            yscale="log",
+            xlim=(1.8, 12),
+        )
         axes[2].semilogx(ranks, [least_alpha(phi, r) for r in ranks], color=COLORS[color], label=label)
     axes[0].legend(frameon=False, loc="lower left")
     axes[2].axhline(2, color=COLORS["grey"], linestyle=":", label="the theorem's α > 2")
@@ -70,14 +86,25 @@ def _best_rho1() -> tuple[list[dict[str, Any]], Plot]:
     for c in PAPER["table1"]["c"]:
         paper = table1_setting("phi2", c)
         rho, least = best_rho1(paper.assumption, paper.alpha, paper.phi, _LIMIT_STAGE)
-        rows.append({"c": c, "midpoint": float(paper.rho1), "limit_at_midpoint": _limit(paper), "best_rho1": rho, "limit_at_best": least})
+        rows.append(
+            {
+                "c": c,
+                "midpoint": float(paper.rho1),
+                "limit_at_midpoint": _limit(paper),
+                "best_rho1": rho,
+                "limit_at_best": least,
+            }
+        )
         grid = np.linspace(*rho1_interval(paper.phi, paper.assumption.r, paper.alpha), 202)[1:-1]
         axes.plot(grid, _limit(Setting(paper.assumption, paper.alpha, paper.phi, grid)), label=f"c = {c:g}")
         axes.plot(rho, least, "o", color=COLORS["ink"], markersize=4)
     axes.axvline(rows[0]["midpoint"], color=COLORS["grey"], linestyle=":", label="midpoint")
     axes.set(xlabel="ρ₁·Ξ(γ₀)", ylabel="limiting bound / Ξ(γ₀)")
     figure.legend(loc="outside right center", frameon=False)
-    caption = "The limiting bound over the admissible ρ₁ for φ₂ at Table 1's setting; the dots are the minima. For φ₁ every admissible ρ₁ gives the same first step."
+    caption = (
+        "The limiting bound over the admissible ρ₁ for φ₂ at Table 1's setting; the dots are the minima. For φ₁ "
+        "every admissible ρ₁ gives the same first step."
+    )
     return rows, Plot("best_rho1", caption, figure)
 
 
@@ -88,7 +115,8 @@ def section(plan: Plan) -> Section:
     gain = max(1 - row["limit_at_best"] / row["limit_at_midpoint"] for row in rows)
     table = Table(
         "best_rho1",
-        f"The paper's midpoint beside the ρ₁·Ξ(γ₀) that minimises Ξ(γ̃_k)/Ξ(γ₀) at k = {_LIMIT_STAGE}, for φ₂ and μ = 1.",
+        f"The paper's midpoint beside the ρ₁·Ξ(γ₀) that minimises Ξ(γ̃_k)/Ξ(γ₀) at k = {_LIMIT_STAGE}, for φ₂ and "
+        "μ = 1.",
         ["c", "midpoint", "its limit", "best ρ₁", "its limit"],
         [[f"{row['c']:g}", *(f"{value:.4f}" for value in list(row.values())[1:])] for row in rows],
     )
@@ -96,10 +124,12 @@ def section(plan: Plan) -> Section:
         "beyond",
         "Past the paper",
         [
-            f"An adversary brings the error to {reached['proposition-4.1']:.3f} of Proposition 4.1's bound, "
-            f"{reached['theorem-4.1']:.3f} of Theorem 4.1's and {reached['theorem-4.2']:.3f} of Theorem 4.2's as printed.",
-            f"The best ρ₁ for φ₂ lies at {min(row['best_rho1'] for row in rows):.2f} to {max(row['best_rho1'] for row in rows):.2f}, "
-            f"not at the midpoint {rows[0]['midpoint']}, and lowers the limiting bound by up to {gain:.1%}.",
+            f"An adversary brings the error to {reached['proposition-4.1']:.4f} of Proposition 4.1's bound, "
+            f"{reached['theorem-4.1']:.4f} of Theorem 4.1's and {reached['theorem-4.2']:.4f} of Theorem 4.2's as "
+            "printed.",
+            f"The best ρ₁ for φ₂ lies at {min(row['best_rho1'] for row in rows):.2f} to "
+            f"{max(row['best_rho1'] for row in rows):.2f}, not at the midpoint {rows[0]['midpoint']}, and lowers "
+            f"the limiting bound by up to {gain:.1%}.",
         ],
         "The searches are those of the ledger. They use rank 1 and operators of size 4 x 4 and 6 x 6; a ratio above 1 "
         "for Theorem 4.2 as printed would be a counterexample.",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import lru_cache
 from itertools import product
 from typing import Any
@@ -21,6 +21,7 @@ from ..section import Section, Table
 from .bounds_plots import bound_plots
 
 STAGES = 5
+_LEAST_DRAWS = 3
 _SEPARATIONS = (1.25, 3.0, 10.0)  # α over the least admissible α: the noise levels, from high to low
 COMPARISONS = {
     "Proposition 4.1, error": ("error", "xi_measured"),
@@ -35,7 +36,7 @@ COMPARISONS = {
 _AT_STAGE_ONE_BY_DEFINITION = ("Theorem 4.1, γ ≤ γ̃", "Theorem 4.2 as proved")
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=16)
 def _operator(name: str, seed: int) -> Array:
     return FAMILIES[name].matrix(seed)
 
@@ -76,11 +77,19 @@ def section(plan: Plan) -> Section:
     ]
     outside = {"operator": "16 x 16, m = 247", "phi": "phi2", "separation": _SEPARATIONS[0]}
     settings += [outside | {"mu": [1.25]}, outside | {"mu": [1], "noise_norm": 8.0}]
-    runs = [run for group in plan.sweep("bounds", run, settings) for run in group]
+    runs = [
+        run
+        for group in replace(plan, seeds=max(plan.seeds, _LEAST_DRAWS)).sweep("bounds", run, settings)
+        for run in group
+    ]
     certified = [run for run in runs if run["certified"]]
     ratios = {name: largest_ratio(certified, name) for name in COMPARISONS}
     failures = [f"{name} fails on a certified run" for name, ratio in ratios.items() if ratio > 1]
-    failures += [f"bounds: the run with seed {run['seed']} did not converge" for run in runs if "a stage did not converge" in run["unmet"]]
+    failures += [
+        f"bounds: the run with seed {run['seed']} did not converge"
+        for run in runs
+        if "a stage did not converge" in run["unmet"]
+    ]
     operators = [
         [name, str(family.r), str(family.s), f"{family.assumption.c:.3f}", f"{first_bound(family):.3f}"]
         for name, family in FAMILIES.items()
@@ -100,8 +109,18 @@ def section(plan: Plan) -> Section:
         "least that admits a ρ₁, ρ₁ is the midpoint of its interval, and μ is 1 or the largest admissible.",
         {"runs": runs, "largest_ratios": ratios},
         [
-            Table("bounds_ratios", "The largest measured value over its bound, in all certified runs.", ["inequality", "largest ratio"], [[name, f"{ratio:.3f}"] for name, ratio in ratios.items()]),
-            Table("bounds_operators", "The operators and their proved constants.", ["operator", "r", "s", "c", "Ξ(γ₀)/δ"], operators),
+            Table(
+                "bounds_ratios",
+                "The largest measured value over its bound, in all certified runs.",
+                ["inequality", "largest ratio"],
+                [[name, f"{ratio:.3f}"] for name, ratio in ratios.items()],
+            ),
+            Table(
+                "bounds_operators",
+                "The operators and their proved constants.",
+                ["operator", "r", "s", "c", "Ξ(γ₀)/δ"],
+                operators,
+            ),
         ],
         bound_plots(runs),
         failures,

@@ -46,11 +46,15 @@ def bound_plots(runs: list[Run]) -> list[Plot]:
     return [
         Plot(
             "bounds",
-            "The error of each stage under the bounds, at rank 2 and the highest noise level, with μ = 1. Every "
-            "hypothesis is proved.",
+            "The error of each stage under the bounds, at rank 2 and the highest noise level, with μ = 1: medians "
+            "and ranges over the draws. Every hypothesis is proved.",
             _figure(panels([_SHOWN]), 1, _ERROR_CURVES, "error"),
         ),
-        Plot("bounds_all", "The same for every operator.", _figure(panels(operators), 2, _ERROR_CURVES, "error")),
+        Plot(
+            "bounds_all",
+            "The same for every operator.",
+            _figure(panels(operators), 2, _ERROR_CURVES, "error"),
+        ),
         Plot(
             "bounds_rank",
             "The part of X^k outside the tangent space at X̄, under Γ. It is the paper's measure of excess rank.",
@@ -71,9 +75,17 @@ def _figure(panels: list[tuple[str, list[Run]]], rows: int, curves: Any, quantit
     for at, (panel, (title, runs)) in enumerate(zip(axes, panels, strict=True)):
         _draw(panel, runs, curves)
         panel.set_title(title, fontsize=11 if rows == 1 else 10)
-        panel.set(xlabel="stage k" * (at >= len(panels) - columns), ylabel=f"{quantity} / Ξ(γ₀)" * (at % columns == 0))
+        panel.set(
+            xlabel="stage k" * (at >= len(panels) - columns),
+            ylabel=f"{quantity} / Ξ(γ₀)" * (at % columns == 0),
+        )
         panel.set(yscale="log") if log else panel.set(ylim=(0, None))
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3 if rows == 1 else 5, frameon=False)
+    figure.legend(
+        *axes[0].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=3 if rows == 1 else 5,
+        frameon=False,
+    )
     return figure
 
 
@@ -81,6 +93,8 @@ def _draw(axes: Axes, runs: list[Run], curves: Any) -> None:
     for key, label, color, style in curves:
         values = np.array([run[key] for run in runs], dtype=float)
         stages = np.arange(1, values.shape[1] + 1)
+        if key == "geometric_proved":  # at k = 1 it is the measured error itself
+            stages, values = stages[1:], values[:, 1:]
         axes.plot(stages, np.median(values, axis=0), style, color=COLORS[color], label=label, markersize=4)
         axes.fill_between(stages, values.min(axis=0), values.max(axis=0), color=COLORS[color], alpha=0.15, lw=0)
     whole_ticks(axes)

@@ -70,7 +70,11 @@ def _section(name: str, plan: Plan) -> Section:
         {key: setting[key] for key in ("n", "r", "m", "fixed")} | summary(runs, _KEYS) | _printed(printed)
         for setting, runs, printed in zip(settings, groups, PAPER[name]["rows"], strict=True)
     ]
-    off = [at for at, row in enumerate(rows) if row["final_rank"] != row["r"] or row["final_relerr"] > row["paper_final_relerr"] + _ALLOWANCE]
+    off = [
+        at
+        for at, row in enumerate(rows)
+        if row["final_rank"] != row["r"] or row["final_relerr"] > row["paper_final_relerr"] + _ALLOWANCE
+    ]
     n, exact = settings[0]["n"], sum(row["final_rank"] == row["r"] for row in rows)
     gaps = [row["final_relerr"] - row["paper_final_relerr"] for row in rows]
     refits = [row["refit_relerr"] / row["oracle_relerr"] for row in rows]
@@ -78,14 +82,28 @@ def _section(name: str, plan: Plan) -> Section:
     finding = (
         f"{label} at n = {n}: {exact} of {len(rows)} rows end at the true rank, with errors {min(gaps):+.3f} to "
         f"{max(gaps):+.3f} from the paper's{'' if plan.full else ' at n = 1000'}. Our refit lowers them by a further "
-        f"{min(gains):.0%} to {max(gains):.0%}, to at most {max(refits):.2f} times the error of least squares started at the truth."
+        f"{min(gains):.0%} to {max(gains):.0%}, to at most {max(refits):.2f} times the error of least squares "
+        "started at the truth."
     )
     table = Table(
         name,
         "Relative error (rank), ours beside the paper's. The last two columns are ours alone: the least-squares refit "
         "at the rank found, and least squares that is told the rank and started at the truth. Highlighted: a wrong "
         f"rank, or an error more than {_ALLOWANCE} above the paper's.",
-        ["r", "fixed", "eigr", "stage 1", "paper", "stage 2", "paper", "k", "final", "paper", "refit (ours)", "oracle"],
+        [
+            "r",
+            "fixed",
+            "eigr",
+            "stage 1",
+            "paper",
+            "stage 2",
+            "paper",
+            "k",
+            "final",
+            "paper",
+            "refit (ours)",
+            "oracle",
+        ],
         [_cells(row) for row in rows],
         frozenset((at, 8) for at in off),
     )
@@ -93,8 +111,8 @@ def _section(name: str, plan: Plan) -> Section:
         name,
         plan.titled(f"{label}: {KINDS[name]} matrices"),
         [finding],
-        f"n = {n}, 10% noise and δ = 0.1‖b‖. 'fixed' counts diagonal and off-diagonal entries. The generator's weight is "
-        "solved for to match the row's eigenvalue ratio eigr, or to come as near as the draw allows. "
+        f"n = {n}, 10% noise and δ = 0.1‖b‖. 'fixed' counts diagonal and off-diagonal entries. The generator's "
+        "weight is solved for to match the row's eigenvalue ratio eigr, or to come as near as the draw allows. "
         f"{plan.repeats}{_FIRST_COLUMN * (name == 'table2')}",
         {"rows": rows},
         [table],

@@ -31,7 +31,10 @@ def section(plan: Plan) -> Section:
     groups = plan.sweep("phase diagram", run, settings)
     cells = [
         setting
-        | {f"{stage}_success": float(np.mean([run[f"{stage}_relerr"] < _SUCCESS for run in runs])) for stage in ("first", "final")}
+        | {
+            f"{stage}_success": float(np.mean([run[f"{stage}_relerr"] < _SUCCESS for run in runs]))
+            for stage in ("first", "final")
+        }
         | summary(runs, ("first_relerr", "final_relerr"))
         for setting, runs in zip(settings, groups, strict=True)
     ]
@@ -51,15 +54,35 @@ def section(plan: Plan) -> Section:
         start = failed[-1] + 1 if len(failed) else 0
         return f"{shares[start]:.0%}" if start < len(shares) else "none"
 
-    rows = [[str(r), f"{r * (2 * n - r) / n**2:.0%}", *(least_share(grid[at]) for grid in grids)] for at, r in enumerate(ranks)]
+    rows = [
+        [str(r), f"{r * (2 * n - r) / n**2:.0%}", *(least_share(grid[at]) for grid in grids)]
+        for at, r in enumerate(ranks)
+    ]
     stalled = sum(not run["converged"] for runs in groups for run in runs)
     return Section(
         "phase",
         plan.titled("Phase diagram"),
-        [f"Over a grid of ranks and sample counts at n = {n}, stage 1 recovers {grids[0].mean():.0%} of the problems and stage {_STAGES} recovers {grids[1].mean():.0%}."],
+        [
+            f"Over a grid of ranks and sample counts at n = {n}, stage 1 recovers {grids[0].mean():.0%} of the "
+            f"problems and stage {_STAGES} recovers {grids[1].mean():.0%}."
+        ],
         f"Noiseless completion with δ = 0; recovered means a relative error under {_SUCCESS:g}. Draws for each cell: "
-        f"{plan.seeds}. Runs in which a stage stopped at its limit of 2000 iterations: {stalled}; they count by their error.",
+        f"{plan.seeds}. Runs in which a stage stopped at its limit of 2000 iterations: {stalled}; they count by "
+        "their error.",
         {"cells": cells},
-        [Table("phase", "The share of entries from which at least half the draws are recovered.", ["rank", "degrees of freedom", "stage 1", f"stage {_STAGES}"], rows)],
-        [Plot("phase", "Recovery over rank and sample count. Left of the red line no method can succeed.", figure)],
+        [
+            Table(
+                "phase",
+                "The share of entries from which at least half the draws are recovered.",
+                ["rank", "degrees of freedom", "stage 1", f"stage {_STAGES}"],
+                rows,
+            )
+        ],
+        [
+            Plot(
+                "phase",
+                "Recovery over rank and sample count. Left of the red line no method can succeed.",
+                figure,
+            )
+        ],
     )

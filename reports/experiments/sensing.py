@@ -51,13 +51,20 @@ def figure1(plan: Plan) -> Section:
         "figure1",
         plan.titled("Figure 1: sensing, stage by stage"),
         [
-            f"In sensing at n = {setting['n']} the relative error is {errors[0]:.3f} after stage 1, {errors[1]:.3f} after "
-            f"stage 2 and {errors[-1]:.3f} after stage {len(errors)}; the rank goes from {ranks[0]:g} to {ranks[-1]:g}, the "
-            f"true one being {setting['r']}."
+            f"In sensing at n = {setting['n']} the relative error is {errors[0]:.3f} after stage 1, "
+            f"{errors[1]:.3f} after stage 2 and {errors[-1]:.3f} after stage {len(errors)}; the rank goes from "
+            f"{ranks[0]:g} to {ranks[-1]:g}, the true one being {setting['r']}."
         ],
         f"n = {setting['n']}, r = {setting['r']}, m = {setting['m']}. {_SETUP} {plan.repeats}",
         {"stages": records, "setting": setting, "runs": runs},
-        [Table("figure1", "The numbers in the figure.", ["stage", "relative error", "rank"], [[str(row["stage"]), quoted(row, "relerr"), f"{row['rank']:g}"] for row in records])],
+        [
+            Table(
+                "figure1",
+                "The numbers in the figure.",
+                ["stage", "relative error", "rank"],
+                [[str(row["stage"]), quoted(row, "relerr"), f"{row['rank']:g}"] for row in records],
+            )
+        ],
         [Plot("figure1", "Relative error and rank of X^k.", figure)],
         unconverged("figure1", [runs]),
     )
@@ -83,14 +90,19 @@ def figure2(plan: Plan) -> Section:
     ]
     figure, axes = new_figure(1, 2)
     for panel, key, label in zip(axes, ("relerr", "rank"), ("relative error", "rank"), strict=True):
-        for stage, color, name in (("first", "red", "stage 1, the nuclear norm"), ("final", "blue", "stage 5")):
+        for stage, color, name in (
+            ("first", "red", "stage 1, the nuclear norm"),
+            ("final", "blue", "stage 5"),
+        ):
             column = f"{stage}_{key}"
             band = np.transpose([interval(runs, column) for runs in groups])
             _curve(panel, [row["nu"] for row in rows], [row[column] for row in rows], band, color, name)
         panel.set(xlabel="samples per degree of freedom ν", ylabel=label, ylim=(0, None))
     axes[1].axhline(r, color=COLORS["grey"], linestyle=":")
     axes[0].legend(frameon=False)
-    right_from = next((row for at, row in enumerate(rows) if all(later["final_rank"] == r for later in rows[at:])), None)
+    right_from = next(
+        (row for at, row in enumerate(rows) if all(later["final_rank"] == r for later in rows[at:])), None
+    )
     reductions = [row["final_reduction"] for row in rows]
     rank_note = (
         "Stage 5 does not end at the true rank even at ν = 3."
@@ -102,17 +114,34 @@ def figure2(plan: Plan) -> Section:
         "The numbers in the figure.",
         ["ν", "m", "stage 1 error", "stage 5 error", "reduction", "stage 1 rank", "stage 5 rank"],
         [
-            [f"{row['nu']:.1f}", str(row["m"]), quoted(row, "first_relerr"), quoted(row, "final_relerr"), quoted(row, "final_reduction", ".0%"), quoted(row, "first_rank", "g"), quoted(row, "final_rank", "g")]
+            [
+                f"{row['nu']:.1f}",
+                str(row["m"]),
+                quoted(row, "first_relerr"),
+                quoted(row, "final_relerr"),
+                quoted(row, "final_reduction", ".0%"),
+                quoted(row, "first_rank", "g"),
+                quoted(row, "final_rank", "g"),
+            ]
             for row in rows
         ],
     )
     return Section(
         "figure2",
         plan.titled("Figure 2: sensing, by the number of samples"),
-        [f"At n = {n}, five stages lower the nuclear norm's error by {min(reductions):.0%} to {max(reductions):.0%} over ν = 1 to 3. {rank_note}"],
+        [
+            f"At n = {n}, five stages lower the nuclear norm's error by {min(reductions):.0%} to "
+            f"{max(reductions):.0%} over ν = 1 to 3. {rank_note}"
+        ],
         f"n = {n}, r = {r}, m = νr(2n − r). {_SETUP} {plan.repeats}",
         {"rows": rows, "n": n, "r": r},
         [table],
-        [Plot("figure2", "Relative error and rank after one stage and after five; the dotted line is the true rank.", figure)],
+        [
+            Plot(
+                "figure2",
+                "Relative error and rank after one stage and after five; the dotted line is the true rank.",
+                figure,
+            )
+        ],
         unconverged("figure2", groups),
     )

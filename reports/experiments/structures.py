@@ -78,9 +78,20 @@ def section(plan: Plan) -> Section:
     for (name, color, label), marker in zip(styles, "s^o", strict=True):
         values.plot(hankel[0][f"{name}_curve"], color=COLORS[color], linewidth=1, label=label)
         if name != "truth":
-            errors.plot(np.subtract(hankel[0][f"{name}_curve"], hankel[0]["truth_curve"]), color=COLORS[color], linewidth=1)
+            errors.plot(
+                np.subtract(hankel[0][f"{name}_curve"], hankel[0]["truth_curve"]),
+                color=COLORS[color],
+                linewidth=1,
+            )
         eigenvalues = density[0][f"{name}_spectrum"]
-        spectrum.semilogy(range(1, len(eigenvalues) + 1), eigenvalues, marker, color=COLORS[color], label=label, markersize=10 if name == "truth" else 5)
+        spectrum.semilogy(
+            range(1, len(eigenvalues) + 1),
+            eigenvalues,
+            marker,
+            color=COLORS[color],
+            label=label,
+            markersize=10 if name == "truth" else 5,
+        )
     values.set(ylabel="series")
     values.legend(ncols=4, frameon=False, loc="upper right")
     errors.set(xlabel="sample", ylabel="error")
@@ -90,16 +101,40 @@ def section(plan: Plan) -> Section:
     by_stage.set(xlabel="stage k", ylabel="relative error", ylim=(0, None))
     for panel in (spectrum, by_stage):
         whole_ticks(panel)
-    cells = [[row["structure"], str(row["true_rank"]), *(quoted(row, key, "g" if "rank" in key else ".3f") for key in keys)] for row in rows]
+    cells = [
+        [
+            row["structure"],
+            str(row["true_rank"]),
+            *(quoted(row, key, "g" if "rank" in key else ".3f") for key in keys),
+        ]
+        for row in rows
+    ]
     return Section(
         "structures",
         plan.titled("Hankel and density matrices"),
-        [" ".join(f"For a {row['structure']} matrix {_STAGES} stages take the error from {row['first_relerr']:.3f} to {row['final_relerr']:.3f}." for row in rows)],
-        f"These experiments are ours. Hankel: two damped cosines of length {length}, 35% observed. Density: {qubits} qubits "
-        f"at rank {_DENSITY_RANK}, from {share:.0%} of the Pauli expectations; the nuclear norm is constant, so stage 1 is the "
-        f"feasible point most aligned with the data. Both have 10% noise and δ = ‖ξ‖. {plan.repeats}",
+        [
+            " ".join(
+                f"For a {row['structure']} matrix {_STAGES} stages take the error from {row['first_relerr']:.3f} "
+                f"to {row['final_relerr']:.3f}."
+                for row in rows
+            )
+        ],
+        f"These experiments are ours. Hankel: two damped cosines of length {length}, 35% observed. Density: "
+        f"{qubits} qubits at rank {_DENSITY_RANK}, from {share:.0%} of the Pauli expectations; the nuclear norm "
+        "is constant, so stage 1 is the feasible point most aligned with the data. Both have 10% noise and δ = "
+        f"‖ξ‖. {plan.repeats}",
         {"rows": rows},
-        [Table("structures", "Relative error and rank.", ["structure", "true rank", "stage 1 error", "final error", "stage 1 rank", "final rank"], cells)],
-        [Plot("hankel", "A series recovered through its Hankel matrix (first draw).", series), Plot("density", "The leading eigenvalues of a recovered state, and its error (first draw).", states)],
+        [
+            Table(
+                "structures",
+                "Relative error and rank.",
+                ["structure", "true rank", "stage 1 error", "final error", "stage 1 rank", "final rank"],
+                cells,
+            )
+        ],
+        [
+            Plot("hankel", "A series recovered through its Hankel matrix (first draw).", series),
+            Plot("density", "The leading eigenvalues of a recovered state, and its error (first draw).", states),
+        ],
         unconverged("structures", [hankel, density]),
     )

@@ -70,7 +70,8 @@ def section(plan: Plan) -> Section:
         ),
         Table(
             "table1_rank",
-            "Γ(γ̃_k)/Γ(γ₀), the same ratio for the approximate rank bound. The text announces it and the table omits it.",
+            "Γ(γ̃_k)/Γ(γ₀), the same ratio for the approximate rank bound. The text announces it and the table "
+            "omits it.",
             columns,
             [lead(row) + [f"{cell['rank_ratio']:.4f}" for cell in row] for row in rows[:-1]],
         ),
@@ -78,7 +79,10 @@ def section(plan: Plan) -> Section:
             "table1_rho1",
             "The admissible ρ₁·Ξ(γ₀), an open interval that does not depend on c.",
             ["φ", "solved from Theorem 4.1", "printed"],
-            [[name, "{:.6f} to {:.6f}".format(*ends[phi]), "{:g} to {:g}".format(*TABLE[phi]["rho1"])] for phi, name in PHI_NAMES.items()],
+            [
+                [name, "{:.6f} to {:.6f}".format(*ends[phi]), "{:g} to {:g}".format(*TABLE[phi]["rho1"])]
+                for phi, name in PHI_NAMES.items()
+            ],
         ),
     ]
     misprints = "; ".join(f"{cell['printed']:.3f} for {cell['computed']:.3f} ({place(cell)})" for cell in wrong)
@@ -87,8 +91,8 @@ def section(plan: Plan) -> Section:
         "table1",
         "Table 1: the reduction of the bounds",
         [finding + (f" The arXiv text prints {misprints}." if wrong else "")],
-        f"The recursion (20) at r = {TABLE['r']}, s = {TABLE['s']}, σ_r(X̄) = {TABLE['alpha']}·Ξ(γ₀) and μ = 1, with ρ₁ at "
-        "the midpoint of the printed interval. The paper rounds upward.",
+        f"The recursion (20) at r = {TABLE['r']}, s = {TABLE['s']}, σ_r(X̄) = {TABLE['alpha']}·Ξ(γ₀) and μ = 1, "
+        "with ρ₁ at the midpoint of the printed interval. The paper rounds upward.",
         {"cells": records, "rho1_intervals": ends},
         tables,
     )

@@ -5,11 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from ..solution import Limits, Residuals, Solution, relative_gap
 from ..lowrank import Array, LowRank, Weight, inner, norm
 from ..problem import Problem
+from ..solution import Limits, Residuals, Solution, relative_gap
 from .feasibility import refuse_if_infeasible
 from .least_squares import Blocks, least_squares
 from .splitting import Iterate, Splitting
@@ -51,7 +49,7 @@ class AdmmEngine:
         balance_at = _FIRST_BALANCE
         for iterations in range(1, self.limits.max_iterations + 1):
             iterate = splitting.step()
-            residuals = self._residuals(iterate, weight)
+            residuals = measured = self._residuals(iterate, weight)
             if iterations >= _SLOW_ITERATIONS and iterations % 4 == 0 and residuals.primal <= tolerance:
                 sharper = self._sharp_residuals(iterate, weight, dense_weight)
                 residuals = min(residuals, sharper, key=lambda candidate: candidate.worst)
@@ -64,9 +62,9 @@ class AdmmEngine:
             if iterations >= _SUSPICIOUS_ITERATIONS or iterate.penalty > _SUSPICIOUS_GROWTH * first_penalty:
                 self._check_feasible(delta)
             if iterations == balance_at:
-                # Once the primal residual is met, a σ that keeps growing only inflates the dual one.
-                lopsided = residuals.primal <= 10 * tolerance and residuals.dual > 0
-                ceiling = iterate.penalty * _LOPSIDED * residuals.primal / residuals.dual if lopsided else math.inf
+                # Once the primal residual is nearly met, a σ that keeps growing only inflates the dual one.
+                lopsided = measured.primal <= 10 * tolerance and measured.dual > 0
+                ceiling = iterate.penalty * _LOPSIDED * measured.primal / measured.dual if lopsided else math.inf
                 splitting.balance(iterate, first_penalty / _WIDEST_SWING, min(ceiling, first_penalty * _WIDEST_SWING))
                 balance_at += max(10, iterations // 3)
         dual = _Dual(iterate.multipliers, iterate.penalty)
@@ -107,7 +105,9 @@ class AdmmEngine:
         """The residuals with the best Γ for these multipliers, at the price of another decomposition."""
         excess = self.problem.spectral_set.dual_excess(dense_weight - iterate.multipliers.sum(axis=0))
         objective, nuclear = weight.objective(iterate.matrix), float(iterate.matrix.values.sum())
-        difference = abs(objective + inner(iterate.multipliers, iterate.copies)) + float(excess.max()) * nuclear
+        difference = (
+            abs(objective + inner(iterate.multipliers, iterate.copies)) + float(excess.max(initial=0)) * nuclear
+        )
         return Residuals(
             self._blocks.infeasibility(iterate),
             norm(excess) / math.sqrt(min(self.problem.shape)),

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..solution import Limits, Solution
 from ..errors import InfeasibleError
 from ..lowrank import inner, norm
 from ..problem import Problem
+from ..solution import Limits, Solution
 from ..spectral import NormBall
 from .anderson import Anderson
 from .least_squares import Blocks, least_squares

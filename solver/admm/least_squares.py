@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..solution import Limits, Residuals, Solution
 from ..lowrank import Array, LowRank, norm
 from ..problem import Problem
+from ..solution import Limits, Residuals, Solution
 from ..structures import Projection
 from .datafit import data_blocks
 from .splitting import Block, Iterate, Splitting
@@ -40,14 +40,12 @@ def _ignoring_penalty(projection: Projection) -> Block:
     return lambda point, _: projection(point)
 
 
-def least_squares(
-    blocks: Blocks, limits: Limits, start: LowRank | None = None, rank: int | None = None
-) -> Solution:
+def least_squares(blocks: Blocks, limits: Limits, start: LowRank | None = None, rank: int | None = None) -> Solution:
     problem, data_fit = blocks.problem, blocks.data_fit
     first = data_fit.project(blocks.blank(), 0.0) if start is None else start.dense()
     gradient_unit = norm(problem.operator.adjoint(problem.values)) or problem.magnitude
     coverage = min(problem.operator.size / math.prod(problem.shape), 1.0)
-    first_penalty = data_fit.strongest * (coverage or 1.0)
+    first_penalty = data_fit.gram.largest * (coverage or 1.0)
     splitting = Splitting(
         lambda point, _: problem.spectral_set.prox(point, 0.0, rank),
         [lambda point, penalty: data_fit.pull(point, 1 / penalty), *blocks.others],
@@ -69,7 +67,7 @@ def least_squares(
         if iterations % _WINDOW == 0:
             if rank is None:
                 splitting.balance(iterate, 1e-3 * first_penalty, 1e4 * first_penalty)
-            elif best > 0.9 * best_before and iterate.penalty < 1e3 * data_fit.strongest:
+            elif best > 0.9 * best_before and iterate.penalty < 1e3 * data_fit.gram.largest:
                 # With a rank constraint the iteration cycles unless σ is large enough.
                 splitting.restart(iterate, 2 * iterate.penalty)
             best, best_before = math.inf, best

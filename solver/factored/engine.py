@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from ..admm.feasibility import can_diagnose, refuse_if_infeasible
-from ..solution import Limits, Residuals, Solution, relative_gap
 from ..errors import InfeasibleError
 from ..lowrank import Array, LowRank, Weight
 from ..problem import Problem
+from ..solution import Limits, Residuals, Solution, relative_gap
 from .certificate import Eigenpairs, Product, least_eigenvalue, lowest_outside
 from .lagrangian import Lagrangian
 from .lifting import Lifting

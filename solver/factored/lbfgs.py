@@ -63,9 +63,7 @@ def descend(evaluate: Callable[[Array], P], point: P, precondition: Callable[[Ar
         yield point
 
 
-def _line_search(
-    evaluate: Callable[[Array], P], point: P, direction: Array, slope: float
-) -> tuple[P, float] | None:
+def _line_search(evaluate: Callable[[Array], P], point: P, direction: Array, slope: float) -> tuple[P, float] | None:
     if not slope < 0:
         return None
     length = 1.0

@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass
 from itertools import islice
 
-from ..solution import Limits
 from ..lowrank import Array, norm
+from ..solution import Limits
 from .lagrangian import Evaluation, Lagrangian
 from .lbfgs import descend
 from .preconditioner import row_preconditioner

@@ -1,0 +1,116 @@
+"""Trying out stages and refits along the path of δ, and scoring them on held-out observations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .columns import Frame, is_table
+from .holdout import Fold, root_mean_square
+from .lowrank import LowRank
+from .multistage import StageRun
+from .path import Path
+from .posterior import affordable, posterior_refit
+from .problem import Problem
+from .recipe import Recipe, Refit, Trial, delta_at
+from .refit import refit
+from .settings import Settings
+from .solution import Limits
+
+EXACT = 1e-4
+"""A score below this leaves nothing to gain."""
+_WORTHWHILE = 0.93
+_REFIT_ITERATIONS = 40
+
+
+class Search:
+    """All folds in step along the path, for one treatment of the columns."""
+
+    def __init__(self, splits: list[Fold], settings: Settings, centered: bool, scaled: bool) -> None:
+        self._splits, self._settings, self._centered, self._scaled = splits, settings, centered, scaled
+        self._frames = [Frame.of(split.training, centered, scaled) for split in splits]
+        self._paths = [Path(frame.problem, settings) for frame in self._frames]
+        self._fitted: dict[int, float] = {}
+        self._shrunk: set[int] = set()
+        self._least_squares_misses = 0
+        self._stage_score = math.inf
+        self.trials: list[Trial] = []
+        guesses = [Frame.of(split.training, is_table(split.training), False) for split in splits]
+        blanks = [LowRank.zero(split.training.shape) for split in splits]
+        self._baseline = min(self._errors(frames, blanks)[1] for frames in (guesses, self._frames)) or 1.0
+
+    def descend(self, levels: Sequence[float]) -> None:
+        """Lower δ until the stages stop improving."""
+        for level in levels:
+            before = self._stage_score
+            if not self.visit(level) or any(trial.score < EXACT for trial in self.trials):
+                return
+            if level < 0.5 and self._stage_score > _WORTHWHILE * before:
+                return
+
+    def visit(self, level: float) -> bool:
+        runs = [path.stages_at(level) for path in self._paths]
+        if not all(runs):
+            return False
+        schedule, wanted = self._settings.schedule, self._settings.refit
+        for count, stages in enumerate(zip(*runs, strict=True), 1):
+            rank = max(stage.rank for stage in stages)
+            trial = self._trial(level, count, "none", rank, [stage.matrix for stage in stages])
+            self._stage_score = min(self._stage_score, trial.score)
+            if (not wanted or not rank) and schedule.stages in (None, count):
+                self.trials.append(trial)
+        if wanted is not False and rank:
+            self.trials.extend(self._refits(level, count, stages))
+        self._settings.progress(f"tried δ at {level:g} of the data")
+        return True
+
+    def _refits(self, level: float, count: int, stages: tuple[StageRun, ...]) -> Iterator[Trial]:
+        problems, seed = [frame.problem for frame in self._frames], self._settings.seed
+        pairs = list(zip(problems, stages, strict=True))
+        for rank in self._ranks_to_fit(problems[0], stages[0]):
+            limits = Limits(1e-6, min(_REFIT_ITERATIONS, self._settings.limits.max_iterations))
+            fits = [refit(problem, stage.matrix, rank, limits, seed) for problem, stage in pairs]
+            if all(fit.residuals.primal < 1e-2 for fit in fits):
+                trial = self._trial(level, count, "least squares", rank, [fit.matrix for fit in fits])
+                worse = trial.score > 1.2 * min([self._stage_score, *self._fitted.values()]) and rank == stages[0].rank
+                self._least_squares_misses += worse and is_table(problems[0]) and level <= 0.1
+                self._fitted[rank] = trial.score
+                yield trial
+        rank = max(stage.rank for stage in stages)
+        plain = is_table(problems[0]) and not len(problems[0].fixed) and self._settings.refit is None
+        untried = rank not in self._shrunk
+        self._shrunk.add(rank)
+        if plain and untried and affordable(problems[0].shape, rank) and all(stage.rank for stage in stages):
+            matrices = [
+                posterior_refit(problem.observed, stage.matrix, delta_at(problem, level), self._centered, self._scaled)
+                for problem, stage in pairs
+                if problem.observed is not None
+            ]
+            yield self._trial(level, count, "posterior", rank, matrices)
+
+    def _ranks_to_fit(self, problem: Problem, stage: StageRun) -> list[int]:
+        """The rank found and the one at the spectrum's widest gap, while least squares still has a chance."""
+        values = stage.matrix.values[: stage.rank]
+        ranks = {stage.rank, int(np.argmax(values[:-1] / values[1:])) + 1} if stage.rank > 1 else {1}
+        known = problem.operator.size + len(problem.fixed)
+        return [
+            rank
+            for rank in sorted(ranks - set(self._fitted))
+            if not self._least_squares_misses
+            and (rank == 1 or problem.structure.degrees_of_freedom(problem.shape, rank) < known)
+        ]
+
+    def _trial(self, level: float, stages: int, kind: Refit, rank: int, matrices: list[LowRank]) -> Trial:
+        error, weighted = self._errors(self._frames, matrices)
+        recipe = Recipe(level, stages, kind, rank, self._centered, self._scaled)
+        return Trial(recipe, error * self._splits[0].training.misfit_unit, weighted / self._baseline)
+
+    def _errors(self, frames: list[Frame], matrices: list[LowRank]) -> tuple[float, float]:
+        errors = [
+            split.errors(*frame.restored_factors(matrix))
+            for split, frame, matrix in zip(self._splits, frames, matrices, strict=True)
+        ]
+        weighted = [split.weights * error for split, error in zip(self._splits, errors, strict=True)]
+        return root_mean_square(errors), root_mean_square(weighted)

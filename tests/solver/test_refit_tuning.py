@@ -1,0 +1,135 @@
+import numpy as np
+import pandas as pd
+import pytest
+from oracle import gappy, make_case, relative_error
+from scipy.optimize import minimize
+from scipy.stats import chi2
+
+from rankstage import RecoveryWarning, Status, recover
+
+
+def load(path):
+    return np.loadtxt(path, delimiter=",")
+
+
+def test_rank_k_of_a_full_table_is_the_truncated_svd():
+    table = np.random.default_rng(0).standard_normal((9, 7))
+    u, values, vt = np.linalg.svd(table)
+    assert recover(table, rank=3).estimate == pytest.approx((u[:, :3] * values[:3]) @ vt[:3], abs=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["general", "covariance", "correlation"])
+def test_the_refit_lowers_the_error_and_keeps_the_constraints(kind):
+    case = make_case(kind, 0, shape=(40, 30), fixed=10, bound=1.01)
+    plain, refitted = case.recover(), case.recover(refit=True)
+    assert (refitted.rank, refitted.refit, refitted.converged) == (2, "least squares", True)
+    assert relative_error(refitted.estimate, case.truth) < 0.8 * relative_error(plain.estimate, case.truth)
+    known = ~np.isnan(case.fixed)
+    assert (refitted.factors[0] @ refitted.factors[1].T)[known] == pytest.approx(case.fixed[known], abs=1e-8)
+
+
+def test_nags_rank_two_correlation_matrix(data_folder):
+    given, published = (load(data_folder / f"corr_nag/tridiag4_{name}.csv") for name in ("input", "ref_rank2"))
+    with pytest.warns(RecoveryWarning, match="diagonal"):
+        ours = recover(given, "correlation", rank=2).estimate
+
+    def of_angles(angles):
+        return np.cos(np.subtract.outer(angles, angles))
+
+    start = np.arccos(published[0]) * [1, 1, -1, 1]
+    best = of_angles(minimize(lambda angles: np.sum((of_angles(angles) - given) ** 2), start, tol=1e-12).x)
+    assert ours == pytest.approx(best, abs=1e-5)
+    assert relative_error(ours, published) < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("name", "free", "pinned"),
+    [
+        ("tec03", 0.0374167, None),
+        ("bhwi01", 0.150554, None),
+        ("fing97", 0.0490781, 0.0495158),
+        ("tyda99r1", 1.40455, None),
+        ("beyu11", 0.00959112, None),
+        ("usgs13", 0.0550511, 0.0636980),
+    ],
+)
+def test_a_full_indefinite_correlation_matrix_goes_to_the_nearest(data_folder, name, free, pinned):
+    given = load(data_folder / f"corr_higham/{name}.csv")
+    assert np.linalg.norm(recover(given, "correlation").estimate - given) == pytest.approx(free, rel=1e-5)
+    if pinned:
+        fixed = np.where(load(data_folder / f"corr_higham/{name}_fixed.csv") == 1, given, np.nan)
+        assert np.linalg.norm(recover(given, "correlation", fixed=fixed).estimate - given) == pytest.approx(
+            pinned, rel=1e-5
+        )
+
+
+def test_a_valid_correlation_matrix_comes_back_unchanged():
+    given = np.corrcoef(np.random.default_rng(0).standard_normal((6, 20)))
+    assert recover(given, "correlation").estimate == pytest.approx(given, abs=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_self_tuning_finds_the_rank_and_reports_its_error(seed):
+    truth, data = gappy(seed, (60, 40), 3, 0.5, noise=0.1)
+    result = recover(data)
+    assert result.rank == 3
+    assert np.sqrt(np.mean((result.estimate - truth) ** 2)) < 0.08  # least squares at the true rank expects 0.055
+    assert result.held_out_error == pytest.approx(np.hypot(0.1, 0.06), rel=0.3)
+
+
+def test_self_tuning_is_exact_without_noise():
+    truth, data = gappy()
+    assert recover(data).estimate == pytest.approx(truth, abs=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["covariance", "correlation"])
+def test_self_tuning_of_psd_matrices_beats_algorithm_1_at_the_true_delta(kind):
+    case = make_case(kind, 0, shape=(60, 60), share=0.4)
+    assert relative_error(recover(case.data, kind).estimate, case.truth) < relative_error(
+        case.recover().estimate, case.truth
+    )
+
+
+def test_units_and_offsets_of_columns_do_not_hurt():
+    truth, data = gappy(0, (80, 20), 2, 0.7, noise=0.05)
+    rng = np.random.default_rng(1)
+    units, offsets = 10 ** rng.uniform(-6, 6, 20), 100 * rng.standard_normal(20)
+    mixed = recover((data + offsets) * units)
+    assert mixed.tuning.chosen.recipe.scaled
+    assert relative_error(mixed.estimate / units - offsets, truth) < 1.3 * relative_error(recover(data).estimate, truth)
+    assert mixed.factors[0] @ mixed.factors[1].T == pytest.approx(mixed.estimate)
+
+
+def test_self_tuning_respects_what_the_user_sets():
+    _, data = gappy(noise=0.1)
+    fixed = np.full(data.shape, np.nan)
+    fixed[0, 0] = 7.0
+    result = recover(data + 5, refit=False, stages=2, fixed=fixed)
+    assert (result.refit, len(result.stages), result.estimate[0, 0]) == ("none", 2, 7.0)
+    assert recover(data, refit=True).refit == "least squares"
+
+
+def test_sigma_gives_a_delta_that_holds_the_noise():
+    _, data = gappy(noise=0.1)
+    assert 0.95 < chi2.cdf((recover(data, sigma=0.1).delta / 0.1) ** 2, np.sum(~np.isnan(data))) < 0.999
+
+
+@pytest.mark.parametrize("delta", [None, 1.0])
+def test_noise_ends_with_no_low_rank(delta):
+    with pytest.warns(RecoveryWarning, match="no low rank"):
+        assert recover(np.random.default_rng(0).standard_normal((60, 60)), delta=delta).status is Status.NO_LOW_RANK
+
+
+@pytest.mark.filterwarnings("ignore:.*Early stopping")
+@pytest.mark.parametrize("name", ["fertility/fertility_matrix.csv", "yields_ecb/ecb_spot_rates.csv"])
+def test_real_tables_beat_iterative_imputation(data_folder, name):
+    from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+    from sklearn.impute import IterativeImputer
+
+    table = pd.read_csv(data_folder / name, index_col=0).to_numpy()
+    data = np.where(np.random.default_rng(0).random(table.shape) < 0.5, np.nan, table)
+    seen = ~np.isnan(data).all(axis=1)
+    table, data = table[seen], data[seen]
+    theirs = IterativeImputer(random_state=0).fit_transform(data)
+    ours = recover(data, keep_observed=True).estimate
+    assert np.nansum((ours - table) ** 2) < np.nansum((theirs - table) ** 2)

@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from scipy import sparse
+
+from rankstage import certify
+from rankstage.reports.provable import FAMILIES, hurwitz_radon
+from rankstage.theory.restricted import SpectralBounds, find_witness
+
+
+@pytest.mark.parametrize("scale", [1, 1e-30, 1e30])
+def test_a_one_dimensional_null_space_is_certified_with_the_closed_form(scale):
+    found = certify(scale * FAMILIES["12 x 12, m = 143"].matrix(0), (12, 12), 1)
+    assert (found.verdict, found.s) == ("certified", 1)
+    assert found.c == pytest.approx(0.5, abs=1e-6)
+    assert found.error_per_delta * scale == pytest.approx(2 / 0.75 * 1.25**0.5 / (1 - 0.5 / 2**0.5), rel=1e-6)
+    for bracket in found.brackets:
+        low, high = np.array(bracket.theta_minus) / scale**2
+        assert low <= 1 - bracket.k / 12 <= high + 1e-12 < low + 1e-4
+
+
+@pytest.mark.parametrize("name", ["10 x 14, full rank", "16 x 16, m = 247"])
+def test_other_provable_families_are_certified(name):
+    family = FAMILIES[name]
+    found = certify(family.matrix(0), family.shape, family.r)
+    assert found.verdict == "certified"
+    assert found.error_per_delta <= family.statistical_error(1) * family.assumption.error_factor(2**-0.5) * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("size", [8, 12, 16])
+def test_hurwitz_radon_identities_hold_exactly(size):
+    members = hurwitz_radon(size)
+    assert len(members) == {8: 8, 12: 1, 16: 9}[size]
+    for i, first in enumerate(members):
+        for j, second in enumerate(members):
+            assert np.array_equal(first.T @ second + second.T @ first, 2 * (i == j) * np.eye(size))
+
+
+@pytest.mark.parametrize("name", list(FAMILIES)[:4])
+def test_no_search_beats_the_closed_form_constants(name):
+    family = FAMILIES[name]
+    k, matrix = 2 * family.r + 2 * family.s, family.matrix(1)
+    assert find_witness(matrix, family.shape, k, largest=False).energy >= family.theta_minus(k)
+    assert np.linalg.norm(matrix, 2) <= 1 + 1e-12
+
+
+@pytest.mark.parametrize("rows", [30, 33, 35, 80])
+def test_sound_bounds_enclose_every_witness(rows):
+    matrix = np.random.default_rng(rows).standard_normal((rows, 36))
+    bounds = SpectralBounds(matrix, (6, 6))
+    for k in range(1, 7):
+        assert bounds.lower(k) <= find_witness(matrix, (6, 6), k, largest=False).energy
+        assert bounds.upper(k) >= find_witness(matrix, (6, 6), k, largest=True).energy
+
+
+def test_too_few_gaussian_measurements_are_refuted_with_a_witness():
+    matrix = np.random.default_rng(0).standard_normal((150, 400))
+    found = certify(matrix, (20, 20), 2)
+    witness = found.witness.left @ found.witness.right.T
+    assert found.verdict == "refuted"
+    assert np.linalg.matrix_rank(witness) <= 6
+    assert np.sum((matrix @ witness.ravel()) ** 2) / np.sum(witness**2) < (matrix**2).sum(axis=0).max() / (
+        1 + 4 * 8 / 2
+    )
+
+
+def test_completion_is_refuted_at_the_papers_size():
+    assert certify(sparse.eye_array(9559, 10**6), (1000, 1000), 5).verdict == "refuted"
+    assert certify(np.eye(64)[1:], (8, 8), 1).verdict == "refuted"
+
+
+def test_a_rank_too_high_for_any_s_is_refuted():
+    assert certify(np.eye(25), (5, 5), 2).verdict == "refuted"
+
+
+def test_what_neither_side_settles_is_unknown():
+    matrix = FAMILIES["16 x 24, m = 336"].matrix(0)  # it holds here, by an argument that certify lacks
+    assert certify(matrix, (16, 24), 1).verdict == "unknown"
+
+
+@pytest.mark.parametrize("matrix", [np.ones((3, 7)), np.full((3, 16), np.nan), np.ones((3, 16), complex)])
+def test_a_bad_operator_is_refused(matrix):
+    with pytest.raises(ValueError, match=r"^A "):
+        certify(matrix, (4, 4), 1)
