@@ -37,7 +37,7 @@ def _tuning_curve(axes: Axes, tuning: Tuning) -> None:
     curves: dict[str, list[tuple[float, float]]] = {}
     for trial in tuning.trials:
         recipe = trial.recipe
-        if (recipe.centered, recipe.scaled) == (chosen.centered, chosen.scaled):
+        if recipe.treatment == chosen.treatment:
             label = f"stage {recipe.stages}" if recipe.refit == "none" else f"{recipe.refit} refit"
             curves.setdefault(label, []).append((recipe.level, trial.error))
     for label, points in curves.items():

@@ -66,7 +66,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
 
         cells, (left, right) = Cells.of(table), self.result_.factors
         statistics = ColumnStatistics.of(cells)
-        scaled = self.result_.tuning is not None and self.result_.tuning.chosen.recipe.scaled
+        scaled = self.result_.tuning is not None and self.result_.tuning.chosen.recipe.treatment.scaled
         self._scale = statistics.scale if scaled else np.full(table.shape[1], statistics.scale.max())
         right = right / self._scale[:, None]
         spread = LowRank.from_factors(left - left.mean(axis=0), right)

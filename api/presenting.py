@@ -78,10 +78,9 @@ def _without_dependent_columns(left: Array, right: Array) -> tuple[Array, Array]
 
 
 def as_result(problem: Problem, outcome: Outcome, factors: tuple[Array, Array], form: Form, status: Status) -> Result:
-    recipe = None if outcome.tuning is None else outcome.tuning.chosen.recipe
     inner = outcome.frame.problem
     unit = 1.0 if inner is problem else inner.unit
-    unit *= 1.0 if recipe is not None and recipe.scaled else problem.unit
+    unit *= 1.0 if outcome.frame.treatment.scaled else problem.unit
     stages = tuple(
         Stage(
             unit * stage.weight.objective(stage.matrix),
@@ -96,7 +95,7 @@ def as_result(problem: Problem, outcome: Outcome, factors: tuple[Array, Array], 
         )
         for stage in outcome.stages
     )
-    rank = outcome.rank if outcome.frame.center is None else factors[0].shape[1]
+    rank = outcome.rank if inner is problem else factors[0].shape[1]
     delta = outcome.delta * unit * inner.operator.gain
     return Result(factors, rank, delta, status, stages, outcome.engine, outcome.refit, outcome.tuning, form)
 

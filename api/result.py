@@ -24,8 +24,8 @@ class Status(Enum):
     def advice(self) -> str:
         return {
             Status.CONVERGED: "Every solve met its tolerances.",
-            Status.ITERATION_LIMIT: "A solve did not converge within its iteration limit: raise max_iter, "
-            "loosen tol, or use a larger delta.",
+            Status.ITERATION_LIMIT: "A solve did not converge: raise max_iter, loosen tol, or use a larger delta "
+            "or a lower rank.",
             Status.NO_LOW_RANK: "Found no low rank in these data, so do not trust the filled entries; if you "
             "gave delta, it may be below the noise.",
         }[self]
@@ -92,10 +92,8 @@ class Result:
             for k, stage in enumerate(self.stages, 1)
         ]
         if self.tuning is not None:
-            recipe = self.tuning.chosen.recipe
-            steps = [word for word, done in (("centred", recipe.centered), ("scaled", recipe.scaled)) if done]
             lines.append(
-                f"self-tuned{', columns ' + ' and '.join(steps) if steps else ''}: root mean square error "
+                f"self-tuned, {self.tuning.chosen.recipe.treatment}: root mean square error "
                 f"{self.held_out_error:.4g} on {self.tuning.held_out} held-out observations"
             )
         if self.status is not Status.CONVERGED:

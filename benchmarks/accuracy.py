@@ -88,7 +88,10 @@ def correlations(folder):
         "IterativeImputer": IterativeImputer(random_state=0).fit_transform,
     }
     yields = pd.read_csv(folder / "yields_ecb/derived_corr_daily_changes.csv", index_col=0).to_numpy()
-    for name, truth in (("yields_ecb", yields), ("usgs13", np.loadtxt(folder / "corr_higham/usgs13.csv", delimiter=","))):
+    for name, truth in (
+        ("yields_ecb", yields),
+        ("usgs13", np.loadtxt(folder / "corr_higham/usgs13.csv", delimiter=",")),
+    ):
 
         def hide(rng, share, shape=truth.shape):
             upper = np.triu(rng.random(shape) < share, 1)

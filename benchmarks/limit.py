@@ -41,7 +41,13 @@ def run(oversampling, label, options):
 
 METHODS = {
     "no knobs": lambda data: {},
-    "stages and refit": lambda data: {"delta": 0.02 * np.linalg.norm(data.data), "mu": 2, "stages": 10, "tol": 1e-4, "rank": RANK},
+    "stages and refit": lambda data: {
+        "delta": 0.02 * np.linalg.norm(data.data),
+        "mu": 2,
+        "stages": 10,
+        "tol": 1e-4,
+        "rank": RANK,
+    },
 }
 
 if __name__ == "__main__":

@@ -44,7 +44,9 @@ def decay(folder):
         **{f"decay: Cadzow, order {order}": lambda order=order: cadzow(data, order) for order in (10, 15, 20)},
     }
     for label, method in methods.items():
-        yield timed(label, method, lambda found: np.linalg.norm((found - truth)[hidden]) / np.linalg.norm(truth[hidden]))
+        yield timed(
+            label, method, lambda found: np.linalg.norm((found - truth)[hidden]) / np.linalg.norm(truth[hidden])
+        )
 
 
 def eight_qubits():

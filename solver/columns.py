@@ -1,4 +1,4 @@
-"""Centring and scaling the columns of a table."""
+"""The means and scales of a table's columns."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .cells import Cells
-from .lowrank import Array, LowRank
+from .lowrank import Array
 from .problem import Problem
 from .spectral import NormBall
 
@@ -51,36 +51,3 @@ class ColumnStatistics:
     def uneven(self) -> bool:
         scales = self.scale[self.count > 1]
         return bool(len(scales) and scales.max() > _UNEVEN_SCALES * scales.min())
-
-
-@dataclass(frozen=True)
-class Frame:
-    """A problem in Y, where the original's X = Y·Diag(scale) + 1·centerᵀ in each column."""
-
-    problem: Problem
-    center: Array | None = None
-    scale: Array | None = None
-
-    @classmethod
-    def of(cls, problem: Problem, centered: bool, scaled: bool) -> Frame:
-        if not (centered or scaled):
-            return cls(problem)
-        assert problem.observed is not None
-        statistics = ColumnStatistics.of(problem.observed)
-        center = statistics.mean * centered
-        scale = statistics.scale if scaled else np.ones_like(center)
-
-        def moved(cells: Cells) -> Cells:
-            columns = cells.coordinates[1]
-            return cells.with_values((cells.values - center[columns]) / scale[columns])
-
-        inner = Problem.build(moved(problem.observed), problem.structure, moved(problem.fixed))
-        return cls(inner, center if centered else None, scale * inner.unit)
-
-    def restored_factors(self, matrix: LowRank) -> tuple[Array, Array]:
-        left, right = matrix.factors()
-        if self.scale is not None:
-            right = right * self.scale[:, None]
-        if self.center is not None:
-            left, right = np.column_stack([left, np.ones(len(left))]), np.column_stack([right, self.center])
-        return left, right

@@ -16,6 +16,7 @@ from .spectral import singular_part
 _FIXED_WEIGHTS = (1e1, 1e3, 1e5)  # a fixed sample's misfit falls with the square of its weight
 _ESPRIT_ROWS = 512
 _MOST_STEPS = 1000
+_RUNAWAY = 100.0
 
 
 @dataclass(frozen=True)
@@ -25,12 +26,13 @@ class SeriesFit:
     iterations: int
 
 
+@np.errstate(all="ignore")  # a mode with no amplitude gives the trust region a singular Jacobian
 def fit_exponentials(observed: Cells, fixed: Cells, start: Array, order: int, limits: Limits) -> SeriesFit:
     samples = observed.joined(fixed)
     poles, iterations = _esprit(start, order), 0
     for weight in _FIXED_WEIGHTS if len(fixed) else (1.0,):
         model = _Projection(samples, np.where(np.arange(len(samples)) < len(observed), 1.0, weight))
-        if len(poles):
+        if model.stationarity(poles) > 1e-14 * norm(samples.values):
             found = least_squares(
                 model.residual,
                 poles.view(float),
@@ -38,12 +40,15 @@ def fit_exponentials(observed: Cells, fixed: Cells, start: Array, order: int, li
                 x_scale="jac",
                 ftol=limits.tolerance**2 + 1e-15,
                 xtol=1e-15,
-                gtol=None,
+                gtol=1e-15,
                 max_nfev=min(limits.max_iterations, _MOST_STEPS),
             )
             poles, iterations = found.x.view(complex), iterations + found.nfev
     series = model.series(poles)
     series = series if np.iscomplexobj(start) else series.real
+    if not np.abs(series).max() <= _RUNAWAY * np.abs(start).max() + _RUNAWAY * np.abs(samples.values).max(initial=0):
+        # A mode has latched on to one end sample and explodes in the gap beyond it: there is no minimiser.
+        return SeriesFit(start, Residuals(0.0, 1.0, 0.0), iterations)
     size = norm(samples.values) or 1.0
     primal = norm(series[fixed.index] - fixed.values) / size
     return SeriesFit(series, Residuals(primal, model.stationarity(poles) / size, 0.0), iterations)

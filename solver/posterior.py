@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from .cells import Cells
+from .frame import Treatment
 from .lowrank import Array, LowRank
 
 _EM_STEPS = 4  # more begin to fit the noise of real tables
@@ -57,15 +58,15 @@ def affordable(shape: tuple[int, ...], rank: int) -> bool:
     return 0 < sum(shape) * rank**2 <= _LARGEST_WORKSPACE
 
 
-def posterior_refit(cells: Cells, start: LowRank, misfit: float, centered: bool, scaled: bool) -> LowRank:
+def posterior_refit(cells: Cells, start: LowRank, misfit: float, treatment: Treatment) -> LowRank:
     """`misfit` is the δ that `start` was found with. Scaled columns each get a noise variance of their own."""
     (height, width), rows = cells.shape, Rows(cells)
     loadings = start.right * start.values / np.sqrt(height)
     model = RowModel(np.zeros(width), loadings, np.full(width, misfit**2 / len(cells)))
     for _ in range(_EM_STEPS):
-        model = _em_step(model, rows, centered, scaled)
+        model = _em_step(model, rows, treatment.centered, treatment.scaled)
     scores, _ = model.scores(rows)
-    if centered:
+    if treatment.centered:
         return LowRank.from_factors(_with_ones(scores), np.column_stack([model.loadings, model.mean]))
     return LowRank.from_factors(scores, model.loadings)
 

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from .columns import ColumnStatistics, is_table
+from .frame import Treatment
 from .lowrank import norm
 from .problem import Problem
 
@@ -21,8 +22,7 @@ class Recipe:
     stages: int
     refit: Refit
     rank: int
-    centered: bool
-    scaled: bool
+    treatment: Treatment
 
 
 @dataclass(frozen=True)

@@ -8,20 +8,21 @@ from dataclasses import dataclass, replace
 
 from .admm.feasibility import nearest
 from .auto import choose_engine
-from .columns import Frame
 from .errors import InfeasibleError
+from .frame import Frame
 from .lowrank import Array, LowRank, Weight, norm
 from .multistage import StageRun, algorithm1
 from .path import LEVELS, Path
 from .polish import polished
 from .posterior import affordable, posterior_refit
 from .problem import Problem
-from .recipe import Refit, Tuning, delta_at
+from .recipe import Recipe, Refit, Tuning, delta_at
 from .refit import refit
 from .settings import Settings
 from .solution import Solution
 from .tuning import tune
 
+_RETRIES = (1.0, 0.8, 0.6)  # of the chosen δ
 _ROOM = 1.02  # at the least feasible δ itself the feasible set is one point, with no multipliers
 
 
@@ -56,6 +57,9 @@ class Outcome:
 def with_delta(problem: Problem, delta: float, settings: Settings, derived: bool = False) -> Outcome:
     """Algorithm 1, then the refit if one is asked for. A `derived` δ is raised if it is infeasible."""
     outcome = _run_stages(Frame(problem), delta, settings, derived)
+    if settings.rank is not None and outcome.matrix.rank < settings.rank:
+        fitted = _at_rank(problem, settings.rank, settings)
+        return replace(outcome, matrix=fitted.matrix, rank=fitted.rank, refit=fitted.refit, fit=fitted.fit)
     if settings.refit or settings.rank is not None:
         return _refitted(outcome, settings.rank or outcome.rank, settings)
     return outcome
@@ -69,17 +73,25 @@ def without_delta(problem: Problem, settings: Settings) -> Outcome:
     tuning = tune(problem, settings) if norm(problem.values) else None
     if tuning is None:
         return with_delta(problem, 0.0, settings, derived=True)
-    recipe = tuning.chosen.recipe
-    frame = Frame.of(problem, recipe.centered, recipe.scaled)
-    exact = replace(settings, schedule=replace(settings.schedule, stages=recipe.stages))
-    outcome = _run_stages(frame, delta_at(frame.problem, recipe.level), exact, derived=True)
+    return replace(_follow(tuning.chosen.recipe, problem, settings), tuning=tuning)
+
+
+def _follow(recipe: Recipe, problem: Problem, settings: Settings) -> Outcome:
+    """Repeat on all the data what did best on the held-out part."""
+    frame = Frame.of(problem, recipe.treatment)
+    settings = replace(settings, schedule=replace(settings.schedule, stages=recipe.stages))
+    for share in _RETRIES:
+        outcome = _run_stages(frame, share * delta_at(frame.problem, recipe.level), settings, derived=True)
+        # A component at the threshold may have appeared in the folds only, and a refit cannot add it.
+        if recipe.refit == "none" or outcome.rank >= recipe.rank or outcome.raised_from is not None:
+            break
     observed = frame.problem.observed
     if recipe.refit == "least squares":
-        outcome = _refitted(outcome, recipe.rank, settings)
-    elif recipe.refit == "posterior" and observed is not None and affordable(observed.shape, outcome.rank):
-        matrix = posterior_refit(observed, outcome.matrix, outcome.delta, recipe.centered, recipe.scaled)
-        outcome = replace(outcome, matrix=matrix, rank=matrix.rank, refit="posterior")
-    return replace(outcome, tuning=tuning)
+        return _refitted(outcome, recipe.rank, settings)
+    if recipe.refit == "posterior" and observed is not None and affordable(observed.shape, outcome.rank):
+        matrix = posterior_refit(observed, outcome.matrix, outcome.delta, recipe.treatment)
+        return replace(outcome, matrix=matrix, rank=matrix.rank, refit="posterior")
+    return outcome
 
 
 def _run_stages(frame: Frame, delta: float, settings: Settings, derived: bool) -> Outcome:

@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .columns import Frame, is_table
+from .columns import is_table
+from .frame import Frame, Treatment
 from .holdout import Fold, root_mean_square
 from .lowrank import LowRank
 from .multistage import StageRun
@@ -26,20 +27,20 @@ _REFIT_ITERATIONS = 40
 
 
 class Search:
-    """All folds in step along the path, for one treatment of the columns."""
+    """All folds in step along the path, for one treatment of the data."""
 
-    def __init__(self, splits: list[Fold], settings: Settings, centered: bool, scaled: bool) -> None:
-        self._splits, self._settings, self._centered, self._scaled = splits, settings, centered, scaled
-        self._frames = [Frame.of(split.training, centered, scaled) for split in splits]
+    def __init__(self, splits: list[Fold], settings: Settings, treatment: Treatment) -> None:
+        self._splits, self._settings, self.treatment = splits, settings, treatment
+        self._frames = [Frame.of(split.training, treatment) for split in splits]
         self._paths = [Path(frame.problem, settings) for frame in self._frames]
         self._fitted: dict[int, float] = {}
         self._shrunk: set[int] = set()
         self._least_squares_misses = 0
         self._stage_score = math.inf
         self.trials: list[Trial] = []
-        guesses = [Frame.of(split.training, is_table(split.training), False) for split in splits]
+        guesses = [Frame.of(split.training, Treatment(centered=is_table(split.training))) for split in splits]
         blanks = [LowRank.zero(split.training.shape) for split in splits]
-        self._baseline = min(self._errors(frames, blanks)[1] for frames in (guesses, self._frames)) or 1.0
+        self._baseline = self._errors(guesses, blanks)[1] or 1.0
 
     def descend(self, levels: Sequence[float]) -> None:
         """Lower δ until the stages stop improving."""
@@ -84,7 +85,7 @@ class Search:
         self._shrunk.add(rank)
         if plain and untried and affordable(problems[0].shape, rank) and all(stage.rank for stage in stages):
             matrices = [
-                posterior_refit(problem.observed, stage.matrix, delta_at(problem, level), self._centered, self._scaled)
+                posterior_refit(problem.observed, stage.matrix, delta_at(problem, level), self.treatment)
                 for problem, stage in pairs
                 if problem.observed is not None
             ]
@@ -104,12 +105,12 @@ class Search:
 
     def _trial(self, level: float, stages: int, kind: Refit, rank: int, matrices: list[LowRank]) -> Trial:
         error, weighted = self._errors(self._frames, matrices)
-        recipe = Recipe(level, stages, kind, rank, self._centered, self._scaled)
+        recipe = Recipe(level, stages, kind, rank, self.treatment)
         return Trial(recipe, error * self._splits[0].training.misfit_unit, weighted / self._baseline)
 
     def _errors(self, frames: list[Frame], matrices: list[LowRank]) -> tuple[float, float]:
         errors = [
-            split.errors(*frame.restored_factors(matrix))
+            split.errors(*frame.restored_factors(matrix, whole=False))
             for split, frame, matrix in zip(self._splits, frames, matrices, strict=True)
         ]
         weighted = [split.weights * error for split, error in zip(self._splits, errors, strict=True)]

@@ -1,12 +1,11 @@
-"""Choosing δ, the number of stages, the refit and the treatment of columns on held-out observations."""
+"""Choosing δ, the number of stages, the refit and the treatment of the data on held-out observations."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from itertools import product
 
-from .columns import ColumnStatistics, is_table
+from .frame import treatments
 from .holdout import folds
 from .path import LEVELS
 from .problem import Problem
@@ -18,6 +17,7 @@ _PRICE_OF_RANK = 0.002  # a further component must lower the error by this share
 _RISK_OF_LEAST_SQUARES = 1.1  # its errors are heavy-tailed on tables, which a held-out set seldom shows
 _CHEAP_LEVEL = 0.03
 _FEW = 100
+_CONVINCING = 0.2
 
 
 def tune(problem: Problem, settings: Settings) -> Tuning | None:
@@ -26,33 +26,33 @@ def tune(problem: Problem, settings: Settings) -> Tuning | None:
     if not splits:
         return None
     held_out = sum(split.held_out.operator.size for split in splits)
-    first, *others = (Search(splits, settings, *columns) for columns in _column_treatments(problem))
+    first, *others = (Search(splits, settings, treatment) for treatment in treatments(problem))
     first.descend(LEVELS)
-    trials = first.trials
+    trials = list(first.trials)
+    for other in others:
+        _challenge(other, trials, held_out)
+        trials = trials + other.trials
     if not trials:
         return None
-    for other in others:
-        # Rivals are compared at one level, not too low to be cheap, and only a winner goes on down.
-        level = max(_best(trials, held_out).recipe.level, _CHEAP_LEVEL)
-        other.visit(level)
-        rivals = [trial for trial in trials if trial.recipe.level >= level] + other.trials
-        if _best(rivals, held_out) in other.trials:
-            other.descend([lower for lower in LEVELS if lower < level])
-        trials = trials + other.trials
     best = _best(trials, held_out)
-    if problem.structure.constant_nuclear_norm and held_out < _FEW and best.score > 0.5 and first.visit(0.0):
+    if problem.structure.constant_nuclear_norm and held_out < _FEW and best.score > _CONVINCING:
         # So weak a fit to so few observations is no reason to change any of them.
-        best = _best([trial for trial in first.trials if not trial.recipe.level] or trials, held_out)
+        searches = [search for search in (first, *others) if search.visit(0.0)]
+        exact = [trial for search in searches for trial in search.trials if not trial.recipe.level]
+        best, trials = _best(exact or trials, held_out), [*trials, *exact]
     return Tuning(best, tuple(trials), held_out)
 
 
-def _column_treatments(problem: Problem) -> list[tuple[bool, bool]]:
-    """The (centered, scaled) pairs worth trying, the likeliest first."""
-    if not is_table(problem) or problem.observed is None:
-        return [(False, False)]
-    statistics = ColumnStatistics.of(problem.observed)
-    centerings, scalings = ([True, False] if need else [False] for need in (statistics.off_center, statistics.uneven))
-    return list(product(centerings, scalings))
+def _challenge(other: Search, trials: list[Trial], held_out: int) -> None:
+    """Treatments of columns meet at one level, not too low to be cheap, and only a winner goes on down."""
+    if other.treatment.factor_model or not trials:
+        other.descend(LEVELS)
+        return
+    level = max(_best(trials, held_out).recipe.level, _CHEAP_LEVEL)
+    other.visit(level)
+    rivals = [trial for trial in trials if trial.recipe.level >= level] + other.trials
+    if _best(rivals, held_out) in other.trials:
+        other.descend([lower for lower in LEVELS if lower < level])
 
 
 def _best(trials: Sequence[Trial], held_out: int) -> Trial:
@@ -61,14 +61,17 @@ def _best(trials: Sequence[Trial], held_out: int) -> Trial:
 
     def merit(trial: Trial) -> float:
         recipe = trial.recipe
-        rank = max(recipe.rank + recipe.centered, 1)
+        rank = max(recipe.rank + recipe.treatment.centered + 2 * recipe.treatment.factor_model, 1)
         risk = _RISK_OF_LEAST_SQUARES if has_posterior and recipe.refit == "least squares" else 1
-        price: float = (1 + _PRICE_OF_RANK * rank) * rank ** (0.3 / math.sqrt(held_out))
+        price: float = (1 + _PRICE_OF_RANK * rank) * rank ** (0.6 / math.sqrt(held_out))
         return max(risk * trial.score, EXACT) * price
 
     least = min(map(merit, trials))
     near = [trial for trial in trials if merit(trial) <= least * (1 + _PRICE_OF_RANK / 2)]
-    # Among near ties the largest δ is the cheapest to solve, and an exact fit is best left to least squares.
-    return min(
-        near, key=lambda trial: (trial.recipe.refit != "least squares", trial.recipe.scaled, -trial.recipe.level)
-    )
+    return min(near, key=_inconvenience)
+
+
+def _inconvenience(trial: Trial) -> tuple[bool, bool, float]:
+    """Among near ties an exact fit is best left to least squares, and the largest δ is the cheapest to solve."""
+    recipe = trial.recipe
+    return recipe.refit != "least squares", recipe.treatment.scaled, -recipe.level

@@ -18,6 +18,11 @@ from .options import ReadOptions
 from .table import Table
 
 Rows = Iterable[list[Any]]
+_TRIPLET_NAMES = (
+    {"row", "rows", "i", "user", "user_id", "userid"},
+    {"col", "cols", "column", "columns", "j", "item", "item_id", "itemid", "movieid"},
+    {"value", "val", "rating"},
+)
 
 
 class Document(ABC):
@@ -35,6 +40,7 @@ class Document(ABC):
         if self.table is not None:
             header = "no header" if self.table.header is None else "a header"
             text += f"; {header}, label columns: {len(self.table.text_columns)}"
+            text += f", rows of totals or notes left as they are: {len(self.table.footer)}" * bool(self.table.footer)
         return text
 
     @abstractmethod
@@ -69,6 +75,7 @@ class Matrix(Document):
             for column, value in zip(table.numeric, values.tolist(), strict=True):
                 row[column] = value
             yield row
+        yield from table.footer
 
 
 class Series(Matrix):
@@ -114,29 +121,38 @@ class Triplets(Document):
     table: Table
 
     def __init__(self, table: Table, options: ReadOptions, square: bool) -> None:
-        if len(table.body[0]) != 3 or 2 not in table.numeric:
+        self._columns = named_triplet(table) or (0, 1, 2)
+        *lines, value = self._columns
+        if value not in table.numeric or (len(table.body[0]) != 3 and not named_triplet(table)):
             raise InputError("a triplet file has three columns: row, column and a numeric value")
-        self.table, self.labelled = table, table.numeric != [0, 1, 2]
+        self.table, self.labelled = table, not set(lines) <= set(table.numeric)
         self.axes: list[Any]
         if self.labelled:
-            names = [np.array([str(row[axis]) for row in table.body], dtype=object) for axis in (0, 1)]
+            names = [np.array([str(row[axis]) for row in table.body], dtype=object) for axis in lines]
             self.axes = [pandas.Index(pandas.unique(np.concatenate(names) if square else part)) for part in names]
             places = np.array([axis.get_indexer(part) for axis, part in zip(self.axes, names, strict=True)])
         else:
-            places, self.axes = _numbered(table.values[:, :2].T, options, square)
+            places, self.axes = _numbered(table.values[:, [table.numeric.index(at) for at in lines]].T, options, square)
         shape = tuple(len(axis) for axis in self.axes)
         repeated = pandas.DataFrame(places.T).duplicated().to_numpy()
         if repeated.any():
-            row, column, _ = table.body[int(np.argmax(repeated))]
+            row, column = (table.body[int(np.argmax(repeated))][at] for at in lines)
             raise InputError(f"entry ({row}, {column}) occurs more than once; keep one value for it")
-        self.data = sparse.coo_array((table.values[:, -1], tuple(places)), shape=shape)
+        self.data = sparse.coo_array((table.values[:, table.numeric.index(value)], tuple(places)), shape=shape)
 
     def rows(self, estimate: Array) -> Iterator[list[Any]]:
         yield from self.table.title
         if self.table.header is not None:
-            yield self.table.header
+            yield [self.table.header[at] for at in self._columns]
         for row, values in zip(self.axes[0], estimate, strict=True):
             yield from ([row, column, value] for column, value in zip(self.axes[1], values.tolist(), strict=True))
+
+
+def named_triplet(table: Table) -> tuple[int, ...] | None:
+    """The places of the row, the column and the value, where the header names them."""
+    rows, columns, values = ([at for at, name in enumerate(table.names) if name in known] for known in _TRIPLET_NAMES)
+    values = values or [at for at in table.numeric if at not in rows + columns]
+    return (*rows, *columns, *values) if len(rows) == len(columns) == len(values) == 1 else None
 
 
 def _numbered(indices: Array, options: ReadOptions, square: bool) -> tuple[Array, list[Any]]:

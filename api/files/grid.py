@@ -100,7 +100,7 @@ def _require_size(cells: int) -> None:
 
 def _decoded(raw: bytes, encoding: str | None) -> str:
     encoding = encoding or next((name for mark, name in _BOMS if raw.startswith(mark)), None)
-    if encoding is None and b"\0" in raw[:200]:
+    if encoding is None and raw[:200].count(0) > len(raw[:200]) // 4:
         encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[0:200:2].count(0) else "utf-16-be"
     try:
         return raw.decode(encoding or "utf-8")

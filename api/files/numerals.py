@@ -18,6 +18,9 @@ _GROUPED = {
 _SPACED = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?!\d))")
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)", re.IGNORECASE)
 _COMPLEX = re.compile(r"\(?[+-]?[\d.][\d.eE+-]*[ij]\)?")
+_DECORATED = re.compile(r"[-+<>~($€£¥\s]*[\d.,]*\d[\d.,]*\s*[%$€£¥*)-]?")
+_CODE = re.compile(r"\d+(\.\d+){2,}")  # a date such as 1.2.2024, or a section number
+_TO_ASCII = {ord("−"): "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
 
 Number = float | complex
 
@@ -39,7 +42,7 @@ class Numerals:
 def _parsed(text: str, decimal: str) -> Number | None:
     if decimal == "." and _PLAIN.fullmatch(text):
         return float(text)
-    text = _SPACED.sub("", text.replace("−", "-"))
+    text = _SPACED.sub("", text.translate(_TO_ASCII))
     grouping = "," if decimal == "." else "."
     if grouping in text and not _GROUPED[decimal].fullmatch(text):
         return None
@@ -50,6 +53,11 @@ def _parsed(text: str, decimal: str) -> Number | None:
         return complex(text.replace("i", "j")) if _COMPLEX.fullmatch(text) else None
     except ValueError:
         return None
+
+
+def looks_numeric(text: str) -> bool:
+    """Whether text that is no plain number still means one: 5%, $3, (2.5), or the other decimal mark."""
+    return bool(_DECORATED.fullmatch(text)) and not _CODE.fullmatch(text)
 
 
 def decimal_mark(rows: list[list[Any]], delimiter: str | None) -> str:

@@ -14,15 +14,13 @@ from scipy import sparse
 from ..solver.errors import InputError
 from ..solver.structures import Structure
 from .arrays import READERS, read_array
-from .documents import Bare, Document, Matrix, Series, Triplets, pauli_document
+from .documents import Bare, Document, Matrix, Series, Triplets, named_triplet, pauli_document
 from .grid import text_grid, workbook_grid
 from .options import ReadOptions
 from .table import Table, parse_table
 
 LARGEST_TEXT_FILE = 2**30
 _UNSUPPORTED = {".xls", ".ods", ".pkl", ".pickle", ".parquet", ".json", ".gz", ".zip", ".h5"}
-_ROW_NAMES = {"row", "rows", "i", "user", "user_id", "userid"}
-_COLUMN_NAMES = {"col", "cols", "column", "columns", "j", "item", "item_id", "itemid", "movieid"}
 
 
 def read_document(path: Path, structure: Structure, options: ReadOptions) -> Document:
@@ -56,9 +54,11 @@ def _layout(table: Table, structure: Structure) -> str:
     paulis = sum(re.fullmatch("[IXYZ]+", str(label).upper()) is not None for label in labels)
     if structure.accepts_complex and 2 * paulis > len(labels):
         return "pauli"
+    if named_triplet(table):
+        return "triplets"
     if len(table.body[0]) != 3 or 2 not in table.numeric:
         return "matrix"
-    if table.numeric == [2] or (names and names[0] in _ROW_NAMES and names[1] in _COLUMN_NAMES):
+    if table.numeric == [2]:
         return "triplets"
     pairs = table.values[:, :2].real
     if len(table.numeric) < 3 or len(pairs) <= 3 or not np.all((pairs >= 0) & (pairs == pairs.round())):

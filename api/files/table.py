@@ -1,11 +1,8 @@
-"""Finding the title, the header, the text columns and the numbers in a grid."""
+"""Finding the header, the text columns and the numbers in a grid."""
 
 from __future__ import annotations
 
-import re
-from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,12 +10,12 @@ import numpy as np
 from ..solver.errors import InputError
 from ..solver.lowrank import Array
 from .grid import Grid
-from .numerals import Number, Numerals, decimal_mark
+from .margins import framed
+from .numerals import Number, Numerals, decimal_mark, looks_numeric
 from .options import ReadOptions
 
 _LABEL_NAMES = {"", "id", "index", "year", "date", "time", "unnamed: 0"}
-_DECORATED_NUMBER = re.compile(r"[<>~(]?\s*[-+]?\s*[$€£¥]?\s*[-+]?[\d.,]*\d[\d.,]*\s*[%$€£¥*)-]")
-_CURRENCY = re.compile(r"[-+]?[$€£¥<>]\s*[-+]?[\d.,]+")
+_SAY_WHICH = "say whether it names the columns with --header or --no-header"
 
 
 @dataclass(frozen=True)
@@ -28,6 +25,7 @@ class Table:
     title: list[list[Any]]
     header: list[Any] | None
     body: list[list[Any]]
+    footer: list[list[Any]]
     numeric: list[int]
     values: Array
     decimal: str = "."
@@ -54,7 +52,8 @@ class Table:
 def parse_table(grid: Grid, options: ReadOptions, keep_blank_rows: bool = False) -> Table:
     """In a series a blank row is a missing sample, so it is kept; in a matrix it is layout."""
     numerals = Numerals(options.decimal or decimal_mark(grid.rows, grid.delimiter), options.missing)
-    title, rows, lines = _trimmed(grid, numerals, keep_blank_rows)
+    frame = framed(grid, numerals, keep_blank_rows)
+    rows, lines = frame.rows, frame.lines
     numbers = [[numerals.read(cell) for cell in row] for row in rows]
     has_header = _has_header(rows, numbers) if options.header is None else options.header
     header = rows[0] if has_header else None
@@ -75,55 +74,7 @@ def parse_table(grid: Grid, options: ReadOptions, keep_blank_rows: bool = False)
     if not numeric:
         raise InputError("the file has no column of numbers; check --delimiter and --decimal")
     matrix = np.array([[row[column] for column in numeric] for row in numbers])
-    return Table(title, header, body, numeric, matrix, numerals.decimal, grid.delimiter)
-
-
-def _trimmed(
-    grid: Grid, numerals: Numerals, keep_blank_rows: bool
-) -> tuple[list[list[Any]], list[list[Any]], list[int]]:
-    """The title's rows, and the table's rows at one width, with their line numbers."""
-    filled = [sum(cell != "" for cell in row) for row in grid.rows]
-    if not any(filled):
-        raise InputError("the file is empty")
-    several = sum(count > 1 for count in filled) > sum(count == 1 for count in filled) or max(filled) > 2
-
-    def is_remark(at: int) -> bool:
-        cells = [cell for cell in grid.rows[at] if cell != ""]
-        if not cells or (str(cells[0]).startswith("# ") and grid.delimiter is not None):
-            return True
-        if len(grid.rows[at]) < width - 1 and all(numerals.read(cell) is None for cell in cells):
-            return True
-        return several and len(cells) == 1 and numerals.read(cells[0]) is None
-
-    width = Counter(len(row) for row, count in zip(grid.rows, filled, strict=True) if count).most_common(1)[0][0]
-    start = next((at for at in range(len(filled)) if not is_remark(at)), len(filled))
-    end = max(at for at, count in enumerate(filled) if count) + 1
-    kept = [at for at in range(start, end) if filled[at] or keep_blank_rows]
-    rows = _squared([grid.rows[at] for at in kept], [grid.lines[at] for at in kept], grid.delimiter is None, numerals)
-    return grid.rows[:start], rows, [grid.lines[at] for at in kept]
-
-
-def _squared(rows: list[list[Any]], lines: list[int], ragged: bool, numerals: Numerals) -> list[list[Any]]:
-    """Rows of one length, without the empty margin that spreadsheets and trailing delimiters leave."""
-    if not rows:
-        raise InputError("the file holds no rows of numbers")
-    lengths = [len(row) for row in rows]
-    width = max(max((at + 1 for at, cell in enumerate(row) if cell != ""), default=0) for row in rows)
-    if (
-        not ragged
-        and lengths[0] == width - 1
-        and min(lengths[1:]) >= width
-        and all(numerals.read(cell) is None for cell in rows[0])
-    ):
-        rows, lengths = (
-            [["", *rows[0]], *rows[1:]],
-            [width, *lengths[1:]],
-        )  # R names no column for its row names
-    triangle = len(rows) > 2 and all(after == before + 1 for before, after in pairwise(lengths[1:]))
-    for row, length, line in zip(rows, lengths, lines, strict=True):
-        if 0 < length < width and not (ragged or triangle) and any(cell != "" for cell in row):
-            raise InputError(f"line {line} has {length} fields where others have {width}; mark missing values")
-    return [(row + [""] * width)[:width] for row in rows]
+    return Table(frame.title, header, body, frame.footer, numeric, matrix, numerals.decimal, grid.delimiter)
 
 
 def _has_header(rows: list[list[Any]], numbers: list[list[Number | None]]) -> bool:
@@ -139,6 +90,8 @@ def _has_header(rows: list[list[Any]], numbers: list[list[Number | None]]) -> bo
     steps = np.diff(np.array(names).real) if len(names) > 1 else np.zeros(1)
     whole = all(isinstance(name, float) and name.is_integer() for name in names)
     if not (whole and (np.all(steps > 0) or np.all(steps < 0))):
+        if texts and str(rows[0][0]).lower() not in _LABEL_NAMES:
+            raise InputError(f"the first row starts with {rows[0][0]!r} and goes on in numbers; {_SAY_WHICH}")
         return bool(texts) or (corner and 0 not in counted)
     if corner:
         return True
@@ -151,7 +104,7 @@ def _has_header(rows: list[list[Any]], numbers: list[list[Number | None]]) -> bo
     if years or (np.all(steps == 1) and names[0] in (0, 1) and len(names) > 2 and not np.all(below == below.round())):
         if not years and (names[0] == 0 or len(counted) < len(first)):
             return True
-        raise InputError("the first row could be column names or data; say which with --header or --no-header")
+        raise InputError(f"the first row holds whole numbers in order; {_SAY_WHICH}")
     return False
 
 
@@ -168,8 +121,7 @@ def _is_numeric(name: str, cells: list[Any], values: list[Number | None], lines:
     if not words:
         return True
     count = sum(value is not None and value == value for value in values)
-    decorated = all(_DECORATED_NUMBER.fullmatch(str(cells[at])) or _CURRENCY.fullmatch(str(cells[at])) for at in words)
-    if decorated or count >= len({cells[at] for at in words}):
+    if all(looks_numeric(str(cells[at])) for at in words) or count >= len({cells[at] for at in words}):
         raise InputError(
             f"line {lines[words[0]]}, column {name}: {cells[words[0]]!r} is not a plain number; correct it, mark "
             "it as missing with --na, or keep leading columns as text with --label-columns"

@@ -28,6 +28,9 @@ SPELLINGS = {
     "sep line": ("sep=;\n" + CLEAN.replace(",", ";")).encode(),
     "thousands": CLEAN.replace("1000.5", '"1,000.5"').encode(),
     "title and empty rows": ("Births, by year\n\n" + CLEAN.replace("\nC", "\n,,,\nC") + "\n\n").encode(),
+    "totals and a note": (CLEAN + "Total,1008,2011,3024\n\nSource: a census\n").encode(),
+    "numpy comment": ("# made by savetxt\n" + BARE.replace(",", " ")).encode(),
+    "wide digits": CLEAN.replace("1.5,3", "１．５,3").encode(),
     "padded title": ("Births,,,\n" + CLEAN).encode(),
     "trailing delimiters": CLEAN.replace("\n", ",\n").encode(),
     "spaces": CLEAN.replace(",", " , ").encode(),
@@ -62,6 +65,7 @@ def test_each_spelling_reads_as_the_clean_file(tmp_path, name):
         ("a;b\n1.234;2\n3;4\n", "--decimal", {"decimal": ","}),
         ("1,2,3,4\n2.5,5,7.5,1\n1.5,3,4.5,1\n", "--header", {"header": False}),
         ("0,0,1\n0,1,2\n1,0,3\n2,1,4\n", "--layout", {"layout": "triplets"}),
+        ("#REF!,0.5,0.2\n1.5,2,3\n2.5,1,1\n", "'#REF!'.*--header", {"missing": ("#REF!",)}),
         ("a,b\n5%,1\n6%,2\n", "'5%' is not a plain number", {"label_columns": 1}),
     ],
 )
@@ -76,6 +80,7 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(tmp_path, content, cau
     [
         ("", "empty"),
         ("a,b\n", "no rows"),
+        ("1,0;0.25;0.5\n0,25;1.0;0.5\n", "'1,0' is not a plain number"),
         ("a,b\nx,y\n", "no column of numbers"),
         ("1.5,2,3,4\n4,5.5\n7,8,9,1\n", "line 2 has 2 fields"),
         ("row,col,value\n0,0,1\n1,1,2\n0,0,3\n", r"\(0, 0\) occurs more than once"),
@@ -86,6 +91,11 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(tmp_path, content, cau
 def test_a_broken_table_is_refused(tmp_path, content, cause):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, content)
+
+
+def test_triplet_columns_are_found_by_name(tmp_path):
+    data = read(tmp_path, "rating,time,item,user\n4.5,99,0,1\n2,98,2,0\n").data
+    assert data.toarray().tolist() == [[0, 0, 2], [4.5, 0, 0]]
 
 
 def test_a_blank_line_in_a_series_is_a_gap(tmp_path):

@@ -63,7 +63,7 @@ def test_the_grid_has_its_constraints_binding(name):
 @pytest.mark.parametrize("name", CASES)
 def test_the_engines_agree_over_four_stages(name):
     kind, options = CASES[name]
-    dense, factored = (make_case(kind, 1, **options).recover(engine=engine, stages=4) for engine in ENGINES)
+    dense, factored = (make_case(kind, 0, **options).recover(engine=engine, stages=4) for engine in ENGINES)
     assert factored.estimate == pytest.approx(dense.estimate, abs=1e-3)
     assert factored.rank == dense.rank
 

@@ -64,6 +64,12 @@ def test_hankel_refit_keeps_fixed_samples():
     assert matrix_of(result)[0, [0, 30]] == pytest.approx(truth[[0, 30]], abs=1e-6)
 
 
+def test_a_refit_that_explodes_in_a_gap_is_not_returned():
+    with pytest.warns(RecoveryWarning, match="did not converge"):
+        result = recover(np.array([np.nan, np.nan, 1, 0, 0, 0, 0, 0, 0]), "hankel", rank=1)
+    assert np.abs(result.estimate).max() < 2
+
+
 def test_hankel_matrix_has_the_published_singular_values(data_folder):
     decay = np.loadtxt(data_folder / "hankel_mrs/fid.csv", delimiter=",", skiprows=1) @ [1, 1j]
     published = np.loadtxt(data_folder / "hankel_mrs/ref_singular_values.csv", skiprows=1)

@@ -12,10 +12,11 @@ def load(path):
     return np.loadtxt(path, delimiter=",")
 
 
-def test_rank_k_of_a_full_table_is_the_truncated_svd():
+@pytest.mark.parametrize("delta", [None, 0.1, 100])
+def test_rank_k_of_a_full_table_is_the_truncated_svd(delta):
     table = np.random.default_rng(0).standard_normal((9, 7))
     u, values, vt = np.linalg.svd(table)
-    assert recover(table, rank=3).estimate == pytest.approx((u[:, :3] * values[:3]) @ vt[:3], abs=1e-4)
+    assert recover(table, rank=3, delta=delta).estimate == pytest.approx((u[:, :3] * values[:3]) @ vt[:3], abs=1e-4)
 
 
 @pytest.mark.parametrize("kind", ["general", "covariance", "correlation"])
@@ -77,6 +78,11 @@ def test_self_tuning_finds_the_rank_and_reports_its_error(seed):
     assert result.held_out_error == pytest.approx(np.hypot(0.1, 0.06), rel=0.3)
 
 
+def test_a_component_that_only_the_folds_found_is_not_lost():
+    truth, data = gappy(91, (60, 40), 3, 0.5, noise=0.1)  # at the chosen δ the full data give rank 2
+    assert relative_error(recover(data).estimate, truth) < 0.05
+
+
 def test_self_tuning_is_exact_without_noise():
     truth, data = gappy()
     assert recover(data).estimate == pytest.approx(truth, abs=1e-4)
@@ -90,12 +96,23 @@ def test_self_tuning_of_psd_matrices_beats_algorithm_1_at_the_true_delta(kind):
     )
 
 
+def test_a_gappy_correlation_matrix_of_full_rank_gets_a_factor_model():
+    rng = np.random.default_rng(0)
+    loadings = rng.uniform(-0.6, 0.6, (40, 2))
+    truth = loadings @ loadings.T
+    np.fill_diagonal(truth, 1)
+    result = recover(np.where(np.triu(rng.random((40, 40)) < 0.5), truth, np.nan), "correlation")
+    assert result.estimate == pytest.approx(truth, abs=1e-3)
+    assert result.factors[0] @ result.factors[1].T == pytest.approx(result.estimate)
+    assert result.rank == 40
+
+
 def test_units_and_offsets_of_columns_do_not_hurt():
     truth, data = gappy(0, (80, 20), 2, 0.7, noise=0.05)
     rng = np.random.default_rng(1)
     units, offsets = 10 ** rng.uniform(-6, 6, 20), 100 * rng.standard_normal(20)
     mixed = recover((data + offsets) * units)
-    assert mixed.tuning.chosen.recipe.scaled
+    assert mixed.tuning.chosen.recipe.treatment.scaled
     assert relative_error(mixed.estimate / units - offsets, truth) < 1.3 * relative_error(recover(data).estimate, truth)
     assert mixed.factors[0] @ mixed.factors[1].T == pytest.approx(mixed.estimate)
 
