@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from rankstage import recover
 
-SIZE, RANK, SEEDS = 1000, 5, range(3)
+SIZE, RANK, SEEDS = 1000, 5, range(5)
 
 
 def draw(oversampling, seed):
@@ -39,20 +39,15 @@ def run(oversampling, label, options):
     return [oversampling, label, ", ".join(f"{error:.0e}" for error in errors), f"{seconds:.0f}"]
 
 
+LONG_RUN = {"mu": 2, "stages": 20, "tol": 1e-4, "max_iter": 2000, "refit": True}
 METHODS = {
     "no knobs": lambda data: {},
-    "stages and refit": lambda data: {
-        "delta": 0.02 * np.linalg.norm(data.data),
-        "mu": 2,
-        "stages": 10,
-        "tol": 1e-4,
-        "rank": RANK,
-    },
+    "20 stages, refit": lambda data: {"delta": 0.002 * np.linalg.norm(data.data)} | LONG_RUN,
 }
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
-        for oversampling in map(float, sys.argv[1:] or (1.5, 2, 2.5, 3)):
+        for oversampling in map(float, sys.argv[1:] or (1.5, 1.75, 2)):
             rows = [run(oversampling, label, options) for label, options in METHODS.items()]
             print(tabulate(rows, ["samples", "method", "relative errors", "seconds"]), flush=True)

@@ -47,7 +47,7 @@ def correlation():
 
 
 def rectangular(observations=3_000_000, slack=1.25, **options):
-    """At 30 observations a row. With this δ the noise stays out of stage 1, whose rank is then near 5."""
+    """At 30 observations a row. The larger δ is, the less noise enters stage 1 and the lower its rank."""
     before = peak_megabytes()
     instance = completion((observations // 30, observations // 150), 5, observations, seed=0)
     row = solve(instance, "general", slack, **options)
@@ -59,7 +59,7 @@ CASES = {
     "rectangular": [(rectangular, {"refit": True})],
     # At δ = 0.1‖b‖ stage 1's optimum has a rank in the hundreds; this shows how far 300 iterations get.
     "rectangular-tight": [(rectangular, {"slack": 1, "max_iter": 300})],
-    "growth": [(rectangular, {"observations": count}) for count in (30_000, 300_000, 3_000_000)],
+    "growth": [(rectangular, {"observations": count, "slack": 2}) for count in (30_000, 300_000, 3_000_000)],
 }
 
 if __name__ == "__main__":
