@@ -12,7 +12,7 @@ from .coverage import Coverage
 from .result import Result, Stage, Status
 from .solver.cells import Cells
 from .solver.errors import InputError
-from .solver.lowrank import Array, LowRank
+from .solver.lowrank import Array, Factors, LowRank
 from .solver.problem import Problem
 from .solver.recovery import Outcome
 from .solver.structures import Structure
@@ -29,10 +29,10 @@ class Form:
     exact: Cells
     """Cells that are copied into the estimate."""
     coverage: Coverage | None
-    axes: list[Any] | None
+    axes: list[Any] | None = None
     name: Any = None
 
-    def __call__(self, factors: tuple[Array, Array]) -> Any:
+    def __call__(self, factors: Factors) -> Any:
         if len(factors[0]) * len(factors[1]) > LARGEST_ESTIMATE:
             raise InputError(f"a dense estimate is limited to {LARGEST_ESTIMATE:,} entries; use the factors")
         hermitian = self.structure.spectral_set().hermitian
@@ -52,7 +52,7 @@ class Form:
         return pandas.DataFrame(estimate, *self.axes)
 
 
-def exact_cells(problem: Problem, factors: tuple[Array, Array]) -> Cells:
+def exact_cells(problem: Problem, factors: Factors) -> Cells:
     """The fixed cells, unless copying them in would move a PSD matrix off its cone by more than rounding."""
     fixed = problem.fixed.with_values(problem.fixed.values * problem.unit)
     if problem.spectral_set.hermitian and len(fixed):
@@ -61,7 +61,7 @@ def exact_cells(problem: Problem, factors: tuple[Array, Array]) -> Cells:
     return fixed
 
 
-def user_factors(problem: Problem, outcome: Outcome) -> tuple[Array, Array]:
+def user_factors(problem: Problem, outcome: Outcome) -> Factors:
     left, right = outcome.factors()
     if outcome.frame.center is not None:
         left, right = _without_dependent_columns(left, right)
@@ -69,7 +69,7 @@ def user_factors(problem: Problem, outcome: Outcome) -> tuple[Array, Array]:
     return left * root, right * root
 
 
-def _without_dependent_columns(left: Array, right: Array) -> tuple[Array, Array]:
+def _without_dependent_columns(left: Array, right: Array) -> Factors:
     """The column means may lie in the span of the rest. Each column of X is judged on its own scale."""
     scale = np.linalg.norm(right * np.linalg.norm(left, axis=0), axis=1, keepdims=True)
     scale[scale == 0] = 1
@@ -77,7 +77,7 @@ def _without_dependent_columns(left: Array, right: Array) -> tuple[Array, Array]
     return left, right * scale
 
 
-def as_result(problem: Problem, outcome: Outcome, factors: tuple[Array, Array], form: Form, status: Status) -> Result:
+def as_result(problem: Problem, outcome: Outcome, factors: Factors, form: Form, status: Status) -> Result:
     inner = outcome.frame.problem
     unit = 1.0 if inner is problem else inner.unit
     unit *= 1.0 if outcome.frame.treatment.scaled else problem.unit

@@ -18,12 +18,13 @@ from .result import Result, Status
 from .solver.auto import ENGINES
 from .solver.cells import Cells
 from .solver.errors import InputError, RecoveryWarning
+from .solver.lowrank import Factors
 from .solver.multistage import Schedule
-from .solver.problem import Problem
+from .solver.problem import Measurements, Problem
 from .solver.recovery import with_delta, without_delta
 from .solver.settings import Settings
 from .solver.solution import Limits
-from .solver.structures import General, Structure
+from .solver.structures import Correlation, General, Structure
 from .theory.phi import as_phi
 
 _PAPER_MU = 1.25
@@ -116,20 +117,14 @@ def recover(
             outcome = with_delta(problem, min(delta / problem.misfit_unit, 1e100), settings, derived)
 
     factors = user_factors(problem, outcome)
-    exact, coverage, messages = exact_cells(problem, factors), None, []
-    if isinstance(given, Cells):
-        if keep_observed and not hermitian:
-            exact = given.without(exact).joined(exact)
-        if structure.data_dimensions == 2:
-            coverage = Coverage.of(given.joined(known) if known else given, hermitian)
-            messages = coverage.warnings + _overridden(given, problem)
-    form = Form(structure, exact, coverage, data.axes if is_pandas(data) else None, _series_name(data))
+    form = _form(data, given, known, problem, factors, keep_observed and not hermitian)
     status = judge(problem, outcome, rank_was_free=delta is not None and stages is None and rank is None)
     result = as_result(problem, outcome, factors, form, status)
+    messages = [] if form.coverage is None else form.coverage.warnings + _overridden(given, structure)
     if outcome.raised_from is not None:
         messages.append(
             f"no {structure.name} matrix lies within the derived delta = "
-            f"{outcome.raised_from * problem.misfit_unit:.3g}, so it was raised to {result.delta:.3g}"
+            f"{result.delta * outcome.raised_from / outcome.delta:.3g}, so it was raised to {result.delta:.3g}"
         )
     for message in messages + [status.advice] * (status is not Status.CONVERGED):
         warnings.warn(message, RecoveryWarning, stacklevel=2)
@@ -148,15 +143,23 @@ def _delta(problem: Problem, data: Any, delta: float | None, sigma: float | None
     return None
 
 
-def _series_name(data: Any) -> Any:
-    return data.name if is_pandas(data) and data.ndim == 1 else None
+def _form(
+    data: Any, given: Cells | Measurements, known: Cells | None, problem: Problem, factors: Factors, copy_observed: bool
+) -> Form:
+    exact, coverage = exact_cells(problem, factors), None
+    if isinstance(given, Cells):
+        exact = given.without(exact).joined(exact) if copy_observed else exact
+        if len(given.shape) == 2:
+            coverage = Coverage.of(given.joined(known) if known else given, problem.spectral_set.hermitian)
+    if not is_pandas(data):
+        return Form(problem.structure, exact, coverage)
+    return Form(problem.structure, exact, coverage, data.axes, data.name if data.ndim == 1 else None)
 
 
-def _overridden(given: Cells, problem: Problem) -> list[str]:
+def _overridden(given: Cells | Measurements, structure: Structure) -> list[str]:
     """A diagonal far from 1 is the mark of a covariance matrix passed as a correlation matrix."""
-    rows, columns = given.coordinates
-    diagonal = given.values[rows == columns]
-    unit_diagonal = problem.structure.constant_nuclear_norm and not problem.structure.accepts_complex
-    if unit_diagonal and len(diagonal) and np.abs(diagonal - 1).mean() > 0.25:
-        return ["the data's diagonal is far from 1 and was replaced by 1; for variances use Covariance"]
+    if isinstance(given, Cells) and isinstance(structure, Correlation):
+        diagonal = given.values[np.equal(*given.coordinates)]
+        if len(diagonal) and np.abs(diagonal - 1).mean() > 0.25:
+            return ["the data's diagonal is far from 1 and was replaced by 1; for variances use Covariance"]
     return []

@@ -8,7 +8,7 @@ from enum import Enum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from .solver.lowrank import Array
+from .solver.lowrank import Array, Factors
 from .solver.recipe import Tuning
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ class Stage:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
-    factors: tuple[Array, Array]
+    factors: Factors
     """(left, right) with X = left @ right.conj().T."""
     rank: int
     delta: float
@@ -59,7 +59,7 @@ class Result:
     """"none", "least squares" or "posterior"."""
     tuning: Tuning | None
     """What self-tuning chose and tried; None if it did not run."""
-    _present: Callable[[tuple[Array, Array]], Any]
+    _present: Callable[[Factors], Any]
 
     @cached_property
     def estimate(self) -> Any:

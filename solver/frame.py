@@ -9,7 +9,7 @@ import numpy as np
 
 from .cells import Cells
 from .columns import ColumnStatistics, is_table
-from .lowrank import Array, LowRank
+from .lowrank import Array, Factors, LowRank
 from .problem import Problem
 from .structures import Correlation, Covariance
 
@@ -71,9 +71,9 @@ class Frame:
         inner = Problem.build(moved(problem.observed), problem.structure, moved(problem.fixed))
         return cls(inner, treatment, center if treatment.centered else None, scale * inner.unit)
 
-    def restored_factors(self, matrix: LowRank, whole: bool = True) -> tuple[Array, Array]:
+    def restored_factors(self, factors: Factors, whole: bool = True) -> Factors:
         """Factors of X. Unless `whole`, the diagonal of a factor model is left as it is."""
-        left, right = matrix.factors()
+        left, right = factors
         if self.diagonal is not None:
             left = right = left * np.sqrt(self.problem.unit)
             if whole:

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Shape = tuple[int, int]
+Factors = tuple[Array, Array]
+"""(L, R), standing for L Rᴴ. For a PSD matrix both are one array."""
 
 
 def norm(array: Array) -> float:
@@ -20,6 +22,12 @@ def norm(array: Array) -> float:
 def inner(first: Array, second: Array) -> float:
     """The real inner product, also of complex arrays."""
     return float(np.vdot(first, second).real)
+
+
+def scaled_factors(factors: Factors, root: float) -> Factors:
+    """The factors of root² times the matrix."""
+    left = root * factors[0]
+    return left, left if factors[0] is factors[1] else root * factors[1]
 
 
 @dataclass(frozen=True)
@@ -53,7 +61,7 @@ class LowRank:
     def spectral_norm(self) -> float:
         return float(self.values.max(initial=0.0))
 
-    def factors(self) -> tuple[Array, Array]:
+    def factors(self) -> Factors:
         """Balanced factors (L, R) with L Rᴴ equal to this matrix."""
         roots = np.sqrt(self.values)
         left = self.left * roots

@@ -88,6 +88,8 @@ class Sampling(OrthogonalOperator):
         return total
 
     def apply_factors(self, left: Array, right: Array) -> Array:
+        if 4 * self.size >= self.shape[0] * self.shape[1]:  # then the whole product is no larger, and faster
+            return super().apply_factors(left, right)
         products = np.empty(self.size, dtype=np.result_type(left, right))
         left, right = np.ascontiguousarray(left), np.ascontiguousarray(right.conj())
         block = max(_GATHER_ELEMENTS // max(left.shape[1], 1), 1)

@@ -24,6 +24,10 @@ class Path:
         self._schedule = replace(settings.schedule, stages=settings.schedule.stages or _STAGES)
         self._start: Solution | None = None
 
+    @property
+    def factored(self) -> bool:
+        return self._engine.name == "factored"
+
     def stages_at(self, level: float) -> list[StageRun]:
         """The stages at this level; none if it is infeasible, or if a PSD problem is far from meeting it."""
         delta, limits = delta_at(self.problem, level), self._settings.limits

@@ -11,7 +11,7 @@ import numpy as np
 
 from .cells import Cells
 from .errors import InputError
-from .lowrank import Array, LowRank, Shape, norm
+from .lowrank import Array, Factors, LowRank, Shape, norm, scaled_factors
 from .operators import Operator, OrthogonalOperator
 from .spectral import SpectralSet
 from .structures import Projection, Structure
@@ -119,10 +119,10 @@ class Problem:
 
         return scaled
 
-    def rounded(self, matrix: LowRank) -> LowRank:
+    def rounded(self, factors: Factors) -> Factors:
         """`Structure.rounded`, which works in the user's units."""
-        result = self.structure.rounded(matrix.with_values(matrix.values * self.unit))
-        return result.with_values(result.values / self.unit)
+        root = math.sqrt(self.unit)
+        return scaled_factors(self.structure.rounded(scaled_factors(factors, root)), 1 / root)
 
     def residual(self, matrix: LowRank) -> Array:
         """𝒜X − b."""

@@ -10,7 +10,7 @@ from .admm.feasibility import nearest
 from .auto import choose_engine
 from .errors import InfeasibleError
 from .frame import Frame
-from .lowrank import Array, LowRank, Weight, norm
+from .lowrank import Factors, LowRank, Weight, norm
 from .multistage import StageRun, algorithm1
 from .path import LEVELS, Path
 from .polish import polished
@@ -48,10 +48,10 @@ class Outcome:
         stages = all(stage.solution.converged for stage in self.stages)
         return stages and (self.fit is None or self.fit.converged)
 
-    def factors(self) -> tuple[Array, Array]:
+    def factors(self) -> Factors:
         """The answer in the units of the problem that was passed in."""
         problem = self.frame.problem
-        return self.frame.restored_factors(polished(problem, self.matrix))
+        return self.frame.restored_factors(polished(problem, self.matrix.factors()))
 
 
 def with_delta(problem: Problem, delta: float, settings: Settings, derived: bool = False) -> Outcome:
@@ -138,7 +138,7 @@ def _at_rank(problem: Problem, rank: int, settings: Settings) -> Outcome:
 
 
 def _needs_repair_only(problem: Problem) -> bool:
-    """Whether a correlation or density matrix is given in full, or Ω alone is given."""
+    """Whether a correlation or density matrix is given in full."""
     unknowns = problem.structure.degrees_of_freedom(problem.shape, problem.shape[0])
     known = problem.operator.size * (2 if problem.values.dtype.kind == "c" else 1) + len(problem.fixed)
     return problem.structure.constant_nuclear_norm and known >= unknowns - problem.structure.accepts_complex

@@ -18,6 +18,6 @@ def refit(problem: Problem, start: LowRank, rank: int, limits: Limits, seed: int
     if problem.observed is not None and problem.structure.project is None:
         solution = problem.structure.own_fit(problem.observed, problem.fixed, start, rank, limits)
     if solution is None:
-        truncated = problem.rounded(start.select(slice(rank)))
+        truncated = LowRank.from_factors(*problem.rounded(start.select(slice(rank)).factors()))
         solution = fitting_engine(problem, limits, seed).fit(truncated, rank)
     return replace(solution, matrix=solution.matrix.trimmed(min(limits.tolerance, 1e-6)))

@@ -11,7 +11,7 @@ import numpy as np
 
 from .cells import Cells
 from .errors import InfeasibleError, InputError
-from .lowrank import Array, LowRank, Shape
+from .lowrank import Array, Factors, LowRank, Shape, norm
 from .operators import OrthogonalOperator, Sampling
 from .solution import Limits, Solution
 from .spectral import NormBall, PsdCone, SpectralSet
@@ -69,9 +69,9 @@ class Structure:
         """A least-squares fit at this rank, where the structure has a better method than the engines'."""
         return None
 
-    def rounded(self, matrix: LowRank) -> LowRank:
+    def rounded(self, factors: Factors) -> Factors:
         """Remove the last, tolerance-sized violation of Ω where a closed form does so."""
-        return matrix
+        return factors
 
     def as_data(self, left: Array, right: Array) -> Array:
         """The array, shaped like the data, that L Rᴴ stands for."""
@@ -129,13 +129,10 @@ class Correlation(Structure):
         check_psd_cells(fixed, ones.values)
         return fixed.joined(ones), Cells(fixed.shape)
 
-    def rounded(self, matrix: LowRank) -> LowRank:
-        factor, _ = matrix.factors()
-        lengths = np.linalg.norm(factor, axis=1, keepdims=True)
-        if not lengths.all():
-            return matrix
-        factor = factor / lengths
-        return LowRank.from_factors(factor, factor)
+    def rounded(self, factors: Factors) -> Factors:
+        lengths = np.linalg.norm(factors[0], axis=1, keepdims=True)
+        factor = factors[0] / np.where(lengths > 0, lengths, 1)
+        return factor, factor
 
     def as_data(self, left: Array, right: Array) -> Array:
         dense: Array = np.clip(super().as_data(left, right), -1, 1)
@@ -157,8 +154,9 @@ class Density(Structure):
         check_psd_cells(fixed, np.ones(fixed.shape[0]))
         return super().hard_cells(fixed)
 
-    def rounded(self, matrix: LowRank) -> LowRank:
-        return matrix.with_values(matrix.values / matrix.values.sum())
+    def rounded(self, factors: Factors) -> Factors:
+        factor = factors[0] / norm(factors[0])
+        return factor, factor
 
 
 def check_psd_cells(fixed: Cells, diagonal_limits: Array) -> None:

@@ -40,12 +40,15 @@ class Search:
         self.trials: list[Trial] = []
         guesses = [Frame.of(split.training, Treatment(centered=is_table(split.training))) for split in splits]
         blanks = [LowRank.zero(split.training.shape) for split in splits]
-        self._baseline = self._errors(guesses, blanks)[1] or 1.0
+        spread, baseline = self._errors(guesses, blanks)
+        self._spread, self._baseline = spread * splits[0].training.misfit_unit, baseline or 1.0
 
     def descend(self, levels: Sequence[float]) -> None:
         """Lower δ until the stages stop improving."""
         for level in levels:
-            before = self._stage_score
+            before, error = self._stage_score, min((trial.error for trial in self.trials), default=0.0)
+            if self._paths[0].factored and level < 0.25 and level * self._spread < 0.5 * error:
+                return  # this δ is below the noise, where the factors get wide and slow
             if not self.visit(level) or any(trial.score < EXACT for trial in self.trials):
                 return
             if level < 0.5 and self._stage_score > _WORTHWHILE * before:
@@ -110,7 +113,7 @@ class Search:
 
     def _errors(self, frames: list[Frame], matrices: list[LowRank]) -> tuple[float, float]:
         errors = [
-            split.errors(*frame.restored_factors(matrix, whole=False))
+            split.errors(*frame.restored_factors(matrix.factors(), whole=False))
             for split, frame, matrix in zip(self._splits, frames, matrices, strict=True)
         ]
         weighted = [split.weights * error for split, error in zip(self._splits, errors, strict=True)]
