@@ -25,6 +25,7 @@ from .solver.recovery import with_delta, without_delta
 from .solver.settings import Settings
 from .solver.solution import Limits
 from .solver.structures import Correlation, General, Structure
+from .solver.threads import threads_for
 from .theory.phi import as_phi
 
 _PAPER_MU = 1.25
@@ -108,7 +109,7 @@ def recover(
     limits = Limits(number("tol", tol, 0, strict=True), whole("max_iter", max_iter))
     rank = None if rank is None else whole("rank", rank)
 
-    with progress_line() as progress:
+    with progress_line() as progress, threads_for(problem):
         settings = Settings(schedule, limits, engine, refit, rank, whole("seed", seed, 0), progress)
         if delta is None:
             outcome = without_delta(problem, settings)

@@ -18,6 +18,7 @@ from .problem import Problem
 from .sensing import LARGEST_DENSE, LinearMap
 from .solution import Limits, Solution
 from .spectral import PsdCone
+from .threads import one_blas_thread
 
 ENGINES = ("auto", "admm", "factored")
 LARGEST_FOR_ADMM = 50_000_000
@@ -55,7 +56,7 @@ def _factoring_pays(problem: Problem) -> bool:
     if isinstance(operator, LinearMap):
         return operator.size * entries > LARGEST_DENSE
     known = operator.size + len(problem.hard_cells)
-    return entries > LARGEST_FOR_ADMM or entries * min(problem.shape) > _BREAK_EVEN * known
+    return entries > LARGEST_FOR_ADMM or (4 * known < entries and entries * min(problem.shape) > _BREAK_EVEN * known)
 
 
 def _admm(problem: Problem, limits: Limits) -> AdmmEngine:
@@ -90,7 +91,8 @@ class Handover:
     def _run(self, task: Callable[[Engine], Solution], patience: int) -> Solution:
         if not self._handed_over:
             self._factored.limits = replace(self.limits, max_iterations=patience)
-            solution = task(self._factored)
+            with one_blas_thread():
+                solution = task(self._factored)
             inside = self.problem.spectral_set.contains(solution.matrix, self.limits.tolerance)
             if inside and (solution.converged or patience == self.limits.max_iterations):
                 return solution

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from .errors import InputError
 from .lowrank import Array, Shape, norm
-from .operators import Operator, OrthogonalOperator
+from .operators import Operator
 
 LARGEST_DENSE = 250_000_000
 """The most entries of A that are ever written out."""
@@ -48,12 +48,15 @@ class LinearMap(Operator):
     def _onto_domain(self, matrices: Array) -> Array:
         return (matrices + matrices.conj().swapaxes(-1, -2)) / 2 if self.hermitian else matrices
 
-    def rows_without(self, fixed: OrthogonalOperator, dtype: np.dtype[Any]) -> Array:
-        """The Aᵢ with the `fixed` cells blanked, as real rows: a complex entry takes two columns."""
-        rows = np.divide(self._dense(), self.gain, dtype=dtype, order="C").reshape(self.size, *self.shape)
-        rows = np.ascontiguousarray(self._onto_domain(rows))
-        rows[:, fixed.adjoint(np.ones(fixed.size)) != 0] = 0
-        return rows.reshape(self.size, -1).view(float)
+    def real_rows(self, dtype: np.dtype[Any]) -> tuple[Array, float]:
+        """The Aᵢ as real rows, a complex entry taking two columns, and the factor by which they are too long.
+
+        Where it can, this is the user's own array: a copy would cost as much as 40 iterations.
+        """
+        if not self.hermitian and 1e-30 < self.gain < 1e30:
+            return self._dense(), self.gain
+        rows = np.divide(self._dense(), self.gain, dtype=dtype).reshape(self.size, *self.shape)
+        return np.ascontiguousarray(self._onto_domain(rows)).reshape(self.size, -1).view(float), 1.0
 
     def _dense(self) -> Array:
         if isinstance(self.matrix, np.ndarray):

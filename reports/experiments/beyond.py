@@ -63,7 +63,7 @@ def _admissible_maps() -> Plot:
             )
         panel.set(
             title=f"admissible ρ₁ for {label}",
-            xlabel="α = σ_r / Ξ(γ₀)",
+            xlabel="α = σᵣ / Ξ(γ₀)",
             ylabel="ρ₁·Ξ(γ₀)",
             yscale="log",
             xlim=(1.8, 12),
@@ -102,8 +102,8 @@ def _best_rho1() -> tuple[list[dict[str, Any]], Plot]:
     axes.set(xlabel="ρ₁·Ξ(γ₀)", ylabel="limiting bound / Ξ(γ₀)")
     figure.legend(loc="outside right center", frameon=False)
     caption = (
-        "The limiting bound over the admissible ρ₁ for φ₂ at Table 1's setting; the dots are the minima. For φ₁ "
-        "every admissible ρ₁ gives the same first step."
+        "The limiting bound over the admissible ρ₁ for φ₂ at Table 1's setting; the dots are the minima, or the "
+        "end of the open interval. For φ₁ every admissible ρ₁ gives the same first step."
     )
     return rows, Plot("best_rho1", caption, figure)
 

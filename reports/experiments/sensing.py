@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from ..paper import PAPER
 from ..plan import Plan, interval, median, quoted, summary, unconverged
@@ -39,6 +40,7 @@ def figure1(plan: Plan) -> Section:
         _curve(panel, stages, median(runs, key), interval(runs, key), "blue")
         panel.set(xlabel="stage k", ylabel=label, ylim=(0, None))
         whole_ticks(panel)
+    axes[1].yaxis.set_major_locator(MaxNLocator(integer=True))
     axes[1].axhline(setting["r"], color=COLORS["grey"], linestyle=":", label="true rank")
     axes[1].legend(frameon=False)
     low, high = interval(runs, "relerr")
@@ -98,6 +100,7 @@ def figure2(plan: Plan) -> Section:
             band = np.transpose([interval(runs, column) for runs in groups])
             _curve(panel, [row["nu"] for row in rows], [row[column] for row in rows], band, color, name)
         panel.set(xlabel="samples per degree of freedom ν", ylabel=label, ylim=(0, None))
+    axes[1].yaxis.set_major_locator(MaxNLocator(integer=True))
     axes[1].axhline(r, color=COLORS["grey"], linestyle=":")
     axes[0].legend(frameon=False)
     right_from = next(

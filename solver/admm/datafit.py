@@ -132,18 +132,17 @@ class SensingFit(DataFit):
     def __init__(self, problem: Problem, operator: LinearMap) -> None:
         self._fixed, self._shape, self._dtype = problem.fixed.values, problem.shape, problem.dtype
         self._sampler = problem.structure.sampler(problem.shape, problem.fixed.index)
-        rows = operator.rows_without(self._sampler, problem.dtype)
-        self.gram, basis = Gram.of_rows(rows)
+        rows, gain = operator.real_rows(problem.dtype)
+        free = (self._sampler.adjoint(np.ones(self._sampler.size)) == 0).ravel()
+        self._free = np.repeat(free, rows.shape[1] // len(free))
+        self.gram, basis = Gram.of_rows(rows, self._free, gain)
         residual = operator.apply(self._pinned(np.zeros(problem.shape, problem.dtype))) - problem.values
         self._offset = residual @ basis
         self.floor = norm(residual - basis @ self._offset)
-        self._forward, self._backward = _products(rows, basis)
+        self._forward, self._backward = _products(rows, basis, gain)
         if rows.size > _CACHED_ENTRIES:
-            forward, backward = _products(rows.astype(np.float32), basis.astype(np.float32))
-            self._forward, self._backward = (
-                Incremental(self._forward, forward),
-                Incremental(self._backward, backward),
-            )
+            forward, backward = _products(rows.astype(np.float32), basis.astype(np.float32), gain)
+            self._forward, self._backward = Incremental(self._forward, forward), Incremental(self._backward, backward)
 
     def project(self, matrix: Array, delta: float) -> Array:
         matrix, coordinates = self._measure(matrix)
@@ -160,12 +159,12 @@ class SensingFit(DataFit):
     def _measure(self, matrix: Array) -> tuple[Array, Array]:
         """The matrix with its fixed cells set, and its misfit in the basis of `gram`."""
         matrix = self._pinned(matrix)
-        return matrix, self._forward(matrix.reshape(-1).view(float)) + self._offset
+        return matrix, self._forward(self._free * matrix.reshape(-1).view(float)) + self._offset
 
     def _move(self, matrix: Array, coordinates: Array, strength: float) -> Array:
-        change = self._backward(strength * self.gram.damped(coordinates, strength))
+        change = self._free * self._backward(strength * self.gram.damped(coordinates, strength))
         return np.asarray(matrix - change.view(self._dtype).reshape(self._shape))
 
 
-def _products(rows: Array, basis: Array) -> tuple[Product, Product]:
-    return lambda vector: (rows @ vector) @ basis, lambda coordinates: (basis @ coordinates) @ rows
+def _products(rows: Array, basis: Array, gain: float) -> tuple[Product, Product]:
+    return lambda vector: (rows @ vector / gain) @ basis, lambda coordinates: (basis @ coordinates / gain) @ rows

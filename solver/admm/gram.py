@@ -26,21 +26,28 @@ class Gram:
         return cls(diagonal[:1] if uniform else diagonal, float(diagonal.max()) if len(diagonal) else 1.0)
 
     @classmethod
-    def of_rows(cls, rows: Array) -> tuple[Gram, Array]:
-        """G and the orthonormal Q with rows·rowsᵀ = QGQᵀ.
+    def of_rows(cls, rows: Array, columns: Array, gain: float) -> tuple[Gram, Array]:
+        """G and the orthonormal Q with AAᵀ = QGQᵀ, for A = rows[:, columns]/gain.
 
         Stopping at tridiagonal form takes half the time of an eigendecomposition. Rows that are nearly
         dependent go through the SVD, which drops their null space.
         """
         count = len(rows)
-        if 2 < count <= rows.shape[1]:
-            packed, diagonal, off_diagonal, scales, _ = lapack.dsytrd((rows @ rows.T).T, lower=1, lwork=64 * count)
+        if 2 < count <= np.count_nonzero(columns):
+            left_out = rows[:, ~columns]
+            products = rows @ rows.T
+            whole = products.diagonal().max() / gain**2
+            products -= left_out @ left_out.T
+            products /= gain**2
+            packed, diagonal, off_diagonal, scales, _ = lapack.dsytrd(
+                products.T, lower=1, lwork=64 * count, overwrite_a=1
+            )
             least, *_, largest = eigvalsh_tridiagonal(diagonal, off_diagonal, lapack_driver="sterf")
-            if least > 1e-8 * largest:
+            if least > 1e-8 * max(largest, whole):
                 basis = np.eye(count, order="F")
                 basis[1:, 1:] = lapack.dorgqr(packed[1:, :-1], scales, lwork=64 * count)[0]
                 return cls(diagonal, largest, off_diagonal), basis
-        vectors, roots, _ = np.linalg.svd(rows, full_matrices=False)
+        vectors, roots, _ = np.linalg.svd(rows * (columns / gain), full_matrices=False)
         keep = roots > max(rows.shape) * np.finfo(float).eps * roots[0]
         return cls.of_diagonal(roots[keep] ** 2), np.ascontiguousarray(vectors[:, keep])
 
