@@ -57,8 +57,8 @@ def rectangular(observations=3_000_000, slack=1.25, **options):
 CASES = {
     "correlation": [(correlation, {})],
     "rectangular": [(rectangular, {"refit": True})],
-    # At δ = 0.1‖b‖ stage 1's optimum has a rank in the hundreds; this shows how far 300 iterations get.
-    "rectangular-tight": [(rectangular, {"slack": 1, "max_iter": 300})],
+    # At δ = 0.1‖b‖ stage 1's optimum has a very high rank; this shows how far 180 iterations get.
+    "rectangular-tight": [(rectangular, {"slack": 1, "max_iter": 180})],
     "growth": [(rectangular, {"observations": count, "slack": 2}) for count in (30_000, 300_000, 3_000_000)],
 }
 
