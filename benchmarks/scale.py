@@ -57,7 +57,7 @@ def rectangular(observations=3_000_000, slack=1.25, **options):
 CASES = {
     "correlation": [(correlation, {})],
     "rectangular": [(rectangular, {"refit": True})],
-    # At δ = 0.1‖b‖ stage 1's optimum has a very high rank; this shows how far 180 iterations get.
+    # At δ = 0.1‖b‖ stage 1's optimum has a very high rank; even these 180 iterations take over 10 minutes.
     "rectangular-tight": [(rectangular, {"slack": 1, "max_iter": 180})],
     "growth": [(rectangular, {"observations": count, "slack": 2}) for count in (30_000, 300_000, 3_000_000)],
 }
