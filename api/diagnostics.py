@@ -26,7 +26,7 @@ def diagnostic_figure(result: Result) -> Figure:
         axes[0].set_yscale("log")
     axes[0].set(title="Spectrum by stage", xlabel="index", ylabel="singular value")
     axes[0].legend(ncols=1 + len(spectra) // 8)
-    whole_ticks(axes[0])
+    whole_ticks(axes[0].xaxis)
     if result.tuning is not None:
         _tuning_curve(axes[1], result.tuning)
     return figure

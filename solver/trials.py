@@ -35,7 +35,7 @@ class Search:
         self._paths = [Path(frame.problem, settings) for frame in self._frames]
         self._fitted: dict[int, float] = {}
         self._shrunk: set[int] = set()
-        self._least_squares_misses = 0
+        self._least_squares_overfits = False
         self._stage_score = math.inf
         self.trials: list[Trial] = []
         guesses = [Frame.of(split.training, Treatment(centered=is_table(split.training))) for split in splits]
@@ -66,44 +66,48 @@ class Search:
             if (not wanted or not rank) and schedule.stages in (None, count):
                 self.trials.append(trial)
         if wanted is not False and rank:
-            self.trials.extend(self._refits(level, count, stages))
+            self.trials.extend(self._least_squares_refits(level, count, stages))
+            self.trials.extend(self._posterior_refit(level, count, stages))
         self._settings.progress(f"tried δ at {level:g} of the data")
         return True
 
-    def _refits(self, level: float, count: int, stages: tuple[StageRun, ...]) -> Iterator[Trial]:
+    def _least_squares_refits(self, level: float, count: int, stages: tuple[StageRun, ...]) -> Iterator[Trial]:
         problems, seed = [frame.problem for frame in self._frames], self._settings.seed
         pairs = list(zip(problems, stages, strict=True))
+        limits = Limits(1e-6, min(_REFIT_ITERATIONS, self._settings.limits.max_iterations))
         for rank in self._ranks_to_fit(problems[0], stages[0]):
-            limits = Limits(1e-6, min(_REFIT_ITERATIONS, self._settings.limits.max_iterations))
             fits = [refit(problem, stage.matrix, rank, limits, seed) for problem, stage in pairs]
             if all(fit.residuals.primal < 1e-2 for fit in fits):
                 trial = self._trial(level, count, "least squares", rank, [fit.matrix for fit in fits])
                 worse = trial.score > 1.2 * min([self._stage_score, *self._fitted.values()]) and rank == stages[0].rank
-                self._least_squares_misses += worse and is_table(problems[0]) and level <= 0.1
+                self._least_squares_overfits |= worse and is_table(problems[0]) and level <= 0.1
                 self._fitted[rank] = trial.score
                 yield trial
-        rank = max(stage.rank for stage in stages)
+
+    def _posterior_refit(self, level: float, count: int, stages: tuple[StageRun, ...]) -> Iterator[Trial]:
+        problems, rank = [frame.problem for frame in self._frames], max(stage.rank for stage in stages)
         plain = is_table(problems[0]) and not len(problems[0].fixed) and self._settings.refit is None
         untried = rank not in self._shrunk
         self._shrunk.add(rank)
         if plain and untried and affordable(problems[0].shape, rank) and all(stage.rank for stage in stages):
             matrices = [
                 posterior_refit(problem.observed, stage.matrix, delta_at(problem, level), self.treatment)
-                for problem, stage in pairs
+                for problem, stage in zip(problems, stages, strict=True)
                 if problem.observed is not None
             ]
             yield self._trial(level, count, "posterior", rank, matrices)
 
     def _ranks_to_fit(self, problem: Problem, stage: StageRun) -> list[int]:
         """The rank found and the one at the spectrum's widest gap, while least squares still has a chance."""
+        if self._least_squares_overfits:
+            return []
         values = stage.matrix.values[: stage.rank]
         ranks = {stage.rank, int(np.argmax(values[:-1] / values[1:])) + 1} if stage.rank > 1 else {1}
         known = problem.operator.size + len(problem.fixed)
         return [
             rank
             for rank in sorted(ranks - set(self._fitted))
-            if not self._least_squares_misses
-            and (rank == 1 or problem.structure.degrees_of_freedom(problem.shape, rank) < known)
+            if rank == 1 or problem.structure.degrees_of_freedom(problem.shape, rank) < known
         ]
 
     def _trial(self, level: float, stages: int, kind: Refit, rank: int, matrices: list[LowRank]) -> Trial:

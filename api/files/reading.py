@@ -50,10 +50,10 @@ def _read(path: Path, structure: Structure, options: ReadOptions) -> Document:
 
 
 def _layout(table: Table, structure: Structure) -> str:
-    labels, names = table.row_labels(), table.names
-    paulis = sum(re.fullmatch("[IXYZ]+", str(label).upper()) is not None for label in labels)
-    if structure.accepts_complex and 2 * paulis > len(labels):
-        return "pauli"
+    if structure.accepts_complex:
+        paulis = sum(re.fullmatch("[IXYZ]+", str(label).upper()) is not None for label in table.row_labels())
+        if 2 * paulis > len(table.body):
+            return "pauli"
     if named_triplet(table):
         return "triplets"
     if len(table.body[0]) != 3 or 2 not in table.numeric:
@@ -67,7 +67,7 @@ def _layout(table: Table, structure: Structure) -> str:
         return "triplets"
     if len(np.unique(pairs, axis=0)) < 0.99 * len(pairs):
         return "matrix"
-    if len(pairs) > 20 and names == [] and np.any(table.values[:, 2].real % 1 > 0):
+    if len(pairs) > 20 and not table.names and np.any(table.values[:, 2].real % 1 > 0):
         return "triplets"
     raise InputError("these three columns could be a matrix or row, column, value triplets; say which with --layout")
 

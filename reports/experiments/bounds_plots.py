@@ -97,4 +97,4 @@ def _draw(axes: Axes, runs: list[Run], curves: Any) -> None:
             stages, values = stages[1:], values[:, 1:]
         axes.plot(stages, np.median(values, axis=0), style, color=COLORS[color], label=label, markersize=4)
         axes.fill_between(stages, values.min(axis=0), values.max(axis=0), color=COLORS[color], alpha=0.15, lw=0)
-    whole_ticks(axes)
+    whole_ticks(axes.xaxis)

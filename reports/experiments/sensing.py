@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from ..paper import PAPER
 from ..plan import Plan, interval, median, quoted, summary, unconverged
@@ -39,8 +38,8 @@ def figure1(plan: Plan) -> Section:
     for panel, key, label in zip(axes, ("relerr", "rank"), ("relative error", "rank"), strict=True):
         _curve(panel, stages, median(runs, key), interval(runs, key), "blue")
         panel.set(xlabel="stage k", ylabel=label, ylim=(0, None))
-        whole_ticks(panel)
-    axes[1].yaxis.set_major_locator(MaxNLocator(integer=True))
+        whole_ticks(panel.xaxis)
+    whole_ticks(axes[1].yaxis)
     axes[1].axhline(setting["r"], color=COLORS["grey"], linestyle=":", label="true rank")
     axes[1].legend(frameon=False)
     low, high = interval(runs, "relerr")
@@ -100,7 +99,7 @@ def figure2(plan: Plan) -> Section:
             band = np.transpose([interval(runs, column) for runs in groups])
             _curve(panel, [row["nu"] for row in rows], [row[column] for row in rows], band, color, name)
         panel.set(xlabel="samples per degree of freedom ν", ylabel=label, ylim=(0, None))
-    axes[1].yaxis.set_major_locator(MaxNLocator(integer=True))
+    whole_ticks(axes[1].yaxis)
     axes[1].axhline(r, color=COLORS["grey"], linestyle=":")
     axes[0].legend(frameon=False)
     right_from = next(

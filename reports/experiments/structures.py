@@ -100,7 +100,7 @@ def section(plan: Plan) -> Section:
     by_stage.plot(range(1, _STAGES + 1), density[0]["relerr"], "o-")
     by_stage.set(xlabel="stage k", ylabel="relative error", ylim=(0, None))
     for panel in (spectrum, by_stage):
-        whole_ticks(panel)
+        whole_ticks(panel.xaxis)
     cells = [
         [
             row["structure"],
