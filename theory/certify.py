@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, Literal
@@ -11,9 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from .bounds import Assumption, gamma_0, least_c, statistical_error
-from .restricted import SpectralBounds, Witness, find_witness
+from .restricted import DiscBounds, SpectralBounds, Witness, find_witness
 
+Bounds = SpectralBounds | DiscBounds
 _LARGEST_SPECTRUM = 6400
+_WIDEST_WITNESS = 16
 _SAFETY = 1 + 1e-6  # on a witness's ratio, far above the rounding of its two norms
 
 
@@ -41,27 +44,41 @@ class Certificate:
 
 def certify(A: Any, shape: tuple[int, int], rank: int, *, seed: int = 0) -> Certificate:
     """Decide Assumption 1 for the real m x n₁n₂ array or sparse matrix `A`, whose rows are flattened Aᵢ."""
-    matrix, shape, scale = _checked(A, shape, rank)
-    found = _certify(matrix, shape, rank, seed)
-    brackets = tuple(
-        Bracket(
-            bracket.k,
-            *((low * scale**2, high * scale**2) for low, high in (bracket.theta_minus, bracket.theta_plus)),
-        )
-        for bracket in found.brackets
-    )
-    witness = found.witness and replace(found.witness, energy=found.witness.energy * scale**2)
-    error = found.error_per_delta and found.error_per_delta / scale
-    return replace(found, brackets=brackets, witness=witness, error_per_delta=error)
+    matrix, shape, exponent = _checked(A, shape, rank)
+    return _rescaled(_certify(matrix, shape, rank, seed), exponent)
+
+
+def _rescaled(found: Certificate, exponent: int) -> Certificate:
+    """The certificate of 2^exponent·A from that of A. Past the range of floats, each number is rounded to safety."""
+    ends = [end for bracket in found.brackets for end in (*bracket.theta_minus, *bracket.theta_plus)]
+    reason = found.reason
+    if any(_shifted(end, 2 * exponent, up=False) != _shifted(end, 2 * exponent, up=True) for end in ends):
+        reason += "; ϑ± lie outside the range of floats, so rescale A for narrow brackets"
+
+    def outward(low: float, high: float) -> tuple[float, float]:
+        return _shifted(low, 2 * exponent, up=False), _shifted(high, 2 * exponent, up=True)
+
+    brackets = tuple(Bracket(old.k, outward(*old.theta_minus), outward(*old.theta_plus)) for old in found.brackets)
+    witness = found.witness and replace(found.witness, energy=_shifted(found.witness.energy, 2 * exponent, up=True))
+    error = found.error_per_delta and _shifted(found.error_per_delta, -exponent, up=True)
+    return replace(found, reason=reason, brackets=brackets, witness=witness, error_per_delta=error)
+
+
+def _shifted(value: float, exponent: int, up: bool) -> float:
+    """value·2^exponent, rounded up or down where it is not a float."""
+    try:
+        result = math.ldexp(value, exponent)
+    except OverflowError:
+        return math.inf if up else sys.float_info.max
+    back = math.ldexp(result, -exponent)
+    return math.nextafter(result, math.inf if up else 0) if (back < value if up else back > value) else result
 
 
 def _certify(matrix: Any, shape: tuple[int, int], r: int, seed: int) -> Certificate:
     choices = range(1, (min(shape) - 2 * r) // 2 + 1)
     if not choices:
         return Certificate("refuted", f"no whole s lies in [1, (n − 2r)/2] for n = {min(shape)} and r = {r}")
-    measurements, entries = matrix.shape
-    # The bounds can set only a small null space apart, and are vacuous past it.
-    bounds = SpectralBounds(matrix, shape) if entries <= min(_LARGEST_SPECTRUM, measurements + 64) else None
+    measurements, bounds = matrix.shape[0], _sound_bounds(matrix, shape)
     best = None if bounds is None else _best_constants(bounds, r, choices)
     if best is not None:
         error, s, c = best
@@ -78,7 +95,16 @@ def _certify(matrix: Any, shape: tuple[int, int], r: int, seed: int) -> Certific
     return Certificate("unknown", "the sound bounds are too weak, and the search found no witness", brackets=brackets)
 
 
-def _best_constants(bounds: SpectralBounds, r: int, choices: range) -> tuple[float, int, float] | None:
+def _sound_bounds(matrix: Any, shape: tuple[int, int]) -> Bounds | None:
+    measurements, entries = matrix.shape
+    discs = DiscBounds.of(matrix) if measurements >= entries else None
+    # The spectrum can set only a small null space apart, and is vacuous past it.
+    if (discs is None or not discs.exact) and entries <= min(_LARGEST_SPECTRUM, measurements + 64):
+        return SpectralBounds(matrix, shape)
+    return discs
+
+
+def _best_constants(bounds: Bounds, r: int, choices: range) -> tuple[float, int, float] | None:
     found = []
     for s in choices:
         lower = bounds.lower(2 * r + 2 * s)
@@ -110,15 +136,17 @@ def _refutation(matrix: Any, shape: tuple[int, int], r: int, choices: range, see
     return Certificate("refuted", reason, witness=first)
 
 
-def _bracket(matrix: Any, shape: tuple[int, int], k: int, bounds: SpectralBounds | None, seed: int) -> Bracket:
-    least, most = (find_witness(matrix, shape, k, largest, seed).energy for largest in (False, True))
-    if bounds is None:
-        return Bracket(k, (0.0, least), (most, float((matrix * matrix).sum())))
-    return Bracket(k, (bounds.lower(k), least), (most, bounds.upper(k)))
+def _bracket(matrix: Any, shape: tuple[int, int], k: int, bounds: Bounds | None, seed: int) -> Bracket:
+    low, high = (0.0, float((matrix * matrix).sum())) if bounds is None else (bounds.lower(k), bounds.upper(k))
+    # A witness of lower rank is a witness too, and one that meets the bound cannot be improved.
+    rank = min(k, _WIDEST_WITNESS) if isinstance(bounds, DiscBounds) else k
+    least = find_witness(matrix, shape, rank, False, seed, enough=low * _SAFETY).energy
+    most = find_witness(matrix, shape, rank, True, seed, enough=high / _SAFETY).energy
+    return Bracket(k, (low, least), (most, high))
 
 
-def _checked(matrix: Any, shape: tuple[int, int], rank: int) -> tuple[Any, tuple[int, int], float]:
-    """A as floats with entries up to 1, the shape, and the power of two that A was divided by."""
+def _checked(matrix: Any, shape: tuple[int, int], rank: int) -> tuple[Any, tuple[int, int], int]:
+    """A as floats with entries up to 1, the shape, and the exponent of the power of two that A was divided by."""
     if len(shape) != 2 or not all(isinstance(size, Integral) and int(size) > 0 for size in (*shape, rank)):
         raise ValueError(f"shape must be two positive whole numbers and rank one, not {shape} and {rank}")
     matrix = sparse.csr_array(matrix) if sparse.issparse(matrix) else np.asarray(matrix)
@@ -130,5 +158,10 @@ def _checked(matrix: Any, shape: tuple[int, int], rank: int) -> tuple[Any, tuple
     largest = max(float(matrix.max()), -float(matrix.min()))
     if not math.isfinite(largest):
         raise ValueError("A holds inf or NaN")
-    scale = 2.0 ** math.frexp(largest)[1]
-    return matrix / scale, (int(shape[0]), int(shape[1])), scale
+    exponent = math.frexp(largest)[1]
+    if sparse.issparse(matrix):
+        matrix = sparse.csr_array(matrix, copy=True)
+        np.ldexp(matrix.data, -exponent, out=matrix.data)
+    else:
+        matrix = np.ldexp(matrix, -exponent)
+    return matrix, (int(shape[0]), int(shape[1])), exponent

@@ -18,6 +18,7 @@ Array = NDArray[Any]
 _EPSILON = float(np.finfo(float).eps)
 _MOST_SET_APART = 64
 _LARGEST_BLOCK_MATRIX = 1500
+_MOST_PRODUCTS = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,39 @@ def find_witness(
         energy = float(np.linalg.norm(matrix @ (left @ right.T).ravel()) ** 2)
         best = min(best, Witness(left, right, energy), key=lambda witness: sign * witness.energy)
     return best
+
+
+@dataclass(frozen=True)
+class DiscBounds:
+    """Gershgorin's bounds on the spectrum of AᵀA, which hold ϑ₋(k) and ϑ₊(k) for every k and need no decomposition."""
+
+    low: float
+    high: float
+    exact: bool
+    """AᵀA is diagonal, so single entries attain both bounds."""
+
+    @classmethod
+    def of(cls, matrix: Any) -> DiscBounds | None:
+        """None where A has too many nonzeros to form AᵀA as a sparse matrix."""
+        lengths = np.diff(matrix.indptr) if sparse.issparse(matrix) else np.count_nonzero(matrix, axis=1)
+        lengths = lengths.astype(float)
+        if lengths @ lengths > max(_MOST_PRODUCTS, 4 * lengths.sum()):
+            return None
+        matrix = sparse.csr_array(matrix)
+        gram, sizes = matrix.T @ matrix, abs(matrix)
+        centres = gram.diagonal()
+        radii = abs(gram).sum(axis=1) - centres
+        # The worst case for rounding in the entries of AᵀA and in the sums of its rows.
+        terms = np.bincount(matrix.indices, minlength=1).max() + np.diff(gram.indptr).max() + 4
+        margin = 2 * terms * _EPSILON * float((sizes.T @ sizes.sum(axis=1)).max())
+        low, high = float((centres - radii).min()) - margin, float((centres + radii).max()) + margin
+        return cls(max(low, 0.0), high, bool(radii.max() <= margin))
+
+    def upper(self, rank: int) -> float:
+        return self.high
+
+    def lower(self, rank: int) -> float:
+        return self.low
 
 
 class SpectralBounds:

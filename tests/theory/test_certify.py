@@ -1,10 +1,12 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from scipy import sparse
 
 from rankstage import certify
 from rankstage.reports.provable import FAMILIES, hurwitz_radon
-from rankstage.theory.restricted import SpectralBounds, find_witness
+from rankstage.theory.restricted import DiscBounds, SpectralBounds, find_witness
 
 
 @pytest.mark.parametrize("scale", [1, 1e-30, 1e30])
@@ -16,6 +18,35 @@ def test_a_one_dimensional_null_space_is_certified_with_the_closed_form(scale):
     for bracket in found.brackets:
         low, high = np.array(bracket.theta_minus) / scale**2
         assert low <= 1 - bracket.k / 12 <= high + 1e-12 < low + 1e-4
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("scale", [1e170, 1e-170, 1e-158, 1e300, 1e-300])
+def test_the_verdict_does_not_depend_on_the_scale(scale, form):
+    matrix = FAMILIES["12 x 12, m = 143"].matrix(0)
+    plain, found = certify(matrix, (12, 12), 1), certify(form(scale * matrix), (12, 12), 1)
+    assert (found.verdict, found.c) == ("certified", pytest.approx(plain.c))
+    assert found.error_per_delta * scale == pytest.approx(plain.error_per_delta)
+    for bracket in found.brackets:
+        low, high = bracket.theta_minus
+        assert low <= Fraction(scale) ** 2 * Fraction(1 - bracket.k / 12 - 1e-12) <= high
+    assert "range of floats" in found.reason
+    assert certify(form(scale * np.eye(64)[1:]), (8, 8), 1).verdict == "refuted"
+
+
+@pytest.mark.parametrize(("shape", "form"), [((4, 4), np.eye), ((81, 81), np.eye), ((700, 1000), sparse.eye_array)])
+def test_the_identity_is_certified_at_any_size(shape, form):
+    found, s = certify(3 * form(shape[0] * shape[1]), shape, 1), (shape[0] - 2) // 2
+    assert (found.verdict, found.s) == ("certified", s)
+    assert found.error_per_delta == pytest.approx(2 / 3 * (1 + 1 / (4 * s)) ** 0.5)
+    assert all(bracket.theta_minus + bracket.theta_plus == pytest.approx([9] * 4) for bracket in found.brackets)
+
+
+def test_discs_enclose_the_spectrum():
+    matrix = sparse.eye_array(400) + 0.05 * sparse.random_array((400, 400), density=0.01, random_state=0)
+    discs, spectrum = DiscBounds.of(sparse.csr_array(matrix)), np.linalg.svd(matrix.toarray())[1] ** 2
+    assert 0 < discs.low <= spectrum[-1] <= spectrum[0] <= discs.high
+    assert not discs.exact
 
 
 @pytest.mark.parametrize("name", ["10 x 14, full rank", "16 x 16, m = 247"])
