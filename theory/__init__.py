@@ -4,6 +4,7 @@ from .admissible import best_rho1, least_alpha, rho1_interval
 from .arithmetic import FLOATS, HypothesisError, intervals, precision, symbolic
 from .bounds import Assumption, c_from_rip, gamma_0, statistical_error
 from .convergence import Contraction, penalty_threshold, stage_count
+from .inexact import inexact_error, inexact_stages
 from .noise import noise_radius
 from .phi import Phi, Phi1, Phi2, as_phi, w_step
 from .recursion import Setting
@@ -23,6 +24,8 @@ __all__ = [
     "best_rho1",
     "c_from_rip",
     "gamma_0",
+    "inexact_error",
+    "inexact_stages",
     "intervals",
     "least_alpha",
     "noise_radius",

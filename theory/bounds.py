@@ -1,4 +1,4 @@
-"""Assumption 1's constants, and the error and rank bounds Ξ and Γ of Proposition 4.1."""
+"""Assumption 1's constants, and the bounds Ξ and Γ of Proposition 4.1, and the sharper Ξ♯ of Theorem A."""
 
 from __future__ import annotations
 
@@ -32,25 +32,37 @@ class Assumption:
     def error_factor(self, t: Number, num: Arithmetic = FLOATS) -> Number:
         """Ξ(t)/Ξ(0) = √(1 + rt²/(2s))/(1 − ct)."""
         r, s, t = map(num.number, (self.r, self.s, t))
-        return num.sqrt(1 + r * t**2 / (2 * s)) / self._slack(t, num)
+        return num.sqrt(1 + r * t**2 / (2 * s)) / self.slack(t, num)
+
+    def sharp_error_factor(self, t: Number, num: Arithmetic = FLOATS) -> Number:
+        """Ξ♯(t)/Ξ(0) = 1/(1 − ct), which may replace `error_factor` for t ≤ √2 by Theorem A."""
+        t = num.number(t)
+        if num.less(num.sqrt(num.number(2)), t):
+            raise HypothesisError("Theorem A needs γ ≤ √2")
+        return 1 / self.slack(t, num, "Theorem A")
 
     def rank_factor(self, t: Number, num: Arithmetic = FLOATS) -> Number:
         """Γ(t)/Ξ(0) = √(2r)·t/(1 − ct)."""
         t = num.number(t)
-        return num.sqrt(2 * num.number(self.r)) * t / self._slack(t, num)
+        return num.sqrt(2 * num.number(self.r)) * t / self.slack(t, num)
 
     def error_ratio(self, t: Number, num: Arithmetic = FLOATS) -> Number:
         """Ξ(t)/Ξ(γ₀)."""
         return self.error_factor(t, num) / self.error_factor(gamma_0(num), num)
 
+    def sharp_error_ratio(self, t: Number, num: Arithmetic = FLOATS) -> Number:
+        """Ξ♯(t)/Ξ(γ₀)."""
+        return self.sharp_error_factor(t, num) / self.error_factor(gamma_0(num), num)
+
     def rank_ratio(self, t: Number, num: Arithmetic = FLOATS) -> Number:
         """Γ(t)/Γ(γ₀)."""
         return self.rank_factor(t, num) / self.rank_factor(gamma_0(num), num)
 
-    def _slack(self, t: Number, num: Arithmetic) -> Number:
+    def slack(self, t: Number, num: Arithmetic, result: str = "Proposition 4.1") -> Number:
+        """1 − ct, which `result` needs positive."""
         slack = 1 - num.number(self.c) * t
         if num.less(t, 0) or num.less(0, slack) is False:
-            raise HypothesisError("Proposition 4.1 needs 0 ≤ γ < 1/c")
+            raise HypothesisError(f"{result} needs 0 ≤ γ < 1/c")
         return slack
 
 

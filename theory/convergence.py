@@ -27,11 +27,11 @@ class Contraction:
         return cls(assumption.error_ratio(0, num) / (1 - c * step.gamma(r, num)) * (1 + bias), rate)
 
     def printed_bound(self, k: Number, first_error: Number = 1) -> Number:
-        """(21) as printed: floor + ϱ^(k−1)·e₁. The proof gives it for k ≤ 2 only."""
+        """(21) as printed: floor + ϱ^(k−1)·e₁. Theorem A proves it; the printed proof does for k ≤ 2 only."""
         return self.floor + self.rate ** (k - 1) * first_error
 
     def proved_bound(self, k: Number, first_error: Number = 1) -> Number:
-        """The one-step bound unrolled: floor·(1 − ϱ^(k−1))/(1 − ϱ) + ϱ^(k−1)·e₁."""
+        """What the printed proof gives: floor·(1 − ϱ^(k−1))/(1 − ϱ) + ϱ^(k−1)·e₁."""
         decay = self.rate ** (k - 1)
         return self.floor * (1 - decay) / (1 - self.rate) + decay * first_error
 

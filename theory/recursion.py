@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from .arithmetic import FLOATS, Arithmetic, HypothesisError, Number
-from .bounds import Assumption, is_plain
+from .bounds import Assumption, gamma_0, is_plain
 from .phi import Phi
 
 Growth = Sequence[Number] | Literal["largest"]
@@ -41,6 +41,11 @@ class Step:
         numerator = root_r * (1 - self.b) + (root_2 * self.a + 1) * self.beta
         return numerator / (root_2 * root_r * (1 - self.a) * (1 - self.beta**2))
 
+    @property
+    def across(self) -> Number:
+        """w̃_k = 1 − (1 − ã)(1 − β̃²), which bounds ‖P_T⊥(W^k)‖."""
+        return 1 - (1 - self.a) * (1 - self.beta**2)
+
     def margin(self, r: Number, num: Arithmetic = FLOATS) -> Number:
         """((b̃ − β̃²)√r − β̃)/((1 − β̃²)√r + √2β̃) − ã. Theorem 4.1 asks that it be positive at k = 1."""
         root_r, root_2, beta = num.sqrt(num.number(r)), num.sqrt(num.number(2)), self.beta
@@ -51,6 +56,11 @@ def subspace_bound(relative_error: Number, num: Arithmetic = FLOATS) -> Number:
     """β̃ = −ln(1 − √2·e/σ_r)/√2, which bounds ‖U₁V₁ᵀ − Ū₁V̄₁ᵀ‖_F by Appendix Lemma 2."""
     root_2 = num.sqrt(num.number(2))
     return -num.log(1 - root_2 * relative_error) / root_2
+
+
+def nth_mu(mu: Sequence[Number], k: int) -> Number:
+    """μ_k from the list μ₂, μ₃, …, whose last entry repeats."""
+    return mu[min(k - 2, len(mu) - 1)]
 
 
 def require_separation(alpha: Number) -> None:
@@ -82,21 +92,36 @@ class Setting:
         )
         return step
 
-    def steps(self, count: int, mu: Growth = (1,), num: Arithmetic = FLOATS) -> list[Step]:
-        """The steps k = 1, …, `count`."""
+    def steps(self, count: int, mu: Growth = (1,), num: Arithmetic = FLOATS, *, sharp: bool = False) -> list[Step]:
+        """The steps k = 1, …, `count`.
+
+        With `sharp`, Theorem A's Ξ♯ replaces Ξ throughout. The hypotheses, the ρ_k and the unit Ξ(γ₀) stay as they are.
+        """
         steps = [self.first_step(num)]
         for k in range(2, count + 1):
-            last = steps[-1]
-            error, largest = self.error_after(last, num), self.largest_mu(last, num)
-            factor = largest if isinstance(mu, str) else num.number(mu[min(k - 2, len(mu) - 1)])
+            largest = self.largest_mu(steps[-1], num)
+            factor = largest if isinstance(mu, str) else num.number(nth_mu(mu, k))
             # μ = 1 is always admissible, though rounding can put `largest` below it once γ̃ has converged.
             if num.less(factor, 1 - 1e-12) or num.less(largest * num.number(1 + 1e-12), factor):
                 raise HypothesisError(
                     f"Theorem 4.1 needs 1 ≤ μ_k ≤ Ξ(γ̃_(k−2))/Ξ(γ̃_(k−1)), which at k = {k} is {largest}, "
                     f"but μ = {factor}"
                 )
-            steps.append(Step.at(self.phi, self.alpha, factor * last.rho, error, num))
+            steps.append(self.next_step(steps[-1], factor, num))
+        if sharp:
+            gamma = gamma_0(num)
+            for at, step in enumerate(steps):
+                steps[at] = self.sharp_step(step.rho, gamma, num)
+                gamma = steps[at].gamma(self.assumption.r, num)
         return steps[:count]
+
+    def next_step(self, step: Step, mu: Number, num: Arithmetic = FLOATS) -> Step:
+        """Step k + 1, with ρ_(k+1) = μ·ρ_k."""
+        return Step.at(self.phi, self.alpha, mu * step.rho, self.error_after(step, num), num)
+
+    def sharp_step(self, rho: Number, gamma: Number, num: Arithmetic = FLOATS) -> Step:
+        """The step after a stage whose error is at most Ξ♯(`gamma`)."""
+        return Step.at(self.phi, self.alpha, rho, self.assumption.sharp_error_ratio(gamma, num), num)
 
     def error_after(self, step: Step, num: Arithmetic = FLOATS) -> Number:
         """Ξ(γ̃_k)/Ξ(γ₀), the bound on the error of stage k + 1."""

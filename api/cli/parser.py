@@ -35,6 +35,16 @@ def _positive(kind: Callable[[str], float]) -> Callable[[str], float]:
     return number
 
 
+def _not_negative(kind: Callable[[str], float]) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        value = kind(text)
+        if not 0 <= value < math.inf:
+            raise argparse.ArgumentTypeError(f"must be finite and at least 0, not {text}")
+        return value
+
+    return number
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="rankstage", description="Multi-stage convex relaxation for low-rank matrix recovery.")
     parser.add_argument("--version", action="version", version=f"rankstage {__version__}")
@@ -110,6 +120,10 @@ def _bounds(parser: argparse.ArgumentParser) -> None:
     add("--rho1", type=float, help="in units of 1/Ξ(γ₀) (default: the midpoint of its interval)")
     add("--mu", type=float, nargs="+", default=[1.0], help="μ₂, μ₃, …, the last repeating (default 1)")
     add("--stages", type=_positive(int), default=4, help="how many γ̃_k to give (default 4)")
+    add("--sharp", action="store_true", help="run the recursion with Theorem A's Ξ♯ in place of Ξ")
+    add = parser.add_argument_group("inexact stages, by Theorem C").add_argument
+    add("--gap", type=_not_negative(float), metavar="G", help="each stage misses its optimum by at most G·Ξ(0)")
+    add("--excess", type=_not_negative(float), metavar="E", help="each stage has ‖𝒜X − b‖ ≤ (1 + E)·δ")
 
 
 def _certify(parser: argparse.ArgumentParser) -> None:

@@ -30,6 +30,20 @@ def test_bounds_gives_a_column_of_table_1(cli):
     assert "Theorem 4.2" in cli(*SETTING, "--phi", "phi1").out
 
 
+def test_bounds_gives_the_sharper_bound(cli):
+    plain, sharp = (cli(*SETTING, *flag, "--json").json()["stages"] for flag in ([], ["--sharp"]))
+    for stage in plain + sharp:
+        assert stage["sharp_xi_ratio"] == pytest.approx(stage["xi_ratio"] / (1 + stage["gamma"] ** 2) ** 0.5)
+    assert all(ours["gamma"] < theirs["gamma"] for ours, theirs in zip(sharp, plain, strict=True))
+
+
+def test_bounds_for_inexact_stages(cli):
+    exact = cli(*SETTING, "--gap", 0, "--json").json()
+    expected = [1, *(stage["xi_ratio"] for stage in exact["stages"])]
+    assert [stage["error_ratio"] for stage in exact["inexact"]["stages"]] == pytest.approx(expected)
+    assert "no further bound: past stage 1" in cli(*SETTING, "--gap", 1, "--excess", 3).out
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
@@ -38,6 +52,7 @@ def test_bounds_gives_a_column_of_table_1(cli):
         ([*SETTING, "--alpha", 3], "α > 3.98"),
         ([*SETTING, "--rho1", 9], "(0.238967, 4.42614)"),
         ([*SETTING, "--mu", 2], "μ_k"),
+        ([*SETTING, "--gap", -1], "at least 0"),
         (["bounds"], "required"),
         (["reproduce", "table9"], "invalid choice"),
         (["verify", "lemma-9"], "no claim"),

@@ -73,6 +73,37 @@ def test_the_proved_bound_is_the_one_step_bound_iterated():
         assert (contraction.printed_bound(k, 0.7) < error - 1e-12) == (k > 2)
 
 
+@pytest.mark.parametrize("mu", [(1,), "largest"])
+def test_the_sharp_recursion_keeps_rho_and_lies_under_the_papers(mu):
+    plain, sharp = TABLE.steps(5, mu), TABLE.steps(5, mu, sharp=True)
+    assert sharp[0].error == pytest.approx((2 / 3) ** 0.5)
+    assert [step.rho for step in sharp] == [step.rho for step in plain]
+    assert all(ours.gamma(10) < theirs.gamma(10) for ours, theirs in zip(sharp, plain, strict=True))
+    assert sharp[1].error == pytest.approx((1 - 0.5 / 2**0.5) / (1 - 0.5 * sharp[0].gamma(10)) / 1.5**0.5)
+
+
+def test_an_exact_stage_has_the_bound_of_proposition_4_1():
+    r, s, c, t, w = sympy.symbols("r s c t w", positive=True)
+    num, assumption = theory.symbolic(), Assumption(r, s, c)
+    inexact = theory.inexact_error(assumption, t, w, 0, 0, num)
+    assert sympy.simplify(inexact**2 - assumption.error_factor(t, num) ** 2) == 0
+
+
+@pytest.mark.parametrize("num", [theory.FLOATS, theory.precision(30), theory.symbolic()])
+def test_theorem_c_at_a_point_worked_by_hand(num):
+    """ε̂ = 2, H = (1 + 1/2 + 1/2)/(3/4) = 8/3 and G = 14/3."""
+    found = theory.inexact_error(Assumption(2, 1, 0.5), 0.5, 0.5, 1, 1, num)
+    assert float(found) == pytest.approx(math.sqrt(113) / 3)
+
+
+def test_inexact_stages_stop_where_a_hypothesis_fails():
+    stages = theory.inexact_stages(TABLE, [0, 5, 0], [0, 0, 0], mu=[1.25])
+    assert next(stages).error == pytest.approx(1)
+    assert next(stages).error > TABLE.alpha / 2
+    with pytest.raises(HypothesisError, match="past stage 2"):
+        next(stages)
+
+
 def test_closed_forms():
     assert theory.penalty_threshold(Phi2(), 2) == pytest.approx((1e6 - 1) / 2)
     assert theory.c_from_rip(math.sqrt(2) - 1, 3, 3) == pytest.approx(2**-0.25)
@@ -98,6 +129,13 @@ def test_tangent_projections():
         (lambda: Assumption(10, 5, math.nan), "c < √2"),
         (lambda: Assumption(10, 0, 0.5), "s ≥ 1"),
         (lambda: Assumption(10, 5, 1).error_factor(1), "γ < 1/c"),
+        (lambda: Assumption(10, 5, 0).sharp_error_factor(1.42), "γ ≤ √2"),
+        (lambda: Assumption(10, 5, 1).sharp_error_factor(1), "γ < 1/c"),
+        (lambda: theory.inexact_error(TABLE.assumption, 2, 0, 0, 0), "γ < 1/c"),
+        (lambda: theory.inexact_error(TABLE.assumption, 0.5, 1, 0, 0), "w < 1"),
+        (lambda: theory.inexact_error(TABLE.assumption, 0.5, 0, -1, 0), "gap ≥ 0"),
+        (lambda: theory.inexact_error(TABLE.assumption, 0.5, 0, 0, math.nan), "excess ≥ 0"),
+        (lambda: list(theory.inexact_stages(TABLE, [0], [0], [0.5])), "μ ≥ 1"),
         (lambda: Setting(TABLE.assumption, 2, Phi1(), 0.5), "> 2"),
         (lambda: Setting(TABLE.assumption, 4.5, Phi1(), 1.0).steps(1), "needs ρ₁"),
         (lambda: TABLE.steps(3, [1.25]), "μ_k"),

@@ -1,0 +1,93 @@
+"""Theorem C: the error of stages that are solved only roughly. docs/proofs.md has the proof."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from .arithmetic import FLOATS, Arithmetic, HypothesisError, Number
+from .bounds import Assumption, gamma_0, is_plain
+from .recursion import Setting, Step, nth_mu
+
+
+def inexact_error(
+    assumption: Assumption, gamma: Number, w: Number, gap: Number, excess: Number, num: Arithmetic = FLOATS
+) -> Number:
+    """E/Ξ(0) = √(H² + G²/(4s)), which bounds ‖X − X̄‖_F/Ξ(0).
+
+    X misses the stage's optimum by at most ε = `gap`·Ξ(0), and ‖𝒜X − b‖ ≤ (1 + `excess`)·δ. `gamma` and `w` are
+    upper bounds on γ of (17) and on ‖P_T⊥(W)‖.
+    """
+    head, tail = inexact_parts(assumption, gamma, w, gap, excess, num)
+    return num.sqrt(head * head + tail * tail / (4 * num.number(assumption.s)))
+
+
+def inexact_parts(
+    assumption: Assumption, gamma: Number, w: Number, gap: Number, excess: Number, num: Arithmetic = FLOATS
+) -> tuple[Number, Number]:
+    """H = (1 + excess/2 + cε̂/√(2r))/(1 − cγ) and G = γ√(2r)·H + ε̂ ≥ ‖P_T⊥(X)‖_*/Ξ(0), with ε̂ = gap/(1 − w)."""
+    for name, value in (("gap", gap), ("excess", excess), ("w", w)):
+        if is_plain(value) and not 0 <= FLOATS.number(value) < math.inf:
+            raise HypothesisError(f"Theorem C needs a finite {name} ≥ 0, not {value}")
+    r, c, gamma, w, gap, excess = map(num.number, (assumption.r, assumption.c, gamma, w, gap, excess))
+    num.require_less(w, 1, "Theorem C needs ‖P_T⊥(W)‖ ≤ w < 1")
+    leak, root = gap / (1 - w), num.sqrt(2 * r)
+    head = (1 + excess / 2 + c * leak / root) / assumption.slack(gamma, num, "Theorem C")
+    return head, gamma * root * head + leak
+
+
+def certified_gap(objective: Number, dual_objective: Number, dual_excess: Number, nuclear_bound: Number) -> Number:
+    """ε = f_W(X) − (⟨b, y⟩ − δ‖y‖) + ζ·N, for any y with ‖W + 𝒜*y‖ ≤ 1 + ζ, ζ ≥ 0 and any N ≥ ‖X̄‖_*.
+
+    Then f_W(X) ≤ f_W(X̄) + ε. It can be negative where X lies outside the δ-ball.
+    """
+    return objective - dual_objective + dual_excess * nuclear_bound
+
+
+@dataclass(frozen=True)
+class InexactStage:
+    """The bounds γ̃_(k−1) and w̃_(k−1) on stage k's weight, and the bound E_k/Ξ(γ₀) on its error."""
+
+    gamma: Number
+    w: Number
+    error: Number
+
+    @classmethod
+    def at(
+        cls, assumption: Assumption, gamma: Number, w: Number, gap: Number, excess: Number, num: Arithmetic = FLOATS
+    ) -> InexactStage:
+        return cls(gamma, w, inexact_error(assumption, gamma, w, gap, excess, num) * assumption.error_ratio(0, num))
+
+
+def inexact_stages(
+    setting: Setting,
+    gaps: Sequence[Number],
+    excesses: Sequence[Number],
+    mu: Sequence[Number] = (1,),
+    num: Arithmetic = FLOATS,
+) -> Iterator[InexactStage]:
+    """The recursion (20) with E_k in place of Ξ(γ̃_(k−1)), one stage for each gap and excess.
+
+    ρ₁ and μ need not meet Theorem 4.1's conditions, and E_k need not fall. Where a stage is too rough to bound the
+    next, a `HypothesisError` follows the last stage that has a bound.
+    """
+    if any(is_plain(factor) and not 1 <= FLOATS.number(factor) < math.inf for factor in mu):
+        raise HypothesisError(f"Algorithm 1 needs finite μ ≥ 1, not {list(mu)}")
+    assumption, rho = setting.assumption, num.number(setting.rho1)
+    gamma, w = gamma_0(num), num.number(0)
+    for k, (gap, excess) in enumerate(zip(gaps, excesses, strict=True), 1):
+        stage = InexactStage.at(assumption, gamma, w, gap, excess, num)
+        yield stage
+        if k < len(gaps):
+            rho = rho if k == 1 else rho * num.number(nth_mu(mu, k))
+            gamma, w = _next_weight(setting, rho, stage.error, f"past stage {k}, Theorem C needs", num)
+
+
+def _next_weight(setting: Setting, rho: Number, error: Number, needs: str, num: Arithmetic) -> tuple[Number, Number]:
+    num.require_less(2 * error, num.number(setting.alpha), f"{needs} 2E_k < σ_r(X̄)")
+    step = Step.at(setting.phi, setting.alpha, rho, error, num)
+    num.require_less(step.a, 1, f"{needs} ã_k < 1")
+    gamma = step.gamma(setting.assumption.r, num)
+    num.require_less(num.number(setting.assumption.c) * gamma, 1, f"{needs} γ̃_k < 1/c")
+    return gamma, step.across
