@@ -81,10 +81,12 @@ def inexact_stages(
         yield stage
         if k < len(gaps):
             rho = rho if k == 1 else rho * num.number(nth_mu(mu, k))
-            gamma, w = _next_weight(setting, rho, stage.error, f"past stage {k}, Theorem C needs", num)
+            gamma, w = next_bounds(setting, rho, stage.error, k, num)
 
 
-def _next_weight(setting: Setting, rho: Number, error: Number, needs: str, num: Arithmetic) -> tuple[Number, Number]:
+def next_bounds(setting: Setting, rho: Number, error: Number, k: Number, num: Arithmetic) -> tuple[Number, Number]:
+    """γ̃_k and w̃_k from ρ_k and E_k."""
+    needs = f"past stage {k}, Theorem C needs"
     num.require_less(2 * error, num.number(setting.alpha), f"{needs} 2E_k < σ_r(X̄)")
     step = Step.at(setting.phi, setting.alpha, rho, error, num)
     num.require_less(step.a, 1, f"{needs} ã_k < 1")
