@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +34,10 @@ class Trajectory:
     """Ξ(γ_(k−1)), Proposition 4.1."""
     xi_predicted: list[float]
     """Ξ(γ̃_(k−1)), Theorem 4.1."""
+    sharp_measured: list[float]
+    """Ξ♯(γ_(k−1)), Theorem A."""
+    sharp_predicted: list[float]
+    """The recursion run with Ξ♯."""
     geometric_printed: list[float]
     geometric_proved: list[float]
     tail: list[float]
@@ -49,10 +55,24 @@ def first_bound(family: Family, delta: float = 1.0) -> float:
     return float(family.statistical_error(delta) * family.assumption.error_factor(gamma_0()))
 
 
+def where_defined(bound: Callable[..., float], *arguments: Any) -> float:
+    """The bound, or infinity outside its hypotheses."""
+    try:
+        return bound(*arguments) if all(argument != math.inf for argument in arguments) else math.inf
+    except HypothesisError:
+        return math.inf
+
+
+def stage_problem(family: Family, matrix: Array, truth: Array, noise: Array) -> Problem:
+    """Ω is ‖X‖ ≤ 2‖X̄‖."""
+    data = Measurements(LinearMap(matrix, family.shape), matrix @ truth.ravel() + noise)
+    return Problem.build(data, General(2 * spectral_norm(truth)))
+
+
 def measure(
     family: Family, matrix: Array, truth: Array, noise: Array, setting: Setting, mu: Growth, stages: int
 ) -> Trajectory:
-    """δ is 1, and Ω is ‖X‖ ≤ 2‖X̄‖."""
+    """δ is 1."""
     assumption, unit, unmet = family.assumption, first_bound(family), []
     if norm(noise) > 1 + 1e-12:
         unmet.append("‖ξ‖ > δ, so X̄ is infeasible")
@@ -60,13 +80,12 @@ def measure(
     if values[family.r - 1] < setting.alpha * unit * (1 - 1e-12) or values[family.r] > 1e-12 * values[0]:
         unmet.append("X̄ does not have rank r with σ_r ≥ αΞ(γ₀)")
     try:
-        steps = setting.steps(stages, mu)
+        steps, sharp = (setting.steps(stages, mu, sharp=option) for option in (False, True))
         mu = [after.rho / before.rho for before, after in pairwise(steps)] or [1.0]
     except HypothesisError:
-        steps = setting.steps(stages)
+        steps, sharp = (setting.steps(stages, sharp=option) for option in (False, True))
         unmet.append("μ is outside Theorem 4.1's range")
-    data = Measurements(LinearMap(matrix, family.shape), matrix @ truth.ravel() + noise)
-    problem = Problem.build(data, General(2 * spectral_norm(truth)))
+    problem = stage_problem(family, matrix, truth, noise)
     schedule = Schedule(setting.phi, setting.rho1 / unit, list(map(float, mu)), stages)
     runs = list(algorithm1(AdmmEngine(problem, Limits(1e-8)), 1 / problem.misfit_unit, schedule))
     if not all(run.solution.converged for run in runs):
@@ -79,13 +98,14 @@ def measure(
     predicted = [gamma_0(), *(step.gamma(family.r) for step in steps[:-1])]
 
     def curve(factor: str, gammas: list[float]) -> list[float]:
-        scale, formula = assumption.error_ratio(0), getattr(assumption, factor)
-        return [scale * formula(gamma) if gamma * assumption.c < 1 else math.inf for gamma in gammas]
+        return [assumption.error_ratio(0) * where_defined(getattr(assumption, factor), gamma) for gamma in gammas]
 
     return Trajectory(
         errors,
         curve("error_factor", measured),
         curve("error_factor", predicted),
+        curve("sharp_error_factor", measured),
+        [step.error for step in sharp],
         [contraction.printed_bound(k, errors[0]) for k in range(1, stages + 1)],
         [contraction.proved_bound(k, errors[0]) for k in range(1, stages + 1)],
         [nuclear_norm(tangent.complement(iterate)) / unit for iterate in iterates],

@@ -21,10 +21,12 @@ class Plan:
     seeds: int = 1
     effort: float = 1.0
     runner: Runner = field(default_factory=Runner)
+    seed: int = 0
 
     def calls(self, function: Callable[..., Any], settings: Sequence[dict[str, Any]], at: int) -> list[Call]:
-        """The runs of one setting. Run j of setting i has the seed 1000·j + i, whatever else is run."""
-        return [(function, {"seed": 1000 * repeat + at, **settings[at]}) for repeat in range(self.seeds)]
+        """The runs of one setting. Run j of setting i has the seed 10⁶·`seed` + 1000·j + i, whatever else is run."""
+        first = 1_000_000 * self.seed + at
+        return [(function, {"seed": first + 1000 * repeat, **settings[at]}) for repeat in range(self.seeds)]
 
     def run(self, label: str, groups: Sequence[list[Call]]) -> list[list[Any]]:
         """The results, grouped as the calls are, each with its seed."""

@@ -17,7 +17,7 @@ RUN_FORMAT = 1
 
 @cache
 def code_fingerprint() -> str:
-    digest = hashlib.sha256(" ".join(map(version, ("numpy", "scipy", "sympy", "mpmath"))).encode())
+    digest = hashlib.sha256(" ".join(map(version, ("numpy", "scipy", "sympy", "mpmath", "z3-solver"))).encode())
     for module_file in (theory.__file__, solver.__file__, __file__):
         folder = Path(module_file).parent
         for path in sorted([*folder.rglob("*.py"), *folder.glob("*.toml")]):

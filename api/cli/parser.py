@@ -12,7 +12,7 @@ from .. import __version__
 from ..inputs import STRUCTURES
 from ..solver.auto import ENGINES
 
-EXPERIMENTS = ("table1", "table2", "table3", "figure1", "figure2", "bounds", "phase", "structures")
+EXPERIMENTS = ("table1", "table2", "table3", "figure1", "figure2", "bounds", "inexact", "phase", "structures")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -100,6 +100,8 @@ def _verify(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="check Section 5's percentages on every setting, not just the hardest",
     )
+    add("--seed", type=_not_negative(int), default=0, help="seeds every search and run (default 0)")
+    add("--smtlib", type=Path, metavar="DIR", help="write the proofs' queries here, for another SMT solver")
     _effort_flag(parser)
     _sweep_flags(parser)
 

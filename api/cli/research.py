@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..reports.claims import ledger
+from ..reports.claims.smtlib import write_queries
 from ..reports.plan import Plan
 from ..reports.report import SECTIONS, document, write_report, write_section
 from ..reports.runner import Runner, available_cores
@@ -60,15 +61,20 @@ def verify(options: Namespace) -> int:
         else:
             print(*(f"{claim['id']:32}{claim['place']}" for claim in listed), sep="\n")
         return 0
+    if options.smtlib is not None:
+        count = write_queries(ledger.chosen_claims(options.ids), options.smtlib)
+        print(f"wrote {count} queries to {options.smtlib}", file=sys.stderr)
     with _runner(options, None) as runner:
-        plan = Plan(options.full, options.seeds, options.effort, runner)
+        plan = Plan(options.full, options.seeds, options.effort, runner, options.seed)
         section = ledger.section(plan, options.ids)
     if options.json:
         print_json(document(section, plan))
     else:
         for claim in section.data["claims"]:
-            print(f"{claim['verdict']:8} {claim['id']:32} {claim['place']}")
-            print(*(_wrapped(claim[part], " " * 9) for part in ("statement", "evidence")), sep="\n")
+            kind = f" ({claim['kind']})" if claim["kind"] else ""
+            print(f"{claim['verdict']:8} {claim['id']:32} {claim['place']}{kind}")
+            facts = [f"Proved from cited facts: {'; '.join(claim['facts'])}."] if claim["facts"] else []
+            print(*(_wrapped(part, " " * 9) for part in (claim["statement"], claim["evidence"], *facts)), sep="\n")
         print("", *map(_wrapped, section.findings), sep="\n")
     return _status([section])
 

@@ -12,18 +12,19 @@ from ...solver.sensing import LinearMap
 from ...solver.solution import Limits
 from ...solver.structures import Covariance, General, Structure
 from ...theory.tangent import spectral_norm
-from .registry import claim, inequality
+from ..proofs import duality as proofs
+from .registry import claim, inequality, proved
 from .searching import Draw
 
-_SIZE, _SAMPLES = 3, 4
+_SIZE, _SAMPLES, _FIXED = 5, 12, [1, 7, 14]
 
 
 def _solved(draw: Draw, structure: Structure, truth: Array, weight: Array) -> tuple[Problem, float, float, Array]:
-    """A small stage with one fixed entry: the problem, its δ, its optimum and a dual point."""
+    """A small stage with a null space and three fixed entries: the problem, its δ, its optimum and a dual point."""
     hermitian, shape = structure.spectral_set().hermitian, truth.shape
     matrix = draw.normal(_SAMPLES, truth.size)
     data = Measurements(LinearMap(matrix, (_SIZE, _SIZE), hermitian), matrix @ truth.ravel())
-    problem = Problem.build(data, structure, Cells(shape, np.array([1]), truth.ravel()[1:2]))
+    problem = Problem.build(data, structure, Cells(shape, np.array(_FIXED), truth.ravel()[_FIXED]))
     delta, stage = (
         draw.uniform(0.1, 0.5) * norm(problem.values),
         Weight(LowRank.from_factors(weight, np.eye(_SIZE))),
@@ -44,13 +45,28 @@ def _support(problem: Problem, delta: float, point: Array) -> tuple[float, Array
     return value, problem.operator.adjoint(xi) + problem.hard_sampler.adjoint(eta)
 
 
+proved(
+    "dual-sensing-weak",
+    "(25)",
+    "No feasible point of (25) lies below minus the objective of a feasible point of (24).",
+    proofs.sensing_dual,
+)
+proved(
+    "dual-psd-weak",
+    "(27)",
+    "No feasible point of (27) lies below minus the objective of a feasible point of (26).",
+    proofs.psd_dual,
+)
+_ONLY_TESTED = "Attainment needs a constraint qualification, so it is tested, on 5 x 5 problems."
+
+
 @claim(
     "dual-sensing",
     "(25)",
-    "With C = W, no feasible point of (25) lies below minus the optimum of (24), and a multiplier attains it.",
+    f"With C = W, the least value of (25) is minus the optimum of (24). {_ONLY_TESTED}",
     relied_on=True,
 )
-@inequality(trials=40, slack=1e-4)
+@inequality(trials=24, slack=1e-4)
 def _(draw: Draw) -> tuple[float, ...]:
     truth, weight = draw.unit(_SIZE, _SIZE), 0.7 * draw.contraction(_SIZE, _SIZE)
     problem, delta, optimum, point = _solved(draw, General(), truth, weight)
@@ -64,16 +80,22 @@ def _(draw: Draw) -> tuple[float, ...]:
     return _sides(draw, optimum, dual(point), dual(point + draw.log_uniform(1e-3, 1) * draw.normal(len(point))))
 
 
-@claim("dual-psd", "(27)", "With C = I − W, the same holds of (27) and (26).", relied_on=True)
-@inequality(trials=40, slack=1e-4)
+@claim(
+    "dual-psd",
+    "(27)",
+    f"With C = I − W, the least value of (27) is minus the optimum of (26). {_ONLY_TESTED}",
+    relied_on=True,
+)
+@inequality(trials=24, slack=1e-4)
 def _(draw: Draw) -> tuple[float, ...]:
     factor, half = draw.unit(_SIZE, _SIZE), draw.contraction(_SIZE, _SIZE)
     truth, weight = factor @ factor.T, 0.7 * half @ half.T
     problem, delta, optimum, point = _solved(draw, Covariance(1.01 * truth.diagonal().max()), truth, weight)
+    free = _SAMPLES + len(_FIXED)
     whitening = np.linalg.inv(np.linalg.cholesky(np.eye(_SIZE) - weight))
 
     def dual(point: Array) -> float:
-        point = np.concatenate([point[: _SAMPLES + 1], np.maximum(point[_SAMPLES + 1 :], 0)])
+        point = np.concatenate([point[:free], np.maximum(point[free:], 0)])
         value, adjoint = _support(problem, delta, point)
         return value / max(1.0, -float(np.linalg.eigvalsh(whitening @ adjoint @ whitening.T)[0]))  # scaled until Γ ⪰ 0
 

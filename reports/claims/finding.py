@@ -14,6 +14,18 @@ class Verdict(StrEnum):
     REFUTED = "refuted"
 
 
+class Kind(StrEnum):
+    """What it means that a claim fails, from the gravest down."""
+
+    FALSE_LEMMA = "false lemma"
+    PROOF_GAP = "gap in a proof"
+    OUTSIDE_ASSUMPTION = "outside Assumption 1"
+    MISPRINT = "misprint"
+    LOOSE = "loose description"
+    NOT_CLAIMED = "not claimed"
+    OUR_RUNS = "our runs"
+
+
 class UndecidedError(Exception):
     """A comparison could be neither proved nor refuted, so there is no verdict."""
 
@@ -30,6 +42,8 @@ class Finding:
     """The largest among its random cases, before the adversary."""
     witness: Any = None
     """Where the statement fails, or where the search came closest."""
+    facts: tuple[str, ...] = ()
+    """The textbook facts that a proof rests on."""
 
     @property
     def holds(self) -> bool:
@@ -45,13 +59,14 @@ def together(*findings: Finding) -> Finding:
     parts = [finding for finding in findings if finding.verdict is weakest.verdict or weakest.holds]
     method = "; ".join(dict.fromkeys(finding.method for finding in parts))
     trials = sum(finding.trials or 0 for finding in findings) or None
-    return replace(weakest, method=method, evidence=" ".join(finding.evidence for finding in parts), trials=trials)
+    facts = tuple(dict.fromkeys(fact for finding in parts for fact in finding.facts))
+    evidence = " ".join(finding.evidence for finding in parts)
+    return replace(weakest, method=method, evidence=evidence, trials=trials, facts=facts)
 
 
 def with_gap(statement: Finding, last_step: Finding) -> Finding:
-    """A statement that survives a search has a gap if the last step of its proof is refuted."""
+    """A statement that holds has a gap if the last step of its printed proof is refuted."""
     if not statement.holds or last_step.holds:
         return statement
-    method = f"{last_step.method}; {statement.method}"
-    evidence = f"The proof's last step: {last_step.evidence} The statement itself: {statement.evidence}"
-    return replace(statement, verdict=Verdict.GAP, method=method, evidence=evidence, witness=last_step.witness)
+    evidence = f"{last_step.evidence} The statement itself is {statement.verdict} by another route."
+    return replace(last_step, verdict=Verdict.GAP, evidence=evidence)

@@ -1,119 +1,109 @@
-"""Proposition 4.1 and Theorems 4.1 and 4.2, against an adversary who picks X̄, the noise and the setting."""
+"""Proposition 4.1, Theorems 4.1 and 4.2, and our Theorems A and C: proofs, with an adversary beside each."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
 import sympy
 
-from ...solver.lowrank import Array
-from ...theory.admissible import least_alpha, rho1_interval
+from ...theory.arithmetic import precision
 from ...theory.bounds import Assumption
 from ...theory.convergence import Contraction
-from ...theory.phi import Phi, Phi1, Phi2
-from ...theory.recursion import Growth, Setting
+from ...theory.phi import Phi1
+from ...theory.recursion import Setting
 from ...theory.tangent import TangentSpace, nuclear_norm
-from ..measuring import Trajectory, first_bound, measure
-from ..provable import Family
-from .finding import Finding, UndecidedError, together, with_gap
+from ..proofs import duality, exact, geometric, induction, sharp, stage, variants
+from .adversary import ROUGH_STAGES, draw_setting, runs_under
+from .constants import unrolling
+from .finding import Finding, Kind, with_gap
 from .proving import prove_exactly
-from .registry import Context, claim, inequality
-from .searching import Draw, Inequality, search
+from .registry import Context, Proof, claim, inequality, prove, proved
+from .searching import Draw
 
-_FAMILIES = (
-    Family((4, 4), 1, 1),
-    Family((4, 4), 1, 1, condition=1.05),
-    Family((4, 4), 1, 1, condition=2.0),
-    Family((6, 6), 1, 1, block=6),
+proved(
+    "proposition-4.1",
+    "Proposition 4.1",
+    "Under Assumption 1, and with γ_(k−1) < 1/c, ‖X^k − X̄‖_F ≤ Ξ(γ_(k−1)).",
+    exact.proposition_4_1,
+    *runs_under("error", "xi_measured"),
 )
-_STAGES = 4
-_SLACK = 1e-6  # the stages are solved to 1e-8
-_least_alpha = cache(least_alpha)
-
-
-@cache
-def _operator(family: Family) -> Array:
-    return family.matrix(0)
-
-
-def _draw_setting(draw: Draw, assumption: Assumption) -> tuple[Setting, Growth]:
-    phi: Phi = draw.choice([Phi1(), Phi2()])
-    alpha = _least_alpha(phi, assumption.r) * draw.log_uniform(1.02, 30)
-    low, high = rho1_interval(phi, assumption.r, alpha)
-    growth: Growth = "largest" if draw.uniform(0, 1) > 0.5 else (1,)
-    return Setting(assumption, alpha, phi, draw.log_uniform(1.001 * low, 0.999 * high)), growth
-
-
-def _trajectory(draw: Draw, families: tuple[Family, ...]) -> Trajectory:
-    family = draw.choice(families)
-    (setting, mu), matrix, size = _draw_setting(draw, family.assumption), _operator(family), family.shape[0]
-    left, right = (vector / np.linalg.norm(vector) for vector in draw.normal(2, 6)[:, :size])
-    truth = setting.alpha * first_bound(family) * np.outer(left, right)
-    # The adversary may push against X̄, against one direction outside its tangent space, or anywhere.
-    outside = TangentSpace(left[:, None], right[:, None]).complement(np.ones(family.shape) * np.arange(size))
-    push = draw.uniform(-1, 1) * np.outer(left, right) + draw.uniform(0, 1) * outside / np.linalg.norm(outside)
-    noise = matrix @ (push + draw.log_uniform(1e-3, 1) * draw.normal(6, 6)[:size, :size]).ravel()
-    found = measure(family, matrix, truth, noise / np.linalg.norm(noise), setting, mu, _STAGES)
-    if found.unmet:
-        raise UndecidedError(f"a run left the hypotheses: {found.unmet[0]}")
-    return found
-
-
-def _under(measured: str, bound: str, first_stage: int = 1, families: tuple[Family, ...] = _FAMILIES) -> Inequality:
-    def closest_stage(draw: Draw) -> tuple[float, ...]:
-        run = _trajectory(draw, families)
-        pairs = list(zip(getattr(run, measured), getattr(run, bound), strict=True))[first_stage - 1 :]
-        return max(pairs, key=lambda pair: pair[0] / (pair[1] + _SLACK))
-
-    return Inequality(closest_stage, trials=120, slack=_SLACK)
-
-
-claim("proposition-4.1", "Proposition 4.1", "‖X^k − X̄‖_F ≤ Ξ(γ_(k−1)).", relied_on=True)(_under("error", "xi_measured"))
-claim("proposition-4.1-rank", "Proposition 4.1", "‖P_T⊥(X^k)‖_* ≤ Γ(γ_(k−1)).", relied_on=True)(
-    _under("tail", "rank_measured")
+proved(
+    "proposition-4.1-rank",
+    "Proposition 4.1",
+    "Under the same hypotheses, ‖P_T⊥(X^k)‖_* ≤ Γ(γ_(k−1)).",
+    exact.proposition_4_1_rank,
+    *runs_under("tail", "rank_measured"),
 )
-
-
-@claim("remark-4.1a", "Remark 4.1(a)", "‖P_T⊥(X)‖_* measures rank beyond 2r: it is at least σ_(2r+1)(X).")
-@inequality()
-def _(draw: Draw) -> tuple[float, ...]:
-    matrix, tangent = draw.normal(3, 4), TangentSpace(draw.unit(3, 1), draw.unit(4, 1))
-    return float(np.linalg.svd(matrix, compute_uv=False)[2]), nuclear_norm(tangent.complement(matrix))
-
-
-claim("theorem-4.1", "Theorem 4.1", "With admissible ρ₁ and μ_k, ‖X^k − X̄‖_F ≤ Ξ(γ̃_(k−1)).", relied_on=True)(
-    _under("error", "xi_predicted")
-)
-claim("theorem-4.1-rank", "Theorem 4.1", "Likewise ‖P_T⊥(X^k)‖_* ≤ Γ(γ̃_(k−1)).", relied_on=True)(
-    _under("tail", "rank_predicted")
-)
-claim("theorem-4.1-gamma", "Theorem 4.1", "Likewise γ_k ≤ γ̃_k.", relied_on=True)(
-    _under("gamma_measured", "gamma_predicted", 2)
-)
-
-
-@claim("theorem-4.1-decreasing", "Theorem 4.1", "The bounds Ξ(γ̃_k) fall from stage to stage.", relied_on=True)
-@inequality(trials=400)
-def _(draw: Draw) -> tuple[float, ...]:
-    assumption = Assumption(draw.choice([1, 2, 5, 10]), draw.choice([1, 2, 5]), draw.uniform(0, 1.4))
-    setting, mu = _draw_setting(draw, assumption)
-    errors = [step.error for step in setting.steps(4, mu)]
-    return max(((after, before) for before, after in pairwise(errors)), key=lambda pair: pair[0] / pair[1])
-
-
-PRINTED_GEOMETRIC_BOUND = _under("error", "geometric_printed")
-# At full column rank even the feasible set lies within Ξ(0) of X̄, so a counterexample needs a null space.
-_WITH_NULL_SPACE = _under("error", "geometric_printed", families=_FAMILIES[-1:])
 
 
 @claim(
+    "remark-4.1a",
+    "Remark 4.1(a)",
+    "‖P_T⊥(X)‖_* measures rank beyond 2r: it is at least σ_(2r+1)(X). Searched at r = 2.",
+)
+@inequality()
+def _(draw: Draw) -> tuple[float, ...]:
+    matrix, tangent = draw.normal(5, 6), TangentSpace(draw.orthogonal(5)[:, :2], draw.orthogonal(6)[:, :2])
+    return float(np.linalg.svd(matrix, compute_uv=False)[4]), nuclear_norm(tangent.complement(matrix))
+
+
+proved(
+    "theorem-4.1",
+    "Theorem 4.1",
+    "Under Assumption 1, with σ_r(X̄) > 2Ξ(γ₀) and admissible ρ₁ and μ_k, ‖X^k − X̄‖_F ≤ Ξ(γ_(k−1)) ≤ Ξ(γ̃_(k−1)) at "
+    "every stage, for every φ in Φ.",
+    induction.theorem_4_1,
+    *runs_under("error", "xi_predicted"),
+)
+proved(
+    "theorem-4.1-rank",
+    "Theorem 4.1",
+    "Likewise ‖P_T⊥(X^k)‖_* ≤ Γ(γ_(k−1)) ≤ Γ(γ̃_(k−1)).",
+    induction.theorem_4_1_rank,
+    *runs_under("tail", "rank_predicted"),
+)
+proved(
+    "theorem-4.1-gamma",
+    "Theorem 4.1",
+    "Likewise γ_k ≤ γ̃_k.",
+    induction.theorem_4_1_gamma,
+    *runs_under("gamma_measured", "gamma_predicted", 2),
+)
+
+
+@inequality(trials=150, slack=0)
+def _falling(draw: Draw) -> tuple[float, ...]:
+    """The fall is soon below the rounding of floats, and a ratio of 1 would pass, so it is compared in 80 digits."""
+    assumption = Assumption(draw.choice([1, 2, 5, 10]), draw.choice([1, 2, 5]), draw.uniform(0, 1.4))
+    setting, mu = draw_setting(draw, assumption)
+    ratio = max(after.error / before.error for before, after in pairwise(setting.steps(3, mu, precision(80))))
+    return (float(ratio) if ratio < 1 - precision(80).number("1e-70") else 2.0), 1.0
+
+
+proved(
+    "theorem-4.1-decreasing",
+    "Theorem 4.1",
+    "The bounds Ξ(γ̃_k) and Γ(γ̃_k) fall strictly from stage to stage.",
+    induction.theorem_4_1_decreasing,
+    _falling,
+)
+proved(
     "theorem-4.2",
     "Theorem 4.2",
-    "‖X^k − X̄‖_F ≤ A + ϱ^(k−1)‖X¹ − X̄‖_F, with A the first term of (21).",
-    repair="theorem-4.2-repaired",
+    "Under Theorem 4.1's hypotheses, ‖X^k − X̄‖_F ≤ A + ϱ^(k−1)‖X¹ − X̄‖_F, with A the first term of (21). By "
+    "Theorem A, the term A alone suffices from k = 2 on.",
+    geometric.theorem_4_2,
+    *runs_under("error", "geometric_printed"),
+)
+
+
+@claim(
+    "theorem-4.2-proof",
+    "proof of Theorem 4.2",
+    "(21) follows from the proof's one-step bound e_k ≤ A + ϱe_(k−1).",
+    repair="theorem-4.2",
+    kind=Kind.PROOF_GAP,
 )
 def _(context: Context) -> Finding:
     floor, first, u = sympy.symbols("A e u", positive=True)
@@ -128,16 +118,48 @@ def _(context: Context) -> Finding:
         "Unrolling multiplies A by (1 − ϱ^(k−1))/(1 − ϱ). For φ₁, r = s = 1, c = 0.1 and α = 2.5 the limit is then "
         f"{example.floor / (1 - example.rate):.3f}·Ξ(γ₀), not {example.floor:.3f}·Ξ(γ₀)."
     )
-    anywhere, narrowed = (
-        search(bound, context.effort, context.seed) for bound in (PRINTED_GEOMETRIC_BOUND, _WITH_NULL_SPACE)
-    )
-    narrowed = replace(narrowed, evidence=f"With a null space, which a counterexample needs: {narrowed.evidence}")
-    return with_gap(together(anywhere, narrowed), prove_exactly(steps).noting(remark))
+    return with_gap(prove(geometric.theorem_4_2()), prove_exactly(steps).noting(remark))
 
 
 claim(
     "theorem-4.2-repaired",
-    "Theorem 4.2",
+    "proof of Theorem 4.2",
+    "What the printed proof gives: e_k ≤ A + ϱe_(k−1), and so "
     "‖X^k − X̄‖_F ≤ A(1 − ϱ^(k−1))/(1 − ϱ) + ϱ^(k−1)‖X¹ − X̄‖_F.",
     relied_on=True,
-)(_under("error", "geometric_proved", 2))
+)(Proof(geometric.one_step, runs_under("error", "geometric_proved", 2), unrolling))
+proved(
+    "theorem-a",
+    "our Theorem A",
+    "Under Proposition 4.1's hypotheses, and with γ_(k−1) ≤ √2, ‖X^k − X̄‖_F ≤ Ξ♯(γ_(k−1)) = Ξ(0)/(1 − cγ_(k−1)).",
+    sharp.theorem_a,
+    *runs_under("error", "sharp_measured"),
+)
+proved(
+    "theorem-a-stages",
+    "our Theorem A",
+    "Under Theorem 4.1's hypotheses, the recursion (20) with Ξ♯ in place of Ξ bounds every stage's error, and its "
+    "bounds lie under Theorem 4.1's.",
+    variants.sharp_recursion,
+)
+proved(
+    "theorem-c",
+    "our Theorem C",
+    "Under Assumption 1, let f_W(X) ≤ f_W(X̄) + ε, ‖𝒜X − b‖ ≤ δ + η, γ(W) ≤ γ < 1/c and ‖P_T⊥(W)‖ ≤ w < 1. Then "
+    "‖P_T⊥(X)‖_* ≤ G and ‖X − X̄‖_F ≤ E(γ, w, ε, η).",
+    stage.theorem_c,
+    *ROUGH_STAGES,
+)
+proved(
+    "theorem-c-stages",
+    "our Theorem C",
+    "The recursion (20) with E_k in place of Ξ bounds the error of every inexact stage, for as long as "
+    "2E_k < σ_r(X̄), ã_k < 1 and cγ̃_k < 1.",
+    variants.inexact_recursion,
+)
+proved(
+    "theorem-c-gap",
+    "our Theorem C",
+    "If ‖W + 𝒜*y‖ ≤ 1 + ζ and ‖X̄‖_* ≤ N, then f_W(X) − ⟨b, y⟩ + δ‖y‖ + ζN may serve as ε.",
+    duality.computed_gap,
+)

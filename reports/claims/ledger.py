@@ -10,11 +10,26 @@ from typing import Any
 
 from ..plain import plain
 from ..plan import Plan
+from ..proofs.chain import SOURCES
 from ..section import Section, Table
-from .finding import Verdict
+from .finding import Kind, Verdict
 from .registry import CLAIMS, Claim, Context
 
-_MODULES = ("penalty", "constants", "guarantees", "table_one", "duality", "numerics", "own_runs", "appendix")
+_MODULES = (
+    *("penalty", "examples", "constants", "guarantees", "table_one"),
+    *("duality", "numerics", "own_runs", "appendix", "noise", "cited"),
+)
+_MAIN_RESULTS = ("theorem-2.1", "proposition-4.1", "theorem-4.1", "theorem-4.2")
+_KINDS = {
+    Kind.FALSE_LEMMA: ("false lemma", "false lemmas"),
+    Kind.PROOF_GAP: ("gap in the proof of a true theorem", "gaps in the proofs of true theorems"),
+    Kind.OUTSIDE_ASSUMPTION: ("experiment outside Assumption 1", "experiments outside Assumption 1"),
+    Kind.MISPRINT: ("misprint", "misprints"),
+    Kind.LOOSE: ("loose description", "loose descriptions"),
+    Kind.NOT_CLAIMED: ("thing that the paper never claims", "things that the paper never claims"),
+    Kind.OUR_RUNS: ("shortfall of our own runs", "shortfalls of our own runs"),
+}
+_NOT_THE_PAPERS = (Kind.NOT_CLAIMED, Kind.OUR_RUNS)
 _COULD_NOT_RUN = "error"
 
 
@@ -24,31 +39,42 @@ def all_claims() -> dict[str, Claim]:
     return CLAIMS
 
 
-def check(id: str, effort: float, seed: int, runs: Sequence[Any] = ()) -> dict[str, Any]:
-    claim = all_claims()[id]
-    record = {"id": id, "place": claim.place, "statement": claim.statement}
-    try:
-        record |= asdict(claim.run(Context(effort, seed, runs)))
-    except Exception as error:  # one broken check must not hide the other verdicts
-        record |= {"verdict": _COULD_NOT_RUN, "method": "", "evidence": f"{type(error).__name__}: {error}"}
-    return record | {"relied_on": claim.relied_on, "repair": claim.repair, "seed": seed}
-
-
-def verify(plan: Plan, ids: Sequence[str] = ()) -> list[dict[str, Any]]:
-    """The findings on the claims `ids`, or on all."""
+def chosen_claims(ids: Sequence[str] = ()) -> list[Claim]:
     claims = all_claims()
     unknown = [id for id in ids if id not in claims]
     if unknown:
         raise ValueError(f"no claim has the id {unknown[0]!r}; `rankstage verify --list` names them")
-    chosen = list(dict.fromkeys(ids or claims))
+    return [claims[id] for id in dict.fromkeys(ids or claims)]
+
+
+def check(id: str, effort: float, seed: int, runs: Sequence[Any] = ()) -> dict[str, Any]:
+    claim = all_claims()[id]
+    record: dict[str, Any] = {"id": id, "place": claim.place, "statement": claim.statement}
+    try:
+        record |= asdict(claim.run(Context(effort, seed, runs)))
+    except Exception as error:  # one broken check must not hide the other verdicts
+        evidence = f"{type(error).__name__}: {error}"
+        record |= {"verdict": _COULD_NOT_RUN, "method": "", "evidence": evidence, "witness": None, "facts": []}
+    kind = claim.kind if _fails(record) else None
+    return record | {"kind": kind, "relied_on": claim.relied_on, "repair": claim.repair, "seed": seed}
+
+
+def _fails(record: dict[str, Any]) -> bool:
+    return record["verdict"] in (Verdict.REFUTED, Verdict.GAP)
+
+
+def verify(plan: Plan, ids: Sequence[str] = ()) -> list[dict[str, Any]]:
+    """The findings on the claims `ids`, or on all."""
+    claims, chosen = all_claims(), [claim.id for claim in chosen_claims(ids)]
     experiments = {id: experiment for id in chosen if (experiment := claims[id].experiment) is not None}
     runs = {
         repr(call): call for experiment in experiments.values() for group in experiment.calls(plan) for call in group
     }
-    checks = [(check, {"id": id, "effort": plan.effort, "seed": 0}) for id in chosen if id not in experiments]
+    checks = [(check, {"id": id, "effort": plan.effort, "seed": plan.seed}) for id in chosen if id not in experiments]
     # One batch with the long runs first keeps every core busy; the runner remembers them for `results`.
     found = {record["id"]: record for record in plan.runner.map("claims", [*runs.values(), *checks])[len(runs) :]}
-    found |= {id: plain(check(id, plan.effort, 0, experiment.results(plan))) for id, experiment in experiments.items()}
+    for id, experiment in experiments.items():
+        found[id] = plain(check(id, plan.effort, plan.seed, experiment.results(plan)))
     return [found[id] for id in chosen]
 
 
@@ -59,70 +85,73 @@ def failures(records: Sequence[dict[str, Any]]) -> list[str]:
         for record in records
         if record["verdict"] == _COULD_NOT_RUN
     ]
-    fallen = [
-        record for record in records if record["relied_on"] and record["verdict"] in (Verdict.REFUTED, Verdict.GAP)
-    ]
+    fallen = [record for record in records if record["relied_on"] and _fails(record)]
     return broken + [f"{record['id']}, which rankstage relies on, fails" for record in fallen]
 
 
-def section(plan: Plan, ids: Sequence[str] = ()) -> Section:
-    claims, records = all_claims(), verify(plan, ids)
+def _by_kind(records: Sequence[dict[str, Any]], kinds: Sequence[Kind]) -> str:
+    groups = {kind: [f"`{record['id']}`" for record in records if record["kind"] == kind] for kind in kinds}
+    return "; ".join(
+        f"{len(ids)} {_KINDS[kind][len(ids) > 1]} ({', '.join(ids)})" for kind, ids in groups.items() if ids
+    )
+
+
+def _findings(records: Sequence[dict[str, Any]]) -> list[str]:
     counts = Counter(record["verdict"] for record in records)
-    slips = [
-        record for record in records if record["verdict"] == Verdict.REFUTED and not claims[record["id"]].experiment
-    ]
-    unmatched = [record for record in records if record["verdict"] == Verdict.REFUTED and record not in slips]
-    gaps = [record for record in records if record["verdict"] == Verdict.GAP]
+    cited = {record["id"] for record in records if record["facts"]}
     findings = [
-        f"Of {len(records)} claims, repairs included, {counts[Verdict.PROVED]} are proved and {counts[Verdict.TESTED]} "
-        "more survive a seeded search."
-        + (
-            ""
-            if ids or failures(records)
-            else " Among those that hold are the exact penalty, Proposition 4.1 and Theorem 4.1."
+        f"Of {len(records)} claims, ours and repairs included, {counts[Verdict.PROVED]} are proved, {len(cited)} of "
+        f"them from cited facts, and {counts[Verdict.TESTED]} more survive a seeded test."
+    ]
+    if cited.issuperset(_MAIN_RESULTS):
+        findings[0] += (
+            " Theorem 2.1, Proposition 4.1 and Theorems 4.1 and 4.2 are proved as printed, for every dimension."
         )
-    ]
-    findings += [
-        f"The printed proof of {record['place']} gives less than it states. No counterexample turned up in "
-        f"{record['trials']} adversarial runs, and the ledger gives the bound that the proof does yield."
-        for record in gaps
-    ]
-    if slips:
-        names = ", ".join(f"`{record['id']}`" for record in slips)
-        findings.append(
-            f"{len(slips)} statements fail as the arXiv text has them, and the ledger checks a repair of each: {names}."
-        )
-    findings += [
-        f"Our own runs fall short of a percentage quoted in {record['place']}. What they do show: "
-        f"{claims[record['repair']].statement}"
-        for record in unmatched
-        if record["repair"]
-    ]
-    table = Table(
+    if slips := _by_kind(records, [kind for kind in Kind if kind not in _NOT_THE_PAPERS]):
+        findings.append(f"The arXiv text has {slips}. The ledger checks a repair of each.")
+    if ours := _by_kind(records, _NOT_THE_PAPERS):
+        findings.append(f"These fail too, and are no errors of the paper: {ours}.")
+    if unexpected := [f"`{record['id']}`" for record in records if _fails(record) and not record["kind"]]:
+        findings.append(f"Expected to hold, but refuted: {', '.join(unexpected)}.")
+    return findings
+
+
+def _verdict(record: dict[str, Any]) -> str:
+    if record["facts"]:
+        return f"{record['verdict']} from cited facts"
+    return f"{record['verdict']} ({record['kind']})" if record["kind"] else str(record["verdict"])
+
+
+def section(plan: Plan, ids: Sequence[str] = ()) -> Section:
+    records = verify(plan, ids)
+    users = {name: [record["id"] for record in records if name in record["facts"]] for name in SOURCES}
+    facts = [{"name": name, "statement": SOURCES[name].statement} for name in SOURCES if users[name]]
+    claims = Table(
         "ledger",
         "The claims ledger. `rankstage verify ID` repeats one check, and its JSON holds the witness.",
         ["id", "place", "statement", "verdict", "evidence"],
         [
-            [
-                record["id"],
-                record["place"],
-                record["statement"],
-                record["verdict"],
-                f"{record['evidence']} [{record['method']}]",
-            ]
-            for record in records
+            [row["id"], row["place"], row["statement"], _verdict(row), f"{row['evidence']} [{row['method']}]"]
+            for row in records
         ],
+    )
+    cited = Table(
+        "facts",
+        "The cited facts. The machine takes them as given, and `cited-facts` tests each use of one on real matrices.",
+        ["fact", "statement", "claims that rest on it"],
+        [[fact["name"], fact["statement"], ", ".join(users[fact["name"]])] for fact in facts],
     )
     return Section(
         "ledger",
         "The claims ledger",
-        findings,
-        "Each verdict comes out of a computation. Proved: by sympy, exact arithmetic or outward-rounded "
-        "intervals over the stated domain. Tested: no violation in a seeded search that maximises the left side "
-        "over the right, so a largest ratio near 1 means a tight statement. Refuted: with a witness, and a "
-        "repaired claim. Gap: the printed proof gives less than the statement. All of it concerns the arXiv text "
-        "of March 2017; the journal version was not seen.",
-        {"claims": records},
-        [table],
+        _findings(records),
+        "Each verdict comes out of a computation. Proved: by z3, sympy, exact arithmetic or outward-rounded "
+        "intervals over the stated domain. Proved from cited facts: z3 checks every step between norms, inner products "
+        "and singular values, for matrices of any size, and takes the textbook facts below as given. Tested: no "
+        "violation in a seeded search that maximises the left side over the right, so a largest ratio near 1 means a "
+        "tight statement. Refuted: with a witness, and a repaired claim. Gap: the printed proof gives less than the "
+        "statement. All of it concerns the arXiv text of March 2017; the journal version was not seen.",
+        {"claims": records, "facts": facts},
+        [claims, cited],
         failures=failures(records),
     )

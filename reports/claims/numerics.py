@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from fractions import Fraction
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ...theory.certify import Certificate, certify
 from ...theory.tangent import nuclear_norm
 from ..paper import PAPER
 from ..problems import NOISE
-from .finding import Finding, UndecidedError, Verdict
+from .finding import Finding, Kind, UndecidedError, Verdict
 from .proving import prove_exactly
 from .registry import Context, claim, inequality
 from .searching import Draw
@@ -44,6 +45,7 @@ def _gaussian(n: int, r: int, m: int, seed: int) -> Finding:
     "Section 5.1",
     "The Gaussian operator of Figure 1 meets Assumption 1.",
     repair="assumption-sensing-repaired",
+    kind=Kind.OUTSIDE_ASSUMPTION,
 )
 def _(context: Context) -> Finding:
     figure = PAPER["figure1"]
@@ -54,44 +56,53 @@ def _(context: Context) -> Finding:
 @claim(
     "assumption-sensing-repaired",
     "Section 5.1",
-    "A Gaussian operator meets it given many more measurements: 16n² suffice at n = 8, r = 1.",
+    "A Gaussian operator meets it given many more measurements: 16n² suffice at n = 8, r = 2.",
 )
 def _(context: Context) -> Finding:
-    return _gaussian(8, 1, 16 * 64, context.seed)
+    return _gaussian(8, 2, 16 * 64, context.seed)
 
 
-def _completion(unobserved: int) -> Finding:
-    """ϑ₋ > 0 needs each eᵢeⱼᵀ + eⱼeᵢᵀ, of rank at most 2 < 2r + 2s, to be seen."""
-    size = 4
-    cells = [(i, j) for i in range(size) for j in range(i, size)]
-    unit = sympy.eye(size)
-    facts = {}
-    for i, j in cells:
-        matrix = unit[:, i] * unit[j, :] + unit[:, j] * unit[i, :]
-        energy = sum(matrix[cell] ** 2 * (1 if cell[0] == cell[1] else 2) for cell in cells[: len(cells) - unobserved])
-        facts[f"the rank-{matrix.rank()} matrix on entry ({i}, {j}) keeps its energy"] = bool(
-            energy == matrix.norm() ** 2
-        )
-    return prove_exactly(facts, "a symmetric 4 x 4 matrix")
+_COMPLETION_SIZES = range(4, 9)
+
+
+def _sampled_form(first: Any, second: Any, unobserved: tuple[int, int] | None = None) -> Any:
+    """⟨𝒜Y, 𝒜Z⟩ for the entries on and above the diagonal, with a mirror pair counted twice."""
+    cells = [(i, j) for i in range(first.rows) for j in range(i, first.rows) if (i, j) != unobserved]
+    return sum(first[cell] * second[cell] * (1 if cell[0] == cell[1] else 2) for cell in cells)
 
 
 @claim(
     "assumption-completion",
     "Section 5.2",
-    "A completion operator, even with a single unobserved entry, can meet Assumption 1.",
+    "A completion operator with a single unobserved entry has ϑ₋(2) > 0, which Assumption 1 needs.",
     repair="assumption-completion-repaired",
+    kind=Kind.OUTSIDE_ASSUMPTION,
 )
 def _(context: Context) -> Finding:
-    return _completion(1).noting("𝒜 sends the matrix on an unobserved entry to 0, so ϑ₋(2) = 0, at any size.")
+    facts = {}
+    for size in _COMPLETION_SIZES:
+        unit, cells = sympy.eye(size), [(i, j) for i in range(size) for j in range(i, size)]
+        pairs = {(i, j): unit[:, i] * unit[j, :] + unit[:, j] * unit[i, :] for i, j in cells}
+        seen = (sympy.Gt(_sampled_form(matrix, matrix, cell), 0) for cell, matrix in pairs.items())
+        facts[f"at n = {size}, 𝒜 sees eᵢeⱼᵀ + eⱼeᵢᵀ for some choice of the unobserved (i, j)"] = sympy.Or(*seen)
+    return prove_exactly(facts).noting("That matrix has rank at most 2, and nothing in the argument depends on n.")
 
 
 @claim(
     "assumption-completion-repaired",
     "Section 5.2",
-    "With every entry observed, and mirror pairs counted twice, 𝒜*𝒜 = I and c = 0.",
+    "With every entry observed, and mirror pairs counted twice, 𝒜*𝒜 = I and so c = 0, on symmetric matrices of "
+    "side 4 to 8.",
 )
 def _(context: Context) -> Finding:
-    return _completion(0)
+    def general(name: str, size: int) -> Any:
+        return sympy.Matrix(size, size, lambda i, j: sympy.Symbol(f"{name}{min(i, j)}_{max(i, j)}", real=True))
+
+    facts = {}
+    for size in _COMPLETION_SIZES:
+        first, second = general("y", size), general("z", size)
+        facts[f"⟨𝒜Y, 𝒜Z⟩ = ⟨Y, Z⟩ at n = {size}"] = sympy.Eq(_sampled_form(first, second), (first.T * second).trace())
+    return prove_exactly(facts, "all symmetric Y and Z")
 
 
 def _noisy_norm(draw: Draw) -> float:
@@ -104,6 +115,7 @@ claim(
     "Section 5.1, implied",
     "δ = 0.1‖b‖ keeps X̄ feasible, which every bound needs. Searched at m = 100.",
     repair="delta-feasible-repaired",
+    kind=Kind.NOT_CLAIMED,
 )(inequality()(lambda draw: (NOISE, NOISE * _noisy_norm(draw))))
 claim("delta-feasible-repaired", "Section 5.1", "δ = ‖b‖/9 always keeps X̄ feasible under the noise of (23).")(
     inequality()(lambda draw: (NOISE, _noisy_norm(draw) / 9))
@@ -128,7 +140,11 @@ def _rank_rule(above: bool) -> Finding:
     spectrum, floor = [Fraction(3), Fraction(2), Fraction(0), Fraction(0)], Fraction(3, 10**10)
     count = sum(value > floor if above else 0 < value < floor for value in spectrum)
     return prove_exactly(
-        {f"its count for Diag(3, 2, 0, 0), which is {count}, is the rank": count == sympy.diag(*spectrum).rank()}
+        {
+            f"its count for Diag(3, 2, 0, 0), which is {count}, is the rank": sympy.Eq(
+                count, sympy.diag(*spectrum).rank()
+            )
+        }
     )
 
 
@@ -137,23 +153,34 @@ def _rank_rule(above: bool) -> Finding:
     "Section 5.2",
     "The rank is the number of nonzero singular values below 1e-10·σ_max.",
     repair="rank-rule-repaired",
+    kind=Kind.MISPRINT,
 )
 def _(context: Context) -> Finding:
     return _rank_rule(above=False)
 
 
-@claim("rank-rule-repaired", "Section 5.2", "Counting those above it gives the rank of that example.")
+@claim(
+    "rank-rule-repaired",
+    "Section 5.2",
+    "For Diag(3, 2, 0, 0), counting the singular values above 1e-10·σ_max gives the rank.",
+)
 def _(context: Context) -> Finding:
     return _rank_rule(above=True)
 
 
 def _stops_after(equal: int) -> Finding:
-    """Of each row we know the ranks of stages 1, 2 and k; the last `equal` stages must agree."""
+    """Of each row we know the ranks of stages 1, 2 and k. Some ranks between must make the rule fire first at k."""
     facts = {}
     for at, row in enumerate(PAPER["table3"]["rows"], 1):
-        known = dict(zip((1, 2, row["k"]), row["rank"], strict=True))
-        last = {known[k] for k in known if k > row["k"] - equal}
-        facts[f"row {at}, with the ranks {known} by stage, fits the rule"] = len(last) == 1
+        first, second, last = row["rank"]
+        runs = ((first, second, *between, last) for between in product(range(first + 1), repeat=row["k"] - 3))
+        stops = [
+            next((k for k in range(equal, len(ranks) + 1) if len(set(ranks[k - equal : k])) == 1), 0) for ranks in runs
+        ]
+        name = (
+            f"row {at}, with the ranks {first}, {second} and {last} at stages 1, 2 and {row['k']}, can have stopped so"
+        )
+        facts[name] = sympy.Gt(stops.count(row["k"]), 0)
     return prove_exactly(facts)
 
 
@@ -162,6 +189,7 @@ def _stops_after(equal: int) -> Finding:
     "Section 5.2",
     "The runs of Table 3 stopped at three equal ranks in a row.",
     repair="stopping-rule-repaired",
+    kind=Kind.MISPRINT,
 )
 def _(context: Context) -> Finding:
     return _stops_after(3)
@@ -185,7 +213,7 @@ def _least_printed_reduction(name: str, ranks: tuple[int, ...]) -> Finding:
         PAPER[name]["reduction"][str(ranks[0])],
     )
     return prove_exactly(
-        {f"the least reduction, {float(least):.2%}, is at least {claimed:.0%}": least >= Fraction(str(claimed))}
+        {f"the least reduction, {float(least):.2%}, is at least {claimed:.0%}": sympy.Ge(least, Fraction(str(claimed)))}
     )
 
 

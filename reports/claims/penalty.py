@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import numpy as np
-import sympy
 
 from ...solver.lowrank import Array, inner
-from ...theory.arithmetic import symbolic
 from ...theory.convergence import penalty_threshold
 from ...theory.phi import Phi, Phi1, Phi2, w_step
 from ...theory.tangent import nuclear_norm
-from .finding import Finding
-from .proving import prove_exactly
-from .registry import Context, claim, inequality
+from ..proofs import penalty as proofs
+from .finding import Kind
+from .registry import claim, inequality, proved
 from .searching import Draw
 
-_SHAPE = (3, 4)
+_SHAPE = (4, 5)
 
 
 def draw_phi(draw: Draw) -> Phi:
@@ -38,8 +36,8 @@ def _complementary(matrix: Array, rank: int, block: Array) -> Array:
 
 
 def _of_rank(draw: Draw) -> tuple[int, Array]:
-    rank = draw.choice([1, 2])
-    return rank, draw.normal(_SHAPE[0], 2)[:, :rank] @ draw.normal(2, _SHAPE[1])[:rank]
+    rank = draw.choice([1, 2, 3])
+    return rank, draw.normal(_SHAPE[0], 3)[:, :rank] @ draw.normal(3, _SHAPE[1])[:rank]
 
 
 @claim(
@@ -62,14 +60,8 @@ def _(draw: Draw) -> tuple[float, ...]:
     return 1 - float(np.diff(chain).min()), 1
 
 
-@claim(
-    "lemma-2.1",
-    "Lemma 2.1",
-    "φ(1)·rank(X) is the least Σφ(σᵢ(W)) over ‖W‖ ≤ 1 with ⟨W, X⟩ = ‖X‖_*.",
-    relied_on=True,
-)
 @inequality()
-def _(draw: Draw) -> tuple[float, ...]:
+def _rank_sides(draw: Draw) -> tuple[float, ...]:
     phi, (rank, matrix) = draw_phi(draw), _of_rank(draw)
     cost = rank * phi.value(1)
     other = _phi_sum(phi, _complementary(matrix, rank, draw.contraction(*_SHAPE)))
@@ -77,41 +69,63 @@ def _(draw: Draw) -> tuple[float, ...]:
     return draw.choice([(cost, other), (attained, cost)])
 
 
-@claim(
-    "proposition-2.1",
-    "Proposition 2.1",
-    "A matrix of least rank, with Lemma 2.1's W, solves the MPGCC (7). Searched on Frobenius balls, where the least "
-    "rank is known.",
+proved(
+    "lemma-2.1",
+    "Lemma 2.1",
+    "φ(1)·rank(X) is the least Σφ(σᵢ(W)) over ‖W‖ ≤ 1 with ⟨W, X⟩ = ‖X‖_*.",
+    proofs.lemma_2_1,
+    _rank_sides,
 )
+
+
 @inequality()
-def _(draw: Draw) -> tuple[float, ...]:
+def _reformulation_sides(draw: Draw) -> tuple[float, ...]:
+    """On a Frobenius ball, where the least rank is known."""
     phi, centre = draw_phi(draw), draw.normal(*_SHAPE)
     left, values, right = np.linalg.svd(centre, full_matrices=False)
     radius = draw.uniform(0.01, 0.99) * float(np.linalg.norm(values))
-    ranks = [rank for rank in (1, 2, 3) if np.linalg.norm(values[rank:]) <= radius]
+    ranks = [rank for rank in (1, 2, 3, 4) if np.linalg.norm(values[rank:]) <= radius]
     best, other = ((left[:, :rank] * values[:rank]) @ right[:rank] for rank in (ranks[0], draw.choice(ranks)))
     optimal = _complementary(best, ranks[0], phi.minimizer() * np.eye(*_SHAPE))
     rival = _complementary(other, int(np.linalg.matrix_rank(other, tol=1e-10)), draw.contraction(*_SHAPE))
     return _phi_sum(phi, optimal), _phi_sum(phi, rival)
 
 
+proved(
+    "proposition-2.1",
+    "Proposition 2.1",
+    "A feasible matrix of least rank, with Lemma 2.1's W, solves the MPGCC (7), and every solution of (7) has the "
+    "least rank.",
+    proofs.proposition_2_1,
+    _reformulation_sides,
+)
+
+
 def penalty_sides(draw: Draw, share_of_threshold: float = 1.0) -> tuple[float, ...]:
-    """On the ball of radius δ < σ_r(B) around B of rank r, the least rank is r and σ_r ≥ σ_r(B) − δ."""
+    """On the ball of radius δ < σ_r(B) around B of rank r, the least rank is r and σ_r ≥ σ_r(B) − δ.
+
+    The objective of (8) is at least r·φ(1) plus (ρ − ρ̄) times the residual, so its solutions have no residual.
+    """
     phi, (rank, centre) = draw_phi(draw), _of_rank(draw)
     left, values, right = np.linalg.svd(centre)
     radius = draw.uniform(0.01, 0.9) * values[rank - 1]
-    rho = share_of_threshold * draw.log_uniform(1, 3) * penalty_threshold(phi, values[rank - 1] - radius)
+    threshold = share_of_threshold * penalty_threshold(phi, values[rank - 1] - radius)
+    rho = threshold * draw.log_uniform(1, 3)
     move = draw.normal(*_SHAPE) * draw.uniform(0, 1) - np.outer(left[:, rank - 1], right[rank - 1])
     matrix = centre + radius * draw.uniform(0, 1) * move / np.linalg.norm(move)
-    return rank * phi.value(1), _penalised(phi, rho, matrix, w_step(phi, rho, matrix))
+    weight = w_step(phi, draw.uniform(0.5, 1) * threshold, matrix)
+    surplus = (rho - threshold) * max(nuclear_norm(matrix) - inner(weight, matrix), 0)
+    return rank * phi.value(1) + surplus, _penalised(phi, rho, matrix, weight)
 
 
-claim(
+proved(
     "theorem-2.1",
     "Theorem 2.1",
-    "From ρ = φ′₋(1)/α on, no feasible point of the penalty problem (8) beats the MPGCC's optimum r·φ(1).",
-    relied_on=True,
-)(inequality()(penalty_sides))
+    "If the least rank r is positive, then σ_r ≥ α for some α > 0 on the feasible set, and for ρ > φ′₋(1)/α the "
+    "penalty problem (8) has the same solutions as the MPGCC (7).",
+    proofs.theorem_2_1,
+    inequality()(penalty_sides),
+)
 
 
 @claim("w-step", "(14)", "The W of (14) solves the subproblem (12).", relied_on=True)
@@ -132,6 +146,7 @@ def _stage_objective(weight: Array, matrix: Array) -> float:
     "Section 3",
     "For ‖W‖ ≤ 1 the function ‖X‖_* − ⟨W, X⟩ is a semi-norm, and so takes one value at X and −X.",
     repair="semi-norm-repaired",
+    kind=Kind.LOOSE,
 )
 @inequality()
 def _(draw: Draw) -> tuple[float, ...]:
@@ -147,70 +162,6 @@ def _(draw: Draw) -> tuple[float, ...]:
 )
 @inequality()
 def _(draw: Draw) -> tuple[float, ...]:
-    weight, (first, second), scale = draw.contraction(2, 3), draw.normal(2, 2, 3), draw.log_uniform(0.1, 10)
+    weight, (first, second), scale = draw.contraction(3, 4), draw.normal(2, 3, 4), draw.log_uniform(0.1, 10)
     parts = scale * _stage_objective(weight, first), _stage_objective(weight, second)
     return _stage_objective(weight, scale * first + second), *parts
-
-
-@claim(
-    "example-3.1",
-    "Example 3.1",
-    "φ₁(t) = t is in Φ with t* = 0, and ψ₁* and its subdifferential are (15).",
-    relied_on=True,
-)
-def _(context: Context) -> Finding:
-    num, phi = symbolic(), Phi1()
-    t, p, w = sympy.Symbol("t"), sympy.Symbol("p", positive=True), sympy.Symbol("w", nonnegative=True)
-
-    def gain(s: sympy.Expr, point: sympy.Expr) -> sympy.Expr:
-        return s * point - phi.value(point, num)
-
-    facts = {
-        "φ₁″ = 0": sympy.Eq(phi.value(t, num).diff(t, 2), 0),
-        "φ₁′ is the finite, positive φ′₋(1)": sympy.Eq(phi.value(t, num).diff(t), phi.slope_at_one(num)),
-        "φ₁(t*) = 0 at t* = 0": sympy.Eq(phi.value(phi.minimizer(num), num) ** 2 + phi.minimizer(num) ** 2, 0),
-        "ψ₁*(s) = s − 1 for s > 1": sympy.Eq(phi.conjugate(1 + p, num), p),
-        "ψ₁*(s) = 0 for s < 1": sympy.Eq(phi.conjugate(1 - p, num), 0),
-        "no t in [0, 1] gains more": sympy.And(
-            sympy.factor(phi.conjugate(1 + p, num) - gain(1 + p, 1 - w)) >= 0,
-            sympy.factor(phi.conjugate(1 - p, num) - gain(1 - p, w)) >= 0,
-        ),
-        "∂ψ₁*(1) = [0, 1]": [phi.conjugate_slope(1, side, num) for side in ("left", "right")] == [0, 1],
-    }
-    return prove_exactly(facts, "all s and t")
-
-
-def _general_phi2() -> tuple[Phi2, sympy.Symbol]:
-    """q = p/(1 + p) and ε = e/(1 + e) cover (0, 1) as p and e run over the positive numbers."""
-    p, e = sympy.symbols("p e", positive=True)
-    return Phi2(p / (1 + p), e / (1 + e)), sympy.Symbol("u", positive=True)
-
-
-@claim("example-3.2", "Example 3.2", "φ₂ is in Φ with t* = ε.", relied_on=True)
-def _(context: Context) -> Finding:
-    num, (phi, u), t = symbolic(), _general_phi2(), sympy.Symbol("t")
-    value, inside = phi.value(t, num), {t: 1 + phi.epsilon - u}
-    facts = {
-        "φ₂″ > 0 for t < 1 + ε": sympy.Gt(sympy.simplify(value.diff(t, 2).subs(inside)), 0),
-        "φ₂′(ε) = 0": sympy.Eq(value.diff(t).subs(t, phi.minimizer(num)), 0),
-        "φ₂(ε) = 0": sympy.Eq(value.subs(t, phi.minimizer(num)), 0),
-        "φ₂′(1) = ε^(1/(q − 1)) − 1": sympy.Eq(value.diff(t).subs(t, 1), phi.slope_at_one(num)),
-    }
-    return prove_exactly(facts, "all q and ε in (0, 1)")
-
-
-@claim(
-    "example-3.2-conjugate",
-    "Example 3.2",
-    "(ψ₂*)′(s) is 1 + ε − (s + 1)^(q − 1) between the two printed break points, and 0 and 1 beyond them.",
-    relied_on=True,
-)
-def _(context: Context) -> Finding:
-    num, (phi, u), t = symbolic(), _general_phi2(), sympy.Symbol("t")
-    slope, power = phi.value(t, num).diff(t), 1 / (phi.q - 1)
-    facts = {
-        "the formula inverts φ₂′": sympy.Eq(slope.subs(t, phi.inverse_slope(u - 1, num)), u - 1),
-        "φ₂′(0) is the lower break point": sympy.Eq(slope.subs(t, 0), (1 + phi.epsilon) ** power - 1),
-        "φ₂′(1) is the upper one": sympy.Eq(slope.subs(t, 1), phi.epsilon**power - 1),
-    }
-    return prove_exactly(facts, "all q and ε in (0, 1)")

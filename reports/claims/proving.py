@@ -1,37 +1,51 @@
-"""Proofs by sympy, exact arithmetic and outward-rounded intervals."""
+"""Proofs by sympy and by exact or outward-rounded arithmetic. What these cannot decide is an error."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
-from ...theory.arithmetic import Arithmetic, Number, intervals
+from ...theory.arithmetic import intervals
 from .finding import Finding, UndecidedError, Verdict
 
-_MOST_BOXES = 20_000
 _SAMPLE_VALUES = ((1, 2), (2, 1), (1, 10), (7, 1))
+_Decision = tuple[bool | None, dict[str, str]]
+"""True throughout, false somewhere or open; and a point where it is false."""
+
+
+@dataclass(frozen=True)
+class Below:
+    """left < right, for intervals and exact numbers. A printed decimal goes in as `intervals().number(decimal)`."""
+
+    left: Any
+    right: Any
+
+    def __post_init__(self) -> None:
+        for side in (self.left, self.right):
+            if not (hasattr(side, "_mpi_") or type(side) in (int, Fraction)):
+                raise ValueError(f"{side!r} is neither an interval nor an exact number")
 
 
 def prove_exactly(facts: Mapping[str, Any], domain: str = "") -> Finding:
-    """Prove each fact: a sympy relation over its symbols' assumptions, or the outcome of an exact comparison.
+    """Prove each fact: sympy relations, alone or joined by And, Or, Not and Implies, over their symbols' assumptions.
 
-    An interval comparison that came out as None, or a relation that sympy cannot settle, is undecided.
+    A Python bool is the outcome of a comparison that was made elsewhere, perhaps in floats, so it counts as tested.
     """
-    undecided, failed = [], {}
-    for name, fact in facts.items():
-        truth, point = _decide(fact)
-        if truth is None:
-            undecided.append(name)
-        elif not truth:
-            failed[name] = point
-    symbolic = any(hasattr(fact, "free_symbols") for fact in facts.values())
-    method = "sympy" if symbolic else "exact or interval arithmetic"
-    if failed:
-        return Finding(Verdict.REFUTED, method, f"It is false that {_listed(list(failed))}.", witness=failed)
-    if undecided:
-        raise UndecidedError(f"undecided: {_listed(undecided)}")
     if not facts:
         raise UndecidedError("nothing was given to prove")
+    decided = {name: _decide(name, fact) for name, fact in facts.items()}
+    unseen = [name for name, fact in facts.items() if isinstance(fact, bool)]
+    symbolic = any(hasattr(fact, "free_symbols") for fact in facts.values())
+    method = "a comparison in Python" if unseen else "sympy" if symbolic else "exact or interval arithmetic"
+    if failed := {name: point for name, (truth, point) in decided.items() if truth is False}:
+        return Finding(Verdict.REFUTED, method, f"It is false that {_listed(list(failed))}.", witness=failed)
+    if undecided := [name for name, (truth, _) in decided.items() if truth is None]:
+        raise UndecidedError(f"undecided: {_listed(undecided)}")
+    if unseen:
+        remark = "Python compared these before the prover saw them, which is no proof; pass sympy relations"
+        return Finding(Verdict.TESTED, method, f"{remark}: {_listed(unseen)}.")
     return Finding(Verdict.PROVED, method, f"{f'For {domain}' if domain else 'Shown'}: {_listed(list(facts))}.")
 
 
@@ -39,59 +53,99 @@ def _listed(names: list[str]) -> str:
     return "; ".join(names) if len(names) <= 8 else f"{'; '.join(names[:2])}; and {len(names) - 2} more"
 
 
-def _decide(fact: Any) -> tuple[bool | None, dict[str, str]]:
+def _decide(name: str, fact: Any) -> _Decision:
+    import sympy
+    from sympy.logic.boolalg import BooleanAtom, BooleanFunction
+
+    if fact is None or isinstance(fact, bool):
+        return fact, {}
+    if isinstance(fact, Below):
+        return intervals().less(fact.left, fact.right), {}
+    if isinstance(fact, BooleanAtom):
+        return bool(fact), {}
+    if not isinstance(fact, BooleanFunction | sympy.Rel):
+        raise ValueError(f"“{name}” is a {type(fact).__name__}, but a proof needs a sympy relation")
+    if fact.has(sympy.Float):
+        raise ValueError(f"“{name}” holds a float, which proves nothing; write it as a sympy.Rational")
+    relations = _relations(name, fact)
+    if _always(sympy.to_nnf(fact, simplify=False)) and all(map(_is_defined, relations)):
+        return True, {}
+    return _counterexample(fact, relations)
+
+
+def _relations(name: str, fact: Any) -> list[Any]:
+    import sympy
+    from sympy.logic.boolalg import BooleanFunction
+
+    if isinstance(fact, BooleanFunction):
+        return [relation for part in fact.args for relation in _relations(name, part)]
+    if not isinstance(fact, sympy.Rel) or not all(
+        isinstance(side, sympy.Expr) and side.is_scalar for side in fact.args
+    ):
+        raise ValueError(f"“{name}” holds {fact}, which is no relation between numbers")
+    return [fact]
+
+
+def _signs(expression: Any) -> Any:
     import sympy
 
-    if fact is None or not getattr(fact, "is_Relational", False):
-        return None if fact is None else bool(fact), {}
-    difference = sympy.factor(sympy.simplify(fact.lhs - fact.rhs))
-    truth = {
-        "==": difference.is_zero,
-        "<": difference.is_negative,
-        "<=": difference.is_nonpositive,
-        ">": difference.is_positive,
-        ">=": difference.is_nonnegative,
-    }[fact.rel_op]
-    if truth:
-        return True, {}
-    for value in (sympy.Rational(*pair) for pair in _SAMPLE_VALUES):
-        point = dict.fromkeys(fact.free_symbols, value)
-        allowed = all(sympy.check_assumptions(value, symbol) for symbol in point)
-        sample = difference.subs(point)
-        if allowed and sample.is_real and fact.func(sample, 0) is sympy.false:
-            return False, {str(symbol): str(value) for symbol in point}
-    return truth, {}
+    return sympy.factor(sympy.simplify(expression))
 
 
-def prove_on_box(sides: Callable[..., tuple[Number, Number]], **box: tuple[Any, Any]) -> Finding:
-    """Prove left < right, where `sides(num, **variables)` gives both, on a box of closed ranges.
+def _always(fact: Any) -> bool:
+    import sympy
 
-    The box is halved until intervals settle each piece. A centre at which left ≥ right refutes the claim.
-    """
-    num = intervals()
-    whole = {name: num.hull(*ends) for name, ends in box.items()}
-    domain = ", ".join(f"{name} in [{low}, {high}]" for name, (low, high) in box.items())
-    method, pending = "outward-rounded intervals with subdivision", [whole]
-    for count in range(1, _MOST_BOXES):
-        piece = pending.pop(0)
-        if not _compare(sides, num, piece):
-            centre = {name: value.mid for name, value in piece.items()}
-            if _compare(sides, num, centre) is False:
-                witness = {name: float(value) for name, value in centre.items()}
-                return Finding(Verdict.REFUTED, method, f"Fails at {witness}.", witness=witness)
-            name = max(piece, key=lambda key: float(piece[key].delta.b) / (float(whole[key].delta.b) or 1))
-            ends = piece[name].a, centre[name], piece[name].b
-            pending += [piece | {name: num.hull(*ends[at : at + 2])} for at in (0, 1)]
-        if not pending:
-            return Finding(Verdict.PROVED, method, f"Holds for {domain} ({count} {'boxes' if count > 1 else 'box'}).")
-    raise UndecidedError(f"{_MOST_BOXES} boxes did not settle it for {domain}")
+    if isinstance(fact, sympy.And | sympy.Or):
+        return (all if isinstance(fact, sympy.And) else any)(map(_always, fact.args))
+    if not isinstance(fact, sympy.Rel):
+        return fact is sympy.true
+    sign = {"==": "zero", "!=": "nonzero", "<": "negative", "<=": "nonpositive", ">": "positive", ">=": "nonnegative"}
+    return bool(getattr(_signs(fact.lhs - fact.rhs), f"is_{sign[fact.rel_op]}"))
 
 
-def _compare(sides: Callable[..., tuple[Number, Number]], num: Arithmetic, piece: dict[str, Any]) -> bool | None:
-    try:
-        return num.less(*sides(num, **piece))
-    except (ValueError, ZeroDivisionError):  # a wide enclosure strayed outside a function's domain
-        return None
+def _is_defined(relation: Any) -> bool:
+    """Simplifying cancels poles and imaginary parts, so they are ruled out on the sides as given."""
+    import sympy
+
+    ordered = relation.rel_op not in ("==", "!=")
+    if relation.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo) or (ordered and relation.has(sympy.I)):
+        return False
+    for power in relation.atoms(sympy.Pow):
+        base, exponent = power.args
+        needs_nonzero, needs_sign = not exponent.is_nonnegative, ordered and not exponent.is_integer
+        if needs_nonzero or needs_sign:
+            base = _signs(base)
+            if (needs_nonzero and base.is_zero is not False) or (needs_sign and not base.is_nonnegative):
+                return False
+    for call in relation.atoms(sympy.Function):
+        value = call if isinstance(call, sympy.Piecewise) else call.func(*map(_signs, call.args))
+        if not (value.is_real or (not ordered and value.is_finite)):
+            return False
+    return True
+
+
+def _counterexample(fact: Any, relations: list[Any]) -> _Decision:
+    import sympy
+
+    symbols = sorted(fact.free_symbols, key=str)
+    values = [sympy.Rational(*pair) for pair in _SAMPLE_VALUES]
+    allowed = [[value for value in values if sympy.check_assumptions(value, symbol)] for symbol in symbols]
+    allowed = [
+        own or [value for value in (-1, -2, 0, 1) if sympy.check_assumptions(value, symbol)]
+        for own, symbol in zip(allowed, symbols, strict=True)
+    ]
+    for stride in (0, 1) if all(allowed) else ():
+        for first in range(len(values)):
+            point = {
+                symbol: own[(first + stride * at) % len(own)]
+                for at, (symbol, own) in enumerate(zip(symbols, allowed, strict=True))
+            }
+            sides = {relation: [side.subs(point) for side in relation.args] for relation in relations}
+            if all(side.is_real for pair in sides.values() for side in pair):
+                truths = {relation: relation.func(_signs(left - right), 0) for relation, (left, right) in sides.items()}
+                if fact.xreplace(truths) is sympy.false:
+                    return False, {str(symbol): str(value) for symbol, value in point.items()}
+    return None, {}
 
 
 def enclosure(value: Any, digits: int = 6) -> str:

@@ -23,6 +23,8 @@ class Draw:
 
     def __init__(self, numbers: Sequence[float] | Array) -> None:
         self._numbers, self.used = np.asarray(numbers, dtype=float), 0
+        self.informative = False
+        """The case could have failed: its sides were not lost in the slack, nor its right side infinite."""
 
     def normal(self, *shape: int) -> Array:
         start, self.used = self.used, self.used + math.prod(shape)
@@ -63,11 +65,14 @@ class Inequality:
     trials: int = 1500
     slack: float = 1e-9
     """Added to the right side, for rounding or a solver's tolerance."""
+    where: str = ""
+    """The cases that it draws, in a few words for the evidence."""
 
     def ratio(self, draw: Draw) -> float:
         left, *terms = self.sides(draw)
         right = sum(terms)
-        if math.isnan(left) or not right >= 0:
+        draw.informative = right < math.inf and max(abs(left), right) > self.slack
+        if math.isnan(left - right) or right < 0:
             raise UndecidedError(f"the sides came out as {left} and {right}")
         return float(left / (right * (1 + self.slack) + self.slack))
 
@@ -79,13 +84,14 @@ class Inequality:
 def search(inequality: Inequality, effort: float = 1.0, seed: int = 0) -> Finding:
     """Maximise left over right: random cases, then a (1+1) evolution strategy from the best of them."""
     random, budget = np.random.default_rng(seed), max(round(inequality.trials * effort), 10)
-    trials = 0
+    trials = informative = 0
 
     def tried(numbers: Array) -> tuple[float, Array, int]:
-        nonlocal trials
-        trials += 1
+        nonlocal trials, informative
         draw = Draw(numbers)
-        return inequality.ratio(draw), numbers, draw.used
+        ratio = inequality.ratio(draw)
+        trials, informative = trials + 1, informative + bool(draw.informative)
+        return ratio, numbers, draw.used
 
     cases = [tried(random.standard_normal(_POOL)) for _ in range(int(_RANDOM_SHARE * budget))]
     cases = sorted(cases, key=lambda case: -case[0])[:_CLIMBS]
@@ -101,12 +107,17 @@ def search(inequality: Inequality, effort: float = 1.0, seed: int = 0) -> Findin
                 size = min(size * 1.4, 1.0) if case[0] > best[0] else max(size * 0.92, 1e-4)
             best = case if case[0] >= best[0] else best
         cases[at] = best
+    if not informative:
+        raise UndecidedError(
+            f"no case could have failed: the sides were within the slack {inequality.slack}, or infinite"
+        )
     ratio, numbers, used = max(cases, key=lambda case: case[0])
     verdict = Verdict.REFUTED if ratio > 1 else Verdict.TESTED
+    tally = f"{trials} trials {inequality.where}".strip()
     evidence = (
         f"Violated: the left side is {f'{ratio:.4g}' if ratio < 1e3 else 'over 1000'} times the right at the witness."
         if ratio > 1
-        else f"No violation in {trials} trials; the largest ratio is {ratio:.4f} ({at_random:.4f} at random)."
+        else f"No violation in {tally}; the largest ratio is {ratio:.4f} ({at_random:.4f} at random)."
     )
     return Finding(
         verdict, "random and adversarial search", evidence, trials, ratio, at_random, numbers[:used].tolist()

@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
-from ...theory.admissible import margin, rho1_interval
-from ...theory.arithmetic import Arithmetic, Number, intervals
+import sympy
+
+from ...theory.admissible import margin
+from ...theory.arithmetic import Arithmetic, Number, intervals, symbolic
 from ...theory.phi import Phi1, Phi2
+from ...theory.recursion import Step, subspace_bound
 from ..experiments.table1 import TABLE, cells, place
 from ..paper import PAPER, PHI_NAMES, table1_setting
-from .finding import Finding, together
-from .proving import enclosure, prove_exactly, prove_on_box
+from .boxes import prove_on_box
+from .constants import hard_slopes
+from .finding import Finding, Kind, together
+from .proving import Below, enclosure, prove_exactly
 from .registry import Context, claim
 
 
@@ -21,11 +27,11 @@ def _agreement(shift: float = 0.0, where: Any = ()) -> Finding:
     for cell in cells(num):
         printed = num.number(cell["printed"]) + num.number(shift if (cell["phi"], cell["k"], cell["c"]) in where else 0)
         name = f"{float(printed.mid):.3f} ({place(cell)}) is within 0.001 of {enclosure(cell['computed'])}"
-        facts[name] = num.less(abs(cell["computed"] - printed), TABLE["tolerance"])
+        facts[name] = Below(abs(cell["computed"] - printed), num.number(TABLE["tolerance"]))
     return prove_exactly(facts)
 
 
-@claim("table-1", "Table 1", "All 54 printed ratios are right to 0.001.", repair="table-1-repaired")
+@claim("table-1", "Table 1", "All 54 printed ratios are right to 0.001.", repair="table-1-repaired", kind=Kind.MISPRINT)
 def _(context: Context) -> Finding:
     return _agreement()
 
@@ -43,22 +49,28 @@ def _(context: Context) -> Finding:
 @claim(
     "table-1-rho",
     "Table 1",
-    "The printed intervals of ρ₁ are admissible, and are the exact ones rounded inward.",
+    "Every ρ₁ in the printed intervals is admissible, and one 0.01 beyond either end is not.",
     relied_on=True,
 )
 def _(context: Context) -> Finding:
     num, r, alpha, facts = intervals(), TABLE["r"], TABLE["alpha"], {}
     for phi in (Phi1(), Phi2()):
-        for end, printed, inward in zip(
-            rho1_interval(phi, r, alpha, num), TABLE[phi.name]["rho1"], (1, -1), strict=True
-        ):
-            inset = inward * (num.number(printed) - end)
-            name = f"{printed} is less than 0.01 inside the end {enclosure(end, 9)} of {PHI_NAMES[phi.name]}"
-            facts[name] = bool(inset.a >= 0) and num.less(inset, 0.01)
-    throughout = prove_on_box(
-        lambda num, rho: (0, margin(Phi2(), r, alpha, rho, num)), rho=tuple(TABLE["phi2"]["rho1"])
-    )
-    return together(prove_exactly(facts), throughout)
+        for printed, inward in zip(TABLE[phi.name]["rho1"], (1, -1), strict=True):
+            outside = num.number(printed) - inward * num.number(0.01)
+            facts[f"for {PHI_NAMES[phi.name]}, 0.01 beyond {printed} is not"] = Below(
+                margin(phi, r, alpha, outside, num), 0
+            )
+    soft = prove_on_box(lambda num, rho: (0, margin(Phi2(), r, alpha, rho, num)), rho=tuple(TABLE["phi2"]["rho1"]))
+    # φ₁'s interval is open at 1, where ã₁ jumps, so no box can cover it.
+    low, high = TABLE["phi1"]["rho1"]
+    hard = {
+        "for φ₁, ρ₁Ξ(γ₀)(α − 1) > 1 from the left end on": Below(1, num.number(low) * (num.number(alpha) - 1)),
+        "the right end is 1": sympy.Eq(symbolic().number(high), 1),
+        "ã₁ = 0 and b̃₁ = 1 are admissible": Below(
+            0, Step(None, None, 0, 1, subspace_bound(1 / num.number(alpha), num)).margin(r, num)
+        ),
+    }
+    return together(soft, hard_slopes(), prove_exactly(hard | facts))
 
 
 def _bounds(phi: str, c: Number, num: Arithmetic, stages: int = 5) -> list[Number]:
@@ -75,7 +87,7 @@ def _second_stage_largest(columns: Sequence[tuple[str, float]]) -> Finding:
                 f"for {PHI_NAMES[phi]} at c = {c} stage 2 removes more ({enclosure(second, 4)}) than stage {k} "
                 f"({enclosure(removed, 4)})"
             )
-            facts[name] = num.less(removed, second)
+            facts[name] = Below(removed, second)
     return prove_exactly(facts)
 
 
@@ -87,6 +99,7 @@ _COLUMNS = [(phi, c) for phi in PHI_NAMES for c in TABLE["c"]]
     "Sections 1.1 and 4.1",
     "In Table 1 the bound falls most in the second stage.",
     repair="second-stage-repaired",
+    kind=Kind.LOOSE,
 )
 def _(context: Context) -> Finding:
     return _second_stage_largest(_COLUMNS)
@@ -101,12 +114,12 @@ def _(context: Context) -> Finding:
     "forty-percent",
     "Section 1.1",
     "Stage 2 lowers the bound by 40% where c is large: at Table 1's setting, from c = 0.405 for φ₁ and c = 1.256 "
-    "for φ₂.",
+    "for φ₂, up to c = 1.414.",
 )
 def _(context: Context) -> Finding:
     def above(phi: str, least: float) -> Finding:
-        limit = 1 - intervals().number(PAPER["constants"]["introduction_reduction"])
-        return prove_on_box(lambda num, c: (_bounds(phi, c, num, 2)[1], limit), c=(least, 1.414))
+        share = PAPER["constants"]["introduction_reduction"]
+        return prove_on_box(lambda num, c: (_bounds(phi, c, num, 2)[1], 1 - num.number(share)), c=(least, 1.414))
 
     return together(above("phi1", 0.405), above("phi2", 1.256))
 
@@ -120,7 +133,7 @@ def _(context: Context) -> Finding:
     num, facts = intervals(), {}
     for c in TABLE["c"]:
         left = _bounds("phi1", c, num)[-1] - table1_setting("phi1", c).assumption.error_ratio(0, num)
-        facts[f"at c = {c} the difference is in {enclosure(left, 4)}"] = num.less(left, 0.01)
+        facts[f"at c = {c} the difference is in {enclosure(left, 4)}"] = Below(abs(left), num.number(0.01))
     return prove_exactly(facts)
 
 
@@ -136,5 +149,7 @@ def _(context: Context) -> Finding:
         largest = setting.largest_mu(setting.first_step(num), num)
         if num.less("5/4", largest):
             largest = setting.largest_mu(setting.steps(2, ["5/4"], num)[-1], num)
-        facts[f"for {PHI_NAMES[phi]} at c = {c} the range ends in {enclosure(largest, 3)}"] = num.less(largest, "5/4")
+        facts[f"for {PHI_NAMES[phi]} at c = {c} the range ends in {enclosure(largest, 3)}"] = Below(
+            largest, Fraction(5, 4)
+        )
     return prove_exactly(facts)

@@ -18,7 +18,7 @@ def test_help_loads_neither_sympy_nor_matplotlib():
     )
     assert "recover" in run.stdout
     assert "numpy" in run.stderr
-    assert not any(name in run.stderr for name in ("sympy", "matplotlib", "sklearn"))
+    assert not any(name in run.stderr for name in ("sympy", "matplotlib", "sklearn", "z3"))
 
 
 def test_bounds_gives_a_column_of_table_1(cli):

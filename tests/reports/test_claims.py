@@ -1,34 +1,30 @@
 """The ledger's verdicts, and that its checks can fail."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 import sympy
 
-from rankstage.reports.claims import (
-    Inequality,
-    UndecidedError,
-    guarantees,
-    ledger,
-    penalty,
-    prove_exactly,
-    prove_on_box,
-    search,
-)
-from rankstage.reports.claims.finding import with_gap
-from rankstage.reports.claims.registry import Claim, Context
+from rankstage.reports.claims import Inequality, ledger, penalty, prove_exactly, search
+from rankstage.reports.claims.registry import Claim, Context, Proof
 from rankstage.reports.plan import Plan
-from rankstage.theory import intervals
+from rankstage.theory import Setting
 
 CLAIMS = ledger.all_claims()
-ERRATA = dict(
-    re.findall(r"^\| `([^`]+)` \| (refuted|gap) \|", (Path(__file__).parents[2] / "docs/errata.md").read_text(), re.M)
-)
-INEQUALITIES = {id: claim.check for id, claim in CLAIMS.items() if isinstance(claim.check, Inequality)}
-INEQUALITIES["theorem-4.2"] = guarantees.PRINTED_GEOMETRIC_BOUND
+PAGE = (Path(__file__).parents[2] / "docs/errata.md").read_text(encoding="utf-8")
+ERRATA = {id: row for id, *row in re.findall(r"^\| `([^`]+)` \| (refuted|gap) \| ([^|]+) \|", PAGE, re.M)}
 PLAN = Plan(full=False)
+
+
+def searches(claim):
+    checks = claim.check.beside if isinstance(claim.check, Proof) else [claim.check]
+    return [check for check in checks if isinstance(check, Inequality)]
+
+
+INEQUALITIES = {id: searches(claim)[0] for id, claim in CLAIMS.items() if searches(claim)}
 
 
 def altered(inequality, change):
@@ -39,19 +35,60 @@ def altered(inequality, change):
 def test_the_errata_page_lists_just_what_fails(id):
     (record,) = ledger.verify(PLAN, [id])
     assert not ledger.failures([record])
-    assert record["verdict"] in ([ERRATA[id]] if id in ERRATA else ["proved", "tested"])
     if id in ERRATA:
+        assert [record["verdict"], record["kind"]] == ERRATA[id]
         assert record["repair"] in CLAIMS.keys() - ERRATA.keys()
         assert record["witness"]
-    if isinstance(CLAIMS[id].check, Inequality):
-        assert CLAIMS[id].check.replay(record["witness"]) == pytest.approx(record["ratio"])
+    else:
+        assert (record["verdict"] in ("proved", "tested"), record["kind"]) == (True, None)
+    if len(searches(CLAIMS[id])) == 1:
+        assert INEQUALITIES[id].replay(record["witness"]) == pytest.approx(record["ratio"])
+    if re.match(r"(theorem-(2.1|4.[12]|[ac])|proposition|lemma|appendix-lemma)(-(?!proof|exist|unroll).*|$)", id):
+        assert (record["verdict"], bool(record["facts"])) == ("proved", True)
+
+
+def test_what_fails_is_counted_by_its_kind():
+    assert Counter(kind for _, kind in ERRATA.values()) == {
+        "false lemma": 1,
+        "gap in a proof": 1,
+        "outside Assumption 1": 2,
+        "misprint": 4,
+        "loose description": 2,
+        "not claimed": 1,
+        "our runs": 2,
+    }
+    ids = ["table-1", "rank-rule", "delta-feasible", "lemma-2.1"]
+    counts, papers, others = ledger.section(PLAN, ids).findings
+    assert "1 are proved, 1 of them from cited facts" in counts
+    assert "2 misprints (`table-1`, `rank-rule`)" in papers
+    assert "delta-feasible" in others and "delta-feasible" not in papers
+
+
+def test_the_seed_reaches_searches_and_runs(cli):
+    def found(seed):
+        return cli("verify", "w-step", "runs-25-percent", "--seed", seed, "--jobs", 1, "--json").json()["claims"]
+
+    for first, second in zip(found(0), found(5), strict=True):
+        assert (first["seed"], second["seed"]) == (0, 5)
+        assert first["witness"] != second["witness"]
+
+
+def test_bounds_that_stay_constant_do_not_pass_for_falling(monkeypatch):
+    monkeypatch.setattr(Setting, "error_after", lambda self, step, num: step.error)
+    assert search(INEQUALITIES["theorem-4.1-decreasing"]).verdict == "refuted"
+
+
+def test_a_violation_beside_a_proof_is_an_error():
+    false = Proof(CLAIMS["lemma-2.1"].check.theorem, [Inequality(lambda draw: (2, 1))])
+    with pytest.raises(Exception, match="finds a violation"):
+        false(Context())
 
 
 def test_the_errata_page_names_no_unknown_claim():
     assert ERRATA.keys() <= CLAIMS.keys()
 
 
-@pytest.mark.parametrize("id", [id for id in INEQUALITIES if ERRATA.get(id) != "refuted"])
+@pytest.mark.parametrize("id", [id for id in INEQUALITIES if id not in ERRATA])
 def test_a_shrunken_constant_is_caught(id):
     """One search finds how tight the statement is, and another, with its own seed, must catch a tighter one."""
     inequality = INEQUALITIES[id]
@@ -85,39 +122,6 @@ def test_a_penalty_below_the_threshold_is_caught():
     assert search(Inequality(lambda draw: penalty.penalty_sides(draw, share_of_threshold=0.8))).verdict == "refuted"
 
 
-def test_the_adversary_finds_what_random_cases_miss():
-    found = search(Inequality(lambda draw: (draw.unit(20).sum(), 0.98 * 20**0.5), trials=4000))
-    assert found.random_ratio < 0.9 < 1 < found.ratio
-
-
-def test_intervals_prove_refute_and_decline():
-    assert prove_on_box(lambda num, x: (x * (1 - x), 0.2501), x=(0, 1)).verdict == "proved"
-    found = prove_on_box(lambda num, x, y: (x * (1 - x) * y, 0.2499), x=(0, 0.9), y=(1, 1))
-    assert found.verdict == "refuted"
-    assert found.witness["x"] == pytest.approx(0.5, abs=0.01)
-    with pytest.raises(UndecidedError):
-        prove_on_box(lambda num, x: (num.sqrt(x) ** 2, x), x=(2, 2))
-
-
-def test_exact_proofs_prove_refute_and_decline():
-    x, y = sympy.Symbol("x", positive=True), sympy.Symbol("y", real=True)
-    assert prove_exactly({"true": sympy.Eq((x + 1) ** 2, x**2 + 2 * x + 1)}).verdict == "proved"
-    assert prove_exactly({"false": sympy.Gt(x**2, x)}).witness == {"false": {"x": "1/2"}}
-    num = intervals()
-    for fact in (sympy.Gt(y + 1, 0), num.less(num.sqrt(num.number(2)) ** 2, 2)):
-        with pytest.raises(UndecidedError):
-            prove_exactly({"open": fact})
-
-
-def test_a_gap_needs_a_failing_step_and_no_counterexample():
-    holds, fails = prove_exactly({"a": True}), prove_exactly({"b": False})
-    assert [with_gap(*pair).verdict for pair in ((holds, holds), (holds, fails), (fails, fails))] == [
-        "proved",
-        "gap",
-        "refuted",
-    ]
-
-
 def test_a_claim_about_runs_can_fail():
     run = {
         "converged": True,
@@ -133,8 +137,8 @@ def test_a_claim_about_runs_can_fail():
 @pytest.mark.parametrize(
     ("check", "relied_on", "status"),
     [
-        (lambda context: prove_exactly({"a": False}), False, 0),
-        (lambda context: prove_exactly({"a": False}), True, 1),
+        (lambda context: prove_exactly({"a": sympy.false}), False, 0),
+        (lambda context: prove_exactly({"a": sympy.false}), True, 1),
         (lambda context: 1 / 0, False, 1),
     ],
 )

@@ -1,0 +1,104 @@
+"""Proofs of a strict inequality on a box, by outward-rounded intervals and subdivision."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from ...theory.arithmetic import Intervals, Number, intervals
+from .finding import Finding, UndecidedError, Verdict
+
+_MOST_BOXES = 20_000
+_METHOD = "outward-rounded intervals with subdivision"
+Sides = Callable[..., tuple[Number, Number]]
+
+
+class _TooWideError(ValueError):
+    """The values in an interval would take different branches."""
+
+
+@cache
+def _strict_intervals() -> Intervals:
+    """Intervals that refuse to be floats, and to steer `if`, `min` or `max` unless all their values agree."""
+    import mpmath
+
+    context = mpmath.MPIntervalContext()
+    context.dps = 30
+
+    def ordered(name: str) -> Callable[[Any, Any], bool]:
+        plain = getattr(context.mpf, name)
+
+        def compare(left: Any, right: Any) -> bool:
+            if (verdict := plain(left, right)) is None:
+                raise _TooWideError
+            return bool(verdict)
+
+        return compare
+
+    def equal(left: Any, right: Any) -> bool:
+        return not (left < right or left > right) and bool(left <= right and left >= right)
+
+    def refuse(value: Any) -> float:
+        raise TypeError("a float proves nothing: compute with `num`, not with math or NumPy")
+
+    methods: dict[str, Any] = {name: ordered(name) for name in ("__lt__", "__le__", "__gt__", "__ge__")}
+    methods |= {"__eq__": equal, "__ne__": lambda left, right: not equal(left, right), "__float__": refuse}
+    for name, method in (methods | {"__bool__": lambda value: not equal(value, 0)}).items():
+        setattr(context.mpf, name, method)
+    return Intervals(context)
+
+
+def prove_on_box(sides: Sides, **box: tuple[Any, Any]) -> Finding:
+    """Prove left < right, where `sides(num, **variables)` gives both, on a box of closed ranges.
+
+    The box is halved until intervals settle each piece. A centre at which left ≥ right refutes the claim.
+    """
+    num = _strict_intervals()
+    whole = {name: _range(num, name, *ends) for name, ends in box.items()}
+    # A range of one value is an interval only through rounding, and its midpoint is not that value.
+    free = [name for name, (low, high) in box.items() if num.less(low, high)]
+    domain = ", ".join(f"{name} in [{low}, {high}]" for name, (low, high) in box.items())
+    pending = deque([whole])
+    for count in range(1, _MOST_BOXES):
+        piece = pending.popleft()
+        if not _compare(sides, num, piece):
+            centre = piece | {name: piece[name].mid for name in free}
+            if _compare(sides, num, centre) is False:
+                witness = {name: _rounded(value) for name, value in centre.items()}
+                return Finding(Verdict.REFUTED, _METHOD, f"Fails at {witness}.", witness=witness)
+            if not free:
+                break
+            name = max(free, key=lambda key: _rounded(piece[key].delta) / _rounded(whole[key].delta))
+            ends = piece[name].a, centre[name], piece[name].b
+            pending += [piece | {name: num.hull(*ends[at : at + 2])} for at in (0, 1)]
+        if not pending:
+            return Finding(Verdict.PROVED, _METHOD, f"Holds for {domain} ({count} {'boxes' if count > 1 else 'box'}).")
+    raise UndecidedError(f"{count} boxes did not settle it for {domain}")
+
+
+def _range(num: Intervals, name: str, low: Any, high: Any) -> Number:
+    try:
+        ends = num.number(low), num.number(high)
+    except ValueError:
+        raise ValueError(f"the range of {name} needs finite ends, not {low} and {high}") from None
+    if num.less(*ends[::-1]):
+        raise ValueError(f"the range of {name} is empty: {low} > {high}")
+    return num.hull(*ends)
+
+
+def _rounded(value: Any) -> float:
+    return float(intervals().number(value.mid))
+
+
+def _compare(sides: Sides, num: Intervals, piece: dict[str, Any]) -> bool | None:
+    try:
+        pair = sides(num, **piece)
+    except (ValueError, ZeroDivisionError):  # a wide enclosure strayed outside a function's domain, or across a branch
+        return None
+    if any(hasattr(side, "_mpci_") and not hasattr(side, "_mpi_") for side in pair):
+        return None  # a power of an enclosure that reaches below 0
+    if not any(hasattr(side, "_mpi_") for side in pair) and any(isinstance(side, float) for side in pair):
+        raise TypeError("a float comparison proves nothing: compute at least one side with `num`")
+    return num.less(*pair)
