@@ -18,7 +18,7 @@ from markupsafe import Markup, escape
 
 from .atomic import replacing
 from .claims import ledger
-from .experiments import beyond, bounds, completion, phase, sensing, structures, table1
+from .experiments import beyond, bounds, completion, inexact, phase, sensing, structures, table1
 from .plain import plain
 from .plan import Plan
 from .section import Plot, Section
@@ -27,6 +27,7 @@ RESULTS_FORMAT = 1
 SECTIONS: dict[str, Callable[[Plan], Section]] = {
     "table1": table1.section,
     "bounds": bounds.section,
+    "inexact": inexact.section,
     "ledger": ledger.section,
     "beyond": beyond.section,
     "figure1": sensing.figure1,
@@ -39,7 +40,7 @@ SECTIONS: dict[str, Callable[[Plan], Section]] = {
 
 
 def versions() -> dict[str, str]:
-    libraries = ("rankstage", "numpy", "scipy", "sympy", "mpmath", "matplotlib")
+    libraries = ("rankstage", "numpy", "scipy", "sympy", "mpmath", "matplotlib", "z3-solver")
     return {"python": platform.python_version(), **{name: version(name) for name in libraries}}
 
 

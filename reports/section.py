@@ -39,6 +39,7 @@ _LATEX = str.maketrans(
                 strict=True,
             )
         },
+        "♯": r"$^\sharp$",
         "−": "$-$",
         "–": "--",
         "\u0303": "",

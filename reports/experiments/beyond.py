@@ -20,15 +20,17 @@ _BOUNDS = {
     "proposition-4.1-rank": "Proposition 4.1, rank",
     "theorem-4.1": "Theorem 4.1, error",
     "theorem-4.1-rank": "Theorem 4.1, rank",
-    "theorem-4.2": "Theorem 4.2 as printed",
-    "theorem-4.2-repaired": "Theorem 4.2 as proved",
+    "theorem-4.2": "Theorem 4.2",
+    "theorem-4.2-repaired": "Theorem 4.2 as its proof gives it",
+    "theorem-a": "our Theorem A",
+    "theorem-c": "our Theorem C",
 }
 _RANKS = (1, 2, 10, 50)
 _LIMIT_STAGE = 60
 
 
 def _tightness(records: list[dict[str, Any]]) -> Plot:
-    figure, (axes,) = new_figure(1, 1, 8.0, 3.4)
+    figure, (axes,) = new_figure(1, 1, 8.0, 4.0)
     places = np.arange(len(records))
     for shift, key, color, label in (
         (-0.2, "random_ratio", "sky", "best of the random cases"),
@@ -125,14 +127,15 @@ def section(plan: Plan) -> Section:
         "Past the paper",
         [
             f"An adversary brings the error to {reached['proposition-4.1']:.4f} of Proposition 4.1's bound, "
-            f"{reached['theorem-4.1']:.4f} of Theorem 4.1's and {reached['theorem-4.2']:.4f} of Theorem 4.2's as "
-            "printed.",
+            f"{reached['theorem-4.1']:.4f} of Theorem 4.1's and {reached['theorem-4.2']:.4f} of Theorem 4.2's. "
+            "The first two are tight only near γ = 0: by our Theorem A, the error is at most "
+            "Ξ(γ)/√(1 + rγ²/(2s)).",
             f"The best ρ₁ for φ₂ lies at {min(row['best_rho1'] for row in rows):.2f} to "
             f"{max(row['best_rho1'] for row in rows):.2f}, not at the midpoint {rows[0]['midpoint']}, and lowers "
             f"the limiting bound by up to {gain:.1%}.",
         ],
-        "The searches are those of the ledger. They use rank 1 and operators of size 4 x 4 and 6 x 6; a ratio above 1 "
-        "for Theorem 4.2 as printed would be a counterexample.",
+        "The searches are those of the ledger. They come closest at rank 1, on 4 x 4 operators near the identity; "
+        "the ledger also gives their ratios at r = s = 2 with a null space.",
         {"best_rho1": rows, "largest_ratios": reached},
         [table],
         [_tightness(searches), _admissible_maps(), best_plot],

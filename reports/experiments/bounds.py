@@ -31,6 +31,8 @@ COMPARISONS = {
     "Theorem 4.1, γ ≤ γ̃": ("gamma_measured", "gamma_predicted"),
     "Theorem 4.2 as printed": ("error", "geometric_printed"),
     "Theorem 4.2 as proved": ("error", "geometric_proved"),
+    "Theorem A": ("error", "sharp_measured"),
+    "Theorem A, by the recursion": ("error", "sharp_predicted"),
 }
 """What is measured, and what bounds it."""
 _AT_STAGE_ONE_BY_DEFINITION = ("Theorem 4.1, γ ≤ γ̃", "Theorem 4.2 as proved")
@@ -41,7 +43,8 @@ def _operator(name: str, seed: int) -> Array:
     return FAMILIES[name].matrix(seed)
 
 
-def run(operator: str, phi: str, separation: float, mu: Any, seed: int, noise_norm: float = 1.0) -> dict[str, Any]:
+def draw_instance(operator: str, phi: str, separation: float, seed: int) -> tuple[Setting, Array, Array, Array]:
+    """The setting, A, X̄ and a noise of norm δ = 1."""
     family, function = FAMILIES[operator], as_phi(phi)
     random, matrix = np.random.default_rng(seed), _operator(operator, seed // 1000)
     alpha = separation * least_alpha(function, family.r)
@@ -49,13 +52,18 @@ def run(operator: str, phi: str, separation: float, mu: Any, seed: int, noise_no
     left, right = (np.linalg.qr(random.standard_normal((side, family.r)))[0] for side in family.shape)
     truth = (left * np.linspace(1, 2, family.r) * alpha * first_bound(family)) @ right.T
     noise = random.standard_normal(len(matrix))
-    trajectory = measure(family, matrix, truth, noise * noise_norm / norm(noise), setting, mu, STAGES)
+    return setting, matrix, truth, noise / norm(noise)
+
+
+def run(operator: str, phi: str, separation: float, mu: Any, seed: int, noise_norm: float = 1.0) -> dict[str, Any]:
+    setting, matrix, truth, noise = draw_instance(operator, phi, separation, seed)
+    trajectory = measure(FAMILIES[operator], matrix, truth, noise_norm * noise, setting, mu, STAGES)
     return {
         "operator": operator,
         "phi": phi,
         "certified": not trajectory.unmet,
         "separation": separation,
-        "alpha": alpha,
+        "alpha": setting.alpha,
         "rho1": setting.rho1,
         "mu": mu if isinstance(mu, str) else mu[0],
         "relative_noise": noise_norm / norm(matrix @ truth.ravel()),
@@ -100,8 +108,9 @@ def section(plan: Plan) -> Section:
         "Measured errors against the bounds",
         [
             f"In {len(certified)} runs of {STAGES} stages whose hypotheses are proved, {verdict}. The error reached "
-            f"{ratios['Proposition 4.1, error']:.2f} of Proposition 4.1's bound and "
-            f"{ratios['Theorem 4.1, error']:.2f} of Theorem 4.1's."
+            f"{ratios['Proposition 4.1, error']:.2f} of Proposition 4.1's bound, "
+            f"{ratios['Theorem 4.1, error']:.2f} of Theorem 4.1's and {ratios['Theorem A']:.2f} of our "
+            "sharper Theorem A's."
         ],
         "A sampled estimate of ϑ₊ or ϑ₋ errs in the unsafe direction, so these operators have them in closed form: "
         "either A has full column rank, or its null space is spanned by Hurwitz-Radon matrices, in which a low-rank "
@@ -113,7 +122,10 @@ def section(plan: Plan) -> Section:
                 "bounds_ratios",
                 "The largest measured value over its bound, in all certified runs.",
                 ["inequality", "largest ratio"],
-                [[name, f"{ratio:.3f}"] for name, ratio in ratios.items()],
+                [
+                    [name.replace("as proved", "as its printed proof gives it"), f"{ratio:.3f}"]
+                    for name, ratio in ratios.items()
+                ],
             ),
             Table(
                 "bounds_operators",

@@ -13,9 +13,9 @@ from ..style import COLORS, new_figure, whole_ticks
 
 Run = dict[str, Any]
 _ERROR_CURVES = (
-    ("geometric_proved", "Theorem 4.2 as proved", "purple", ":"),
-    ("geometric_printed", "Theorem 4.2 as printed", "orange", "-."),
+    ("geometric_printed", "Theorem 4.2", "orange", "-."),
     ("xi_predicted", r"Theorem 4.1, $\Xi(\tilde\gamma_{k-1})$", "red", "--"),
+    ("sharp_predicted", r"our Theorem A, $\Xi^\sharp(\tilde\gamma^\sharp_{k-1})$", "purple", ":"),
     ("xi_measured", r"Proposition 4.1, $\Xi(\gamma_{k-1})$", "green", "-"),
     ("error", r"measured $\|X^k-\bar X\|_F$", "blue", "o-"),
 )
@@ -93,8 +93,6 @@ def _draw(axes: Axes, runs: list[Run], curves: Any) -> None:
     for key, label, color, style in curves:
         values = np.array([run[key] for run in runs], dtype=float)
         stages = np.arange(1, values.shape[1] + 1)
-        if key == "geometric_proved":  # at k = 1 it is the measured error itself
-            stages, values = stages[1:], values[:, 1:]
         axes.plot(stages, np.median(values, axis=0), style, color=COLORS[color], label=label, markersize=4)
         axes.fill_between(stages, values.min(axis=0), values.max(axis=0), color=COLORS[color], alpha=0.15, lw=0)
     whole_ticks(axes.xaxis)

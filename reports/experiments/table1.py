@@ -40,6 +40,18 @@ def cells(num: Arithmetic = FLOATS) -> list[dict[str, Any]]:
     ]
 
 
+def sharp_cells() -> list[dict[str, Any]]:
+    """Table 1 by Theorem A, from k = 0, the bound on stage 1 itself."""
+    count = len(TABLE["phi1"]["ratios"]) + 1
+    columns = {(phi, c): table1_setting(phi, c).steps(count, sharp=True) for phi in PHI_NAMES for c in TABLE["c"]}
+    return [
+        {"phi": phi, "k": k, "c": c, "sharp_xi_ratio": columns[phi, c][k].error}
+        for phi in PHI_NAMES
+        for k in range(count)
+        for c in TABLE["c"]
+    ]
+
+
 def place(cell: dict[str, Any]) -> str:
     row = "the limit" if cell["phi"] is None else f"{PHI_NAMES[cell['phi']]}, k = {cell['k']}"
     return f"{row}, c = {cell['c']:g}"
@@ -51,6 +63,7 @@ def section(plan: Plan) -> Section:
     ends = {phi: list(rho1_interval(as_phi(phi), TABLE["r"], TABLE["alpha"])) for phi in PHI_NAMES}
     width = len(TABLE["c"])
     rows = [records[at : at + width] for at in range(0, len(records), width)]
+    sharp = sharp_cells()
     columns = ["φ", "k", *(f"c = {c:g}" for c in TABLE["c"])]
 
     def lead(row: list[dict[str, Any]]) -> list[str]:
@@ -67,6 +80,17 @@ def section(plan: Plan) -> Section:
             columns,
             [lead(row) + [compared(cell) for cell in row] for row in rows],
             frozenset((at // width, 2 + at % width) for at, cell in enumerate(records) if not cell["agrees"]),
+        ),
+        Table(
+            "table1_sharp",
+            "Ours: the same table with Theorem A's sharper bound throughout the recursion, still over the paper's "
+            "Ξ(γ₀). k = 0 is stage 1. At c = 0 every stage has the bound Ξ(0), so the fall in Table 1's first column "
+            "comes from the proof and not from the method.",
+            columns,
+            [
+                lead(sharp[at:]) + [f"{cell['sharp_xi_ratio']:.4f}" for cell in sharp[at : at + width]]
+                for at in range(0, len(sharp), width)
+            ],
         ),
         Table(
             "table1_rank",
@@ -93,6 +117,6 @@ def section(plan: Plan) -> Section:
         [finding + (f" The arXiv text prints {misprints}." if wrong else "")],
         f"The recursion (20) at r = {TABLE['r']}, s = {TABLE['s']}, σ_r(X̄) = {TABLE['alpha']}·Ξ(γ₀) and μ = 1, "
         "with ρ₁ at the midpoint of the printed interval. The paper rounds upward.",
-        {"cells": records, "rho1_intervals": ends},
+        {"cells": records, "rho1_intervals": ends, "sharp_cells": sharp},
         tables,
     )

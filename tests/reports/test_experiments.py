@@ -1,10 +1,11 @@
 import json
 from itertools import pairwise
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
-from rankstage.reports.experiments import bounds, completion
+from rankstage.reports.experiments import bounds, completion, inexact
 from rankstage.reports.paper import PAPER
 from rankstage.reports.plan import Plan
 from rankstage.reports.problems import psd_completion
@@ -32,6 +33,7 @@ def test_every_inequality_of_section_4_holds_on_a_run(operator, phi, separation,
     for chain in (
         ("error", "xi_measured", "xi_predicted"),
         ("tail", "rank_measured", "rank_predicted"),
+        ("error", "sharp_measured", "sharp_predicted", "xi_predicted"),
         ("error", "geometric_printed"),
         ("error", "geometric_proved"),
     ):
@@ -46,6 +48,29 @@ def test_a_run_outside_the_hypotheses_is_labelled_and_can_break_the_curves():
     assert not run["certified"]
     assert bounds.largest_ratio([run], "Theorem 4.1, error") > 1
     assert bounds.run("12 x 12, m = 143", "phi1", 3, [1.25], seed=0)["unmet"] == ["μ is outside Theorem 4.1's range"]
+
+
+@pytest.mark.parametrize("phi", ["phi1", "phi2"])
+def test_a_stopped_solver_breaks_the_exact_bound_but_not_theorem_c(phi):
+    rough, fine = (inexact.run("12 x 12, m = 143", phi, iterations, seed=7000) for iterations in (1, 400))
+    assert rough["error"][0] > rough["exact_bound"][0]
+    for run in (rough, fine):
+        assert np.all(np.array(run["error"]) <= run["bound_measured"])
+    assert np.all(np.array(fine["bound_measured"]) <= np.array(fine["bound_predicted"]) + 1e-12)
+    assert fine["bound_predicted"] == pytest.approx(fine["exact_bound"], rel=1e-4)
+
+
+def test_the_computed_gap_covers_the_distance_to_cvxpys_optimum():
+    _, matrix, truth, noise = bounds.draw_instance("12 x 12, m = 143", "phi1", 3, seed=0)
+    data, weight, unknown = matrix @ truth.ravel() + noise, 0.5 * truth / np.linalg.norm(truth), cp.Variable((12, 12))
+    ball = cp.norm(matrix @ cp.vec(unknown, order="C") - data) <= 1
+    best = cp.Problem(cp.Minimize(cp.normNuc(unknown) - cp.sum(cp.multiply(weight, unknown))), [ball]).solve(
+        cp.CLARABEL
+    )
+    residual = data - matrix @ unknown.value.ravel()
+    point, size = ball.dual_value * residual / np.linalg.norm(residual), np.linalg.norm(truth, "nuc")
+    gap, excess = inexact.absolute_residuals(weight, truth, point, matrix, data, size)
+    assert (gap, excess) == pytest.approx((size - np.sum(weight * truth) - best, 0), abs=0.01)
 
 
 @pytest.mark.parametrize("kind", ["correlation", "covariance"])
