@@ -70,7 +70,14 @@ def stage_problem(family: Family, matrix: Array, truth: Array, noise: Array) -> 
 
 
 def measure(
-    family: Family, matrix: Array, truth: Array, noise: Array, setting: Setting, mu: Growth, stages: int
+    family: Family,
+    matrix: Array,
+    truth: Array,
+    noise: Array,
+    setting: Setting,
+    mu: Growth,
+    stages: int,
+    iterations: int = 20_000,
 ) -> Trajectory:
     """δ is 1."""
     assumption, unit, unmet = family.assumption, first_bound(family), []
@@ -87,7 +94,7 @@ def measure(
         unmet.append("μ is outside Theorem 4.1's range")
     problem = stage_problem(family, matrix, truth, noise)
     schedule = Schedule(setting.phi, setting.rho1 / unit, list(map(float, mu)), stages)
-    runs = list(algorithm1(AdmmEngine(problem, Limits(1e-8)), 1 / problem.misfit_unit, schedule))
+    runs = list(algorithm1(AdmmEngine(problem, Limits(1e-8, iterations)), 1 / problem.misfit_unit, schedule))
     if not all(run.solution.converged for run in runs):
         unmet.append("a stage did not converge")
 

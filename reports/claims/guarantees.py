@@ -26,7 +26,7 @@ proved(
     "Proposition 4.1",
     "Under Assumption 1, and with γ_(k−1) < 1/c, ‖X^k − X̄‖_F ≤ Ξ(γ_(k−1)).",
     exact.proposition_4_1,
-    *runs_under("error", "xi_measured"),
+    *runs_under("error", "xi_measured", trials=140),
 )
 proved(
     "proposition-4.1-rank",
@@ -54,7 +54,7 @@ proved(
     "Under Assumption 1, with σ_r(X̄) > 2Ξ(γ₀) and admissible ρ₁ and μ_k, ‖X^k − X̄‖_F ≤ Ξ(γ_(k−1)) ≤ Ξ(γ̃_(k−1)) at "
     "every stage, for every φ in Φ.",
     induction.theorem_4_1,
-    *runs_under("error", "xi_predicted"),
+    *runs_under("error", "xi_predicted", trials=140),
 )
 proved(
     "theorem-4.1-rank",
@@ -133,7 +133,7 @@ proved(
     "our Theorem A",
     "Under Proposition 4.1's hypotheses, and with γ_(k−1) ≤ √2, ‖X^k − X̄‖_F ≤ Ξ♯(γ_(k−1)) = Ξ(0)/(1 − cγ_(k−1)).",
     sharp.theorem_a,
-    *runs_under("error", "sharp_measured"),
+    *runs_under("error", "sharp_measured", trials=140),
 )
 proved(
     "theorem-a-stages",

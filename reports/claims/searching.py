@@ -113,7 +113,7 @@ def search(inequality: Inequality, effort: float = 1.0, seed: int = 0) -> Findin
         )
     ratio, numbers, used = max(cases, key=lambda case: case[0])
     verdict = Verdict.REFUTED if ratio > 1 else Verdict.TESTED
-    tally = f"{trials} trials {inequality.where}".strip()
+    tally = f"{informative} trials {inequality.where}".strip()
     evidence = (
         f"Violated: the left side is {f'{ratio:.4g}' if ratio < 1e3 else 'over 1000'} times the right at the witness."
         if ratio > 1

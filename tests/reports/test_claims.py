@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import sympy
 
-from rankstage.reports.claims import Inequality, ledger, penalty, prove_exactly, search
+from rankstage.reports.claims import Inequality, adversary, ledger, penalty, prove_exactly, search
 from rankstage.reports.claims.registry import Claim, Context, Proof
 from rankstage.reports.plan import Plan
 from rankstage.theory import Setting
@@ -76,6 +76,13 @@ def test_the_seed_reaches_searches_and_runs(cli):
 def test_bounds_that_stay_constant_do_not_pass_for_falling(monkeypatch):
     monkeypatch.setattr(Setting, "error_after", lambda self, step, num: step.error)
     assert search(INEQUALITIES["theorem-4.1-decreasing"]).verdict == "refuted"
+
+
+def test_a_stalled_run_neither_counts_nor_stops_a_search(monkeypatch):
+    monkeypatch.setattr(adversary, "_MOST_ITERATIONS", 25)
+    found = search(INEQUALITIES["proposition-4.1"])
+    assert found.verdict == "tested"
+    assert 0 < int(re.search(r"in (\d+) trials", found.evidence)[1]) < found.trials
 
 
 def test_a_violation_beside_a_proof_is_an_error():
