@@ -3,10 +3,12 @@
 from .admissible import best_rho1, least_alpha, rho1_interval
 from .arithmetic import FLOATS, HypothesisError, intervals, precision, symbolic
 from .bounds import Assumption, c_from_rip, gamma_0, statistical_error
+from .budget import measurements_needed
 from .convergence import Contraction, penalty_threshold, stage_count
 from .inexact import inexact_error, inexact_stages
 from .noise import noise_radius
 from .phi import Phi, Phi1, Phi2, as_phi, w_step
+from .prediction import predict, typical_singular_values
 from .recursion import Setting
 from .tangent import TangentSpace
 
@@ -28,12 +30,15 @@ __all__ = [
     "inexact_stages",
     "intervals",
     "least_alpha",
+    "measurements_needed",
     "noise_radius",
     "penalty_threshold",
     "precision",
+    "predict",
     "rho1_interval",
     "stage_count",
     "statistical_error",
     "symbolic",
+    "typical_singular_values",
     "w_step",
 ]

@@ -79,7 +79,7 @@ def _certify(matrix: Any, shape: tuple[int, int], r: int, seed: int) -> Certific
     if not choices:
         return Certificate("refuted", f"no whole s lies in [1, (n − 2r)/2] for n = {min(shape)} and r = {r}")
     measurements, bounds = matrix.shape[0], _sound_bounds(matrix, shape)
-    best = None if bounds is None else _best_constants(bounds, r, choices)
+    best = None if bounds is None else best_constants(bounds, r, choices)
     if best is not None:
         error, s, c = best
         brackets = tuple(_bracket(matrix, shape, k, bounds, seed) for k in (s, 2 * r + s, 2 * r + 2 * s))
@@ -104,7 +104,8 @@ def _sound_bounds(matrix: Any, shape: tuple[int, int]) -> Bounds | None:
     return discs
 
 
-def _best_constants(bounds: Bounds, r: int, choices: range) -> tuple[float, int, float] | None:
+def best_constants(bounds: Bounds, r: int, choices: range) -> tuple[float, int, float] | None:
+    """Ξ(γ₀)/δ, s and c at the best of the `choices` of s; None if the bounds certify none."""
     found = []
     for s in choices:
         lower = bounds.lower(2 * r + 2 * s)

@@ -55,7 +55,7 @@ class Step:
 def subspace_bound(relative_error: Number, num: Arithmetic = FLOATS) -> Number:
     """β̃ = −ln(1 − √2·e/σ_r)/√2, which bounds ‖U₁V₁ᵀ − Ū₁V̄₁ᵀ‖_F by Appendix Lemma 2."""
     root_2 = num.sqrt(num.number(2))
-    return -num.log(1 - root_2 * relative_error) / root_2
+    return -(num.log(1 - root_2 * relative_error) / root_2)
 
 
 def nth_mu(mu: Sequence[Number], k: int) -> Number:

@@ -1,0 +1,185 @@
+"""The error and rank that each stage can be expected to have under Gaussian sensing. A prediction, and no bound."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .evolution import TOLERANCE, Evolution
+from .phi import Phi, as_phi, weight_spectrum
+from .recursion import nth_mu
+from .thresholding import Array
+
+_POOLED_ENTRIES = 160_000  # over all samples; the sampling error is then about 1%
+_MOST_SAMPLES = 64
+_LARGEST_ENTRIES = 250_000
+_LEAST_NOISE = 1e-5  # its square is still well above the rounding of YYᵀ
+_RECOVERED = 100 * _LEAST_NOISE
+
+
+@dataclass(frozen=True)
+class PredictedStage:
+    error: float
+    """‖X^k − X̄‖_F/‖X̄‖_F. Like the rank, it is NaN unless `converged`."""
+    rank: float
+    """A mean over draws, and so seldom a whole number."""
+    spectral_norm: float
+    converged: bool
+    unique: bool = True
+    """False where the δ-ball does not bind. Then the error depends on the solver, and this is that of the best fit."""
+
+
+@dataclass(frozen=True)
+class Prediction:
+    stages: list[PredictedStage]
+    simulated_shape: tuple[int, int]
+    """Smaller than the shape asked for where that is large."""
+
+    @property
+    def converged(self) -> bool:
+        return all(stage.converged for stage in self.stages)
+
+
+def typical_singular_values(shape: tuple[int, int], rank: int) -> Array:
+    """The mean singular values of a product of two Gaussian factors, as X̄ is in Section 5.1."""
+    _check_shape(shape, rank)
+    random, total = np.random.default_rng(0), np.zeros(rank)
+    draws = max(2000 // rank**2, 1)
+    for _ in range(draws):
+        # Bartlett's triangular factor has the singular values of a Gaussian one, at any length.
+        left, right = (
+            np.tril(random.standard_normal((rank, rank)), -1)
+            + np.diag(np.sqrt(random.chisquare(side - np.arange(rank))))
+            for side in shape
+        )
+        total += np.linalg.svd(left.T @ right, compute_uv=False)
+    return total / draws
+
+
+def predict(
+    shape: tuple[int, int],
+    singular_values: Sequence[float] | Array,
+    measurements: int,
+    noise: float = 0.1,
+    stages: int = 5,
+    *,
+    phi: Any = "phi2",
+    rho1: float | None = None,
+    mu: float | Sequence[float] = 1.25,
+    samples: int | None = None,
+    seed: int = 0,
+) -> Prediction:
+    """For Gaussian Aᵢ, ‖ξ‖ = noise·‖𝒜X̄‖ and δ = noise·‖b‖. `phi`, `rho1` and `mu` are as in `recover`.
+
+    The equations hold means over Gaussian matrices. By default there are enough `samples` for an error of about 1%.
+    """
+    values, factors = _checked_values(shape, singular_values), np.atleast_1d(np.asarray(mu, dtype=float))
+    _require(_is_count(measurements), f"the number of measurements must be a positive whole number, not {measurements}")
+    _require(_is_count(stages), f"the number of stages must be a positive whole number, not {stages}")
+    _require(
+        isinstance(noise, Real) and 0 <= float(noise) < 1, f"the noise is relative, and lies in [0, 1), not {noise}"
+    )
+    _require(rho1 is None or 0 < rho1 < math.inf, f"Algorithm 1 needs a finite ρ₁ > 0, not {rho1}")
+    _require(
+        factors.size > 0 and bool(np.all((factors >= 1) & (factors < math.inf))),
+        f"Algorithm 1 needs finite μ ≥ 1, not {mu}",
+    )
+    _require(samples is None or _is_count(samples), f"the samples must be a positive whole number, not {samples}")
+    model, stages = _Model.of(shape, values, measurements), int(stages)
+    samples = int(samples or min(max(round(_POOLED_ENTRIES / math.prod(model.shape)), 1), _MOST_SAMPLES))
+    found = list(model.stages(noise, stages, as_phi(phi), rho1, factors.tolist(), samples, seed))
+    unsolved = PredictedStage(math.nan, math.nan, math.nan, converged=False)
+    simulated = model.shape if shape[0] <= shape[1] else model.shape[::-1]
+    return Prediction(found + [unsolved] * (stages - len(found)), simulated)
+
+
+@dataclass(frozen=True)
+class _Model:
+    """A wide problem of bounded size with the same measurements for each degree of freedom."""
+
+    shape: tuple[int, int]
+    values: Array
+    """Of unit norm."""
+    measurements: float
+    value_unit: float
+    rank_unit: float
+
+    @classmethod
+    def of(cls, shape: tuple[int, int], values: Array, measurements: int) -> _Model:
+        (short, long), rank = sorted(map(int, shape)), len(values)
+        rows, columns, kept = short, long, rank
+        if short * long > _LARGEST_ENTRIES:
+            rows = max(round(math.sqrt(_LARGEST_ENTRIES * short / long)), min(short, 100))
+            columns, kept = max(_LARGEST_ENTRIES // rows, rows), max(round(rank * rows / short), min(rank, 8))
+        # Each simulated value stands for an equal share of the given ones, and has their mean square.
+        energies = np.interp(
+            np.linspace(0, rank, kept + 1), np.arange(rank + 1), np.cumsum([0, *(values[::-1] / values[0]) ** 2])
+        )
+        merged = np.sqrt(np.diff(energies) * kept / rank)[::-1]
+        share, size = kept * (rows + columns - kept) / (rank * (short + long - rank)), float(np.linalg.norm(merged))
+        return cls((rows, columns), merged / size, measurements * share, size * float(values[0]), rank / kept)
+
+    def stages(
+        self, noise: float, count: int, phi: Phi, rho1: float | None, mu: list[float], samples: int, seed: int
+    ) -> Iterator[PredictedStage]:
+        """Up to the first whose equations are not solved."""
+        truth, diagonal = np.zeros((samples, *self.shape)), np.arange(len(self.values))
+        truth[:, diagonal, diagonal] = self.values
+        evolution = Evolution(truth, self.measurements, max(noise, _LEAST_NOISE), np.random.default_rng(seed))
+        weight = np.zeros_like(truth)
+        for k in range(1, count + 1):
+            solved = evolution.stage(weight)
+            if not solved.miss <= TOLERANCE:
+                return
+            values, error, rank = (
+                solved.estimate.values,
+                solved.error,
+                float(np.count_nonzero(solved.estimate.values) / samples),
+            )
+            if noise < _LEAST_NOISE and error < _RECOVERED:  # then the error is proportional to the noise
+                error, rank = error * noise / _LEAST_NOISE, rank if noise else len(self.values)
+            largest = values.max(axis=1, keepdims=True, initial=0)
+            yield PredictedStage(
+                error, rank * self.rank_unit, float(largest.mean()) * self.value_unit, True, not solved.slack
+            )
+            if k == 1:
+                rho: Any = 10 / np.where(largest > 0, largest, 1) if rho1 is None else rho1 * self.value_unit
+            else:
+                rho = rho * nth_mu(mu, k)
+            if k < count:
+                weight = solved.estimate.with_values(weight_spectrum(phi, rho, values))
+
+
+def _require(holds: bool, fault: str) -> None:
+    if not holds:
+        raise ValueError(fault)
+
+
+def _is_count(value: Any) -> bool:
+    return isinstance(value, Real) and 1 <= float(value) < math.inf and float(value).is_integer()
+
+
+def _check_shape(shape: tuple[int, int], rank: int) -> None:
+    _require(
+        len(shape) == 2 and all(isinstance(side, Integral) and side > 0 for side in shape),
+        f"the shape must be two positive whole numbers, not {shape}",
+    )
+    _require(
+        isinstance(rank, Integral) and 1 <= rank <= min(shape),
+        f"a {shape[0]} x {shape[1]} matrix needs a rank from 1 to {min(shape)}, not {rank}",
+    )
+
+
+def _checked_values(shape: tuple[int, int], singular_values: Any) -> Array:
+    """The nonzero ones, in falling order."""
+    values = np.asarray(singular_values, dtype=float)
+    _require(values.ndim == 1, "the singular values must be a list; `typical_singular_values` makes one from a rank")
+    _require(bool(np.all((values >= 0) & (values < math.inf))), "the singular values must be finite and not negative")
+    values = np.sort(values[values > 1e-14 * values.max(initial=0)])[::-1]
+    _check_shape(shape, len(values))
+    return values
