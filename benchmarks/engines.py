@@ -25,8 +25,8 @@ PROBLEMS = {
     "covariance": (lambda: psd_completion("covariance", 1000, 5, 9559, (100, 100), 1.21, seed=0), 4),
     "correlation": (lambda: psd_completion("correlation", 500, 5, 4800, (0, 50), 1.2, seed=0), 4),
     "rectangular": (lambda: completion((400, 200), 5, 9000, seed=0), 4),
-    "sensing": (lambda: sensing(40, 3, 462, seed=0), 4),
-    "figure1": (lambda: sensing(100, 6, 2328, seed=0), 5),
+    "sensing": (lambda: sensing((40, 40), 3, 462, seed=0), 4),
+    "figure1": (lambda: sensing((100, 100), 6, 2328, seed=0), 5),
 }
 
 

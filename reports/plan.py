@@ -70,6 +70,8 @@ def summary(runs: Sequence[dict[str, Any]], keys: Sequence[str]) -> dict[str, An
 
 
 def quoted(record: dict[str, Any], key: str, style: str = ".3f") -> str:
+    if record[key] is None:
+        return "none"
     spread = record.get(f"{key}_interval")
     return f"{record[key]:{style}}" + (f" [{spread[0]:{style}}, {spread[1]:{style}}]" if spread else "")
 

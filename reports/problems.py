@@ -41,13 +41,13 @@ def with_noise(clean: Array, random: np.random.Generator, level: float = NOISE) 
     return clean + level * norm(clean) / norm(noise) * noise
 
 
-def sensing(size: int, rank: int, samples: int, seed: int) -> Instance:
+def sensing(shape: Shape, rank: int, samples: int, seed: int) -> Instance:
     """Section 5.1: Gaussian measurements, five fixed entries and ‖X‖ ≤ 2‖X̄‖."""
-    random, shape = np.random.default_rng(seed), (size, size)
-    left, right = random.standard_normal((2, size, rank))
+    random = np.random.default_rng(seed)
+    left, right = (random.standard_normal((side, rank)) for side in shape)
     truth = left @ right.T
-    index = random.choice(size * size, 5, replace=False)
-    matrix = random.standard_normal((samples, size * size))
+    index = random.choice(truth.size, 5, replace=False)
+    matrix = random.standard_normal((samples, truth.size))
     values = with_noise(matrix @ truth.ravel(), random)
     structure = General(2 * float(np.linalg.norm(truth, 2)))
     data = Measurements(LinearMap(matrix, shape), values)
@@ -56,9 +56,19 @@ def sensing(size: int, rank: int, samples: int, seed: int) -> Instance:
 
 
 def psd_completion(
-    kind: str, size: int, rank: int, samples: int, fixed: tuple[int, int], eigenvalue_ratio: float, seed: int
+    kind: str,
+    size: int,
+    rank: int,
+    samples: int,
+    fixed: tuple[int, int],
+    eigenvalue_ratio: float,
+    seed: int,
+    noise: float = NOISE,
 ) -> Instance:
-    """Section 5.2, for `kind` "correlation" or "covariance"; `fixed` counts diagonal and off-diagonal entries."""
+    """Section 5.2, for `kind` "correlation" or "covariance"; `fixed` counts diagonal and off-diagonal entries.
+
+    δ is 0.1‖b‖ whatever the `noise`.
+    """
     random, shape = np.random.default_rng(seed), (size, size)
     draw = random.standard_normal((size, rank))
 
@@ -75,7 +85,7 @@ def psd_completion(
     pool = off_diagonal if kind == "correlation" else pool
     seen = np.sort(pool[~np.isin(pool, known)][:samples])
     clean, exact = (Sampling(shape, index).apply_factors(factor, factor) for index in (seen, known))
-    values = with_noise(clean, random)
+    values = with_noise(clean, random, noise)
     limit = (1 + 0.01 * random.random()) * float((factor**2).sum(axis=1).max())
     structure = Correlation() if kind == "correlation" else Covariance(limit)
     problem = Problem.build(Cells(shape, seen, values), structure, Cells(shape, known, exact))

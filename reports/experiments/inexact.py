@@ -154,11 +154,11 @@ def section(plan: Plan) -> Section:
         "inexact",
         "Inexact stages: the paper's open problem",
         [
-            f"With the solver stopped after {_ITERATIONS[0]} to {_ITERATIONS[-1]} iterations, "
-            f"{'; '.join(failures) or 'our Theorem C bounds the error'} at the {len(ratios['bound_measured'])} of "
-            f"{_STAGES * len(runs)} stages that meet its hypotheses; the error reaches "
-            f"{max(ratios['bound_measured']):.2f} of it. Theorem 4.1's bound, which needs exact stages, is exceeded at "
-            f"{sum(ratio > 1 for ratio in ratios['exact_bound'])}."
+            f"We stop the solver after {_ITERATIONS[0]} to {_ITERATIONS[-1]} iterations, in {_STAGES * len(runs)} "
+            "stages. Theorem 4.1's bound, which needs exact stages, is exceeded in "
+            f"{sum(ratio > 1 for ratio in ratios['exact_bound'])} of them. Our Theorem C applies to "
+            f"{len(ratios['bound_measured'])}, and the error is at most {max(ratios['bound_measured']):.2f} of its "
+            "bound."
         ],
         "ADMM runs each of three stages for a fixed number of iterations, on operators whose constants are proved. The "
         "gap ε comes from the solver's own dual point and ‖X̄‖_* ≤ rR, and the excess η from ‖𝒜X − b‖; both are "

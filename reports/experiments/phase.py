@@ -12,6 +12,7 @@ from ..plan import Plan, summary
 from ..problems import completion
 from ..section import Plot, Section, Table
 from ..style import COLORS, new_figure
+from .predicted import boundary
 from .staged import run_stages, stage_record
 
 _SUCCESS = 1e-3
@@ -39,12 +40,16 @@ def section(plan: Plan) -> Section:
         for setting, runs in zip(settings, groups, strict=True)
     ]
     grids = [np.reshape([cell[f"{stage}_success"] for cell in cells], (len(ranks), -1)) for stage in ("first", "final")]
+    calls = [(boundary, {"n": n, "r": r, "stages": [1, _STAGES], "success": _SUCCESS}) for r in ranks]
+    predicted = np.array([found["m"] for found in plan.runner.map("predicted boundary", calls)]).T / n**2
     figure, axes = new_figure(1, 2)
     fine = np.linspace(0, ranks[-1] + 1, 100)
-    for panel, grid, title in zip(axes, grids, ("stage 1, the nuclear norm", f"stage {_STAGES}"), strict=True):
+    titles = "stage 1, the nuclear norm", f"stage {_STAGES}"
+    for panel, grid, edge, title in zip(axes, grids, predicted, titles, strict=True):
         mesh = panel.pcolormesh(shares, list(ranks), grid, cmap="Blues", vmin=0, vmax=1, shading="nearest")
         limits = panel.get_xlim()
         panel.plot(fine * (2 * n - fine) / n**2, fine, color=COLORS["red"], label="m = degrees of freedom")
+        panel.plot(edge, list(ranks), "o-", color=COLORS["green"], markersize=4, label="predicted for sensing")
         panel.set(title=title, xlabel="share of entries observed", ylabel="rank", xlim=limits, yticks=list(ranks))
     axes[0].legend(loc="upper left")
     figure.colorbar(mesh, ax=axes, label="share of draws recovered")
@@ -55,7 +60,15 @@ def section(plan: Plan) -> Section:
         return f"{shares[start]:.0%}" if start < len(shares) else "none"
 
     rows = [
-        [str(r), f"{r * (2 * n - r) / n**2:.0%}", *(least_share(grid[at]) for grid in grids)]
+        [
+            str(r),
+            f"{r * (2 * n - r) / n**2:.0%}",
+            *(
+                cell
+                for grid, edge in zip(grids, predicted, strict=True)
+                for cell in (least_share(grid[at]), f"{edge[at]:.0%}")
+            ),
+        ]
         for at, r in enumerate(ranks)
     ]
     stalled = sum(not run["converged"] for runs in groups for run in runs)
@@ -69,19 +82,20 @@ def section(plan: Plan) -> Section:
         f"Noiseless completion with δ = 0; recovered means a relative error under {_SUCCESS:g}. Draws for each cell: "
         f"{plan.seeds}. Runs in which a stage stopped at its limit of 2000 iterations: {stalled}; they count by "
         "their error.",
-        {"cells": cells},
+        {"cells": cells, "predicted_shares": {"ranks": list(ranks), "first": predicted[0], "final": predicted[1]}},
         [
             Table(
                 "phase",
                 "The share of entries from which at least half the draws are recovered.",
-                ["rank", "degrees of freedom", "stage 1", f"stage {_STAGES}"],
+                ["rank", "degrees of freedom", "stage 1", "predicted", f"stage {_STAGES}", "predicted"],
                 rows,
             )
         ],
         [
             Plot(
                 "phase",
-                "Recovery over rank and sample count. Left of the red line no method can succeed.",
+                "Recovery over rank and sample count. Left of the red line no method can succeed. The predicted "
+                "boundary is that of Gaussian sensing; completion needs more, most of all at low rank.",
                 figure,
             )
         ],

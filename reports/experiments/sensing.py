@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..plan import Plan, interval, median, quoted, summary, unconverged
 from ..problems import sensing
 from ..section import Plot, Section, Table
 from ..style import COLORS, new_figure, whole_ticks
+from .predicted import predictions, unsolved
 from .staged import run_stages, stage_record
 
 _REDUCED_SIZE = 40
@@ -19,32 +21,42 @@ _SETUP = "Gaussian measurements with 10% noise, five fixed entries, ‖X‖ ≤ 
 
 
 def run(n: int, r: int, m: int, stages: int, seed: int) -> dict[str, Any]:
-    instance = sensing(n, r, m, seed)
+    instance = sensing((n, n), r, m, seed)
     return stage_record(instance, run_stages(instance, stages))
 
 
 def _curve(axes: Axes, x: Any, middle: Any, band: Any, color: str, label: str | None = None) -> None:
-    axes.plot(x, middle, "o-", color=COLORS[color], markersize=4, label=label)
+    axes.plot(x, middle, "o", color=COLORS[color], markersize=4, label=label)
     axes.fill_between(x, *band, color=COLORS[color], alpha=0.2, lw=0)
 
 
+def _repeated(plan: Plan) -> Plan:
+    """Small problems scatter too much for one draw to be set beside a predicted mean."""
+    return plan if plan.full else replace(plan, seeds=max(plan.seeds, 3))
+
+
 def figure1(plan: Plan) -> Section:
+    plan = _repeated(plan)
     setting = dict(PAPER["figure1"])
     if not plan.full:
         setting |= {"n": _REDUCED_SIZE, "r": 3, "m": 2 * 3 * (2 * _REDUCED_SIZE - 3)}
     (runs,) = plan.sweep("figure 1", run, [setting])
     errors, ranks, stages = median(runs, "relerr"), median(runs, "rank"), np.arange(1, setting["stages"] + 1)
+    (predicted,) = predictions(plan, [setting])
     figure, axes = new_figure(1, 2)
     for panel, key, label in zip(axes, ("relerr", "rank"), ("relative error", "rank"), strict=True):
-        _curve(panel, stages, median(runs, key), interval(runs, key), "blue")
+        _curve(panel, stages, median(runs, key), interval(runs, key), "blue", "measured")
+        panel.plot(stages, predicted[key], color=COLORS["blue"], linewidth=1.3, label="predicted")
         panel.set(xlabel="stage k", ylabel=label, ylim=(0, None))
         whole_ticks(panel.xaxis)
     whole_ticks(axes[1].yaxis)
+    axes[0].set_ylim(top=1.08 * max(errors[0], predicted["relerr"][0] or 0, axes[0].get_ylim()[1]))
     axes[1].axhline(setting["r"], color=COLORS["grey"], linestyle=":", label="true rank")
     axes[1].legend(frameon=False)
     low, high = interval(runs, "relerr")
     records = [
         {"stage": int(k), "relerr": errors[k - 1], "rank": ranks[k - 1]}
+        | {f"predicted_{key}": predicted[key][k - 1] for key in ("relerr", "rank")}
         | ({"relerr_interval": [low[k - 1], high[k - 1]]} if plan.seeds > 1 else {})
         for k in stages
     ]
@@ -62,12 +74,21 @@ def figure1(plan: Plan) -> Section:
             Table(
                 "figure1",
                 "The numbers in the figure.",
-                ["stage", "relative error", "rank"],
-                [[str(row["stage"]), quoted(row, "relerr"), f"{row['rank']:g}"] for row in records],
+                ["stage", "relative error", "predicted", "rank", "predicted"],
+                [
+                    [
+                        str(row["stage"]),
+                        quoted(row, "relerr"),
+                        quoted(row, "predicted_relerr"),
+                        f"{row['rank']:g}",
+                        quoted(row, "predicted_rank", ".1f"),
+                    ]
+                    for row in records
+                ],
             )
         ],
         [Plot("figure1", "Relative error and rank of X^k.", figure)],
-        unconverged("figure1", [runs]),
+        [*unconverged("figure1", [runs]), *unsolved("figure1", [predicted])],
     )
 
 
@@ -81,13 +102,20 @@ def figure2_settings(full: bool) -> list[dict[str, Any]]:
 
 
 def figure2(plan: Plan) -> Section:
+    plan = _repeated(plan)
     settings = figure2_settings(plan.full)
     n, r = settings[0]["n"], settings[0]["r"]
     groups = plan.sweep("figure 2", run, settings)
     keys = ("first_relerr", "final_relerr", "first_rank", "final_rank", "final_reduction")
+    found = predictions(plan, settings)
     rows = [
         {"nu": round(setting["m"] / (r * (2 * n - r)), 1), "m": setting["m"], **summary(runs, keys)}
-        for setting, runs in zip(settings, groups, strict=True)
+        | {
+            f"predicted_{stage}_{key}": predicted[key][at]
+            for stage, at in (("first", 0), ("final", -1))
+            for key in ("relerr", "rank")
+        }
+        for setting, runs, predicted in zip(settings, groups, found, strict=True)
     ]
     figure, axes = new_figure(1, 2)
     for panel, key, label in zip(axes, ("relerr", "rank"), ("relative error", "rank"), strict=True):
@@ -98,9 +126,16 @@ def figure2(plan: Plan) -> Section:
             column = f"{stage}_{key}"
             band = np.transpose([interval(runs, column) for runs in groups])
             _curve(panel, [row["nu"] for row in rows], [row[column] for row in rows], band, color, name)
+            panel.plot(
+                [row["nu"] for row in rows],
+                [row[f"predicted_{column}"] for row in rows],
+                color=COLORS[color],
+                linewidth=1.3,
+            )
         panel.set(xlabel="samples per degree of freedom ν", ylabel=label, ylim=(0, None))
     whole_ticks(axes[1].yaxis)
     axes[1].axhline(r, color=COLORS["grey"], linestyle=":")
+    axes[0].plot([], [], color=COLORS["ink"], linewidth=1.3, label="predicted")
     axes[0].legend(frameon=False)
     right_from = next(
         (row for at, row in enumerate(rows) if all(later["final_rank"] == r for later in rows[at:])), None
@@ -114,13 +149,25 @@ def figure2(plan: Plan) -> Section:
     table = Table(
         "figure2",
         "The numbers in the figure.",
-        ["ν", "m", "stage 1 error", "stage 5 error", "reduction", "stage 1 rank", "stage 5 rank"],
+        [
+            "ν",
+            "m",
+            "stage 1 error",
+            "predicted",
+            "stage 5 error",
+            "predicted",
+            "reduction",
+            "stage 1 rank",
+            "stage 5 rank",
+        ],
         [
             [
                 f"{row['nu']:.1f}",
                 str(row["m"]),
                 quoted(row, "first_relerr"),
+                quoted(row, "predicted_first_relerr"),
                 quoted(row, "final_relerr"),
+                quoted(row, "predicted_final_relerr"),
                 quoted(row, "final_reduction", ".0%"),
                 quoted(row, "first_rank", "g"),
                 quoted(row, "final_rank", "g"),
@@ -133,7 +180,8 @@ def figure2(plan: Plan) -> Section:
         plan.titled("Figure 2: sensing, by the number of samples"),
         [
             f"At n = {n}, five stages lower the nuclear norm's error by {min(reductions):.0%} to "
-            f"{max(reductions):.0%} over ν = 1 to 3. {rank_note}"
+            f"{max(reductions):.0%} over ν = 1 to 3; the paper reports at least "
+            f"{PAPER['figure2']['reduction']:.0%} at n = {PAPER['figure2']['n']}. {rank_note}"
         ],
         f"n = {n}, r = {r}, m = νr(2n − r). {_SETUP} {plan.repeats}",
         {"rows": rows, "n": n, "r": r},
@@ -141,9 +189,10 @@ def figure2(plan: Plan) -> Section:
         [
             Plot(
                 "figure2",
-                "Relative error and rank after one stage and after five; the dotted line is the true rank.",
+                "Relative error and rank after one stage and after five: dots are measured, lines predicted. The "
+                "dotted line is the true rank.",
                 figure,
             )
         ],
-        unconverged("figure2", groups),
+        [*unconverged("figure2", groups), *unsolved("figure2", found)],
     )
