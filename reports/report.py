@@ -2,40 +2,52 @@
 
 from __future__ import annotations
 
-import base64
-import io
 import json
 import platform
-import re
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import jinja2
-from markupsafe import Markup, escape
-
 from .atomic import replacing
 from .claims import ledger
-from .experiments import beyond, bounds, completion, inexact, phase, sensing, structures, table1
+from .experiments import (
+    accuracy,
+    beyond,
+    bounds,
+    completion,
+    inexact,
+    phase,
+    reach,
+    readings,
+    schedule,
+    sensing,
+    structures,
+    table1,
+)
 from .plain import plain
 from .plan import Plan
-from .section import Plot, Section
+from .section import Section
+from .webpage import render
 
 RESULTS_FORMAT = 1
 SECTIONS: dict[str, Callable[[Plan], Section]] = {
+    "reach": reach.section,
     "table1": table1.section,
     "bounds": bounds.section,
     "inexact": inexact.section,
-    "ledger": ledger.section,
     "beyond": beyond.section,
+    "prediction": accuracy.section,
     "figure1": sensing.figure1,
     "figure2": sensing.figure2,
+    "phase": phase.section,
+    "schedule": schedule.section,
     "table2": completion.table2,
     "table3": completion.table3,
-    "phase": phase.section,
+    "readings": readings.section,
     "structures": structures.section,
+    "ledger": ledger.section,
 }
 
 
@@ -67,44 +79,28 @@ def write_section(section: Section, plan: Plan, folder: Path) -> None:
     if section.name != "ledger":  # its prose is full of symbols that plain LaTeX lacks
         _write(folder / f"{section.name}.tex", "\n\n".join(table.latex() for table in section.tables))
     for plot in section.plots:
-        for suffix, metadata in ((".png", None), (".pdf", {"CreationDate": None})):
-            with replacing(folder / f"{plot.name}{suffix}") as draft:
-                plot.figure.savefig(draft, dpi=130, metadata=metadata)
+        with replacing(folder / f"{plot.name}.png") as draft:
+            draft.write_bytes(plot.png)
+        with replacing(folder / f"{plot.name}.pdf") as draft:
+            plot.figure.savefig(draft, dpi=130, metadata={"CreationDate": None})
 
 
 def write_report(plan: Plan, folder: Path, announce: Callable[[Section], None]) -> list[Section]:
-    sections = []
-    for build in SECTIONS.values():
-        sections.append(build(plan))
-        write_section(sections[-1], plan, folder)
-        announce(sections[-1])
+    sections, writes = [], []
+    # Rendering figures takes seconds, which the next section's runs can use.
+    with ThreadPoolExecutor(1) as writer:
+        for build in SECTIONS.values():
+            sections.append(build(plan))
+            writes.append(writer.submit(write_section, sections[-1], plan, folder))
+            announce(sections[-1])
+    for write in writes:
+        write.result()
     _write(folder / "index.html", page(sections, plan))
     return sections
 
 
 def page(sections: Sequence[Section], plan: Plan) -> str:
-    """One HTML file that needs no other."""
-    source = files(__package__).joinpath("page.html.j2").read_text(encoding="utf-8")
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    environment.filters |= {"png": _embedded, "typeset": _typeset}
-    return environment.from_string(source).render(sections=sections, plan=plan, versions=versions())
-
-
-def _typeset(text: str) -> Markup:
-    """Escape the text, then set x_k, x^(k−1) and `code` as HTML."""
-
-    def script(match: re.Match[str]) -> str:
-        tag = "sub" if match[1] == "_" else "sup"
-        return f"<{tag}>{match[2] or match[3]}</{tag}>"
-
-    scripted = re.sub(r"([_^])(?:\(([^()]*)\)|(T⊥|max|[A-Za-zκ*](?![A-Za-z])))", script, str(escape(text)))
-    return Markup(re.sub("`([^`]*)`", r"<code>\1</code>", scripted))
-
-
-def _embedded(plot: Plot) -> str:
-    image = io.BytesIO()
-    plot.figure.savefig(image, format="png", dpi=130)
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+    return render(sections, plan, versions())
 
 
 def _write(path: Path, text: str) -> None:

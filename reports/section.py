@@ -7,6 +7,7 @@ import io
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from tabulate import tabulate
@@ -21,7 +22,7 @@ _LATEX = str.maketrans(
         **{
             char: f"$\\{name}$"
             for char, name in zip(
-                "φρΞΓγανϱδ≤†⊥",
+                "φρΞΓγανϱδ≤†⊥μ",
                 (
                     "phi",
                     "rho",
@@ -35,11 +36,15 @@ _LATEX = str.maketrans(
                     "le",
                     "dagger",
                     "perp",
+                    "mu",
                 ),
                 strict=True,
             )
         },
         "♯": r"$^\sharp$",
+        "‖": r"$\|$",
+        "¹": "$^1$",
+        "·": r"$\cdot$",
         "−": "$-$",
         "–": "--",
         "\u0303": "",
@@ -76,6 +81,12 @@ class Plot:
     caption: str
     figure: Figure
 
+    @cached_property
+    def png(self) -> bytes:
+        image = io.BytesIO()
+        self.figure.savefig(image, format="png", dpi=130)
+        return image.getvalue()
+
 
 @dataclass(frozen=True)
 class Section:
@@ -89,6 +100,9 @@ class Section:
     plots: Sequence[Plot] = ()
     failures: Sequence[str] = field(default_factory=tuple)
     """Failed checks and unconverged solves, which make the exit status 1."""
+    leading_plots: int = 2
+    leading_tables: int = 1
+    """The page shows these, the tables only where there is no plot, and folds the others away."""
 
     def csv(self) -> str:
         records = [_flat(record) for record in next(iter(self.data.values()))]

@@ -12,7 +12,10 @@ from .. import __version__
 from ..inputs import STRUCTURES
 from ..solver.auto import ENGINES
 
-EXPERIMENTS = ("table1", "table2", "table3", "figure1", "figure2", "bounds", "inexact", "phase", "structures")
+EXPERIMENTS = (
+    *("table1", "table2", "table3", "figure1", "figure2", "bounds", "inexact", "phase", "structures"),
+    *("reach", "prediction", "schedule", "readings"),
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -54,10 +57,11 @@ def build_parser() -> argparse.ArgumentParser:
         ("reproduce", "research", "regenerate one table or figure", _reproduce),
         ("verify", "research", "compute a verdict for each claim of the paper", _verify),
         ("bounds", "theory", "evaluate the theory at your own setting", _bounds),
+        ("predict", "prediction", "predict each stage's error for Gaussian sensing", _predict),
         ("certify", "theory", "decide Assumption 1 for your own operator", _certify),
         ("recover", "recovery", "recover your own matrix or series", _recover),
     ):
-        command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
         add_flags(command)
         command.add_argument("--json", action="store_true", help="print one JSON document on standard output")
         command.set_defaults(handler=(module, name))
@@ -126,6 +130,23 @@ def _bounds(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("inexact stages, by Theorem C").add_argument
     add("--gap", type=_not_negative(float), metavar="G", help="each stage misses its optimum by at most G·Ξ(0)")
     add("--excess", type=_not_negative(float), metavar="E", help="each stage has ‖𝒜X − b‖ ≤ (1 + E)·δ")
+
+
+def _predict(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--shape", type=_positive(int), nargs=2, required=True, metavar=("N1", "N2"), help="the shape of X")
+    either = parser.add_mutually_exclusive_group(required=True).add_argument
+    either("--rank", type=_positive(int), metavar="R", help="X is a product of Gaussian factors of this rank")
+    either("--singular-values", type=float, nargs="+", metavar="S", help="those of X")
+    either = parser.add_mutually_exclusive_group(required=True).add_argument
+    either("--measurements", type=_positive(int), metavar="M", help="how many there are")
+    either("--target", type=float, metavar="E", help="find the fewest that reach this relative error")
+    add("--noise", type=float, default=0.1, help="‖ξ‖/‖𝒜X‖, and also δ/‖b‖ (default 0.1)")
+    add("--stages", type=_positive(int), default=5, metavar="K", help="default 5")
+    _phi_flags(add)
+    add("--rho1", type=float, help="ρ₁ (default 10/‖X¹‖)")
+    add("--mu", type=float, nargs="+", default=[1.25], help="μ₂, μ₃, …, the last repeating (default 1.25)")
+    add("--seed", type=_not_negative(int), default=0, help="seeds the means in the equations (default 0)")
 
 
 def _certify(parser: argparse.ArgumentParser) -> None:

@@ -14,6 +14,7 @@ from ..reports.plan import Plan
 from ..reports.report import SECTIONS, document, write_report, write_section
 from ..reports.runner import Runner, available_cores
 from ..reports.section import Section
+from ..reports.webpage.verdict import verdict_lines
 from .shared import print_json
 
 _MOST_DEFAULT_JOBS = 8  # a sensing run at the paper's size holds about 1 GB
@@ -27,7 +28,8 @@ def report(options: Namespace) -> int:
     if options.json:
         print_json({"page": str(page), "sections": [document(section, plan) for section in sections]})
     else:
-        print(*(_wrapped(finding, "- ") for section in sections for finding in section.findings), sep="\n")
+        lines = verdict_lines({section.name: section for section in sections})
+        print(*(_wrapped(f"{line.lead} {line.text}", "- ") for line in lines), sep="\n")
         print(f"\nOpen {page}")
     return _status(sections)
 

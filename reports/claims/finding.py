@@ -26,6 +26,9 @@ class Kind(StrEnum):
     OUR_RUNS = "our runs"
 
 
+NOT_THE_PAPERS = (Kind.NOT_CLAIMED, Kind.OUR_RUNS)
+
+
 class UndecidedError(Exception):
     """A comparison could be neither proved nor refuted, so there is no verdict."""
 

@@ -12,14 +12,17 @@ from ..plain import plain
 from ..plan import Plan
 from ..proofs.chain import SOURCES
 from ..section import Section, Table
-from .finding import Kind, Verdict
+from .finding import NOT_THE_PAPERS, Kind, Verdict
 from .registry import CLAIMS, Claim, Context
 
 _MODULES = (
     *("penalty", "examples", "constants", "guarantees", "table_one"),
     *("duality", "numerics", "own_runs", "appendix", "noise", "cited"),
 )
-_MAIN_RESULTS = ("theorem-2.1", "proposition-4.1", "theorem-4.1", "theorem-4.2")
+MAIN_RESULTS = (
+    *("lemma-2.1", "proposition-2.1", "theorem-2.1", "proposition-4.1", "proposition-4.1-rank"),
+    *("theorem-4.1", "theorem-4.1-rank", "theorem-4.1-gamma", "theorem-4.1-decreasing", "theorem-4.2"),
+)
 _KINDS = {
     Kind.FALSE_LEMMA: ("false lemma", "false lemmas"),
     Kind.PROOF_GAP: ("gap in the proof of a true theorem", "gaps in the proofs of true theorems"),
@@ -29,7 +32,6 @@ _KINDS = {
     Kind.NOT_CLAIMED: ("thing that the paper never claims", "things that the paper never claims"),
     Kind.OUR_RUNS: ("shortfall of our own runs", "shortfalls of our own runs"),
 }
-_NOT_THE_PAPERS = (Kind.NOT_CLAIMED, Kind.OUR_RUNS)
 _COULD_NOT_RUN = "error"
 
 
@@ -89,11 +91,13 @@ def failures(records: Sequence[dict[str, Any]]) -> list[str]:
     return broken + [f"{record['id']}, which rankstage relies on, fails" for record in fallen]
 
 
+def counted(kind: Kind, count: int) -> str:
+    return f"{count} {_KINDS[kind][count > 1]}"
+
+
 def _by_kind(records: Sequence[dict[str, Any]], kinds: Sequence[Kind]) -> str:
     groups = {kind: [f"`{record['id']}`" for record in records if record["kind"] == kind] for kind in kinds}
-    return "; ".join(
-        f"{len(ids)} {_KINDS[kind][len(ids) > 1]} ({', '.join(ids)})" for kind, ids in groups.items() if ids
-    )
+    return "; ".join(f"{counted(kind, len(ids))} ({', '.join(ids)})" for kind, ids in groups.items() if ids)
 
 
 def _findings(records: Sequence[dict[str, Any]]) -> list[str]:
@@ -103,13 +107,13 @@ def _findings(records: Sequence[dict[str, Any]]) -> list[str]:
         f"Of {len(records)} claims, ours and repairs included, {counts[Verdict.PROVED]} are proved, {len(cited)} of "
         f"them from cited facts, and {counts[Verdict.TESTED]} more survive a seeded test."
     ]
-    if cited.issuperset(_MAIN_RESULTS):
+    if cited.issuperset(MAIN_RESULTS):
         findings[0] += (
             " Theorem 2.1, Proposition 4.1 and Theorems 4.1 and 4.2 are proved as printed, for every dimension."
         )
-    if slips := _by_kind(records, [kind for kind in Kind if kind not in _NOT_THE_PAPERS]):
+    if slips := _by_kind(records, [kind for kind in Kind if kind not in NOT_THE_PAPERS]):
         findings.append(f"The arXiv text has {slips}. The ledger checks a repair of each.")
-    if ours := _by_kind(records, _NOT_THE_PAPERS):
+    if ours := _by_kind(records, NOT_THE_PAPERS):
         findings.append(f"These fail too, and are no errors of the paper: {ours}.")
     if unexpected := [f"`{record['id']}`" for record in records if _fails(record) and not record["kind"]]:
         findings.append(f"Expected to hold, but refuted: {', '.join(unexpected)}.")
@@ -147,7 +151,7 @@ def section(plan: Plan, ids: Sequence[str] = ()) -> Section:
         _findings(records),
         "Each verdict comes out of a computation. Proved: by z3, sympy, exact arithmetic or outward-rounded "
         "intervals over the stated domain. Proved from cited facts: z3 checks every step between norms, inner products "
-        "and singular values, for matrices of any size, and takes the textbook facts below as given. Tested: no "
+        "and singular values, for matrices of any size, and takes the cited textbook facts as given. Tested: no "
         "violation in a seeded search that maximises the left side over the right, so a largest ratio near 1 means a "
         "tight statement. Refuted: with a witness, and a repaired claim. Gap: the printed proof gives less than the "
         "statement. All of it concerns the arXiv text of March 2017; the journal version was not seen.",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import product
 from typing import Any
 
@@ -23,6 +23,7 @@ from .bounds_plots import bound_plots
 STAGES = 5
 _LEAST_DRAWS = 3
 _SEPARATIONS = (1.25, 3.0, 10.0)  # α over the least admissible α: the noise levels, from high to low
+_COSTLY = "32 x 32, m = 988"  # a reduced plan runs it only where the figures show it
 COMPARISONS = {
     "Proposition 4.1, error": ("error", "xi_measured"),
     "Proposition 4.1, rank": ("tail", "rank_measured"),
@@ -35,6 +36,7 @@ COMPARISONS = {
     "Theorem A, by the recursion": ("error", "sharp_predicted"),
 }
 """What is measured, and what bounds it."""
+_least_alpha = cache(least_alpha)
 _AT_STAGE_ONE_BY_DEFINITION = ("Theorem 4.1, γ ≤ γ̃", "Theorem 4.2 as proved")
 
 
@@ -47,7 +49,7 @@ def draw_instance(operator: str, phi: str, separation: float, seed: int) -> tupl
     """The setting, A, X̄ and a noise of norm δ = 1."""
     family, function = FAMILIES[operator], as_phi(phi)
     random, matrix = np.random.default_rng(seed), _operator(operator, seed // 1000)
-    alpha = separation * least_alpha(function, family.r)
+    alpha = separation * _least_alpha(function, family.r)
     setting = Setting(family.assumption, alpha, function, float(np.mean(rho1_interval(function, family.r, alpha))))
     left, right = (np.linalg.qr(random.standard_normal((side, family.r)))[0] for side in family.shape)
     truth = (left * np.linspace(1, 2, family.r) * alpha * first_bound(family)) @ right.T
@@ -82,6 +84,7 @@ def section(plan: Plan) -> Section:
     settings: list[dict[str, Any]] = [
         {"operator": operator, "phi": phi, "separation": separation, "mu": mu}
         for operator, phi, separation, mu in product(FAMILIES, PHI_NAMES, _SEPARATIONS, ([1], "largest"))
+        if plan.full or operator != _COSTLY or (separation, mu) == (_SEPARATIONS[0], [1])
     ]
     outside = {"operator": "16 x 16, m = 247", "phi": "phi2", "separation": _SEPARATIONS[0]}
     settings += [outside | {"mu": [1.25]}, outside | {"mu": [1], "noise_norm": 8.0}]
@@ -136,4 +139,5 @@ def section(plan: Plan) -> Section:
         ],
         bound_plots(runs),
         failures,
+        leading_plots=1,
     )

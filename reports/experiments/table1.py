@@ -119,4 +119,5 @@ def section(plan: Plan) -> Section:
         "with ρ₁ at the midpoint of the printed interval. The paper rounds upward.",
         {"cells": records, "rho1_intervals": ends, "sharp_cells": sharp},
         tables,
+        leading_tables=2,
     )

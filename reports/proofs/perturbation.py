@@ -227,7 +227,7 @@ def lemma_2() -> Theorem:
     closer = step("e/σ ≤ 1/ω", path.relative_error <= inverse, by=[defining(inverse, path.relative_error), near])
     lemma = path.lemma_2.granting(step(path.near.text, path.near.formula, by=[near]))
     rises = beta_rises(path.relative_error, inverse).granting(ranged)
-    return Theorem([near], [step("Lemma 2", path.distance <= beta_of(inverse), by=[lemma, rises, closer])])
+    return Theorem([near], [lemma, step("Lemma 2", path.distance <= beta_of(inverse), by=[lemma, rises, closer])])
 
 
 def subspace_step() -> Theorem:

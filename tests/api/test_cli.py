@@ -10,6 +10,7 @@ from rankstage.reports.paper import PAPER
 from rankstage.reports.report import SECTIONS
 
 SETTING = ["bounds", "--r", 10, "--s", 5, "--c", 0.3, "--alpha", 4.5]
+PREDICT = ["predict", "--shape", 20, 24]
 
 
 def test_help_loads_neither_sympy_nor_matplotlib():
@@ -44,6 +45,25 @@ def test_bounds_for_inexact_stages(cli):
     assert "no further bound: past stage 1" in cli(*SETTING, "--gap", 1, "--excess", 3).out
 
 
+def test_predict_answers_both_questions_and_calls_it_a_prediction(cli):
+    needed = cli(*PREDICT, "--rank", 2, "--target", 0.2, "--stages", 2, "--json").json()["stages"]
+    first, second = (stage["measurements"] for stage in needed)
+    found = cli(*PREDICT, "--rank", 2, "--measurements", second, "--json").json()["stages"]
+    assert second < first
+    assert found[1]["error"] <= 0.2 < found[0]["error"]
+    assert found[0]["rank"] > found[-1]["rank"] == pytest.approx(2, abs=0.1)
+    assert "no bound" in cli(*PREDICT, "--singular-values", 3, 1, "--measurements", 200).out
+
+
+def test_predict_says_when_it_does_not_converge(cli, monkeypatch):
+    monkeypatch.setattr("rankstage.theory.evolution._MOST_EVALUATIONS", 1)
+    run = cli(*PREDICT, "--rank", 2, "--measurements", 200, "--json")
+    assert (run.status, run.json()["converged"], run.json()["stages"][0]["error"]) == (1, False, None)
+    run = cli(*PREDICT, "--rank", 2, "--target", 0.2)
+    assert (run.status, run.out) == (1, "")
+    assert "did not converge" in run.err
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
@@ -53,6 +73,10 @@ def test_bounds_for_inexact_stages(cli):
         ([*SETTING, "--rho1", 9], "(0.238967, 4.42614)"),
         ([*SETTING, "--mu", 2], "μ_k"),
         ([*SETTING, "--gap", -1], "at least 0"),
+        ([*PREDICT, "--rank", 30, "--measurements", 9], "rank from 1 to 20"),
+        ([*PREDICT, "--rank", 2, "--measurements", 9, "--noise", 10], "relative"),
+        ([*PREDICT, "--rank", 2, "--target", 5], "between 0 and 1"),
+        ([*PREDICT, "--rank", 2], "--measurements --target"),
         (["bounds"], "required"),
         (["reproduce", "table9"], "invalid choice"),
         (["verify", "lemma-9"], "no claim"),

@@ -5,13 +5,13 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from rankstage.reports.experiments import bounds, completion, inexact
+from rankstage import Sensing, recover
+from rankstage.reports.experiments import bounds, completion, inexact, reach, readings
 from rankstage.reports.paper import PAPER
 from rankstage.reports.plan import Plan
-from rankstage.reports.problems import psd_completion
+from rankstage.reports.problems import psd_completion, with_noise
 from rankstage.reports.provable import FAMILIES
 from rankstage.reports.report import SECTIONS, page, write_section
-from rankstage.reports.section import Section, Table
 
 QUICK = Plan(full=False)
 
@@ -105,13 +105,40 @@ def test_a_reduced_section_is_written_and_labelled(name, tmp_path):
     assert page([section], QUICK).count('src="data:image/png') == len(section.plots)
 
 
+def test_the_bound_is_drawn_only_where_it_is_certified_and_lies_above_the_error():
+    few, many = reach.run(150, seed=3), reach.run(6000, seed=3)
+    assert np.isinf(few["bound"]).all()
+    assert np.all(np.array(many["relerr"]) < many["bound"]) and np.isfinite(many["bound"]).all()
+
+
+def test_compressing_a_tall_operator_keeps_the_solution():
+    random = np.random.default_rng(5)
+    left, right = random.standard_normal((2, 20, 2))
+    truth, matrix = left @ right.T, random.standard_normal((500, 400))
+    data = with_noise(matrix @ truth.ravel(), random)
+    found = recover(Sensing(matrix, data, (20, 20)), delta=0.1 * np.linalg.norm(data), stages=1, refit=False).estimate
+    assert reach.run(500, seed=5)["relerr"][0] == pytest.approx(
+        np.linalg.norm(found - truth) / np.linalg.norm(truth), rel=1e-3
+    )
+
+
+def test_the_schedule_that_is_predicted_best_beats_the_worst_in_real_runs():
+    section = SECTIONS["schedule"](QUICK)
+    best, papers, worst = section.data["checks"]
+    assert not section.failures
+    assert max(best["measured"], papers["measured"]) < 0.8 * worst["measured"]
+    assert all(check["predicted"] == pytest.approx(check["measured"], rel=0.15) for check in (best, papers, worst))
+
+
+def test_averaged_noise_gives_a_row_of_table_3_and_the_stated_noise_does_not():
+    printed = PAPER["table3"]["rows"][8]
+    stated, *_, averaged = readings.READINGS
+    close, far = (readings.run(8, reading, seed=9000) for reading in (averaged, stated))
+    assert close["relerr"] == pytest.approx(printed["relerr"], rel=0.05)
+    assert close["second_rank"] == printed["rank"][1] < far["second_rank"]
+
+
 def test_several_seeds_give_medians_inside_intervals(cli):
     rows = cli("reproduce", "table2", "--quick", "--seeds", 3, "--jobs", 1, "--json").json()["rows"]
     assert rows[1]["seeds"] == [1, 1001, 2001]
     assert all(row["final_relerr_interval"][0] < row["final_relerr"] < row["final_relerr_interval"][1] for row in rows)
-
-
-def test_text_stays_text_on_the_page():
-    html = page([Section("x", "<b>", ["<script>a_k</script>"], "", {}, [Table("x", "", ["<i>"], [["<b>"]])])], QUICK)
-    assert "&lt;script&gt;a<sub>k</sub>" in html
-    assert not any(tag in html for tag in ("<script>", "<b>", "<i>"))

@@ -1,0 +1,63 @@
+"""The explorer's formulas as JavaScript, generated from `theory`; and its first state, for a reader without it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy
+
+from ...theory.admissible import rho1_interval
+from ...theory.arithmetic import symbolic
+from ...theory.bounds import Assumption, gamma_0
+from ...theory.phi import as_phi
+from ...theory.recursion import Setting, Step
+from ..paper import PAPER, PHI_NAMES
+
+STAGES = 6
+
+
+def generated_formulas() -> str:
+    num = symbolic()
+    r, s, c, t, alpha, rho, error, a, b, beta = sympy.symbols("r s c t alpha rho error a b beta", positive=True)
+    assumption, named = Assumption(r, s, c), Step(None, None, a, b, beta)
+    functions = {
+        "firstGamma": gamma_0(num),
+        "errorRatio": assumption.error_ratio(t, num),
+        "sharpRatio": assumption.sharp_error_ratio(t, num),
+        "rankRatio": assumption.rank_ratio(t, num),
+        "gamma": named.gamma(r, num),
+        "margin": named.margin(r, num),
+    }
+    for phi in PHI_NAMES:
+        step = Step.at(as_phi(phi), alpha, rho, error, num)
+        functions |= {f"{phi}_{part}": getattr(step, part) for part in ("a", "b", "beta")}
+    lines = []
+    for name, expression in functions.items():
+        parameters = ", ".join(sorted(map(str, expression.free_symbols)))
+        code = sympy.jscode(
+            expression.replace(sympy.Heaviside, lambda *at: sympy.Heaviside(*at).rewrite(sympy.Piecewise))
+        )
+        lines.append(f"  {name}: ({f'{{{parameters}}}' if parameters else ''}) => {' '.join(code.split())},")
+    return "\n".join(["const theory = {", *lines, "};"])
+
+
+def starting_point() -> dict[str, Any]:
+    """A column of Table 1, with ρ₁ at the nearest stop of its logarithmic slider."""
+    table, log_rho = PAPER["table1"], 0.365
+    setting = Setting(Assumption(table["r"], table["s"], table["c"][3]), table["alpha"], as_phi("phi2"), 10**log_rho)
+    assumption, (plain, sharp) = setting.assumption, (setting.steps(STAGES, sharp=option) for option in (False, True))
+    gammas = [gamma_0(), *(step.gamma(assumption.r) for step in plain[:-1])]
+    return {
+        "sliders": [
+            ("r", "rank r", 1, 50, 1, assumption.r, assumption.r),
+            ("s", "s", 1, 50, 1, assumption.s, assumption.s),
+            ("c", "c", 0, 1.41, 0.01, assumption.c, assumption.c),
+            ("alpha", "α", 2.05, 12, 0.05, setting.alpha, setting.alpha),
+            ("rho", "ρ₁·Ξ(γ₀)", -2.5, 3, 0.005, log_rho, f"{setting.rho1:.3g}"),
+        ],
+        "interval": rho1_interval(setting.phi, assumption.r, setting.alpha),
+        "rows": [
+            (gamma, theirs.error, ours.error, assumption.rank_ratio(gamma))
+            for gamma, theirs, ours in zip(gammas, plain, sharp, strict=True)
+        ],
+    }

@@ -1,0 +1,78 @@
+"""The five lines that the report opens with. Each is worded from its sections' numbers, and absent without them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..claims.finding import NOT_THE_PAPERS, Kind
+from ..claims.ledger import MAIN_RESULTS, counted
+from ..section import Section
+
+Data = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class VerdictLine:
+    lead: str
+    text: str
+    anchor: str
+
+
+def _theorems(ledger: Data) -> VerdictLine:
+    proved = {record["id"] for record in ledger["claims"] if record["verdict"] == "proved"}
+    if open_ones := [f"`{id}`" for id in MAIN_RESULTS if id not in proved]:
+        return VerdictLine("Not every theorem was proved in this run.", f"See {', '.join(open_ones)}.", "ledger")
+    text = (
+        "Theorem 2.1, Proposition 4.1 and Theorems 4.1 and 4.2 are proved by machine from cited facts, for every "
+        "dimension."
+    )
+    return VerdictLine("The theorems hold.", text, "theorems")
+
+
+def _slips(ledger: Data) -> VerdictLine:
+    kinds = [record["kind"] for record in ledger["claims"]]
+    counts = [counted(kind, kinds.count(kind)) for kind in Kind if kind not in NOT_THE_PAPERS and kind in kinds]
+    return VerdictLine(
+        "The text has slips, each with a repair:", f"{', '.join(counts) or 'none in this run'}.", "ledger"
+    )
+
+
+def _tables(table1: Data, table2: Data, table3: Data) -> VerdictLine:
+    cells, rows = table1["cells"], table2["rows"] + table3["rows"]
+    agreeing, right = sum(cell["agrees"] for cell in cells), sum(row["final_rank"] == row["r"] for row in rows)
+    text = (
+        f"{agreeing} of Table 1's {len(cells)} cells agree, and {right} of the {len(rows)} rows of Tables 2 and 3 end "
+        f"at the true rank, run here at n = {rows[0]['n']}."
+    )
+    return VerdictLine("The tables, recomputed:", text, "table1")
+
+
+def _reach(reach: Data, ledger: Data) -> VerdictLine:
+    text = (
+        f"For the figure's Gaussian sensing we certify them only from {reach['first_certified_nu']:g} measurements a "
+        f"degree of freedom, at {int(reach['least_bound_over_error'])} times the error or more."
+    )
+    if {"theorem-a", "theorem-c"} <= {record["id"] for record in ledger["claims"] if record["verdict"] == "proved"}:
+        text += " We sharpen them, and extend them to inexact stages."
+    return VerdictLine("The bounds miss the experiments.", text, "reach")
+
+
+def _prediction(prediction: Data) -> VerdictLine:
+    text = (
+        f"With no operator, it gives every stage's mean error in sensing to within "
+        f"{prediction['worst_sensing_deviation']:.0%}. It is no bound, and is rough for completion."
+    )
+    return VerdictLine("A prediction reaches them.", text, "prediction")
+
+
+def verdict_lines(sections: Mapping[str, Section]) -> list[VerdictLine]:
+    lines: list[tuple[Any, tuple[str, ...]]] = [
+        (_theorems, ("ledger",)),
+        (_slips, ("ledger",)),
+        (_tables, ("table1", "table2", "table3")),
+        (_reach, ("reach", "ledger")),
+        (_prediction, ("prediction",)),
+    ]
+    return [word(*(sections[name].data for name in names)) for word, names in lines if sections.keys() >= set(names)]
