@@ -19,7 +19,7 @@ _MOST_EVALUATIONS = 150
 _PATIENCE = 12
 _DURATIONS = np.geomspace(1e-3, 1e6, 55)
 _WIDEST_THRESHOLD = 1e3
-_SETTLED = 1e-3
+_SETTLED = 1e-2  # a stage that moves by less, relative to its error, reveals nothing new
 
 
 @dataclass(frozen=True)
@@ -146,8 +146,9 @@ class Evolution:
         flow = block_diag(scale * np.eye(2 * known), [[0, 1], [-1, share]])
         velocity, slopes, units = flow @ residuals, flow @ self._jacobian(point, scale), self._units(scale / 2)
         moves = np.linalg.solve(np.eye(len(units)) / _DURATIONS[:, None, None] - slopes, velocity[:, None])[..., 0]
-        allowed = np.logical_and.accumulate(np.abs(moves / units).max(axis=1) <= longest)
-        return np.asarray(moves[allowed][-1] if allowed[0] else velocity * longest / np.abs(velocity / units).max())
+        short = np.abs(moves / units).max(axis=1) <= longest
+        allowed = short if short[-1] else np.logical_and.accumulate(short)
+        return np.asarray(moves[allowed][-1] if allowed.any() else velocity * longest / np.abs(velocity / units).max())
 
     def _solve(self) -> tuple[_Point, float]:
         """The limit on the step halves whenever the residuals stop falling."""

@@ -12,7 +12,7 @@ from ..plan import Plan, summary
 from ..problems import completion
 from ..section import Plot, Section, Table
 from ..style import COLORS, new_figure
-from .predicted import boundary
+from .predicted import boundary, unsolved
 from .staged import run_stages, stage_record
 
 _SUCCESS = 1e-3
@@ -41,7 +41,8 @@ def section(plan: Plan) -> Section:
     ]
     grids = [np.reshape([cell[f"{stage}_success"] for cell in cells], (len(ranks), -1)) for stage in ("first", "final")]
     calls = [(boundary, {"n": n, "r": r, "stages": [1, _STAGES], "success": _SUCCESS}) for r in ranks]
-    predicted = np.array([found["m"] for found in plan.runner.map("predicted boundary", calls)]).T / n**2
+    edges = plan.runner.map("predicted boundary", calls)
+    predicted = np.array([edge["m"] for edge in edges], dtype=float).T / n**2
     figure, axes = new_figure(1, 2)
     fine = np.linspace(0, ranks[-1] + 1, 100)
     titles = "stage 1, the nuclear norm", f"stage {_STAGES}"
@@ -99,4 +100,5 @@ def section(plan: Plan) -> Section:
                 figure,
             )
         ],
+        unsolved("phase", edges),
     )

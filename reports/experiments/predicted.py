@@ -32,7 +32,10 @@ def prediction(
 def boundary(n: int, r: int, stages: list[int], success: float) -> dict[str, Any]:
     """The measurements from which each of `stages` recovers X̄ without noise."""
     values = typical_singular_values((n, n), r)
-    return {"m": measurements_needed((n, n), values, success, 0.0, stages, samples=4)}
+    try:
+        return {"m": measurements_needed((n, n), values, success, 0.0, stages, samples=4), "converged": True}
+    except ArithmeticError:
+        return {"m": [None] * len(stages), "converged": False}
 
 
 def predictions(plan: Plan, settings: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -78,6 +78,11 @@ def test_it_converges_down_to_the_information_limit(nu, noise):
     assert predict((30, 30), [3, 2, 1], round(nu * 3 * 57), noise, 8, samples=8).converged
 
 
+@pytest.mark.parametrize(("side", "count"), [(50, 158), (25, 67), (30, 96), (17, 53)])
+def test_it_converges_in_the_stages_after_an_exact_recovery(side, count):
+    assert errors((side, side), [1], count, 0, 12, samples=4)[-1] == 0
+
+
 def test_late_stages_settle():
     found = errors((30, 30), [3, 2, 2], 400, stages=25, samples=16)
     assert found[-1] == pytest.approx(found[7], rel=0.005)
