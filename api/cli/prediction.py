@@ -48,9 +48,9 @@ def _errors(
     if loose := [str(stage["stage"]) for stage in stages if not stage["unique"]]:
         notes.append(f"Stage {', '.join(loose)} has many solutions. The figure is for the one that fits best.")
     if found.simulated_shape != shape:
-        notes.append(
-            "It was computed at {} x {}, with as many measurements a degree of freedom.".format(*found.simulated_shape)
-        )
+        rows_used, columns_used = found.simulated_shape
+        notes.append(f"It was computed at {rows_used} x {columns_used}, with as many measurements a degree of freedom.")
+        notes.append("At a low rank, that understates the error of stage 1.")
     document = {"stages": stages, "converged": found.converged, "simulated_shape": found.simulated_shape}
     return (
         document,

@@ -113,9 +113,9 @@ def section(plan: Plan) -> Section:
         "Where Table 3 differs" + f" ({len(rows)} of its rows)" * (not plan.full),
         [
             f"As the text states it, Table 3 comes out with errors {stated['error']:.0%} from the printed ones on "
-            f"average, and with stage 2's rank off by {stated['rank'][1]:.1f}. The best δ that we tried leaves the "
-            f"errors {by_delta['error']:.0%} off. The closest reading is “{best['reading']}”: its errors are "
-            f"{best['error']:.0%} off, and stage 2's rank by {best['rank'][1]:.1f}."
+            f"average, and with stage 2's rank off by {stated['rank'][1]:.1f}. The best δ that we tried leaves "
+            f"{by_delta['error']:.0%} and {by_delta['rank'][1]:.1f}. The closest reading is “{best['reading']}”, with "
+            f"{best['error']:.0%} and {best['rank'][1]:.1f}."
         ],
         "n = 1000, with as many stages as each printed row has. Adding independent noise to both triangles and then "
         "symmetrising lowers it by √2. We have not seen the authors' code, so a close reading shows what their numbers "
