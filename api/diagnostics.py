@@ -2,24 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .reports.style import COLORS, new_figure, whole_ticks
-from .solver.lowrank import LowRank
+from .solver.lowrank import Array
 from .solver.recipe import Tuning
 
-if TYPE_CHECKING:
-    from .result import Result
 
-
-def diagnostic_figure(result: Result) -> Figure:
-    figure, axes = new_figure(1, 1 if result.tuning is None else 2)
-    spectra = {f"stage {k}": stage.singular_values for k, stage in enumerate(result.stages, 1)}
-    spectra = spectra or {"fit": LowRank.from_factors(*result.factors).values}
+def diagnostic_figure(spectra: dict[str, Array], tuning: Tuning | None) -> Figure:
+    figure, axes = new_figure(1, 1 if tuning is None else 2)
     for (label, values), marker in zip(spectra.items(), "os^vD" * len(spectra), strict=False):
         axes[0].plot(np.arange(1, len(values) + 1), values, marker=marker, markersize=4, label=label)
     if any(len(values) for values in spectra.values()):
@@ -27,8 +20,8 @@ def diagnostic_figure(result: Result) -> Figure:
     axes[0].set(title="Spectrum by stage", xlabel="index", ylabel="singular value")
     axes[0].legend(ncols=1 + len(spectra) // 8)
     whole_ticks(axes[0].xaxis)
-    if result.tuning is not None:
-        _tuning_curve(axes[1], result.tuning)
+    if tuning is not None:
+        _tuning_curve(axes[1], tuning)
     return figure
 
 

@@ -13,6 +13,7 @@ try:
 except ImportError as error:
     raise ImportError("LowRankImputer needs scikit-learn 1.6 or later: install the extra 'sklearn'") from error
 
+from . import stored
 from .recovering import recover
 from .solver.cells import Cells
 from .solver.columns import ColumnStatistics
@@ -86,6 +87,15 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         if np.isnan(table[:, self._empty]).any():
             warnings.warn("columns with no observation in fit keep their NaN", RecoveryWarning, stacklevel=2)
         return np.asarray(np.where(np.isnan(table), filled, table))
+
+    def __getstate__(self) -> stored.State:
+        state = {**super().__getstate__(), "format_version": stored.PICKLE_FORMAT}
+        return state | {"_model": stored.shallow(self._model)} if "_model" in state else state
+
+    def __setstate__(self, state: stored.State) -> None:
+        if stored.format_of(state, "LowRankImputer") > 1 and "_model" in state:
+            state = state | {"_model": RowModel(**state["_model"])}
+        super().__setstate__({key: value for key, value in state.items() if key != "format_version"})
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

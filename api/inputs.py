@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
+from .labels import places_among
 from .solver.cells import Cells
 from .solver.errors import InputError
 from .solver.hankel import Hankel
@@ -83,10 +84,7 @@ def aligned(fixed: Any, data: Any) -> Any:
     if all(ours.equals(theirs) for ours, theirs in zip(fixed.axes, data.axes, strict=True)):
         return fixed
     for ours, theirs in zip(fixed.axes, data.axes, strict=True):
-        unknown = ours[~ours.isin(theirs)]
-        if len(unknown) or ours.has_duplicates or theirs.has_duplicates:
-            cause = f"{unknown[0]!r} is not among them" if len(unknown) else "some labels repeat"
-            raise InputError(f"the labels of the fixed entries do not match the data's: {cause}")
+        places_among(ours, theirs, distinct=True)
     return fixed.reindex_like(data)
 
 

@@ -3,53 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from .coverage import Coverage
+from .form import Form
 from .result import Result, Stage, Status
 from .solver.cells import Cells
-from .solver.errors import InputError
 from .solver.lowrank import Array, Factors, LowRank
 from .solver.problem import Problem
 from .solver.recovery import Outcome
-from .solver.structures import Structure
 
-LARGEST_ESTIMATE = 1_000_000_000
 _NO_BETTER_THAN_GUESSING = 0.95
-
-
-@dataclass(frozen=True)
-class Form:
-    """Builds the estimate from the factors."""
-
-    structure: Structure
-    exact: Cells
-    """Cells that are copied into the estimate."""
-    coverage: Coverage | None
-    axes: list[Any] | None = None
-    name: Any = None
-
-    def __call__(self, factors: Factors) -> Any:
-        if len(factors[0]) * len(factors[1]) > LARGEST_ESTIMATE:
-            raise InputError(f"a dense estimate is limited to {LARGEST_ESTIMATE:,} entries; use the factors")
-        hermitian = self.structure.spectral_set().hermitian
-        estimate = np.array(self.structure.as_data(*factors), order="C")
-        estimate = estimate.astype(np.result_type(estimate, self.exact.values), copy=False)
-        if self.coverage is not None:
-            self.coverage.blank(estimate, hermitian)
-        if hermitian:
-            estimate[self.exact.coordinates[::-1]] = self.exact.values.conj()
-        estimate[self.exact.coordinates] = self.exact.values
-        if self.axes is None:
-            return estimate
-        import pandas
-
-        if estimate.ndim == 1:
-            return pandas.Series(estimate, self.axes[0], name=self.name)
-        return pandas.DataFrame(estimate, *self.axes)
 
 
 def exact_cells(problem: Problem, factors: Factors) -> Cells:

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from .coverage import Coverage
+from .form import Form
 from .inputs import Sensing, aligned, as_cells, as_measurements, as_structure, is_pandas
 from .options import delta_from_errors, delta_from_sigma, growth_factors, number, whole
-from .presenting import Form, as_result, exact_cells, judge, user_factors
+from .presenting import as_result, exact_cells, judge, user_factors
 from .progress import progress_line
 from .result import Result, Status
 from .solver.auto import ENGINES
@@ -26,7 +27,7 @@ from .solver.settings import Settings
 from .solver.solution import Limits
 from .solver.structures import Correlation, General, Structure
 from .solver.threads import threads_for
-from .theory.phi import as_phi
+from .theory.phi_choice import as_phi
 
 _PAPER_MU = 1.25
 _TUNING_MU = 4.0  # three stages then reach a ρ that takes 5/4 nine

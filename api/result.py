@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from .solver.lowrank import Array, Factors
+from . import stored
+from .form import Form
+from .solver.lowrank import Array, Factors, LowRank
 from .solver.recipe import Tuning
 
 if TYPE_CHECKING:
@@ -59,7 +60,28 @@ class Result:
     """"none", "least squares" or "posterior"."""
     tuning: Tuning | None
     """What self-tuning chose and tried; None if it did not run."""
-    _present: Callable[[Factors], Any]
+    _present: Form
+
+    def __getstate__(self) -> stored.State:
+        """With the estimate if it has been built, since the user may have edited it."""
+        state = {key: value for key, value in vars(self).items() if key != "_present"}
+        return state | {
+            "format_version": stored.PICKLE_FORMAT,
+            "status": self.status.value,
+            "stages": [stored.shallow(stage) for stage in self.stages],
+            "tuning": stored.tuning_state(self.tuning),
+            "form": stored.form_state(self._present),
+        }
+
+    def __setstate__(self, state: stored.State) -> None:
+        if stored.format_of(state, "Result") > 1:
+            state = {key: value for key, value in state.items() if key not in ("format_version", "form")} | {
+                "status": Status(state["status"]),
+                "stages": tuple(Stage(**stage) for stage in state["stages"]),
+                "tuning": stored.tuning_from(state["tuning"]),
+                "_present": stored.form_from(state["form"]),
+            }
+        vars(self).update(state)
 
     @cached_property
     def estimate(self) -> Any:
@@ -79,7 +101,8 @@ class Result:
         """The spectrum by stage, and the tuning curve if there is one."""
         from .diagnostics import diagnostic_figure
 
-        return diagnostic_figure(self)
+        spectra = {f"stage {k}": stage.singular_values for k, stage in enumerate(self.stages, 1)}
+        return diagnostic_figure(spectra or {"fit": LowRank.from_factors(*self.factors).values}, self.tuning)
 
     def __repr__(self) -> str:
         lines = [f"rank {self.rank}, delta {self.delta:.6g}, refit: {self.refit}, status: {self.status.value}"]

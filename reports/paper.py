@@ -9,7 +9,7 @@ from typing import Any
 
 from ..theory.arithmetic import Number
 from ..theory.bounds import Assumption
-from ..theory.phi import as_phi
+from ..theory.phi_choice import as_phi
 from ..theory.recursion import Setting
 
 PAPER: dict[str, Any] = tomllib.loads(files(__package__).joinpath("paper.toml").read_text(encoding="utf-8"))

@@ -7,7 +7,8 @@ from .budget import measurements_needed
 from .convergence import Contraction, penalty_threshold, stage_count
 from .inexact import inexact_error, inexact_stages
 from .noise import noise_radius
-from .phi import Phi, Phi1, Phi2, as_phi, w_step
+from .phi import Phi, Phi1, Phi2, w_step
+from .phi_choice import as_phi
 from .prediction import predict, typical_singular_values
 from .recursion import Setting
 from .tangent import TangentSpace

@@ -100,19 +100,6 @@ class Phi2(Phi):
         return t if hasattr(t, "free_symbols") else num.clip(t, 0, 1)
 
 
-def as_phi(phi: Any) -> Phi:
-    """A `Phi` from itself, from "phi1" or "phi2", or from a sympy expression in one symbol."""
-    if isinstance(phi, Phi):
-        return phi
-    if hasattr(phi, "free_symbols"):
-        from .custom_phi import CustomPhi
-
-        return CustomPhi(phi)
-    if phi in ("phi1", "phi2"):
-        return Phi1() if phi == "phi1" else Phi2()
-    raise ValueError(f"phi must be 'phi1', 'phi2', a Phi or a sympy expression, not {phi!r}")
-
-
 def weight_spectrum(phi: Phi, rho: float, singular_values: NDArray[Any]) -> NDArray[Any]:
     """wᵢ = (ψ*)′₊(ρσᵢ), the singular values of W in (14)."""
     return np.asarray(phi.conjugate_slope(rho * singular_values, "right"), dtype=float)

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from .evolution import TOLERANCE, Evolution
-from .phi import Phi, as_phi, weight_spectrum
+from .phi import Phi, weight_spectrum
+from .phi_choice import as_phi
 from .recursion import nth_mu
 from .thresholding import Array
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas
 from scipy import sparse
 
+from ..labels import places_among
 from ..solver.errors import InputError
 from ..solver.structures import Structure
 from .arrays import READERS, read_array
@@ -109,12 +110,6 @@ def _by_label(fixed: Document, document: Document) -> Any:
     else:
         places = np.nonzero(fixed.data.notna().to_numpy())
         values = fixed.data.to_numpy()[places]
-    moved = []
-    for labels, known, place in zip(ours, theirs, places, strict=True):
-        labels, known = labels.astype(str)[place], known.astype(str)
-        if known.has_duplicates or not labels.isin(known).all():
-            stray = labels[~labels.isin(known)]
-            cause = f"{stray[0]!r} is not among them" if len(stray) else "some of the data's labels repeat"
-            raise InputError(f"the labels of the fixed entries do not match the data's: {cause}")
-        moved.append(known.get_indexer(labels))
+    axes = zip(ours, theirs, places, strict=True)
+    moved = [places_among(labels.astype(str)[place], known.astype(str)) for labels, known, place in axes]
     return sparse.coo_array((values, tuple(moved)), shape=document.data.shape)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...theory.admissible import best_rho1, least_alpha, rho1_interval
-from ...theory.phi import as_phi
+from ...theory.phi_choice import as_phi
 from ...theory.recursion import Setting
 from ..claims.ledger import verify
 from ..paper import PAPER, PHI_NAMES, table1_setting

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...solver.lowrank import Array, norm
 from ...theory.admissible import least_alpha, rho1_interval
-from ...theory.phi import as_phi
+from ...theory.phi_choice import as_phi
 from ...theory.recursion import Setting
 from ..measuring import first_bound, measure
 from ..paper import PHI_NAMES

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...theory.admissible import rho1_interval
 from ...theory.arithmetic import FLOATS, Arithmetic
-from ...theory.phi import as_phi
+from ...theory.phi_choice import as_phi
 from ..paper import PAPER, PHI_NAMES, table1_setting
 from ..plan import Plan
 from ..section import Section, Table

@@ -9,7 +9,7 @@ import sympy
 from ...theory.admissible import rho1_interval
 from ...theory.arithmetic import symbolic
 from ...theory.bounds import Assumption, gamma_0
-from ...theory.phi import as_phi
+from ...theory.phi_choice import as_phi
 from ...theory.recursion import Setting, Step
 from ..paper import PAPER, PHI_NAMES
 

@@ -1,0 +1,19 @@
+"""Matching the labels of fixed entries to the data's."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .solver.errors import InputError
+from .solver.lowrank import Array
+
+
+def places_among(labels: Any, known: Any, distinct: bool = False) -> Array:
+    """Where each of the pandas `labels` stands in `known`. With `distinct`, none of them may repeat."""
+    stray = labels[~labels.isin(known)]
+    if len(stray) or known.has_duplicates or (distinct and labels.has_duplicates):
+        cause = f"{stray[0]!r} is not among them" if len(stray) else "some labels repeat"
+        raise InputError(f"the labels of the fixed entries do not match the data's: {cause}")
+    return np.asarray(known.get_indexer(labels))

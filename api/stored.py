@@ -1,0 +1,67 @@
+"""The pickled state of a `Result` as plain data, so that it does not depend on where our classes live.
+
+Format 1 had no version, and pickled our objects as they were. `old_paths.py` keeps those importable.
+"""
+
+from __future__ import annotations
+
+from dataclasses import asdict, fields
+from typing import Any
+
+from .coverage import Coverage
+from .form import Form
+from .inputs import STRUCTURES
+from .solver.cells import Cells
+from .solver.frame import Treatment
+from .solver.recipe import Recipe, Trial, Tuning
+
+PICKLE_FORMAT = 2
+State = dict[str, Any]
+
+
+def format_of(state: State, owner: str) -> int:
+    version = int(state.get("format_version", 1))
+    if version > PICKLE_FORMAT:
+        raise ValueError(f"this {owner} was saved in format {version}, which needs a later release of rankstage")
+    return version
+
+
+def shallow(record: Any) -> State:
+    """A dataclass's fields. Unlike `asdict` it copies no array."""
+    return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
+def tuning_state(tuning: Tuning | None) -> State | None:
+    return None if tuning is None else asdict(tuning)
+
+
+def tuning_from(state: State | None) -> Tuning | None:
+    def trial(own: State) -> Trial:
+        recipe = own["recipe"] | {"treatment": Treatment(**own["recipe"]["treatment"])}
+        return Trial(**own | {"recipe": Recipe(**recipe)})
+
+    return (
+        None if state is None else Tuning(trial(state["chosen"]), tuple(map(trial, state["trials"])), state["held_out"])
+    )
+
+
+def form_state(form: Form) -> State:
+    """A structure of the user's own stays an object, since its class is theirs."""
+    names = {kind: name for name, kind in STRUCTURES.items()}
+    name = names.get(type(form.structure))
+    return shallow(form) | {
+        "structure": {"name": name, "options": shallow(form.structure)} if name else {"own": form.structure},
+        "exact": shallow(form.exact),
+        "coverage": None if form.coverage is None else shallow(form.coverage),
+    }
+
+
+def form_from(state: State) -> Form:
+    structure, coverage = state["structure"], state["coverage"]
+    return Form(
+        structure["own"] if "own" in structure else STRUCTURES[structure["name"]](**structure["options"]),
+        Cells(**state["exact"]),
+        None if coverage is None else Coverage(**coverage),
+        state["axes"],
+        state["name"],
+    )
