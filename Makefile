@@ -1,26 +1,31 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# A strict editable install links each file into build/ under its import name, which editors and mypy can follow.
+INSTALL := $(BIN)/pip install -q --config-settings editable_mode=strict -e
+# Its name changes with the list of files, so the links are made again when one is added, moved or removed.
+SOURCES := $(shell find api reports solver theory tools -type f | grep -E '\.(py|toml|j2|css|js)$$' | sort)
+LINKS := build/.links-$(firstword $(shell echo $(SOURCES) | cksum))
 
-.PHONY: report report-full test lint wheel-check results clean
+.PHONY: venv report report-full test lint wheel-check results clean
 
-report: $(VENV)/.base
+report: $(LINKS)
 	$(BIN)/rankstage report --out report
 
-report-full: $(VENV)/.base
+report-full: $(LINKS)
 	$(BIN)/rankstage report --full --out report
 
 test: $(VENV)/.test
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
-# mypy and the import checker cannot follow an editable install's folder mapping, so they read a built copy.
-lint: $(VENV)/.lint
+venv: $(VENV)/.test $(VENV)/.lint
+
+lint: venv
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build
-	$(BIN)/pip install -q --no-deps --target build/site .
-	cd build/site && $(abspath $(BIN))/mypy --config-file $(CURDIR)/pyproject.toml --cache-dir $(CURDIR)/.mypy_cache -p rankstage
-	cd build/site && $(abspath $(BIN))/lint-imports --config $(CURDIR)/pyproject.toml --no-cache
+	$(BIN)/mypy -p rankstage
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/pyright --pythonpath $(BIN)/python
 
 wheel-check: $(VENV)/.lint
 	.ci/check-wheel $(abspath $(BIN))/python
@@ -33,15 +38,18 @@ results: report-full
 clean:
 	rm -rf $(VENV) build dist report *.egg-info
 
-$(VENV)/.base: pyproject.toml
+$(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install -q -e .
+
+$(LINKS): pyproject.toml $(VENV)/pyvenv.cfg
+	$(INSTALL) .
+	rm -f build/.links-*
 	touch $@
 
-$(VENV)/.test: $(VENV)/.base
-	$(BIN)/pip install -q -e ".[test]"
+$(VENV)/.test: pyproject.toml | $(LINKS)
+	$(INSTALL) ".[test]"
 	touch $@
 
-$(VENV)/.lint: $(VENV)/.base
-	$(BIN)/pip install -q -e ".[cluster,lint]"
+$(VENV)/.lint: pyproject.toml | $(LINKS)
+	$(INSTALL) ".[benchmark,cluster,lint]"
 	touch $@

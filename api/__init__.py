@@ -1,14 +1,20 @@
 """Structured low-rank matrix recovery by the multi-stage convex relaxation of Bi, Pan and Sun."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from .inputs import Sensing
-from .recovering import recover
-from .result import Result, Status
-from .solver.errors import InfeasibleError, InputError, RecoveryWarning
-from .solver.hankel import Hankel
-from .solver.structures import Correlation, Covariance, Density, General
-from .theory.certify import certify
+from rankstage.entry_point import recover
+from rankstage.inputs import Sensing
+from rankstage.old_paths import serve_old_paths
+from rankstage.result import Result, Status
+from rankstage.solver.model.errors import InfeasibleError, InputError, RecoveryWarning
+from rankstage.solver.model.hankel import Hankel
+from rankstage.solver.model.structures import Correlation, Covariance, Density, General
+from rankstage.theory.certify import certify
+
+if TYPE_CHECKING:
+    from rankstage.imputer import LowRankImputer as LowRankImputer
+
+serve_old_paths()
 
 __version__ = "0.1.0"
 # LowRankImputer is public too, but a star import must not need scikit-learn.
@@ -31,7 +37,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name == "LowRankImputer":
-        from .imputer import LowRankImputer
+        from rankstage.imputer import LowRankImputer
 
         return LowRankImputer
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

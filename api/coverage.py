@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .solver.cells import Cells
-from .solver.lowrank import Array
+from rankstage.solver.model.cells import Cells
+from rankstage.solver.model.lowrank import Array
 
 _NAMED = 8
 

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .reports.style import COLORS, new_figure, whole_ticks
-from .solver.lowrank import Array
-from .solver.recipe import Tuning
+from rankstage.reports.style import COLORS, new_figure, whole_ticks
+from rankstage.solver.model.lowrank import Array
+from rankstage.solver.tuning.recipe import Tuning
 
 
 def diagnostic_figure(spectra: dict[str, Array], tuning: Tuning | None) -> Figure:

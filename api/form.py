@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .coverage import Coverage
-from .solver.cells import Cells
-from .solver.errors import InputError
-from .solver.lowrank import Factors
-from .solver.structures import Structure
+from rankstage.coverage import Coverage
+from rankstage.solver.model.cells import Cells
+from rankstage.solver.model.errors import InputError
+from rankstage.solver.model.lowrank import Factors
+from rankstage.solver.model.structures import Structure
 
 LARGEST_ESTIMATE = 1_000_000_000
 

@@ -13,13 +13,13 @@ try:
 except ImportError as error:
     raise ImportError("LowRankImputer needs scikit-learn 1.6 or later: install the extra 'sklearn'") from error
 
-from . import stored
-from .recovering import recover
-from .solver.cells import Cells
-from .solver.columns import ColumnStatistics
-from .solver.errors import RecoveryWarning
-from .solver.lowrank import Array, LowRank
-from .solver.posterior import RowModel, Rows
+from rankstage import stored
+from rankstage.entry_point import recover
+from rankstage.solver.model.cells import Cells
+from rankstage.solver.model.columns import ColumnStatistics
+from rankstage.solver.model.errors import RecoveryWarning
+from rankstage.solver.model.lowrank import Array, LowRank
+from rankstage.solver.refits.posterior import RowModel, Rows
 
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]

@@ -10,16 +10,16 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from .labels import places_among
-from .solver.cells import Cells
-from .solver.errors import InputError
-from .solver.hankel import Hankel
-from .solver.lowrank import Array
-from .solver.operators import Operator
-from .solver.pauli import PauliOperator
-from .solver.problem import Measurements
-from .solver.sensing import LinearMap
-from .solver.structures import Correlation, Covariance, Density, General, Structure
+from rankstage.labels import places_among
+from rankstage.solver.model.cells import Cells
+from rankstage.solver.model.errors import InputError
+from rankstage.solver.model.hankel import Hankel
+from rankstage.solver.model.linear_map import LinearMap
+from rankstage.solver.model.lowrank import Array
+from rankstage.solver.model.operators import Operator
+from rankstage.solver.model.pauli import PauliOperator
+from rankstage.solver.model.problem import Measurements
+from rankstage.solver.model.structures import Correlation, Covariance, Density, General, Structure
 
 LONGEST_SIDE = 10_000_000
 STRUCTURES: dict[str, type[Structure]] = {

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .solver.errors import InputError
-from .solver.lowrank import Array
+from rankstage.solver.model.errors import InputError
+from rankstage.solver.model.lowrank import Array
 
 
 def places_among(labels: Any, known: Any, distinct: bool = False) -> Array:

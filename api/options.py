@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .solver.errors import InputError
-from .solver.lowrank import norm
-from .solver.problem import Problem
-from .theory.noise import noise_radius
+from rankstage.solver.model.errors import InputError
+from rankstage.solver.model.lowrank import norm
+from rankstage.solver.model.problem import Problem
+from rankstage.theory.noise import noise_radius
 
 _CONFIDENCE = 0.95
 

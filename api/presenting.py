@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from .form import Form
-from .result import Result, Stage, Status
-from .solver.cells import Cells
-from .solver.lowrank import Array, Factors, LowRank
-from .solver.problem import Problem
-from .solver.recovery import Outcome
+from rankstage.form import Form
+from rankstage.result import Result, Stage, Status
+from rankstage.solver.model.cells import Cells
+from rankstage.solver.model.lowrank import Array, Factors, LowRank
+from rankstage.solver.model.problem import Problem
+from rankstage.solver.recovery import Outcome
 
 _NO_BETTER_THAN_GUESSING = 0.95
 
@@ -27,7 +27,7 @@ def exact_cells(problem: Problem, factors: Factors) -> Cells:
 
 def user_factors(problem: Problem, outcome: Outcome) -> Factors:
     left, right = outcome.factors()
-    if outcome.frame.center is not None:
+    if outcome.treated.center is not None:
         left, right = _without_dependent_columns(left, right)
     root = math.sqrt(problem.unit)
     return left * root, right * root
@@ -42,9 +42,9 @@ def _without_dependent_columns(left: Array, right: Array) -> Factors:
 
 
 def as_result(problem: Problem, outcome: Outcome, factors: Factors, form: Form, status: Status) -> Result:
-    inner = outcome.frame.problem
+    inner = outcome.treated.problem
     unit = 1.0 if inner is problem else inner.unit
-    unit *= 1.0 if outcome.frame.treatment.scaled else problem.unit
+    unit *= 1.0 if outcome.treated.treatment.scaled else problem.unit
     stages = tuple(
         Stage(
             unit * stage.weight.objective(stage.matrix),

@@ -7,10 +7,10 @@ from enum import Enum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from . import stored
-from .form import Form
-from .solver.lowrank import Array, Factors, LowRank
-from .solver.recipe import Tuning
+from rankstage import stored
+from rankstage.form import Form
+from rankstage.solver.model.lowrank import Array, Factors, LowRank
+from rankstage.solver.tuning.recipe import Tuning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -99,7 +99,7 @@ class Result:
 
     def plot(self) -> Figure:
         """The spectrum by stage, and the tuning curve if there is one."""
-        from .diagnostics import diagnostic_figure
+        from rankstage.diagnostics import diagnostic_figure
 
         spectra = {f"stage {k}": stage.singular_values for k, stage in enumerate(self.stages, 1)}
         return diagnostic_figure(spectra or {"fit": LowRank.from_factors(*self.factors).values}, self.tuning)

@@ -8,12 +8,12 @@ from __future__ import annotations
 from dataclasses import asdict, fields
 from typing import Any
 
-from .coverage import Coverage
-from .form import Form
-from .inputs import STRUCTURES
-from .solver.cells import Cells
-from .solver.frame import Treatment
-from .solver.recipe import Recipe, Trial, Tuning
+from rankstage.coverage import Coverage
+from rankstage.form import Form
+from rankstage.inputs import STRUCTURES
+from rankstage.solver.model.cells import Cells
+from rankstage.solver.model.treatment import Treatment
+from rankstage.solver.tuning.recipe import Recipe, Trial, Tuning
 
 PICKLE_FORMAT = 2
 State = dict[str, Any]
@@ -38,7 +38,7 @@ def tuning_state(tuning: Tuning | None) -> State | None:
 def tuning_from(state: State | None) -> Tuning | None:
     def trial(own: State) -> Trial:
         recipe = own["recipe"] | {"treatment": Treatment(**own["recipe"]["treatment"])}
-        return Trial(**own | {"recipe": Recipe(**recipe)})
+        return Trial(Recipe(**recipe), own["error"], own["score"])
 
     return (
         None if state is None else Tuning(trial(state["chosen"]), tuple(map(trial, state["trials"])), state["held_out"])

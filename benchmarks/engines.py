@@ -16,10 +16,10 @@ from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
 from rankstage.reports.problems import completion, psd_completion, sensing
-from rankstage.solver.auto import choose_engine
-from rankstage.solver.multistage import Schedule, algorithm1
-from rankstage.solver.solution import Limits
-from rankstage.solver.tiebreak import tiebreak_weight
+from rankstage.solver.engines.choice import choose_engine
+from rankstage.solver.model.solution import Limits
+from rankstage.solver.stages.multistage import Schedule, algorithm1
+from rankstage.solver.stages.tiebreak import tiebreak_weight
 
 PROBLEMS = {
     "covariance": (lambda: psd_completion("covariance", 1000, 5, 9559, (100, 100), 1.21, seed=0), 4),

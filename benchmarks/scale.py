@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from rankstage import recover
 from rankstage.reports.problems import completion, psd_completion
-from rankstage.solver.lowrank import LowRank
+from rankstage.solver.model.lowrank import LowRank
 
 
 def peak_megabytes():

@@ -10,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from ..solver.admm.engine import AdmmEngine
-from ..solver.lowrank import Array, norm
-from ..solver.multistage import Schedule, algorithm1
-from ..solver.problem import Measurements, Problem
-from ..solver.sensing import LinearMap
-from ..solver.solution import Limits
-from ..solver.structures import General
-from ..theory.arithmetic import HypothesisError
-from ..theory.bounds import gamma_0
-from ..theory.convergence import Contraction
-from ..theory.recursion import Growth, Setting
-from ..theory.tangent import TangentSpace, nuclear_norm, spectral_norm
-from .provable import Family
+from rankstage.reports.provable import Family
+from rankstage.solver.engines.admm.engine import AdmmEngine
+from rankstage.solver.model.linear_map import LinearMap
+from rankstage.solver.model.lowrank import Array, norm
+from rankstage.solver.model.problem import Measurements, Problem
+from rankstage.solver.model.solution import Limits
+from rankstage.solver.model.structures import General
+from rankstage.solver.stages.multistage import Schedule, algorithm1
+from rankstage.theory.arithmetic import HypothesisError
+from rankstage.theory.bounds import gamma_0
+from rankstage.theory.convergence import Contraction
+from rankstage.theory.recursion import Growth, Setting
+from rankstage.theory.tangent import TangentSpace, nuclear_norm, spectral_norm
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from fractions import Fraction
 from importlib.resources import files
 from typing import Any
 
-from ..theory.arithmetic import Number
-from ..theory.bounds import Assumption
-from ..theory.phi_choice import as_phi
-from ..theory.recursion import Setting
+from rankstage.theory.arithmetic import Number
+from rankstage.theory.bounds import Assumption
+from rankstage.theory.phi_choice import as_phi
+from rankstage.theory.recursion import Setting
 
 PAPER: dict[str, Any] = tomllib.loads(files(__package__).joinpath("paper.toml").read_text(encoding="utf-8"))
 PHI_NAMES = {"phi1": "φ₁", "phi2": "φ₂"}

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from ..solver.cells import Cells
-from ..solver.lowrank import Array, LowRank, Shape, norm
-from ..solver.operators import Sampling
-from ..solver.problem import Measurements, Problem
-from ..solver.sensing import LinearMap
-from ..solver.structures import Correlation, Covariance, General
+from rankstage.solver.model.cells import Cells
+from rankstage.solver.model.linear_map import LinearMap
+from rankstage.solver.model.lowrank import Array, LowRank, Shape, norm
+from rankstage.solver.model.operators import Sampling
+from rankstage.solver.model.problem import Measurements, Problem
+from rankstage.solver.model.structures import Correlation, Covariance, General
 
 NOISE = 0.1
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.stats import ortho_group
 
-from ..solver.lowrank import Array, Shape
-from ..theory.bounds import Assumption, least_c, statistical_error
+from rankstage.solver.model.lowrank import Array, Shape
+from rankstage.theory.bounds import Assumption, least_c, statistical_error
 
 _LETTERS = {"I": [[1, 0], [0, 1]], "X": [[0, 1], [1, 0]], "Z": [[1, 0], [0, -1]], "J": [[0, 1], [-1, 0]]}
 _SKEW_8 = ("IXJ", "IZJ", "XJI", "ZJI", "JIX", "JIZ", "JJJ")

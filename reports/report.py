@@ -10,11 +10,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from .atomic import replacing
-from .claims import ledger
-from .experiments import (
+from rankstage.reports import beyond
+from rankstage.reports.claims import ledger
+from rankstage.reports.experiments import (
     accuracy,
-    beyond,
     bounds,
     completion,
     inexact,
@@ -26,10 +25,11 @@ from .experiments import (
     structures,
     table1,
 )
-from .plain import plain
-from .plan import Plan
-from .section import Section
-from .webpage import render
+from rankstage.reports.section import Section
+from rankstage.reports.sweep_plan import Plan
+from rankstage.reports.webpage import render
+from rankstage.tools.atomic import replacing
+from rankstage.tools.json_types import plain
 
 RESULTS_FORMAT = 1
 SECTIONS: dict[str, Callable[[Plan], Section]] = {

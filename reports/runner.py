@@ -16,8 +16,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from .plain import plain
-from .store import Store, code_fingerprint
+from rankstage.reports.store import Store, code_fingerprint
+from rankstage.tools.json_types import plain
 
 Call = tuple[Callable[..., Any], dict[str, Any]]
 

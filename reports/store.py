@@ -9,8 +9,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from .. import solver, theory
-from .atomic import replacing
+from rankstage import solver, theory, tools
+from rankstage.tools.atomic import replacing
 
 RUN_FORMAT = 1
 
@@ -18,7 +18,7 @@ RUN_FORMAT = 1
 @cache
 def code_fingerprint() -> str:
     digest = hashlib.sha256(" ".join(map(version, ("numpy", "scipy", "sympy", "mpmath", "z3-solver"))).encode())
-    for module_file in (theory.__file__, solver.__file__, __file__):
+    for module_file in (theory.__file__, solver.__file__, tools.__file__, __file__):
         folder = Path(module_file).parent
         for path in sorted([*folder.rglob("*.py"), *folder.glob("*.toml")]):
             digest.update(path.relative_to(folder).as_posix().encode() + path.read_bytes())

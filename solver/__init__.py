@@ -1,1 +1,1 @@
-"""Operators, structures, the stage engines, Algorithm 1, the refit and self-tuning."""
+"""The method, in five rooms under `recovery.py`. docs/architecture.md gives their order."""

@@ -6,21 +6,21 @@ import math
 import time
 from dataclasses import dataclass, replace
 
-from .admm.feasibility import nearest
-from .auto import choose_engine
-from .errors import InfeasibleError
-from .frame import Frame
-from .lowrank import Factors, LowRank, Weight, norm
-from .multistage import StageRun, algorithm1
-from .path import LEVELS, Path
-from .polish import polished
-from .posterior import affordable, posterior_refit
-from .problem import Problem
-from .recipe import Recipe, Refit, Tuning, delta_at
-from .refit import refit
-from .settings import Settings
-from .solution import Solution
-from .tuning import tune
+from rankstage.solver.engines.admm.feasibility import nearest
+from rankstage.solver.engines.choice import choose_engine
+from rankstage.solver.model.errors import InfeasibleError
+from rankstage.solver.model.lowrank import Factors, LowRank, Weight, norm
+from rankstage.solver.model.problem import Problem
+from rankstage.solver.model.solution import Solution
+from rankstage.solver.model.treatment import TreatedProblem
+from rankstage.solver.refits.fixed_rank import refit
+from rankstage.solver.refits.posterior import affordable, posterior_refit
+from rankstage.solver.refits.rounding import polished
+from rankstage.solver.stages.multistage import StageRun, algorithm1
+from rankstage.solver.stages.settings import Settings
+from rankstage.solver.tuning.delta_path import LEVELS, Path
+from rankstage.solver.tuning.recipe import Recipe, Refit, Tuning, delta_at
+from rankstage.solver.tuning.selection import tune
 
 _RETRIES = (1.0, 0.8, 0.6)  # of the chosen δ
 _ROOM = 1.02  # at the least feasible δ itself the feasible set is one point, with no multipliers
@@ -28,9 +28,9 @@ _ROOM = 1.02  # at the least feasible δ itself the feasible set is one point, w
 
 @dataclass(frozen=True)
 class Outcome:
-    """A finished recovery. `matrix`, `delta` and `stages` are in the units of `frame.problem`."""
+    """A finished recovery. `matrix`, `delta` and `stages` are in the units of `treated.problem`."""
 
-    frame: Frame
+    treated: TreatedProblem
     matrix: LowRank
     rank: int
     delta: float
@@ -50,13 +50,13 @@ class Outcome:
 
     def factors(self) -> Factors:
         """The answer in the units of the problem that was passed in."""
-        problem = self.frame.problem
-        return self.frame.restored_factors(polished(problem, self.matrix.factors()))
+        problem = self.treated.problem
+        return self.treated.restored_factors(polished(problem, self.matrix.factors()))
 
 
 def with_delta(problem: Problem, delta: float, settings: Settings, derived: bool = False) -> Outcome:
     """Algorithm 1, then the refit if one is asked for. A `derived` δ is raised if it is infeasible."""
-    outcome = _run_stages(Frame(problem), delta, settings, derived)
+    outcome = _run_stages(TreatedProblem(problem), delta, settings, derived)
     if settings.rank is not None and outcome.matrix.rank < settings.rank:
         fitted = _at_rank(problem, settings.rank, settings)
         return replace(outcome, matrix=fitted.matrix, rank=fitted.rank, refit=fitted.refit, fit=fitted.fit)
@@ -78,14 +78,14 @@ def without_delta(problem: Problem, settings: Settings) -> Outcome:
 
 def _follow(recipe: Recipe, problem: Problem, settings: Settings) -> Outcome:
     """Repeat on all the data what did best on the held-out part."""
-    frame = Frame.of(problem, recipe.treatment)
+    treated = TreatedProblem.of(problem, recipe.treatment)
     settings = replace(settings, schedule=replace(settings.schedule, stages=recipe.stages))
     for share in _RETRIES:
-        outcome = _run_stages(frame, share * delta_at(frame.problem, recipe.level), settings, derived=True)
+        outcome = _run_stages(treated, share * delta_at(treated.problem, recipe.level), settings, derived=True)
         # A component at the threshold may have appeared in the folds only, and a refit cannot add it.
         if recipe.refit == "none" or outcome.rank >= recipe.rank or outcome.raised_from is not None:
             break
-    observed = frame.problem.observed
+    observed = treated.problem.observed
     if recipe.refit == "least squares":
         return _refitted(outcome, recipe.rank, settings)
     if recipe.refit == "posterior" and observed is not None and affordable(observed.shape, outcome.rank):
@@ -94,8 +94,8 @@ def _follow(recipe: Recipe, problem: Problem, settings: Settings) -> Outcome:
     return outcome
 
 
-def _run_stages(frame: Frame, delta: float, settings: Settings, derived: bool) -> Outcome:
-    engine = choose_engine(settings.engine, frame.problem, settings.limits, settings.seed)
+def _run_stages(treated: TreatedProblem, delta: float, settings: Settings, derived: bool) -> Outcome:
+    engine = choose_engine(settings.engine, treated.problem, settings.limits, settings.seed)
     stages: list[StageRun] = []
     try:
         for stage in algorithm1(engine, delta, settings.schedule):
@@ -106,13 +106,13 @@ def _run_stages(frame: Frame, delta: float, settings: Settings, derived: bool) -
     except InfeasibleError as error:
         if not derived or error.least_delta is None:
             raise
-        raised = _ROOM * error.least_delta / frame.problem.misfit_unit
-        return replace(_run_stages(frame, raised, settings, derived=False), raised_from=delta)
-    return Outcome(frame, stages[-1].matrix, stages[-1].rank, delta, stages, engine.name)
+        raised = _ROOM * error.least_delta / treated.problem.misfit_unit
+        return replace(_run_stages(treated, raised, settings, derived=False), raised_from=delta)
+    return Outcome(treated, stages[-1].matrix, stages[-1].rank, delta, stages, engine.name)
 
 
 def _refitted(outcome: Outcome, rank: int, settings: Settings) -> Outcome:
-    fit = refit(outcome.frame.problem, outcome.matrix, rank, settings.limits, settings.seed)
+    fit = refit(outcome.treated.problem, outcome.matrix, rank, settings.limits, settings.seed)
     settings.progress(f"refit at rank {rank}")
     if fit.residuals.primal > settings.limits.tolerance and outcome.matrix.rank <= (settings.rank or math.inf):
         return replace(outcome, fit=fit)  # the last stage lies in Ω, and this fit does not
@@ -134,7 +134,7 @@ def _at_rank(problem: Problem, rank: int, settings: Settings) -> Outcome:
     assert start is not None
     fit = refit(problem, start, rank, settings.limits, settings.seed)
     misfit = norm(problem.residual(fit.matrix))
-    return Outcome(Frame(problem), fit.matrix, fit.matrix.rank, misfit, [], "refit", "least squares", fit)
+    return Outcome(TreatedProblem(problem), fit.matrix, fit.matrix.rank, misfit, [], "refit", "least squares", fit)
 
 
 def _needs_repair_only(problem: Problem) -> bool:
@@ -150,4 +150,4 @@ def _nearest_valid(problem: Problem, settings: Settings) -> Outcome:
     matrix = fit.matrix.trimmed(1e-12)
     stage = StageRun(Weight(LowRank.zero(problem.shape)), fit, matrix, matrix.rank, time.perf_counter() - began)
     misfit = norm(problem.residual(matrix))
-    return Outcome(Frame(problem), matrix, matrix.rank, misfit, [stage], "admm", "least squares")
+    return Outcome(TreatedProblem(problem), matrix, matrix.rank, misfit, [stage], "admm", "least squares")

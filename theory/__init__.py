@@ -1,17 +1,17 @@
 """The paper's mathematics. Each formula takes a number system `num` and defaults to floats."""
 
-from .admissible import best_rho1, least_alpha, rho1_interval
-from .arithmetic import FLOATS, HypothesisError, intervals, precision, symbolic
-from .bounds import Assumption, c_from_rip, gamma_0, statistical_error
-from .budget import measurements_needed
-from .convergence import Contraction, penalty_threshold, stage_count
-from .inexact import inexact_error, inexact_stages
-from .noise import noise_radius
-from .phi import Phi, Phi1, Phi2, w_step
-from .phi_choice import as_phi
-from .prediction import predict, typical_singular_values
-from .recursion import Setting
-from .tangent import TangentSpace
+from rankstage.theory.admissible import best_rho1, least_alpha, rho1_interval
+from rankstage.theory.arithmetic import FLOATS, HypothesisError, intervals, precision, symbolic
+from rankstage.theory.bounds import Assumption, c_from_rip, gamma_0, statistical_error
+from rankstage.theory.budget import measurements_needed
+from rankstage.theory.convergence import Contraction, penalty_threshold, stage_count
+from rankstage.theory.inexact import inexact_error, inexact_stages
+from rankstage.theory.noise import noise_radius
+from rankstage.theory.phi import Phi, Phi1, Phi2, w_step
+from rankstage.theory.phi_choice import as_phi
+from rankstage.theory.prediction import predict, typical_singular_values
+from rankstage.theory.recursion import Setting
+from rankstage.theory.tangent import TangentSpace
 
 __all__ = [
     "FLOATS",

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .arithmetic import FLOATS, Arithmetic, HypothesisError, Intervals, Number, Symbolic
-from .bounds import Assumption
-from .phi import Phi, Phi1
-from .recursion import Setting, Step, require_separation
+from rankstage.theory.arithmetic import FLOATS, Arithmetic, HypothesisError, Intervals, Number, Symbolic
+from rankstage.theory.bounds import Assumption
+from rankstage.theory.phi import Phi, Phi1
+from rankstage.theory.recursion import Setting, Step, require_separation
 
 
 def margin(phi: Phi, r: Number, alpha: Number, rho1: Number, num: Arithmetic = FLOATS) -> Number:

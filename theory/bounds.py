@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from .arithmetic import FLOATS, Arithmetic, HypothesisError, Number
+from rankstage.theory.arithmetic import FLOATS, Arithmetic, HypothesisError, Number
 
 
 def is_plain(value: Any) -> bool:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .prediction import predict
-from .thresholding import Array
+from rankstage.theory.prediction import predict
+from rankstage.theory.thresholding import Array
 
 _OVERSAMPLING = 100
 _PRECISION = 0.01

@@ -11,8 +11,8 @@ from typing import Any, Literal
 import numpy as np
 from scipy import sparse
 
-from .bounds import Assumption, gamma_0, least_c, statistical_error
-from .restricted import DiscBounds, SpectralBounds, Witness, find_witness
+from rankstage.theory.bounds import Assumption, gamma_0, least_c, statistical_error
+from rankstage.theory.restricted import DiscBounds, SpectralBounds, Witness, find_witness
 
 Bounds = SpectralBounds | DiscBounds
 _LARGEST_SPECTRUM = 6400

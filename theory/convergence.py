@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .arithmetic import FLOATS, Arithmetic, HypothesisError, Number
-from .phi import Phi
-from .recursion import Setting, Step
+from rankstage.theory.arithmetic import FLOATS, Arithmetic, HypothesisError, Number
+from rankstage.theory.phi import Phi
+from rankstage.theory.recursion import Setting, Step
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import numpy as np
 import sympy
 from sympy.utilities.lambdify import implemented_function
 
-from .arithmetic import FLOATS, Arithmetic, HypothesisError, Intervals, Multiprecision, Number, Symbolic
-from .phi import Phi, Side
+from rankstage.theory.arithmetic import FLOATS, Arithmetic, HypothesisError, Intervals, Multiprecision, Number, Symbolic
+from rankstage.theory.phi import Phi, Side
 
 _GRID = np.linspace(0, 1, 2001)
 _OUTSIDE = (-1e-9, 1 + 1e-9)

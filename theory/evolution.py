@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import approx_fprime
 
-from .thresholding import Array, Thresholded
+from rankstage.theory.thresholding import Array, Thresholded
 
 TOLERANCE = 1e-4
 _MOST_EVALUATIONS = 150

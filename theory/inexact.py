@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from .arithmetic import FLOATS, Arithmetic, HypothesisError, Number
-from .bounds import Assumption, gamma_0, is_plain
-from .recursion import Setting, Step, nth_mu
+from rankstage.theory.arithmetic import FLOATS, Arithmetic, HypothesisError, Number
+from rankstage.theory.bounds import Assumption, gamma_0, is_plain
+from rankstage.theory.recursion import Setting, Step, nth_mu
 
 
 def inexact_error(

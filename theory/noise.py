@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .arithmetic import FLOATS, Arithmetic, Number
+from rankstage.theory.arithmetic import FLOATS, Arithmetic, Number
 
 
 def noise_radius(sigma: Number, m: Number, t: Number, num: Arithmetic = FLOATS) -> Number:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from .arithmetic import FLOATS, Arithmetic, HypothesisError, Number
+from rankstage.theory.arithmetic import FLOATS, Arithmetic, HypothesisError, Number
 
 Side = Literal["left", "right"]
 

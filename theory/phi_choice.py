@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from .phi import Phi, Phi1, Phi2
+from rankstage.theory.phi import Phi, Phi1, Phi2
 
 
 def as_phi(phi: Any) -> Phi:
@@ -12,7 +12,7 @@ def as_phi(phi: Any) -> Phi:
     if isinstance(phi, Phi):
         return phi
     if hasattr(phi, "free_symbols"):
-        from .custom_phi import CustomPhi
+        from rankstage.theory.custom_phi import CustomPhi
 
         return CustomPhi(phi)
     if phi in ("phi1", "phi2"):

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from .evolution import TOLERANCE, Evolution
-from .phi import Phi, weight_spectrum
-from .phi_choice import as_phi
-from .recursion import nth_mu
-from .thresholding import Array
+from rankstage.theory.evolution import TOLERANCE, Evolution
+from rankstage.theory.phi import Phi, weight_spectrum
+from rankstage.theory.phi_choice import as_phi
+from rankstage.theory.recursion import nth_mu
+from rankstage.theory.thresholding import Array
 
 _POOLED_ENTRIES = 160_000  # over all samples; the sampling error is then about 1%
 _MOST_SAMPLES = 64

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from .arithmetic import FLOATS, Arithmetic, HypothesisError, Number
-from .bounds import Assumption, gamma_0, is_plain
-from .phi import Phi
+from rankstage.theory.arithmetic import FLOATS, Arithmetic, HypothesisError, Number
+from rankstage.theory.bounds import Assumption, gamma_0, is_plain
+from rankstage.theory.phi import Phi
 
 Growth = Sequence[Number] | Literal["largest"]
 """μ₂, μ₃, …, the last one repeating; or the largest admissible μ at each stage."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arithmetic import FLOATS, Arithmetic, Number
+from rankstage.theory.arithmetic import FLOATS, Arithmetic, Number
 
 Array = NDArray[Any]
 

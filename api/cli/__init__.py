@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
-from ..solver.errors import RecoveryWarning
-from .parser import build_parser
+from rankstage.cli.parser import build_parser
+from rankstage.solver.model.errors import RecoveryWarning
 
 _INTERRUPTED = 130
 

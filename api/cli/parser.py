@@ -8,9 +8,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .. import __version__
-from ..inputs import STRUCTURES
-from ..solver.auto import ENGINES
+from rankstage import __version__
+from rankstage.inputs import STRUCTURES
+from rankstage.solver.engines.choice import ENGINES
 
 EXPERIMENTS = (
     *("table1", "table2", "table3", "figure1", "figure2", "bounds", "inexact", "phase", "structures"),
@@ -59,7 +59,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("bounds", "theory", "evaluate the theory at your own setting", _bounds),
         ("predict", "prediction", "predict each stage's error for Gaussian sensing", _predict),
         ("certify", "theory", "decide Assumption 1 for your own operator", _certify),
-        ("recover", "recovery", "recover your own matrix or series", _recover),
+        ("recover", "recover_command", "recover your own matrix or series", _recover),
     ):
         command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
         add_flags(command)

@@ -9,9 +9,9 @@ from typing import Any
 
 from tabulate import tabulate
 
-from ..theory import measurements_needed, typical_singular_values
-from ..theory import predict as predict_stages
-from .shared import chosen_phi, print_json
+from rankstage.cli.shared import chosen_phi, print_json
+from rankstage.theory import measurements_needed, typical_singular_values
+from rankstage.theory import predict as predict_stages
 
 _CAVEAT = "This is a prediction of the mean for Gaussian measurements, and no bound."
 

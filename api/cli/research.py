@@ -8,14 +8,14 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..reports.claims import ledger
-from ..reports.claims.smtlib import write_queries
-from ..reports.plan import Plan
-from ..reports.report import SECTIONS, document, write_report, write_section
-from ..reports.runner import Runner, available_cores
-from ..reports.section import Section
-from ..reports.webpage.verdict import verdict_lines
-from .shared import print_json
+from rankstage.cli.shared import print_json
+from rankstage.reports.claims import ledger
+from rankstage.reports.claims.smtlib import write_queries
+from rankstage.reports.report import SECTIONS, document, write_report, write_section
+from rankstage.reports.runner import Runner, available_cores
+from rankstage.reports.section import Section
+from rankstage.reports.sweep_plan import Plan
+from rankstage.reports.webpage.verdict import verdict_lines
 
 _MOST_DEFAULT_JOBS = 8  # a sensing run at the paper's size holds about 1 GB
 

@@ -6,8 +6,8 @@ import json
 from argparse import Namespace
 from typing import Any
 
-from ..reports.plain import plain
-from ..theory.phi import Phi, Phi1, Phi2
+from rankstage.theory.phi import Phi, Phi1, Phi2
+from rankstage.tools.json_types import plain
 
 
 def print_json(document: Any) -> None:

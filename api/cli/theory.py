@@ -8,8 +8,9 @@ from typing import Any
 
 from tabulate import tabulate
 
-from ..files.arrays import READERS, read_array
-from ..theory import (
+from rankstage.cli.shared import chosen_phi, print_json
+from rankstage.files.arrays import READERS, read_array
+from rankstage.theory import (
     Assumption,
     Contraction,
     HypothesisError,
@@ -20,8 +21,7 @@ from ..theory import (
     rho1_interval,
     stage_count,
 )
-from ..theory.certify import certify as certify_operator
-from .shared import chosen_phi, print_json
+from rankstage.theory.certify import certify as certify_operator
 
 _COLUMNS = {
     "k": "k",

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.io
 from scipy import sparse
 
-from ..solver.errors import InputError
+from rankstage.solver.model.errors import InputError
 
 MOST_ENTRIES = 1_000_000_000
 _DAMAGED = (ValueError, EOFError, OverflowError, IndexError, TypeError, KeyError, zipfile.BadZipFile)

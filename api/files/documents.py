@@ -11,11 +11,11 @@ import numpy as np
 import pandas
 from scipy import sparse
 
-from ..inputs import Sensing
-from ..solver.errors import InputError
-from ..solver.lowrank import Array
-from .options import ReadOptions
-from .table import Table
+from rankstage.files.options import ReadOptions
+from rankstage.files.table import Table
+from rankstage.inputs import Sensing
+from rankstage.solver.model.errors import InputError
+from rankstage.solver.model.lowrank import Array
 
 Rows = Iterable[list[Any]]
 _TRIPLET_NAMES = (

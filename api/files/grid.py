@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..solver.errors import InputError
-from .options import ReadOptions
+from rankstage.files.options import ReadOptions
+from rankstage.solver.model.errors import InputError
 
 MOST_CELLS = 50_000_000
 _LARGEST_UNPACKED_WORKBOOK = 2**31

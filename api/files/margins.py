@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from ..solver.errors import InputError
-from .grid import Grid
-from .numerals import Numerals
+from rankstage.files.grid import Grid
+from rankstage.files.numerals import Numerals
+from rankstage.solver.model.errors import InputError
 
 _TOTALS = {"total", "totals", "grand total", "sum"}
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from ..solver.errors import InputError
+from rankstage.solver.model.errors import InputError
 
 _WORDS = ("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "nil", "missing", "\\n")
 _MISSING = frozenset(("", *_WORDS, "-", "--", "–", "—", "?", ".", "..", "..."))

@@ -11,14 +11,14 @@ import numpy as np
 import pandas
 from scipy import sparse
 
-from ..labels import places_among
-from ..solver.errors import InputError
-from ..solver.structures import Structure
-from .arrays import READERS, read_array
-from .documents import Bare, Document, Matrix, Series, Triplets, named_triplet, pauli_document
-from .grid import text_grid, workbook_grid
-from .options import ReadOptions
-from .table import Table, parse_table
+from rankstage.files.arrays import READERS, read_array
+from rankstage.files.documents import Bare, Document, Matrix, Series, Triplets, named_triplet, pauli_document
+from rankstage.files.grid import text_grid, workbook_grid
+from rankstage.files.options import ReadOptions
+from rankstage.files.table import Table, parse_table
+from rankstage.labels import places_among
+from rankstage.solver.model.errors import InputError
+from rankstage.solver.model.structures import Structure
 
 LARGEST_TEXT_FILE = 2**30
 _UNSUPPORTED = {".xls", ".ods", ".pkl", ".pickle", ".parquet", ".json", ".gz", ".zip", ".h5"}

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..solver.errors import InputError
-from ..solver.lowrank import Array
-from .grid import Grid
-from .margins import framed
-from .numerals import Number, Numerals, decimal_mark, looks_numeric
-from .options import ReadOptions
+from rankstage.files.grid import Grid
+from rankstage.files.margins import framed
+from rankstage.files.numerals import Number, Numerals, decimal_mark, looks_numeric
+from rankstage.files.options import ReadOptions
+from rankstage.solver.model.errors import InputError
+from rankstage.solver.model.lowrank import Array
 
 _LABEL_NAMES = {"", "id", "index", "year", "date", "time", "unnamed: 0"}
 _SAY_WHICH = "say whether it names the columns with --header or --no-header"

@@ -10,10 +10,10 @@ from typing import IO, Any
 import numpy as np
 import scipy.io
 
-from ..reports.atomic import replacing
-from ..solver.errors import InputError
-from ..solver.lowrank import Array
-from .documents import Document, Rows
+from rankstage.files.documents import Document, Rows
+from rankstage.solver.model.errors import InputError
+from rankstage.solver.model.lowrank import Array
+from rankstage.tools.atomic import replacing
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".npy", ".npz", ".mat", ".mtx")
 FACTORS_FORMAT = 1

@@ -1,9 +1,9 @@
 """The claims ledger, and the tools to check an inequality of your own in the same way."""
 
-from .boxes import prove_on_box
-from .finding import Finding, UndecidedError, Verdict
-from .proving import prove_exactly
-from .searching import Draw, Inequality, search
+from rankstage.reports.claims.boxes import prove_on_box
+from rankstage.reports.claims.finding import Finding, UndecidedError, Verdict
+from rankstage.reports.claims.proving import prove_exactly
+from rankstage.reports.claims.searching import Draw, Inequality, search
 
 __all__ = [
     "Draw",

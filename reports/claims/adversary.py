@@ -7,16 +7,16 @@ from functools import cache
 
 import numpy as np
 
-from ...solver.lowrank import Array, inner, norm
-from ...theory.admissible import least_alpha, rho1_interval
-from ...theory.bounds import Assumption
-from ...theory.inexact import inexact_error
-from ...theory.phi import Phi, Phi1, Phi2
-from ...theory.recursion import Growth, Setting
-from ...theory.tangent import TangentSpace, nuclear_norm, spectral_norm
-from ..measuring import Trajectory, first_bound, measure
-from ..provable import Family
-from .searching import Draw, Inequality
+from rankstage.reports.claims.searching import Draw, Inequality
+from rankstage.reports.measuring import Trajectory, first_bound, measure
+from rankstage.reports.provable import Family
+from rankstage.solver.model.lowrank import Array, inner, norm
+from rankstage.theory.admissible import least_alpha, rho1_interval
+from rankstage.theory.bounds import Assumption
+from rankstage.theory.inexact import inexact_error
+from rankstage.theory.phi import Phi, Phi1, Phi2
+from rankstage.theory.recursion import Growth, Setting
+from rankstage.theory.tangent import TangentSpace, nuclear_norm, spectral_norm
 
 # The bounds are tightest on tiny operators near the identity; the others have r, s > 1 and a null space.
 _NEAR_IDENTITY = (Family((4, 4), 1, 1), Family((4, 4), 1, 1, condition=1.05), Family((4, 4), 1, 1, condition=2.0))

@@ -9,13 +9,13 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.optimize import brentq
 
-from ...solver.lowrank import Array, inner, norm
-from ...theory.recursion import subspace_bound
-from ...theory.tangent import TangentSpace, nuclear_norm, spectral_norm
-from ..proofs import exact, perturbation, restricted, subspaces
-from .finding import Kind
-from .registry import claim, inequality, proved
-from .searching import Draw, Inequality
+from rankstage.reports.claims.finding import Kind
+from rankstage.reports.claims.registry import claim, inequality, proved
+from rankstage.reports.claims.searching import Draw, Inequality
+from rankstage.reports.proofs import exact, perturbation, restricted, subspaces
+from rankstage.solver.model.lowrank import Array, inner, norm
+from rankstage.theory.recursion import subspace_bound
+from rankstage.theory.tangent import TangentSpace, nuclear_norm, spectral_norm
 
 _RANK, _SIZE = 2, 4
 _REFERENCE = TangentSpace(np.eye(_SIZE, _RANK), np.eye(_SIZE, _RANK))  # no loss: all norms are unitarily invariant

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from ...theory.arithmetic import Intervals, Number, intervals
-from .finding import Finding, UndecidedError, Verdict
+from rankstage.reports.claims.finding import Finding, UndecidedError, Verdict
+from rankstage.theory.arithmetic import Intervals, Number, intervals
 
 _MOST_BOXES = 20_000
 _METHOD = "outward-rounded intervals with subdivision"

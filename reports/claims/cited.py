@@ -6,10 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..proofs.chain import Ground, Theorem
-from ..proofs.scenes import draw_scene
-from .finding import Finding, UndecidedError, Verdict
-from .registry import CLAIMS, Context, Proof, claim
+from rankstage.reports.claims.finding import Finding, UndecidedError, Verdict
+from rankstage.reports.claims.registry import CLAIMS, Context, Proof, claim
+from rankstage.reports.proofs.chain import Ground, Theorem
+from rankstage.reports.proofs.scenes import draw_scene
 
 _SCENES = 30
 _METHOD = "evaluation on seeded matrices"

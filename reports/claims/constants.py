@@ -8,19 +8,19 @@ from typing import Any
 
 import sympy
 
-from ...theory.admissible import least_alpha
-from ...theory.arithmetic import Arithmetic, Number, intervals, symbolic
-from ...theory.bounds import Assumption, c_from_rip, gamma_0, statistical_error
-from ...theory.convergence import Contraction, contraction_rate, stage_count
-from ...theory.phi import Phi1, Phi2
-from ...theory.recursion import Step, subspace_bound
-from ..paper import PAPER
-from ..proofs import induction, monotone, remarks
-from ..proofs.terms import sqrt
-from .boxes import prove_on_box
-from .finding import Finding, together
-from .proving import Below, enclosure, prove_exactly
-from .registry import Context, Proof, claim, proved
+from rankstage.reports.claims.boxes import prove_on_box
+from rankstage.reports.claims.finding import Finding, together
+from rankstage.reports.claims.proving import Below, enclosure, prove_exactly
+from rankstage.reports.claims.registry import Context, Proof, claim, proved
+from rankstage.reports.paper import PAPER
+from rankstage.reports.proofs import induction, monotone, remarks
+from rankstage.reports.proofs.terms import sqrt
+from rankstage.theory.admissible import least_alpha
+from rankstage.theory.arithmetic import Arithmetic, Number, intervals, symbolic
+from rankstage.theory.bounds import Assumption, c_from_rip, gamma_0, statistical_error
+from rankstage.theory.convergence import Contraction, contraction_rate, stage_count
+from rankstage.theory.phi import Phi1, Phi2
+from rankstage.theory.recursion import Step, subspace_bound
 
 PRINTED = PAPER["constants"]
 

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...solver.cells import Cells
-from ...solver.factored.engine import FactoredEngine
-from ...solver.lowrank import Array, LowRank, Weight, inner, norm
-from ...solver.problem import Measurements, Problem
-from ...solver.sensing import LinearMap
-from ...solver.solution import Limits
-from ...solver.structures import Covariance, General, Structure
-from ...theory.tangent import spectral_norm
-from ..proofs import duality as proofs
-from .registry import claim, inequality, proved
-from .searching import Draw
+from rankstage.reports.claims.registry import claim, inequality, proved
+from rankstage.reports.claims.searching import Draw
+from rankstage.reports.proofs import duality as proofs
+from rankstage.solver.engines.factored.engine import FactoredEngine
+from rankstage.solver.model.cells import Cells
+from rankstage.solver.model.linear_map import LinearMap
+from rankstage.solver.model.lowrank import Array, LowRank, Weight, inner, norm
+from rankstage.solver.model.problem import Measurements, Problem
+from rankstage.solver.model.solution import Limits
+from rankstage.solver.model.structures import Covariance, General, Structure
+from rankstage.theory.tangent import spectral_norm
 
 _SIZE, _SAMPLES, _FIXED = 5, 12, [1, 7, 14]
 

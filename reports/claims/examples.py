@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import sympy
 
-from ...theory.arithmetic import symbolic
-from ...theory.phi import Phi1, Phi2, Side
-from .finding import Finding
-from .proving import prove_exactly
-from .registry import Context, claim
+from rankstage.reports.claims.finding import Finding
+from rankstage.reports.claims.proving import prove_exactly
+from rankstage.reports.claims.registry import Context, claim
+from rankstage.theory.arithmetic import symbolic
+from rankstage.theory.phi import Phi1, Phi2, Side
 
 _SIDES: tuple[Side, Side] = ("left", "right")
 

@@ -7,19 +7,19 @@ from itertools import pairwise
 import numpy as np
 import sympy
 
-from ...theory.arithmetic import precision
-from ...theory.bounds import Assumption
-from ...theory.convergence import Contraction
-from ...theory.phi import Phi1
-from ...theory.recursion import Setting
-from ...theory.tangent import TangentSpace, nuclear_norm
-from ..proofs import duality, exact, geometric, induction, sharp, stage, variants
-from .adversary import ROUGH_STAGES, draw_setting, runs_under
-from .constants import unrolling
-from .finding import Finding, Kind, with_gap
-from .proving import prove_exactly
-from .registry import Context, Proof, claim, inequality, prove, proved
-from .searching import Draw
+from rankstage.reports.claims.adversary import ROUGH_STAGES, draw_setting, runs_under
+from rankstage.reports.claims.constants import unrolling
+from rankstage.reports.claims.finding import Finding, Kind, with_gap
+from rankstage.reports.claims.proving import prove_exactly
+from rankstage.reports.claims.registry import Context, Proof, claim, inequality, prove, proved
+from rankstage.reports.claims.searching import Draw
+from rankstage.reports.proofs import duality, exact, geometric, induction, sharp, stage, variants
+from rankstage.theory.arithmetic import precision
+from rankstage.theory.bounds import Assumption
+from rankstage.theory.convergence import Contraction
+from rankstage.theory.phi import Phi1
+from rankstage.theory.recursion import Setting
+from rankstage.theory.tangent import TangentSpace, nuclear_norm
 
 proved(
     "proposition-4.1",

@@ -6,16 +6,18 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 from importlib import import_module
+from pathlib import Path
+from pkgutil import iter_modules
 from typing import Any
 
-from ..plain import plain
-from ..plan import Plan
-from ..proofs.chain import SOURCES
-from ..section import Section, Table
-from .finding import NOT_THE_PAPERS, Kind, Verdict
-from .registry import CLAIMS, Claim, Context
+from rankstage.reports.claims.finding import NOT_THE_PAPERS, Kind, Verdict
+from rankstage.reports.claims.registry import CLAIMS, Claim, Context
+from rankstage.reports.proofs.chain import SOURCES
+from rankstage.reports.section import Section, Table
+from rankstage.reports.sweep_plan import Plan
+from rankstage.tools.json_types import plain
 
-_MODULES = (
+_FIRST_MODULES = (
     *("penalty", "examples", "constants", "guarantees", "table_one"),
     *("duality", "numerics", "own_runs", "appendix", "noise", "cited"),
 )
@@ -36,7 +38,8 @@ _COULD_NOT_RUN = "error"
 
 
 def all_claims() -> dict[str, Claim]:
-    for module in _MODULES:
+    """In the paper's order, and then those of any further module in this folder."""
+    for module in (*_FIRST_MODULES, *(found.name for found in iter_modules([str(Path(__file__).parent)]))):
         import_module(f"{__package__}.{module}")
     return CLAIMS
 

@@ -7,11 +7,11 @@ import math
 import sympy
 from scipy.stats import chi2
 
-from ...theory.noise import noise_radius
-from .finding import Finding, Kind, UndecidedError, Verdict
-from .proving import prove_exactly
-from .registry import Context, claim, inequality
-from .searching import Draw
+from rankstage.reports.claims.finding import Finding, Kind, UndecidedError, Verdict
+from rankstage.reports.claims.proving import prove_exactly
+from rankstage.reports.claims.registry import Context, claim, inequality
+from rankstage.reports.claims.searching import Draw
+from rankstage.theory.noise import noise_radius
 
 
 @claim(

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ...solver.lowrank import norm
-from ...theory.certify import Certificate, certify
-from ...theory.tangent import nuclear_norm
-from ..paper import PAPER
-from ..problems import NOISE
-from .finding import Finding, Kind, UndecidedError, Verdict
-from .proving import prove_exactly
-from .registry import Context, claim, inequality
-from .searching import Draw
+from rankstage.reports.claims.finding import Finding, Kind, UndecidedError, Verdict
+from rankstage.reports.claims.proving import prove_exactly
+from rankstage.reports.claims.registry import Context, claim, inequality
+from rankstage.reports.claims.searching import Draw
+from rankstage.reports.paper import PAPER
+from rankstage.reports.problems import NOISE
+from rankstage.solver.model.lowrank import norm
+from rankstage.theory.certify import Certificate, certify
+from rankstage.theory.tangent import nuclear_norm
 
 _ROWS = [(name, row) for name in ("table2", "table3") for row in PAPER[name]["rows"]]
 

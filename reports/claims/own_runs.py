@@ -9,11 +9,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..experiments import completion, sensing
-from ..paper import PAPER
-from ..plan import median
-from .finding import Finding, UndecidedError, Verdict
-from .registry import Context, Experiment, claim
+from rankstage.reports.claims.finding import Finding, UndecidedError, Verdict
+from rankstage.reports.claims.registry import Context, Experiment, claim
+from rankstage.reports.experiments import completion, sensing
+from rankstage.reports.paper import PAPER
+from rankstage.reports.sweep_plan import median
 
 Runs = Sequence[dict[str, Any]]
 

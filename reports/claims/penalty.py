@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...solver.lowrank import Array, inner
-from ...theory.convergence import penalty_threshold
-from ...theory.phi import Phi, Phi1, Phi2, w_step
-from ...theory.tangent import nuclear_norm
-from ..proofs import penalty as proofs
-from .finding import Kind
-from .registry import claim, inequality, proved
-from .searching import Draw
+from rankstage.reports.claims.finding import Kind
+from rankstage.reports.claims.registry import claim, inequality, proved
+from rankstage.reports.claims.searching import Draw
+from rankstage.reports.proofs import penalty as proofs
+from rankstage.solver.model.lowrank import Array, inner
+from rankstage.theory.convergence import penalty_threshold
+from rankstage.theory.phi import Phi, Phi1, Phi2, w_step
+from rankstage.theory.tangent import nuclear_norm
 
 _SHAPE = (4, 5)
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from ...theory.arithmetic import intervals
-from .finding import Finding, UndecidedError, Verdict
+from rankstage.reports.claims.finding import Finding, UndecidedError, Verdict
+from rankstage.theory.arithmetic import intervals
 
 _SAMPLE_VALUES = ((1, 2), (2, 1), (1, 10), (7, 1))
 _Decision = tuple[bool | None, dict[str, str]]

@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from ..plan import Plan
-from ..proofs.chain import ProofError, Theorem
-from ..runner import Call
-from .finding import Finding, Kind, Verdict, together
-from .searching import Inequality, search
+from rankstage.reports.claims.finding import Finding, Kind, Verdict, together
+from rankstage.reports.claims.searching import Inequality, search
+from rankstage.reports.proofs.chain import ProofError, Theorem
+from rankstage.reports.runner import Call
+from rankstage.reports.sweep_plan import Plan
 
 
 @dataclass(frozen=True)

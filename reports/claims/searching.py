@@ -9,8 +9,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...solver.lowrank import Array
-from .finding import Finding, UndecidedError, Verdict
+from rankstage.reports.claims.finding import Finding, UndecidedError, Verdict
+from rankstage.solver.model.lowrank import Array
 
 T = TypeVar("T")
 _POOL = 1024

@@ -6,8 +6,8 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..atomic import replacing
-from .registry import Claim, Proof
+from rankstage.reports.claims.registry import Claim, Proof
+from rankstage.tools.atomic import replacing
 
 INDEX_FORMAT = 1
 

@@ -9,17 +9,17 @@ from typing import Any
 
 import sympy
 
-from ...theory.admissible import margin
-from ...theory.arithmetic import Arithmetic, Number, intervals, symbolic
-from ...theory.phi import Phi1, Phi2
-from ...theory.recursion import Step, subspace_bound
-from ..experiments.table1 import TABLE, cells, place
-from ..paper import PAPER, PHI_NAMES, table1_setting
-from .boxes import prove_on_box
-from .constants import hard_slopes
-from .finding import Finding, Kind, together
-from .proving import Below, enclosure, prove_exactly
-from .registry import Context, claim
+from rankstage.reports.claims.boxes import prove_on_box
+from rankstage.reports.claims.constants import hard_slopes
+from rankstage.reports.claims.finding import Finding, Kind, together
+from rankstage.reports.claims.proving import Below, enclosure, prove_exactly
+from rankstage.reports.claims.registry import Context, claim
+from rankstage.reports.experiments.table1 import TABLE, cells, place
+from rankstage.reports.paper import PAPER, PHI_NAMES, table1_setting
+from rankstage.theory.admissible import margin
+from rankstage.theory.arithmetic import Arithmetic, Number, intervals, symbolic
+from rankstage.theory.phi import Phi1, Phi2
+from rankstage.theory.recursion import Step, subspace_bound
 
 
 def _agreement(shift: float = 0.0, where: Any = ()) -> Finding:

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ...solver.solution import Limits
-from ..plan import Plan, unconverged
-from ..problems import completion, sensing
-from ..section import Plot, Section, Table
-from ..style import COLORS, new_figure
-from .predicted import predictions, unsolved
-from .staged import run_stages, stage_record
+from rankstage.reports.experiments.predicted import predictions, unsolved
+from rankstage.reports.experiments.staged import run_stages, stage_record
+from rankstage.reports.problems import completion, sensing
+from rankstage.reports.section import Plot, Section, Table
+from rankstage.reports.style import COLORS, new_figure
+from rankstage.reports.sweep_plan import Plan, unconverged
+from rankstage.solver.model.solution import Limits
 
 _STAGES = 5
 _LEAST_DRAWS = 6

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ...solver.lowrank import Array, norm
-from ...theory.admissible import least_alpha, rho1_interval
-from ...theory.phi_choice import as_phi
-from ...theory.recursion import Setting
-from ..measuring import first_bound, measure
-from ..paper import PHI_NAMES
-from ..plan import Plan
-from ..provable import FAMILIES
-from ..section import Section, Table
-from .bounds_plots import bound_plots
+from rankstage.reports.experiments.bounds_plots import bound_plots
+from rankstage.reports.measuring import first_bound, measure
+from rankstage.reports.paper import PHI_NAMES
+from rankstage.reports.provable import FAMILIES
+from rankstage.reports.section import Section, Table
+from rankstage.reports.sweep_plan import Plan
+from rankstage.solver.model.lowrank import Array, norm
+from rankstage.theory.admissible import least_alpha, rho1_interval
+from rankstage.theory.phi_choice import as_phi
+from rankstage.theory.recursion import Setting
 
 STAGES = 5
 _LEAST_DRAWS = 3

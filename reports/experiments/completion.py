@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...solver.refit import refit
-from ...solver.solution import Limits
-from ..paper import PAPER
-from ..plan import Plan, quoted, summary, unconverged
-from ..problems import psd_completion
-from ..section import Section, Table
-from .staged import run_stages, stage_record
+from rankstage.reports.experiments.staged import run_stages, stage_record
+from rankstage.reports.paper import PAPER
+from rankstage.reports.problems import psd_completion
+from rankstage.reports.section import Section, Table
+from rankstage.reports.sweep_plan import Plan, quoted, summary, unconverged
+from rankstage.solver.model.solution import Limits
+from rankstage.solver.refits.fixed_rank import refit
 
 KINDS = {"table2": "correlation", "table3": "covariance"}
 _REDUCTION = 5  # the reduced size has n and the fixed entries divided by this, at the same samples per row

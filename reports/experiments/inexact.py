@@ -12,20 +12,20 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import NullLocator
 
-from ...solver.admm.engine import AdmmEngine
-from ...solver.lowrank import Array, inner, norm
-from ...solver.multistage import Schedule, algorithm1
-from ...solver.solution import Limits
-from ...theory.arithmetic import HypothesisError
-from ...theory.inexact import certified_gap, inexact_error, inexact_stages
-from ...theory.tangent import TangentSpace, nuclear_norm, spectral_norm
-from ..measuring import first_bound, stage_problem, where_defined
-from ..paper import PHI_NAMES
-from ..plan import Plan
-from ..provable import FAMILIES
-from ..section import Plot, Section, Table
-from ..style import COLORS, new_figure
-from .bounds import draw_instance
+from rankstage.reports.experiments.bounds import draw_instance
+from rankstage.reports.measuring import first_bound, stage_problem, where_defined
+from rankstage.reports.paper import PHI_NAMES
+from rankstage.reports.provable import FAMILIES
+from rankstage.reports.section import Plot, Section, Table
+from rankstage.reports.style import COLORS, new_figure
+from rankstage.reports.sweep_plan import Plan
+from rankstage.solver.engines.admm.engine import AdmmEngine
+from rankstage.solver.model.lowrank import Array, inner, norm
+from rankstage.solver.model.solution import Limits
+from rankstage.solver.stages.multistage import Schedule, algorithm1
+from rankstage.theory.arithmetic import HypothesisError
+from rankstage.theory.inexact import certified_gap, inexact_error, inexact_stages
+from rankstage.theory.tangent import TangentSpace, nuclear_norm, spectral_norm
 
 _STAGES = 3
 _SEPARATION = 3.0

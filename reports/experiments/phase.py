@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ...solver.solution import Limits
-from ..plan import Plan, summary
-from ..problems import completion
-from ..section import Plot, Section, Table
-from ..style import COLORS, new_figure
-from .predicted import boundary, unsolved
-from .staged import run_stages, stage_record
+from rankstage.reports.experiments.predicted import boundary, unsolved
+from rankstage.reports.experiments.staged import run_stages, stage_record
+from rankstage.reports.problems import completion
+from rankstage.reports.section import Plot, Section, Table
+from rankstage.reports.style import COLORS, new_figure
+from rankstage.reports.sweep_plan import Plan, summary
+from rankstage.solver.model.solution import Limits
 
 _SUCCESS = 1e-3
 _STAGES = 8

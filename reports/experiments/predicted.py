@@ -6,10 +6,10 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from ...theory.budget import measurements_needed
-from ...theory.prediction import predict, typical_singular_values
-from ..plan import Plan
-from ..problems import NOISE
+from rankstage.reports.problems import NOISE
+from rankstage.reports.sweep_plan import Plan
+from rankstage.theory.budget import measurements_needed
+from rankstage.theory.prediction import predict, typical_singular_values
 
 _REDUCED_ENTRIES = 30_000  # over all samples of a prediction in a reduced plan
 

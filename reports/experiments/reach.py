@@ -9,23 +9,23 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import FormatStrFormatter, NullFormatter
 
-from ...solver.admm.engine import AdmmEngine
-from ...solver.lowrank import norm
-from ...solver.multistage import Schedule, algorithm1
-from ...solver.problem import Measurements, Problem
-from ...solver.sensing import LinearMap
-from ...solver.solution import Limits
-from ...solver.structures import General
-from ...theory.bounds import Assumption, statistical_error
-from ...theory.certify import best_constants
-from ...theory.restricted import SpectralBounds
-from ...theory.tangent import TangentSpace
-from ..measuring import where_defined
-from ..plan import Plan, unconverged
-from ..problems import NOISE, with_noise
-from ..section import Plot, Section, Table
-from ..style import COLORS, new_figure
-from .predicted import predictions, unsolved
+from rankstage.reports.experiments.predicted import predictions, unsolved
+from rankstage.reports.measuring import where_defined
+from rankstage.reports.problems import NOISE, with_noise
+from rankstage.reports.section import Plot, Section, Table
+from rankstage.reports.style import COLORS, new_figure
+from rankstage.reports.sweep_plan import Plan, unconverged
+from rankstage.solver.engines.admm.engine import AdmmEngine
+from rankstage.solver.model.linear_map import LinearMap
+from rankstage.solver.model.lowrank import norm
+from rankstage.solver.model.problem import Measurements, Problem
+from rankstage.solver.model.solution import Limits
+from rankstage.solver.model.structures import General
+from rankstage.solver.stages.multistage import Schedule, algorithm1
+from rankstage.theory.bounds import Assumption, statistical_error
+from rankstage.theory.certify import best_constants
+from rankstage.theory.restricted import SpectralBounds
+from rankstage.theory.tangent import TangentSpace
 
 _SIDE, _RANK, _STAGES = 20, 2, 5
 _FREEDOM = _RANK * (2 * _SIDE - _RANK)

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ...solver.solution import Limits
-from ..paper import PAPER
-from ..plan import Plan, unconverged
-from ..problems import NOISE, psd_completion
-from ..section import Section, Table
-from .completion import row_settings
-from .staged import run_stages, stage_record
+from rankstage.reports.experiments.completion import row_settings
+from rankstage.reports.experiments.staged import run_stages, stage_record
+from rankstage.reports.paper import PAPER
+from rankstage.reports.problems import NOISE, psd_completion
+from rankstage.reports.section import Section, Table
+from rankstage.reports.sweep_plan import Plan, unconverged
+from rankstage.solver.model.solution import Limits
 
 _STATED, _AVERAGED = "as stated: 10% noise, δ = 0.1‖b‖", "noise averaged over each mirror pair: 7.1%, δ = 0.1‖b‖"
 READINGS = {

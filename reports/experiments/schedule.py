@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import LogNorm
 
-from ...solver.auto import choose_engine
-from ...solver.multistage import Schedule, algorithm1
-from ...solver.solution import Limits
-from ..plan import Plan, unconverged
-from ..problems import sensing
-from ..section import Plot, Section, Table
-from ..style import COLORS, new_figure
-from .predicted import predictions, unsolved
+from rankstage.reports.experiments.predicted import predictions, unsolved
+from rankstage.reports.problems import sensing
+from rankstage.reports.section import Plot, Section, Table
+from rankstage.reports.style import COLORS, new_figure
+from rankstage.reports.sweep_plan import Plan, unconverged
+from rankstage.solver.engines.choice import choose_engine
+from rankstage.solver.model.solution import Limits
+from rankstage.solver.stages.multistage import Schedule, algorithm1
 
 _STAGES, _NU = 5, 1.5
 _SCALES, _FACTORS = (0.3, 1, 3, 10, 30, 100, 300), (1, 1.25, 2, 4)

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..paper import PAPER
-from ..plan import Plan, interval, median, quoted, summary, unconverged
-from ..problems import sensing
-from ..section import Plot, Section, Table
-from ..style import COLORS, new_figure, whole_ticks
-from .predicted import predictions, unsolved
-from .staged import run_stages, stage_record
+from rankstage.reports.experiments.predicted import predictions, unsolved
+from rankstage.reports.experiments.staged import run_stages, stage_record
+from rankstage.reports.paper import PAPER
+from rankstage.reports.problems import sensing
+from rankstage.reports.section import Plot, Section, Table
+from rankstage.reports.style import COLORS, new_figure, whole_ticks
+from rankstage.reports.sweep_plan import Plan, interval, median, quoted, summary, unconverged
 
 _REDUCED_SIZE = 40
 _SETUP = "Gaussian measurements with 10% noise, five fixed entries, ‖X‖ ≤ 2‖X̄‖ and δ = 0.1‖b‖."

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...solver.auto import choose_engine
-from ...solver.multistage import Schedule, StageRun, algorithm1
-from ...solver.solution import Limits
-from ..problems import Instance
+from rankstage.reports.problems import Instance
+from rankstage.solver.engines.choice import choose_engine
+from rankstage.solver.model.solution import Limits
+from rankstage.solver.stages.multistage import Schedule, StageRun, algorithm1
 
 
 def run_stages(instance: Instance, stages: int | None, limits: Limits = Limits()) -> list[StageRun]:  # noqa: B008

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ...solver.cells import Cells
-from ...solver.hankel import Hankel
-from ...solver.lowrank import LowRank, norm
-from ...solver.pauli import PauliOperator
-from ...solver.problem import Measurements, Problem
-from ...solver.structures import Density
-from ..plan import Plan, quoted, summary, unconverged
-from ..problems import Instance, with_noise
-from ..section import Plot, Section, Table
-from ..style import COLORS, new_figure, whole_ticks
-from .staged import run_stages, stage_record
+from rankstage.reports.experiments.staged import run_stages, stage_record
+from rankstage.reports.problems import Instance, with_noise
+from rankstage.reports.section import Plot, Section, Table
+from rankstage.reports.style import COLORS, new_figure, whole_ticks
+from rankstage.reports.sweep_plan import Plan, quoted, summary, unconverged
+from rankstage.solver.model.cells import Cells
+from rankstage.solver.model.hankel import Hankel
+from rankstage.solver.model.lowrank import LowRank, norm
+from rankstage.solver.model.pauli import PauliOperator
+from rankstage.solver.model.problem import Measurements, Problem
+from rankstage.solver.model.structures import Density
 
 _STAGES = 4
 _SHOWN_VALUES = 16

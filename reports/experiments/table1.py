@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...theory.admissible import rho1_interval
-from ...theory.arithmetic import FLOATS, Arithmetic
-from ...theory.phi_choice import as_phi
-from ..paper import PAPER, PHI_NAMES, table1_setting
-from ..plan import Plan
-from ..section import Section, Table
+from rankstage.reports.paper import PAPER, PHI_NAMES, table1_setting
+from rankstage.reports.section import Section, Table
+from rankstage.reports.sweep_plan import Plan
+from rankstage.theory.admissible import rho1_interval
+from rankstage.theory.arithmetic import FLOATS, Arithmetic
+from rankstage.theory.phi_choice import as_phi
 
 TABLE = PAPER["table1"]
 

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from ...theory.bounds import Assumption, least_c, statistical_error
-from ...theory.tangent import gamma_from_norms
-from . import facts
-from .chain import Line, defining, given, step
-from .quantities import (
+from rankstage.reports.proofs import facts
+from rankstage.reports.proofs.chain import Line, defining, given, step
+from rankstage.reports.proofs.quantities import (
     TANGENT,
     TRUE_SIGN,
     TRUTH,
@@ -22,8 +20,10 @@ from .quantities import (
     theta_minus,
     theta_plus,
 )
-from .restricted import WHOLE_S
-from .terms import TERMS, Term, equal, sqrt, symbol, term
+from rankstage.reports.proofs.restricted import WHOLE_S
+from rankstage.reports.proofs.terms import TERMS, Term, equal, sqrt, symbol, term
+from rankstage.theory.bounds import Assumption, least_c, statistical_error
+from rankstage.theory.tangent import gamma_from_norms
 
 C, DELTA, DATA = symbol("c"), symbol("δ"), symbol("b")
 WEIGHT, ITERATE = symbol("W"), symbol("X")

@@ -8,8 +8,8 @@ from enum import StrEnum
 from functools import cached_property, wraps
 from typing import ParamSpec, TypeVar
 
-from .smt import Query, solve
-from .terms import BOTH, UNFOLDED, Term, every, implies
+from rankstage.reports.proofs.smt import Query, solve
+from rankstage.reports.proofs.terms import BOTH, UNFOLDED, Term, every, implies
 
 Arguments = ParamSpec("Arguments")
 State = TypeVar("State")

@@ -4,12 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...theory.inexact import certified_gap
-from . import facts
-from .assumption import DATA, DELTA, ITERATE, NOISE_FITS, WEIGHT, objective
-from .chain import Line, Source, Theorem, defining, given, step
-from .quantities import OPERATOR, TRUTH, frobenius, inner, measured, nuclear, spectral, transposed
-from .terms import Operation, Term, equal, every, implies, symbol
+from rankstage.reports.proofs import facts
+from rankstage.reports.proofs.assumption import DATA, DELTA, ITERATE, NOISE_FITS, WEIGHT, objective
+from rankstage.reports.proofs.chain import Line, Source, Theorem, defining, given, step
+from rankstage.reports.proofs.quantities import (
+    OPERATOR,
+    TRUTH,
+    frobenius,
+    inner,
+    measured,
+    nuclear,
+    spectral,
+    transposed,
+)
+from rankstage.reports.proofs.terms import Operation, Term, equal, every, implies, symbol
+from rankstage.theory.inexact import certified_gap
 
 SELF_DUAL = Source(
     "self-dual cones", "Two positive semidefinite matrices, or two vectors with no negative entry, have ⟨Y, Z⟩ ≥ 0."

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from .terms import AT_MOST, BOTH, CONSTANT, LESS, SYMBOL, UNFOLDED, Term, equal, implies
+from rankstage.reports.proofs.terms import AT_MOST, BOTH, CONSTANT, LESS, SYMBOL, UNFOLDED, Term, equal, implies
 
 _ROUNDING = 1e-7  # some quantities are finite differences or integrals
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from .assumption import (
+from rankstage.reports.proofs.assumption import (
     DATA,
     DELTA,
     ITERATE,
@@ -27,11 +27,11 @@ from .assumption import (
     xi_zero,
     xi_zero_is_positive,
 )
-from .chain import Line, Theorem, defining, given, met, step
-from .quantities import TRUTH, R, S, frobenius, measured
-from .restricted import WHOLE_S
-from .stage import Stage
-from .terms import Term, equal, term
+from rankstage.reports.proofs.chain import Line, Theorem, defining, given, met, step
+from rankstage.reports.proofs.quantities import TRUTH, R, S, frobenius, measured
+from rankstage.reports.proofs.restricted import WHOLE_S
+from rankstage.reports.proofs.stage import Stage
+from rankstage.reports.proofs.terms import Term, equal, term
 
 
 @dataclass(frozen=True)

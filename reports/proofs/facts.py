@@ -10,8 +10,8 @@ from functools import reduce
 from operator import add
 from typing import Any
 
-from .chain import Source
-from .quantities import (
+from rankstage.reports.proofs.chain import Source
+from rankstage.reports.proofs.quantities import (
     TANGENT,
     TRUE_SIGN,
     TRUTH,
@@ -29,7 +29,7 @@ from .quantities import (
     theta_plus,
     transposed,
 )
-from .terms import Operation, Term, equal, every, implies, log, sqrt
+from rankstage.reports.proofs.terms import Operation, Term, equal, every, implies, log, sqrt
 
 IDENTITIES = Source(
     "matrix identities",

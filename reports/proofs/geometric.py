@@ -8,9 +8,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from ...theory.convergence import Contraction
-from . import facts
-from .assumption import (
+from rankstage.reports.proofs import facts
+from rankstage.reports.proofs.assumption import (
     RIGHT_ROOT,
     ROOT_2R,
     WHOLE_R,
@@ -24,17 +23,34 @@ from .assumption import (
     xi_zero,
     xi_zero_is_positive,
 )
-from .chain import Line, Theorem, defining, step
-from .exact import ExactStage
-from .induction import Recursion
-from .monotone import below_first, error_ratio, first_gamma_is_printed, first_in_range, limit_is_xi_zero, positive_unit
-from .quantities import TRUTH, R, S, frobenius
-from .restricted import WHOLE_S
-from .reweighting import ALPHA, ROOT_R, ROOTS, SETTING, Level, alpha_is_the_separation, first_gamma, unit
-from .sharp import SharpStage, sharp_factor, sharp_factor_is_as_stated
-from .subspaces import RIGHT_ROOT_2, ROOT_2
-from .terms import TERMS, Term, equal, implies, sqrt, symbol, term
-from .variants import sharp_error_bound
+from rankstage.reports.proofs.chain import Line, Theorem, defining, step
+from rankstage.reports.proofs.exact import ExactStage
+from rankstage.reports.proofs.induction import Recursion
+from rankstage.reports.proofs.monotone import (
+    below_first,
+    error_ratio,
+    first_gamma_is_printed,
+    first_in_range,
+    limit_is_xi_zero,
+    positive_unit,
+)
+from rankstage.reports.proofs.quantities import TRUTH, R, S, frobenius
+from rankstage.reports.proofs.restricted import WHOLE_S
+from rankstage.reports.proofs.reweighting import (
+    ALPHA,
+    ROOT_R,
+    ROOTS,
+    SETTING,
+    Level,
+    alpha_is_the_separation,
+    first_gamma,
+    unit,
+)
+from rankstage.reports.proofs.sharp import SharpStage, sharp_factor, sharp_factor_is_as_stated
+from rankstage.reports.proofs.subspaces import RIGHT_ROOT_2, ROOT_2
+from rankstage.reports.proofs.terms import TERMS, Term, equal, implies, sqrt, symbol, term
+from rankstage.reports.proofs.variants import sharp_error_bound
+from rankstage.theory.convergence import Contraction
 
 ROOT_S, ROOT_SUM = sqrt(S).called("√s"), sqrt(R + 4 * S).called("√(r + 4s)")
 _RIGHT_ROOT_S = step("√s is positive", ROOT_S > 0, equal(ROOT_S**2, S), by=[defining(ROOT_S), WHOLE_S])

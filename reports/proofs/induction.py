@@ -8,8 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from ...theory.recursion import Step
-from .assumption import (
+from rankstage.reports.proofs.assumption import (
     ITERATE,
     WEIGHT,
     WHOLE_R,
@@ -24,9 +23,9 @@ from .assumption import (
     xi_zero,
     xi_zero_is_positive,
 )
-from .chain import Line, Theorem, conjunct, conjunction, defining, given, induction, met, step
-from .exact import ExactStage
-from .monotone import (
+from rankstage.reports.proofs.chain import Line, Theorem, conjunct, conjunction, defining, given, induction, met, step
+from rankstage.reports.proofs.exact import ExactStage
+from rankstage.reports.proofs.monotone import (
     ZERO,
     below_first,
     condition_is_gamma_falling,
@@ -36,9 +35,18 @@ from .monotone import (
     rising,
     zero_weight,
 )
-from .quantities import ANY_PHI, R
-from .reweighting import ALPHA, FIRST_RHO, SETTING, Level, Reweighting, alpha_is_the_separation, first_gamma
-from .terms import TERMS, Term, equal, symbol, term
+from rankstage.reports.proofs.quantities import ANY_PHI, R
+from rankstage.reports.proofs.reweighting import (
+    ALPHA,
+    FIRST_RHO,
+    SETTING,
+    Level,
+    Reweighting,
+    alpha_is_the_separation,
+    first_gamma,
+)
+from rankstage.reports.proofs.terms import TERMS, Term, equal, symbol, term
+from rankstage.theory.recursion import Step
 
 MU = symbol("μ")
 

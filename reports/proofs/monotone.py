@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from . import facts
-from .assumption import (
+from rankstage.reports.proofs import facts
+from rankstage.reports.proofs.assumption import (
     ASSUMPTION,
     RIGHT_ROOT,
     WEIGHT,
@@ -24,12 +24,12 @@ from .assumption import (
     xi_zero,
     xi_zero_is_positive,
 )
-from .chain import Line, Theorem, defining, given, met, step
-from .quantities import TRUE_SIGN, R, frobenius
-from .restricted import WHOLE_S
-from .reweighting import ROOT_R, ROOTS, Level, first_gamma, unit, unit_is_positive
-from .subspaces import RIGHT_ROOT_2, ROOT_2
-from .terms import TERMS, Term, equal, every, implies, symbol, term
+from rankstage.reports.proofs.chain import Line, Theorem, defining, given, met, step
+from rankstage.reports.proofs.quantities import TRUE_SIGN, R, frobenius
+from rankstage.reports.proofs.restricted import WHOLE_S
+from rankstage.reports.proofs.reweighting import ROOT_R, ROOTS, Level, first_gamma, unit, unit_is_positive
+from rankstage.reports.proofs.subspaces import RIGHT_ROOT_2, ROOT_2
+from rankstage.reports.proofs.terms import TERMS, Term, equal, every, implies, symbol, term
 
 ZERO = (0 * WEIGHT).called("0")
 

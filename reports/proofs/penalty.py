@@ -7,12 +7,23 @@ from functools import cached_property
 
 import numpy as np
 
-from ...theory.convergence import penalty_threshold
-from ...theory.phi import Phi
-from . import facts
-from .chain import Line, Source, Theorem, defining, given, met, step
-from .quantities import ANY_PHI, PHI, Decomposition, composed, inner, nuclear, rank, singular_value, spectral, svd
-from .terms import TERMS, Operation, Term, equal, every, implies, symbol, term
+from rankstage.reports.proofs import facts
+from rankstage.reports.proofs.chain import Line, Source, Theorem, defining, given, met, step
+from rankstage.reports.proofs.quantities import (
+    ANY_PHI,
+    PHI,
+    Decomposition,
+    composed,
+    inner,
+    nuclear,
+    rank,
+    singular_value,
+    spectral,
+    svd,
+)
+from rankstage.reports.proofs.terms import TERMS, Operation, Term, equal, every, implies, symbol, term
+from rankstage.theory.convergence import penalty_threshold
+from rankstage.theory.phi import Phi
 
 VON_NEUMANN = Source("von Neumann's trace inequality", "⟨W, X⟩ ≤ Σσᵢ(W)σᵢ(X).")
 FAMILY_PHI = Source(

@@ -9,14 +9,24 @@ from functools import cached_property
 import numpy as np
 from scipy.integrate import quad
 
-from ...solver.lowrank import Array, norm
-from ...theory.recursion import subspace_bound
-from . import facts
-from .assumption import ITERATE
-from .chain import Line, Source, Theorem, defining, given, step
-from .quantities import SIGMA, TRUE_SIGN, TRUTH, Decomposition, R, frobenius, sign, singular_value, svd
-from .subspaces import RIGHT_ROOT_2, ROOT_2
-from .terms import TERMS, Operation, Term, equal, every, implies, log, symbol, term
+from rankstage.reports.proofs import facts
+from rankstage.reports.proofs.assumption import ITERATE
+from rankstage.reports.proofs.chain import Line, Source, Theorem, defining, given, step
+from rankstage.reports.proofs.quantities import (
+    SIGMA,
+    TRUE_SIGN,
+    TRUTH,
+    Decomposition,
+    R,
+    frobenius,
+    sign,
+    singular_value,
+    svd,
+)
+from rankstage.reports.proofs.subspaces import RIGHT_ROOT_2, ROOT_2
+from rankstage.reports.proofs.terms import TERMS, Operation, Term, equal, every, implies, log, symbol, term
+from rankstage.solver.model.lowrank import Array, norm
+from rankstage.theory.recursion import subspace_bound
 
 MIRSKY = Source("Mirsky's inequality", "Σ(σᵢ(Y) − σᵢ(Z))² ≤ ‖Y − Z‖²_F.")
 SVD_DERIVATIVE = Source(

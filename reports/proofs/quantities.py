@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ...solver import lowrank
-from ...solver.lowrank import Array
-from ...theory.arithmetic import FLOATS, Arithmetic, Number
-from ...theory.phi import Phi, Side, weight_spectrum
-from ...theory.tangent import TangentSpace, nuclear_norm, spectral_norm
-from .terms import Operation, Term, symbol
+from rankstage.reports.proofs.terms import Operation, Term, symbol
+from rankstage.solver.model import lowrank
+from rankstage.solver.model.lowrank import Array
+from rankstage.theory.arithmetic import FLOATS, Arithmetic, Number
+from rankstage.theory.phi import Phi, Side, weight_spectrum
+from rankstage.theory.tangent import TangentSpace, nuclear_norm, spectral_norm
 
 _ZERO = 1e-10  # a singular value below this counts as 0; the matrices of a scene are of order 1
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ...theory.bounds import Assumption, c_from_rip, gamma_0, statistical_error
-from ...theory.recursion import Step
-from .chain import Line, Theorem, defining, given, step
-from .terms import TERMS, Term, equal, every, sqrt, symbol, term
+from rankstage.reports.proofs.chain import Line, Theorem, defining, given, step
+from rankstage.reports.proofs.terms import TERMS, Term, equal, every, sqrt, symbol, term
+from rankstage.theory.bounds import Assumption, c_from_rip, gamma_0, statistical_error
+from rankstage.theory.recursion import Step
 
 _RANK, _RIP = symbol("r"), symbol("δ_RIP")
 MOHAN_LIMIT = 2 * sqrt(5) - 4

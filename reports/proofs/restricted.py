@@ -8,12 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...solver import lowrank
-from ...solver.lowrank import Array
-from ...theory.tangent import TangentSpace
-from . import facts
-from .chain import Line, Source, Theorem, defining, given, met, step
-from .quantities import (
+from rankstage.reports.proofs import facts
+from rankstage.reports.proofs.chain import Line, Source, Theorem, defining, given, met, step
+from rankstage.reports.proofs.quantities import (
     OPERATOR,
     Decomposition,
     S,
@@ -30,7 +27,10 @@ from .quantities import (
     theta_minus,
     theta_plus,
 )
-from .terms import Operation, Term, equal, every, implies, maximum, sqrt, symbol
+from rankstage.reports.proofs.terms import Operation, Term, equal, every, implies, maximum, sqrt, symbol
+from rankstage.solver.model import lowrank
+from rankstage.solver.model.lowrank import Array
+from rankstage.theory.tangent import TangentSpace
 
 SORTED_BLOCKS = Source(
     "sorted singular values",

@@ -5,11 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from ...theory.bounds import gamma_0
-from ...theory.phi import Side
-from ...theory.recursion import Setting, Step
-from . import facts
-from .assumption import (
+from rankstage.reports.proofs import facts
+from rankstage.reports.proofs.assumption import (
     ASSUMPTION,
     RIGHT_ROOT,
     ROOT_2R,
@@ -22,11 +19,14 @@ from .assumption import (
     weight_along,
     xi_zero,
 )
-from .chain import Line, Source, defining, given, met, step
-from .perturbation import Path, beta_is_small, beta_rises, in_lemma_2_range, mirsky
-from .quantities import ANY_PHI, SIGMA, R, frobenius, reweighted, singular_value, spectral, svd
-from .subspaces import RIGHT_ROOT_2, ROOT_2, Weight
-from .terms import TERMS, Term, equal, every, implies, sqrt, symbol, term
+from rankstage.reports.proofs.chain import Line, Source, defining, given, met, step
+from rankstage.reports.proofs.perturbation import Path, beta_is_small, beta_rises, in_lemma_2_range, mirsky
+from rankstage.reports.proofs.quantities import ANY_PHI, SIGMA, R, frobenius, reweighted, singular_value, spectral, svd
+from rankstage.reports.proofs.subspaces import RIGHT_ROOT_2, ROOT_2, Weight
+from rankstage.reports.proofs.terms import TERMS, Term, equal, every, implies, sqrt, symbol, term
+from rankstage.theory.bounds import gamma_0
+from rankstage.theory.phi import Side
+from rankstage.theory.recursion import Setting, Step
 
 CONJUGATE_SLOPES = Source(
     "subdifferential of ψ*",

@@ -9,11 +9,22 @@ from typing import Any
 import numpy as np
 from scipy.stats import multinomial
 
-from ...solver.lowrank import Array
-from . import facts
-from .chain import Source
-from .quantities import OPERATOR, Decomposition, energy, frobenius, inner, nuclear, rank, svd, theta_minus, theta_plus
-from .terms import Operation, Term, equal, every, implies
+from rankstage.reports.proofs import facts
+from rankstage.reports.proofs.chain import Source
+from rankstage.reports.proofs.quantities import (
+    OPERATOR,
+    Decomposition,
+    energy,
+    frobenius,
+    inner,
+    nuclear,
+    rank,
+    svd,
+    theta_minus,
+    theta_plus,
+)
+from rankstage.reports.proofs.terms import Operation, Term, equal, every, implies
+from rankstage.solver.model.lowrank import Array
 
 SAMPLE_MEANS = Source(
     "moments of a sample mean",

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.random import Generator
 from scipy.stats import ortho_group
 
-from ...solver.lowrank import Array, Shape, inner, norm
-from ...theory.admissible import least_alpha, rho1_interval
-from ...theory.bounds import Assumption, gamma_0, least_c, statistical_error
-from ...theory.phi import Phi, Phi1, Phi2, w_step
-from ...theory.recursion import Setting
-from ...theory.tangent import TangentSpace, nuclear_norm, spectral_norm
-from .evaluating import Scene
-from .quantities import Decomposition
+from rankstage.reports.proofs.evaluating import Scene
+from rankstage.reports.proofs.quantities import Decomposition
+from rankstage.solver.model.lowrank import Array, Shape, inner, norm
+from rankstage.theory.admissible import least_alpha, rho1_interval
+from rankstage.theory.bounds import Assumption, gamma_0, least_c, statistical_error
+from rankstage.theory.phi import Phi, Phi1, Phi2, w_step
+from rankstage.theory.recursion import Setting
+from rankstage.theory.tangent import TangentSpace, nuclear_norm, spectral_norm
 
 
 @dataclass(frozen=True)

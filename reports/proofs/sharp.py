@@ -8,8 +8,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from . import facts, sampling
-from .assumption import (
+from rankstage.reports.proofs import facts, sampling
+from rankstage.reports.proofs.assumption import (
     ASSUMPTION,
     ITERATE,
     LOW,
@@ -27,11 +27,11 @@ from .assumption import (
     xi_zero,
     xi_zero_is_printed,
 )
-from .chain import Line, Theorem, defining, given, step
-from .exact import ExactStage
-from .quantities import R, S, energy, frobenius, inner, spectral, theta_plus
-from .restricted import WHOLE_S
-from .terms import TERMS, Term, equal, every, implies, term
+from rankstage.reports.proofs.chain import Line, Theorem, defining, given, step
+from rankstage.reports.proofs.exact import ExactStage
+from rankstage.reports.proofs.quantities import R, S, energy, frobenius, inner, spectral, theta_plus
+from rankstage.reports.proofs.restricted import WHOLE_S
+from rankstage.reports.proofs.terms import TERMS, Term, equal, every, implies, term
 
 
 def sharp_factor(gamma: Term) -> Term:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
 
-from .terms import CONSTANT, OVER, UNFOLDED, Term, sqrt
+from rankstage.reports.proofs.terms import CONSTANT, OVER, UNFOLDED, Term, sqrt
 
 _TIMEOUT_MILLISECONDS = 30_000
 

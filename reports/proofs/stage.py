@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from ...theory.inexact import inexact_error, inexact_parts
-from . import facts
-from .assumption import (
+from rankstage.reports.proofs import facts
+from rankstage.reports.proofs.assumption import (
     ASSUMPTION,
     DATA,
     DELTA,
@@ -34,10 +33,24 @@ from .assumption import (
     xi_zero_is_positive,
     xi_zero_is_printed,
 )
-from .chain import Line, Theorem, defining, given, met, step
-from .quantities import TANGENT, TRUE_SIGN, TRUTH, R, S, across, along, energy, frobenius, inner, measured, nuclear
-from .restricted import WHOLE_S, Blocks, Pair
-from .terms import TERMS, Term, equal, maximum, symbol, term
+from rankstage.reports.proofs.chain import Line, Theorem, defining, given, met, step
+from rankstage.reports.proofs.quantities import (
+    TANGENT,
+    TRUE_SIGN,
+    TRUTH,
+    R,
+    S,
+    across,
+    along,
+    energy,
+    frobenius,
+    inner,
+    measured,
+    nuclear,
+)
+from rankstage.reports.proofs.restricted import WHOLE_S, Blocks, Pair
+from rankstage.reports.proofs.terms import TERMS, Term, equal, maximum, symbol, term
+from rankstage.theory.inexact import inexact_error, inexact_parts
 
 
 @dataclass(frozen=True)

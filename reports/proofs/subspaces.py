@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from . import facts
-from .assumption import WEIGHT, weight_across, weight_along
-from .chain import Line, Theorem, defining, step
-from .quantities import (
+from rankstage.reports.proofs import facts
+from rankstage.reports.proofs.assumption import WEIGHT, weight_across, weight_along
+from rankstage.reports.proofs.chain import Line, Theorem, defining, step
+from rankstage.reports.proofs.quantities import (
     TANGENT,
     TRUE_SIGN,
     TRUTH,
@@ -29,7 +29,7 @@ from .quantities import (
     svd,
     transposed,
 )
-from .terms import Term, equal, every, maximum, sqrt
+from rankstage.reports.proofs.terms import Term, equal, every, maximum, sqrt
 
 ROOT_2 = sqrt(2).called("√2")
 RIGHT_ROOT_2 = step("√2 is positive", ROOT_2 > 0, equal(ROOT_2**2, 2), by=[defining(ROOT_2)])

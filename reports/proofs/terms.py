@@ -10,7 +10,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from ...theory.arithmetic import Arithmetic
+from rankstage.theory.arithmetic import Arithmetic
 
 
 @dataclass(frozen=True, eq=False)

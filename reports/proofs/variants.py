@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ...theory.inexact import InexactStage, next_bounds
-from ...theory.recursion import Step
-from .assumption import (
+from rankstage.reports.proofs.assumption import (
     ASSUMPTION,
     ITERATE,
     WEIGHT,
@@ -20,9 +18,9 @@ from .assumption import (
     xi_zero,
     xi_zero_is_positive,
 )
-from .chain import Line, Theorem, defining, given, induction, met, step
-from .induction import Recursion
-from .monotone import (
+from rankstage.reports.proofs.chain import Line, Theorem, defining, given, induction, met, step
+from rankstage.reports.proofs.induction import Recursion
+from rankstage.reports.proofs.monotone import (
     ZERO,
     below_first,
     error_ratio,
@@ -34,12 +32,22 @@ from .monotone import (
     rising,
     zero_weight,
 )
-from .quantities import ANY_PHI
-from .restricted import WHOLE_S
-from .reweighting import ALPHA, SETTING, Level, Reweighting, alpha_is_the_separation, first_gamma, unit
-from .sharp import SharpStage, sharp_factor, sharp_factor_is_as_stated
-from .stage import rough_stage
-from .terms import TERMS, Term, equal, symbol, term
+from rankstage.reports.proofs.quantities import ANY_PHI
+from rankstage.reports.proofs.restricted import WHOLE_S
+from rankstage.reports.proofs.reweighting import (
+    ALPHA,
+    SETTING,
+    Level,
+    Reweighting,
+    alpha_is_the_separation,
+    first_gamma,
+    unit,
+)
+from rankstage.reports.proofs.sharp import SharpStage, sharp_factor, sharp_factor_is_as_stated
+from rankstage.reports.proofs.stage import rough_stage
+from rankstage.reports.proofs.terms import TERMS, Term, equal, symbol, term
+from rankstage.theory.inexact import InexactStage, next_bounds
+from rankstage.theory.recursion import Step
 
 
 def sharp_error_bound(sharp: SharpStage, gamma: Term, ordered: Line, gamma_in_range: Line) -> Line:

@@ -9,14 +9,14 @@ from importlib.resources import files
 import jinja2
 from markupsafe import Markup
 
-from ..plan import Plan
-from ..section import Plot, Section
-from . import explorer
-from .formulas import statements
-from .graph import dependency_graph
-from .grouping import grouped
-from .typesetting import typeset
-from .verdict import verdict_lines
+from rankstage.reports.section import Plot, Section
+from rankstage.reports.sweep_plan import Plan
+from rankstage.reports.webpage import explorer
+from rankstage.reports.webpage.formulas import statements
+from rankstage.reports.webpage.graph import dependency_graph
+from rankstage.reports.webpage.grouping import grouped
+from rankstage.reports.webpage.typesetting import typeset
+from rankstage.reports.webpage.verdict import verdict_lines
 
 
 def _source(name: str) -> str:

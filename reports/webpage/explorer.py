@@ -6,12 +6,12 @@ from typing import Any
 
 import sympy
 
-from ...theory.admissible import rho1_interval
-from ...theory.arithmetic import symbolic
-from ...theory.bounds import Assumption, gamma_0
-from ...theory.phi_choice import as_phi
-from ...theory.recursion import Setting, Step
-from ..paper import PAPER, PHI_NAMES
+from rankstage.reports.paper import PAPER, PHI_NAMES
+from rankstage.theory.admissible import rho1_interval
+from rankstage.theory.arithmetic import symbolic
+from rankstage.theory.bounds import Assumption, gamma_0
+from rankstage.theory.phi_choice import as_phi
+from rankstage.theory.recursion import Setting, Step
 
 STAGES = 6
 

@@ -9,13 +9,13 @@ import sympy
 from latex2mathml.converter import convert
 from markupsafe import Markup
 
-from ...theory.arithmetic import FLOATS, Arithmetic, Number, Symbolic
-from ...theory.bounds import Assumption, least_c, statistical_error
-from ...theory.convergence import Contraction, penalty_threshold
-from ...theory.inexact import inexact_error, inexact_parts
-from ...theory.phi import Phi1, Side
-from ...theory.recursion import Setting, Step
-from ...theory.tangent import gamma_from_norms
+from rankstage.theory.arithmetic import FLOATS, Arithmetic, Number, Symbolic
+from rankstage.theory.bounds import Assumption, least_c, statistical_error
+from rankstage.theory.convergence import Contraction, penalty_threshold
+from rankstage.theory.inexact import inexact_error, inexact_parts
+from rankstage.theory.phi import Phi1, Side
+from rankstage.theory.recursion import Setting, Step
+from rankstage.theory.tangent import gamma_from_norms
 
 _ERROR, _TAIL = r"\|X^k-\bar X\|_F", r"\|P_{T^\perp}(X^k)\|_*"
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from statistics import mean
 from typing import Any
 
-from ..claims.ledger import all_claims
-from ..claims.registry import Proof
+from rankstage.reports.claims.ledger import all_claims
+from rankstage.reports.claims.registry import Proof
 
 RESULTS = {
     "lemma-2.1": "Lemma 2.1",

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ..claims.finding import NOT_THE_PAPERS, Kind
-from ..claims.ledger import MAIN_RESULTS
+from rankstage.reports.claims.finding import NOT_THE_PAPERS, Kind
+from rankstage.reports.claims.ledger import MAIN_RESULTS
 
 Record = dict[str, Any]
 

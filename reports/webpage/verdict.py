@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..claims.finding import NOT_THE_PAPERS, Kind
-from ..claims.ledger import MAIN_RESULTS, counted
-from ..section import Section
+from rankstage.reports.claims.finding import NOT_THE_PAPERS, Kind
+from rankstage.reports.claims.ledger import MAIN_RESULTS, counted
+from rankstage.reports.section import Section
 
 Data = dict[str, Any]
 

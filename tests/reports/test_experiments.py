@@ -8,10 +8,10 @@ import pytest
 from rankstage import Sensing, recover
 from rankstage.reports.experiments import bounds, completion, inexact, reach, readings
 from rankstage.reports.paper import PAPER
-from rankstage.reports.plan import Plan
 from rankstage.reports.problems import psd_completion, with_noise
 from rankstage.reports.provable import FAMILIES
 from rankstage.reports.report import SECTIONS, page, write_section
+from rankstage.reports.sweep_plan import Plan
 
 QUICK = Plan(full=False)
 

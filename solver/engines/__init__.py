@@ -1,0 +1,1 @@
+"""The solvers of one convex stage, and the choice between them."""

@@ -1,0 +1,170 @@
+"""Exact projections on the data constraints {‖𝒜Z − b‖ ≤ δ, fixed cells, capped cells}."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy.optimize import brentq
+
+from rankstage.solver.engines.admm.gram import INFINITE_PULL, Gram
+from rankstage.solver.engines.admm.incremental import Incremental, Product
+from rankstage.solver.model.linear_map import LinearMap
+from rankstage.solver.model.lowrank import Array, norm
+from rankstage.solver.model.operators import OrthogonalOperator
+from rankstage.solver.model.problem import Problem
+from rankstage.solver.model.structures import Projection
+
+_CACHED_ENTRIES = 500_000  # past this the products wait on memory, and single precision pays
+
+
+class DataFit(ABC):
+    floor: float
+    """The least ‖𝒜Z − b‖ that this block's cells allow."""
+    gram: Gram
+
+    @abstractmethod
+    def project(self, matrix: Array, delta: float) -> Array:
+        """The nearest Z with ‖𝒜Z − b‖ ≤ δ, or with the least misfit if δ is below the floor."""
+
+    @abstractmethod
+    def pull(self, matrix: Array, strength: float) -> Array:
+        """argmin ½‖Z − matrix‖² + strength/2 · ‖𝒜Z − b‖²."""
+
+
+def data_blocks(problem: Problem) -> tuple[DataFit, list[Projection]]:
+    """The block that holds the misfit, and the projections on what it leaves of Ω."""
+    others = [] if problem.own_projection is None else [problem.own_projection]
+    if problem.observed is not None:
+        return _cell_fit(problem), others
+    operator, sampler = problem.operator, problem.hard_sampler
+    fit: DataFit
+    if isinstance(operator, OrthogonalOperator):
+        fit = OrthogonalFit(operator, problem.values)
+    else:
+        assert isinstance(operator, LinearMap)
+        fit = SensingFit(problem, operator)
+    if len(problem.capped if isinstance(fit, SensingFit) else problem.hard_cells):
+        others.append(lambda z: sampler.add_adjoint(z, -problem.hard_excess(sampler.apply(z)) / sampler.gram))
+    return fit, others
+
+
+def _cell_fit(problem: Problem) -> OrthogonalFit:
+    observed = problem.observed
+    assert observed is not None
+    cells = observed.joined(problem.hard_cells.without(observed))
+    order = np.argsort(cells.index)
+    places = order[np.searchsorted(cells.index, problem.hard_cells.index, sorter=order)]
+    count = len(problem.fixed)
+    return OrthogonalFit(
+        problem.structure.sampler(problem.shape, cells.index),
+        problem.values,
+        (places[:count], problem.fixed.values),
+        (places[count:], problem.capped.values),
+        problem.structure.subspace(problem.shape),
+    )
+
+
+_NOTHING = (np.zeros(0, dtype=int), np.zeros(0))
+
+
+class OrthogonalFit(DataFit):
+    """Orthogonal measurements move independently: each is drawn towards its value, then clipped.
+
+    The first `len(values)` measurements are the observed ones. `fixed` and `capped` give places and values.
+    """
+
+    def __init__(
+        self,
+        operator: OrthogonalOperator,
+        values: Array,
+        fixed: tuple[Array, Array] = _NOTHING,
+        capped: tuple[Array, Array] = _NOTHING,
+        subspace: Projection | None = None,
+    ) -> None:
+        self._operator, self._values, self._subspace = operator, values, subspace
+        self._fixed, self._capped, self._count = fixed, capped, len(values)
+        self.gram = Gram.of_diagonal(operator.gram[: self._count])
+        self._overlap = bool(np.any(fixed[0] < self._count) or np.any(capped[0] < self._count))
+        self.floor = self._misfit(np.zeros(operator.size, dtype=values.dtype), INFINITE_PULL)
+
+    def project(self, matrix: Array, delta: float) -> Array:
+        matrix, measured = self._measure(matrix)
+        return self._move(matrix, measured, self._strength(measured, delta))
+
+    def pull(self, matrix: Array, strength: float) -> Array:
+        return self._move(*self._measure(matrix), strength)
+
+    def _measure(self, matrix: Array) -> tuple[Array, Array]:
+        matrix = matrix if self._subspace is None else self._subspace(matrix)
+        return matrix, self._operator.apply(matrix)
+
+    def _target(self, measured: Array, strength: float) -> Array:
+        target = measured.copy()
+        target[: self._count] = self._values + self.gram.damped(measured[: self._count] - self._values, strength)
+        target[self._fixed[0]] = self._fixed[1]
+        target[self._capped[0]] = np.minimum(target[self._capped[0]].real, self._capped[1].real)
+        return target
+
+    def _misfit(self, measured: Array, strength: float) -> float:
+        return norm(self._target(measured, strength)[: self._count] - self._values)
+
+    def _move(self, matrix: Array, measured: Array, strength: float) -> Array:
+        change = self._target(measured, strength) - measured
+        return self._operator.add_adjoint(matrix, change / self._operator.gram)
+
+    def _strength(self, measured: Array, delta: float) -> float:
+        if not self._overlap:
+            return self.gram.strength(measured[: self._count] - self._values, delta)
+        if self._misfit(measured, 0) <= delta:
+            return 0.0
+        if self._misfit(measured, INFINITE_PULL) >= delta:
+            return INFINITE_PULL
+        reach = math.log1p(2 * INFINITE_PULL)
+        root = brentq(lambda x: self._misfit(measured, math.expm1(x)) - delta, 0, reach, xtol=1e-14)
+        return math.expm1(root)
+
+
+class SensingFit(DataFit):
+    """With the fixed cells eliminated, one factorisation of 𝒜𝒜* leaves a scalar root search."""
+
+    def __init__(self, problem: Problem, operator: LinearMap) -> None:
+        self._fixed, self._shape, self._dtype = problem.fixed.values, problem.shape, problem.dtype
+        self._sampler = problem.structure.sampler(problem.shape, problem.fixed.index)
+        rows, gain = operator.real_rows(problem.dtype)
+        free = (self._sampler.adjoint(np.ones(self._sampler.size)) == 0).ravel()
+        self._free = np.repeat(free, rows.shape[1] // len(free))
+        self.gram, basis = Gram.of_rows(rows, self._free, gain)
+        residual = operator.apply(self._pinned(np.zeros(problem.shape, problem.dtype))) - problem.values
+        self._offset = residual @ basis
+        self.floor = norm(residual - basis @ self._offset)
+        self._forward, self._backward = _products(rows, basis, gain)
+        if rows.size > _CACHED_ENTRIES:
+            forward, backward = _products(rows.astype(np.float32), basis.astype(np.float32), gain)
+            self._forward, self._backward = Incremental(self._forward, forward), Incremental(self._backward, backward)
+
+    def project(self, matrix: Array, delta: float) -> Array:
+        matrix, coordinates = self._measure(matrix)
+        room = math.sqrt(max(delta * delta - self.floor**2, 0))
+        return self._move(matrix, coordinates, self.gram.strength(coordinates, room))
+
+    def pull(self, matrix: Array, strength: float) -> Array:
+        return self._move(*self._measure(matrix), strength)
+
+    def _pinned(self, matrix: Array) -> Array:
+        sampler = self._sampler
+        return sampler.add_adjoint(matrix, (self._fixed - sampler.apply(matrix)) / sampler.gram)
+
+    def _measure(self, matrix: Array) -> tuple[Array, Array]:
+        """The matrix with its fixed cells set, and its misfit in the basis of `gram`."""
+        matrix = self._pinned(matrix)
+        return matrix, self._forward(self._free * matrix.reshape(-1).view(float)) + self._offset
+
+    def _move(self, matrix: Array, coordinates: Array, strength: float) -> Array:
+        change = self._free * self._backward(strength * self.gram.damped(coordinates, strength))
+        return np.asarray(matrix - change.view(self._dtype).reshape(self._shape))
+
+
+def _products(rows: Array, basis: Array, gain: float) -> tuple[Product, Product]:
+    return lambda vector: (rows @ vector / gain) @ basis, lambda coordinates: (basis @ coordinates / gain) @ rows

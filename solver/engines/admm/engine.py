@@ -1,0 +1,115 @@
+"""The ADMM engine. It takes every structure, and holds the matrix dense."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from rankstage.solver.engines.admm.feasibility import refuse_if_infeasible
+from rankstage.solver.engines.admm.least_squares import Blocks, least_squares
+from rankstage.solver.engines.admm.splitting import Iterate, Splitting
+from rankstage.solver.model.lowrank import Array, LowRank, Weight, inner, norm
+from rankstage.solver.model.problem import Problem
+from rankstage.solver.model.solution import Limits, Residuals, Solution, relative_gap
+
+_FIRST_BALANCE = 5
+_LOPSIDED = 500.0
+_WIDEST_SWING = 1e10
+_SLOW_ITERATIONS = 100
+_SUSPICIOUS_ITERATIONS = 300
+_SUSPICIOUS_GROWTH = 1e4
+
+
+@dataclass(frozen=True)
+class _Dual:
+    multipliers: Array
+    penalty: float
+
+
+class AdmmEngine:
+    name = "admm"
+
+    def __init__(self, problem: Problem, limits: Limits) -> None:
+        self.problem, self.limits = problem, limits
+        self._blocks = Blocks(problem)
+        self._feasible_from = math.inf
+
+    def solve(self, weight: Weight, delta: float, start: Solution | None = None) -> Solution:
+        problem, tolerance, blocks = self.problem, self.limits.tolerance, self._blocks
+        if blocks.data_fit.floor > delta + tolerance * problem.magnitude:
+            self._check_feasible(delta)
+        dense_weight = weight.dense()
+        state, first_penalty = self._starting_point(delta, start)
+        splitting = Splitting(
+            lambda point, penalty: problem.spectral_set.prox(point + dense_weight / penalty, 1 / penalty),
+            [lambda point, _: blocks.data_fit.project(point, delta), *blocks.others],
+            state,
+            first_penalty,
+        )
+        balance_at = _FIRST_BALANCE
+        for iterations in range(1, self.limits.max_iterations + 1):
+            iterate = splitting.step()
+            residuals = measured = self._residuals(iterate, weight)
+            if iterations >= _SLOW_ITERATIONS and iterations % 4 == 0 and residuals.primal <= tolerance:
+                sharper = self._sharp_residuals(iterate, weight, dense_weight)
+                residuals = min(residuals, sharper, key=lambda candidate: candidate.worst)
+            if residuals.worst <= tolerance or iterations == self.limits.max_iterations:
+                violation = problem.violation(iterate.matrix, delta)
+                residuals = replace(residuals, primal=max(residuals.primal, violation))
+                if residuals.worst <= tolerance:
+                    self._feasible_from = min(self._feasible_from, delta)
+                    break
+            if iterations >= _SUSPICIOUS_ITERATIONS or iterate.penalty > _SUSPICIOUS_GROWTH * first_penalty:
+                self._check_feasible(delta)
+            if iterations == balance_at:
+                # Once the primal residual is nearly met, a σ that keeps growing only inflates the dual one.
+                lopsided = measured.primal <= 10 * tolerance and measured.dual > 0
+                ceiling = iterate.penalty * _LOPSIDED * measured.primal / measured.dual if lopsided else math.inf
+                splitting.balance(iterate, first_penalty / _WIDEST_SWING, min(ceiling, first_penalty * _WIDEST_SWING))
+                balance_at += max(10, iterations // 3)
+        dual = _Dual(iterate.multipliers, iterate.penalty)
+        return Solution(iterate.matrix, residuals, iterations, residuals.worst <= tolerance, dual)
+
+    def fit(self, start: LowRank, rank: int) -> Solution:
+        return least_squares(self._blocks, self.limits, start, rank)
+
+    def _check_feasible(self, delta: float) -> None:
+        if delta < self._feasible_from:
+            limits = replace(self.limits, max_iterations=5000)
+            refuse_if_infeasible(self.problem, delta, limits, self._blocks)
+            self._feasible_from = delta
+
+    def _starting_point(self, delta: float, start: Solution | None) -> tuple[Array, float]:
+        blocks = self._blocks
+        if start is None or not start.matrix.rank:
+            state = blocks.spread(blocks.data_fit.project(blocks.blank(), delta))
+        else:
+            state = blocks.spread(start.matrix.dense())
+            if isinstance(start.dual, _Dual):
+                return state + start.dual.multipliers / start.dual.penalty, start.dual.penalty
+        return state, math.sqrt(min(self.problem.shape)) / (norm(state[0]) or self.problem.magnitude)
+
+    def _residuals(self, iterate: Iterate, weight: Weight) -> Residuals:
+        """The dual equation is W − ΣYᵢ − Γ = 0 with Γ ∈ ∂‖X‖_*; its residual is σ·Σ(X − Zᵢ)."""
+        matrix = iterate.matrix
+        equation = iterate.penalty * iterate.disagreement.sum(axis=0)
+        difference = abs(inner(iterate.multipliers, iterate.disagreement))
+        difference += abs(inner(equation, iterate.copies[0] + iterate.disagreement[0]))
+        return Residuals(
+            self._blocks.infeasibility(iterate),
+            norm(equation) / math.sqrt(min(self.problem.shape)),
+            relative_gap(difference, weight.objective(matrix), float(matrix.values.sum())),
+        )
+
+    def _sharp_residuals(self, iterate: Iterate, weight: Weight, dense_weight: Array) -> Residuals:
+        """The residuals with the best Γ for these multipliers, at the price of another decomposition."""
+        excess = self.problem.spectral_set.dual_excess(dense_weight - iterate.multipliers.sum(axis=0))
+        objective, nuclear = weight.objective(iterate.matrix), float(iterate.matrix.values.sum())
+        difference = (
+            abs(objective + inner(iterate.multipliers, iterate.copies)) + float(excess.max(initial=0)) * nuclear
+        )
+        return Residuals(
+            self._blocks.infeasibility(iterate),
+            norm(excess) / math.sqrt(min(self.problem.shape)),
+            relative_gap(difference, objective, nuclear),
+        )

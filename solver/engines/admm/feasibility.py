@@ -1,0 +1,78 @@
+"""Telling an empty feasible set from a slow solve."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from rankstage.solver.engines.admm.anderson import Anderson
+from rankstage.solver.engines.admm.least_squares import Blocks, least_squares
+from rankstage.solver.model.errors import InfeasibleError
+from rankstage.solver.model.lowrank import inner, norm
+from rankstage.solver.model.problem import Problem
+from rankstage.solver.model.solution import Limits, Solution
+from rankstage.solver.model.spectral import NormBall
+
+_LARGEST_DIAGNOSED = 4_000_000
+_FAR = 1e6
+
+
+def can_diagnose(problem: Problem) -> bool:
+    """Whether the dense diagnosis is affordable."""
+    return math.prod(problem.shape) <= _LARGEST_DIAGNOSED
+
+
+def refuse_if_infeasible(problem: Problem, delta: float, limits: Limits, blocks: Blocks | None = None) -> None:
+    """Raise if Ω is empty, or if no matrix in it comes within δ of the observations."""
+    blocks = blocks or Blocks(problem)
+    if problem.spectral_set == NormBall() and not blocks.projections:
+        least = blocks.data_fit.floor
+    else:
+        closest = nearest(problem, limits, blocks)
+        if not closest.converged:
+            return
+        least = norm(problem.residual(closest.matrix))
+    if least > delta + limits.tolerance * problem.magnitude:
+        unit = problem.misfit_unit
+        raise InfeasibleError(
+            f"delta = {delta * unit:.6g} is infeasible: no {problem.structure.name} matrix comes that close "
+            f"to the observations; the least feasible delta is {least * unit:.6g}",
+            least * unit,
+        )
+
+
+def nearest(problem: Problem, limits: Limits, blocks: Blocks | None = None) -> Solution:
+    """The least-squares point of Ω. It aims two digits past the tolerance, as its misfit gets quoted."""
+    blocks = blocks or Blocks(problem)
+    _refuse_if_empty(blocks, replace(limits, tolerance=min(limits.tolerance, 1e-6)))
+    solution = least_squares(blocks, replace(limits, tolerance=limits.tolerance / 100))
+    return replace(solution, converged=solution.residuals.worst <= limits.tolerance)
+
+
+def _refuse_if_empty(blocks: Blocks, limits: Limits) -> None:
+    """Alternate projections until the sets meet, or until a hyperplane separates them.
+
+    Let dᵢ be p minus its projection on set i, d their mean, and p + s the projection of p − d on the
+    spectral set. Every x in all the sets has ‖s‖·‖x − p‖ ≥ mean‖dᵢ‖² + ⟨d + s, s⟩. The sets count as
+    disjoint once that puts x a million times further out than the data.
+    """
+    problem = blocks.problem
+    projections = [lambda point: blocks.data_fit.pull(point, 0.0), *blocks.projections]
+    point = blocks.blank()
+    anderson = Anderson(point)
+    for _ in range(limits.max_iterations):
+        offsets = np.stack([point - project(point) for project in projections])
+        mean_offset = offsets.mean(axis=0)
+        step = problem.spectral_set.prox(point - mean_offset, 0.0).dense() - point
+        separation = norm(offsets) ** 2 / len(offsets) + inner(mean_offset + step, step)
+        size = max(norm(point), problem.magnitude)
+        if norm(offsets) + norm(step) <= limits.tolerance * size:
+            return
+        if separation > max(_FAR * size * norm(step), (limits.tolerance * size) ** 2):
+            raise InfeasibleError(
+                f"the constraints are infeasible: no {problem.structure.name} matrix has these fixed entries "
+                "and limits, whatever delta is"
+            )
+        point = anderson.advance(point, step)

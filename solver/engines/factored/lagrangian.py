@@ -1,0 +1,91 @@
+"""The augmented Lagrangian of a stage, or of a least-squares fit, as a function of the factor F."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rankstage.solver.engines.factored.lifting import Lifting
+from rankstage.solver.model.lowrank import Array, Weight, inner, norm
+from rankstage.solver.model.problem import Problem
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    factor: Array
+    value: float
+    gradient: Array
+    cost: float
+    measured: Array
+    multiplier: Array
+    """The next multiplier y⁺ = σ(w − Π_K w), where w = measured + y/σ."""
+
+
+class Lagrangian:
+    """cost(F) + σ/2 · dist²(𝒜X + y/σ, K), K being the δ-ball, the fixed values and the caps.
+
+    With a weight, the cost is ‖X‖_* − ⟨W, X⟩ at balanced factors. Without one the cost is 0 and
+    ½‖𝒜X − b‖² takes the place of the ball.
+    """
+
+    def __init__(self, problem: Problem, lifting: Lifting, weight: Weight | None, delta: float = 0.0) -> None:
+        self.problem, self.lifting, self.weight, self.delta = problem, lifting, weight, delta
+        self.count = problem.operator.size
+        self.multiplier = np.zeros(self.count + len(problem.hard_cells))
+        self.ball_penalty = self.hard_penalty = 1.0
+
+    def cost_product(self, block: Array) -> Array:
+        """(I − W)·block, in the lifted space."""
+        if self.weight is None:
+            return np.zeros_like(block)
+        part = self.weight.part
+        product = (1 - self.weight.shift) * block
+        if part.rank:
+            upper, lower = self.lifting.split(product)
+            from_upper, from_lower = self.lifting.split(block)
+            upper -= part.left @ (part.values[:, None] * (part.right.T @ from_lower))
+            if not self.lifting.hermitian:
+                lower -= part.right @ (part.values[:, None] * (part.left.T @ from_upper))
+        return product
+
+    def slack(self, multiplier: Array) -> Callable[[Array], Array]:
+        """Multiplication by S = I − W + 𝒜*y, which is PSD exactly when y is dual feasible."""
+        adjoint = self.lifting.adjoint(multiplier)
+        return lambda block: self.cost_product(block) + self.lifting.multiply(adjoint, block)
+
+    def evaluate(self, factor: Array) -> Evaluation:
+        measured = self.lifting.measure(factor)
+        count, lifting = self.count, self.lifting
+        outside = measured[:count] - self.problem.values
+        if self.weight is not None:
+            outside += self.multiplier[:count] / self.ball_penalty
+            length = norm(outside)
+            outside *= 1 - self.delta / length if length > self.delta else 0.0
+        excess = self.problem.hard_excess(measured[count:] + self.multiplier[count:] / self.hard_penalty)
+        multiplier = np.concatenate([self.ball_penalty * outside, self.hard_penalty * excess])
+        penalty = (inner(multiplier[:count], outside) + inner(multiplier[count:], excess)) / 2
+        cost_product = self.cost_product(factor)
+        cost = lifting.multiplicity / 2 * inner(factor, cost_product)
+        gradient = lifting.multiply(lifting.adjoint(multiplier), factor)
+        gradient += cost_product
+        if lifting.hermitian:
+            gradient *= lifting.multiplicity
+        return Evaluation(factor, cost + penalty, gradient, cost, measured, multiplier)
+
+    def stiffness(self, multiplier: Array) -> Array:
+        """The second derivative of the penalty in each measurement, leaving out the ball's radial one."""
+        count, ball = self.count, self.ball_penalty
+        pull = norm(multiplier[:count])
+        if self.weight is not None and self.delta > 0 and pull > 0:
+            ball *= pull / (pull + ball * self.delta)
+        active = multiplier[count:] != 0
+        active[: len(self.problem.fixed)] = True
+        return np.concatenate([np.full(count, ball), self.hard_penalty * active])
+
+    def dual_objective(self, multiplier: Array) -> float:
+        """−⟨b, ξ⟩ − δ‖ξ‖ − ⟨d, η⟩: a lower bound on the stage's optimum if S is PSD."""
+        ball, hard = multiplier[: self.count], multiplier[self.count :]
+        support = inner(ball, self.problem.values) + self.delta * norm(ball)
+        return -support - inner(hard, self.problem.hard_cells.values)

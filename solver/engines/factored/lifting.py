@@ -1,0 +1,63 @@
+"""One factor F for both shapes of problem: X = FFᵀ if X is PSD, and X = LRᵀ with F = [L; R] if not."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from rankstage.solver.model.lowrank import Array, LowRank
+from rankstage.solver.model.operators import Operator
+from rankstage.solver.model.problem import Problem
+
+
+class Lifting:
+    """The map from F to the measurements followed by the fixed and capped cells, and its adjoint."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.hermitian = problem.spectral_set.hermitian
+        self.rows = problem.shape[0]
+        self.size = self.rows if self.hermitian else sum(problem.shape)
+        self.multiplicity = 2.0 if self.hermitian else 1.0
+        """The gradient of ⟨G, X⟩ in F is this times `multiply(G, F)`."""
+        self._operators: list[Operator] = [problem.operator]
+        if len(problem.hard_cells) and problem.observed is not None:
+            index = problem.observed.joined(problem.hard_cells).index
+            self._operators = [problem.structure.sampler(problem.shape, index)]
+        elif len(problem.hard_cells):
+            self._operators.append(problem.hard_sampler)
+
+    def split(self, factor: Array) -> tuple[Array, Array]:
+        return (factor, factor) if self.hermitian else (factor[: self.rows], factor[self.rows :])
+
+    def stack(self, left: Array, right: Array) -> Array:
+        return np.ascontiguousarray(left) if self.hermitian else np.vstack([left, right])
+
+    def matrix(self, factor: Array) -> LowRank:
+        return LowRank.from_factors(*self.split(factor))
+
+    def factor(self, matrix: LowRank) -> Array:
+        return self.stack(*matrix.factors())
+
+    def measure(self, factor: Array) -> Array:
+        first, *rest = (operator.apply_factors(*self.split(factor)) for operator in self._operators)
+        return np.concatenate([first, *rest]) if rest else first
+
+    def adjoint(self, values: Array) -> Any:
+        first, *rest = (operator.compact_adjoint(part) for operator, part in self._parts(values))
+        return sum(rest, first)
+
+    def curvature(self, weights: Array) -> Any:
+        first, *rest = (operator.curvature(part) for operator, part in self._parts(weights))
+        return sum(rest, first)
+
+    def multiply(self, matrix: Any, block: Array) -> Array:
+        """G·block if X is PSD, and [[0, G], [Gᵀ, 0]]·block if not."""
+        if self.hermitian:
+            return np.asarray(matrix @ block)
+        upper, lower = self.split(block)
+        return np.concatenate([matrix @ lower, matrix.T @ upper])
+
+    def _parts(self, values: Array) -> list[tuple[Operator, Array]]:
+        count = self._operators[0].size
+        return list(zip(self._operators, (values[:count], values[count:]), strict=False))

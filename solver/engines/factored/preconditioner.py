@@ -1,0 +1,42 @@
+"""Approximate inverses of the Lagrangian's Hessian, one row of F at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rankstage.solver.engines.factored.lagrangian import Lagrangian
+from rankstage.solver.model.lowrank import Array
+
+_BLOCK_WIDTH = 16  # wider blocks cost more to apply than the iterations they save
+_BLOCK_ELEMENTS = 2**23
+_SLACK_LEVEL = 0.3  # stands for the slack S, whose spectrum lies in [0, 2]
+
+
+def row_preconditioner(lagrangian: Lagrangian, factor: Array, multiplier: Array) -> Callable[[Array], Array]:
+    """Row i of the Hessian is about s·I + Σⱼ cᵢⱼ fⱼfⱼᵀ, where cᵢⱼ is the stiffness of entry (i, j).
+
+    Narrow factors invert these blocks. Wide ones keep their diagonal, which is apt since the columns of
+    `factor` are orthogonal, and the stiff term of a fixed diagonal entry.
+    """
+    lifting = lagrangian.lifting
+    size, width = factor.shape
+    stiffness = lifting.multiplicity * lifting.curvature(lagrangian.stiffness(multiplier))
+    own = stiffness.diagonal()[:, None] if lifting.hermitian else np.zeros((size, 1))
+    diagonal = lifting.multiply(stiffness, factor**2)
+    damping = _SLACK_LEVEL * lifting.multiplicity if lagrangian.weight is not None else 1e-4 * diagonal.mean() or 1.0
+    if width <= _BLOCK_WIDTH and size * width**2 <= _BLOCK_ELEMENTS:
+        outer = (factor[:, :, None] * factor[:, None, :]).reshape(size, -1)
+        blocks = (lifting.multiply(stiffness, outer) + own * outer).reshape(size, width, width)
+        inverses = np.linalg.inv(blocks + damping * np.eye(width)).astype(np.float32)
+        return lambda block: np.einsum("ijk,ik->ij", inverses, block)
+    inverse = 1 / (np.maximum(diagonal - own * factor**2, 0) + damping)
+    compact = inverse.astype(np.float32)
+    if not own.any():
+        return lambda block: compact * block
+    # Sherman-Morrison for the term 2·own·fᵢfᵢᵀ.
+    spike = inverse * factor
+    spike *= np.sqrt(2 * own / (1 + 2 * own * np.einsum("ij,ij->i", spike, factor)[:, None]))
+    spike = spike.astype(np.float32)
+    return lambda block: compact * block - spike * np.einsum("ij,ij->i", spike, block)[:, None]

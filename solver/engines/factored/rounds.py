@@ -1,0 +1,96 @@
+"""The method of multipliers, a round at a time: some descent, then perhaps a multiplier step."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from itertools import islice
+
+from rankstage.solver.engines.factored.lagrangian import Evaluation, Lagrangian
+from rankstage.solver.engines.factored.lbfgs import descend
+from rankstage.solver.engines.factored.preconditioner import row_preconditioner
+from rankstage.solver.model.lowrank import Array, norm
+from rankstage.solver.model.solution import Limits
+
+_ROUND_LENGTH = 30  # the preconditioner and the width go stale in longer rounds
+_SMALL_FACTOR = 5000  # here L-BFGS has a long memory, which a stubborn problem needs longer rounds to fill
+_PENALTY_GROWTH = 3.0
+_MOST_RAISES = 16
+_PATIENCE = 4  # rounds without a multiplier step before the penalties count as too stiff
+
+
+@dataclass(frozen=True)
+class Progress:
+    point: Evaluation
+    stationarity: float
+    """The gradient's relative size."""
+    step: float
+    """How much a multiplier step would add to it."""
+
+
+class Rounds:
+    def __init__(self, lagrangian: Lagrangian, limits: Limits, gradient_unit: float = 1.0) -> None:
+        self.lagrangian, self.limits, self._gradient_unit = lagrangian, limits, gradient_unit
+        self.iterations = self.penalty_raises = self._waits = self._idle_rounds = 0
+        self._last_step = math.inf
+
+    @property
+    def spent(self) -> bool:
+        return self.iterations >= self.limits.max_iterations
+
+    def descend(self, factor: Array) -> Progress:
+        """Lower the Lagrangian until the multiplier is the larger error, or for one round's length."""
+        lagrangian, used = self.lagrangian, 0
+        point = lagrangian.evaluate(factor)
+        if factor.size:
+            first = norm(point.gradient)
+            precondition = row_preconditioner(lagrangian, factor, point.multiplier)
+            stretch = min(self._idle_rounds // (2 * _PATIENCE), 7) if factor.size <= _SMALL_FACTOR else 0
+            length = _ROUND_LENGTH * (1 + stretch)
+            budget = min(self.limits.max_iterations - self.iterations, length)
+            steps = islice(descend(lagrangian.evaluate, point, precondition), budget)
+            for used, point in enumerate(steps, 1):
+                if used % 5 == 0 and norm(point.gradient) <= 0.2 * first:
+                    progress = self._measure(point)
+                    if progress.stationarity <= max(0.3 * progress.step, self._floor):
+                        break
+        self.iterations += max(used, 1)
+        return self._measure(point)
+
+    def step_multiplier(self, progress: Progress, infeasibility: float) -> None:
+        """Take y⁺ if descent has come far enough, and keep the penalties in balance with it."""
+        lagrangian = self.lagrangian
+        if progress.stationarity > max(progress.step, self._floor):
+            self._waits += 1
+            self._idle_rounds += 1
+            if self._waits % _PATIENCE == 0 and infeasibility < 0.01 * progress.stationarity:
+                lagrangian.hard_penalty /= _PENALTY_GROWTH
+                lagrangian.ball_penalty /= 1 if lagrangian.weight is None else _PENALTY_GROWTH
+                self.penalty_raises -= 1
+            return
+        change = progress.point.multiplier - lagrangian.multiplier
+        lagrangian.multiplier = progress.point.multiplier
+        slow = progress.step >= 0.5 * self._last_step and self._waits < _PATIENCE
+        lagging = slow and infeasibility > self.limits.tolerance
+        self._last_step, self._waits = math.inf if lagging else progress.step, 0
+        if lagging and self.penalty_raises < _MOST_RAISES:
+            self.penalty_raises += 1
+            ball = norm(change[: lagrangian.count]) / lagrangian.ball_penalty
+            hard = norm(change[lagrangian.count :]) / lagrangian.hard_penalty
+            if lagrangian.weight is not None and ball > hard:
+                lagrangian.ball_penalty *= _PENALTY_GROWTH
+            else:
+                lagrangian.hard_penalty *= _PENALTY_GROWTH
+
+    @property
+    def _floor(self) -> float:
+        return self.limits.tolerance / 100
+
+    def _measure(self, point: Evaluation) -> Progress:
+        lagrangian, lifting = self.lagrangian, self.lagrangian.lifting
+        scale = self._gradient_unit * norm(point.factor) or 1.0
+        change = point.multiplier - lagrangian.multiplier
+        if lagrangian.weight is None:
+            change[: lagrangian.count] = 0
+        step = norm(lifting.multiply(lifting.adjoint(change), point.factor))
+        return Progress(point, norm(point.gradient) / (lifting.multiplicity * scale), step / scale)

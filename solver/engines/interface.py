@@ -1,0 +1,23 @@
+"""What Algorithm 1 asks of an engine."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+from rankstage.solver.model.lowrank import LowRank, Weight
+from rankstage.solver.model.problem import Problem
+from rankstage.solver.model.solution import Limits, Solution
+
+
+class Engine(Protocol):
+    problem: Problem
+    limits: Limits
+
+    @property
+    def name(self) -> str: ...
+
+    def solve(self, weight: Weight, delta: float, start: Solution | None = None) -> Solution:
+        """Minimise ‖X‖_* − ⟨W, X⟩ subject to ‖𝒜X − b‖ ≤ δ and X ∈ Ω: the stage problem (11)."""
+
+    def fit(self, start: LowRank, rank: int) -> Solution:
+        """Minimise ‖𝒜X − b‖ locally over X ∈ Ω of rank at most `rank`, from `start`."""

@@ -1,0 +1,1 @@
+"""Cells, operators, structures, the problem and low-rank matrices: what the other rooms work on."""

@@ -1,0 +1,53 @@
+"""The means and scales of a table's columns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rankstage.solver.model.cells import Cells
+from rankstage.solver.model.lowrank import Array
+from rankstage.solver.model.problem import Problem
+from rankstage.solver.model.spectral import NormBall
+
+_UNEVEN_SCALES = 4.0
+
+
+def is_table(problem: Problem) -> bool:
+    """Whether Ω is all matrices up to fixed cells, so that columns may be shifted and scaled."""
+    structure = problem.structure
+    plain = problem.spectral_set == NormBall() and structure.project is None
+    return plain and problem.observed is not None and structure.data_dimensions == 2
+
+
+@dataclass(frozen=True)
+class ColumnStatistics:
+    count: Array
+    mean: Array
+    deviation: Array
+
+    @classmethod
+    def of(cls, cells: Cells) -> ColumnStatistics:
+        columns, width = cells.coordinates[1], cells.shape[1]
+        count = np.bincount(columns, minlength=width)
+        mean = np.bincount(columns, cells.values, width) / np.maximum(count, 1)
+        squares = np.bincount(columns, (cells.values - mean[columns]) ** 2, width)
+        return cls(count, mean, np.sqrt(squares / np.maximum(count, 1)))
+
+    @property
+    def scale(self) -> Array:
+        """The deviation; for a constant column its size, and 1 for an empty or zero one."""
+        varies = self.deviation > 1e-9 * np.abs(self.mean)
+        return np.where(varies, self.deviation, np.where(self.mean != 0, np.abs(self.mean), 1.0))
+
+    @property
+    def off_center(self) -> bool:
+        """Whether the means are well above what chance gives a table whose true means are 0."""
+        chance = np.mean(1 / np.maximum(self.count - 1, 1))
+        return bool(np.mean((self.mean / self.scale) ** 2) > 0.05 + 4 * chance)
+
+    @property
+    def uneven(self) -> bool:
+        scales = self.scale[self.count > 1]
+        return bool(len(scales) and scales.max() > _UNEVEN_SCALES * scales.min())

@@ -1,0 +1,119 @@
+"""The interface of a sampling operator 𝒜, and the operator that reads off entries."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from rankstage.solver.model.lowrank import Array, Shape
+
+_GATHER_ELEMENTS = 2**15  # two gathered blocks of this size stay in the L2 cache
+
+
+class Operator(ABC):
+    """A linear map from matrices to `size` measurements, with rows of about unit length."""
+
+    shape: Shape
+    size: int
+    dtype: type = float
+    """Whether the measurement matrices Aᵢ are real or complex."""
+    gain: float = 1.0
+    """The user's operator is `gain` times this one."""
+
+    @abstractmethod
+    def apply(self, matrix: Array) -> Array:
+        """𝒜X."""
+
+    @abstractmethod
+    def adjoint(self, values: Array) -> Array:
+        """𝒜*y as a dense matrix."""
+
+    @abstractmethod
+    def take(self, keep: Array) -> Operator:
+        """The operator with the measurements at the positions `keep`."""
+
+    def apply_factors(self, left: Array, right: Array) -> Array:
+        """𝒜(L Rᴴ)."""
+        return self.apply(left @ right.conj().T)
+
+    def compact_adjoint(self, values: Array) -> Any:
+        """𝒜*y in the form that is cheapest to multiply by."""
+        return self.adjoint(values)
+
+    def curvature(self, weights: Array) -> Any:
+        """About Σᵢ wᵢ Aᵢ∘Aᵢ: how strongly the weighted measurements hold each entry."""
+        return np.full(self.shape, weights.sum() / (self.shape[0] * self.shape[1]))
+
+
+class OrthogonalOperator(Operator):
+    """An operator whose measurement matrices Aᵢ are orthogonal to each other."""
+
+    gram: Array
+    """‖Aᵢ‖², the diagonal of 𝒜𝒜*."""
+
+    def add_adjoint(self, matrix: Array, values: Array) -> Array:
+        """X + 𝒜*y, as a new array."""
+        return np.asarray(matrix + self.adjoint(values))
+
+
+class Sampling(OrthogonalOperator):
+    """The entries at flat positions `index`. In a Hermitian matrix each stands for its mirror too."""
+
+    def __init__(self, shape: Shape, index: Array, hermitian: bool = False) -> None:
+        self.shape, self.index, self.hermitian, self.size = shape, index, hermitian, len(index)
+        self.rows, self.columns = np.divmod(index, shape[1])
+        self.gram = np.where(hermitian & (self.rows != self.columns), 0.5, 1.0)
+
+    def take(self, keep: Array) -> Sampling:
+        return Sampling(self.shape, self.index[keep], self.hermitian)
+
+    def apply(self, matrix: Array) -> Array:
+        return np.asarray(matrix.take(self.index))
+
+    def adjoint(self, values: Array) -> Array:
+        return np.asarray(self.compact_adjoint(values).toarray())
+
+    def add_adjoint(self, matrix: Array, values: Array) -> Array:
+        total = matrix.astype(np.result_type(matrix, values), order="C")
+        flat = total.reshape(-1)
+        if self.hermitian:
+            flat[self.index] += values / 2
+            flat[self.columns * self.shape[1] + self.rows] += values.conj() / 2
+        else:
+            flat[self.index] += values
+        return total
+
+    def apply_factors(self, left: Array, right: Array) -> Array:
+        if 4 * self.size >= self.shape[0] * self.shape[1]:  # then the whole product is no larger, and faster
+            return super().apply_factors(left, right)
+        products = np.empty(self.size, dtype=np.result_type(left, right))
+        left, right = np.ascontiguousarray(left), np.ascontiguousarray(right.conj())
+        block = max(_GATHER_ELEMENTS // max(left.shape[1], 1), 1)
+        for start in range(0, self.size, block):
+            part = slice(start, start + block)
+            gathered = left.take(self.rows[part], axis=0), right.take(self.columns[part], axis=0)
+            np.einsum("ij,ij->i", *gathered, out=products[part])
+        return products
+
+    @cached_property
+    def _pattern(self) -> tuple[Array, Array, Array]:
+        """CSR layout of 𝒜*y: the source of each stored value, the columns and the row starts."""
+        rows, columns = self.rows, self.columns
+        if self.hermitian:
+            rows, columns = np.concatenate([rows, columns]), np.concatenate([columns, rows])
+        order = np.lexsort((columns, rows))
+        starts = np.searchsorted(rows[order], np.arange(self.shape[0] + 1))
+        return order, columns[order].astype(np.int32), starts.astype(np.int32)
+
+    def compact_adjoint(self, values: Array) -> Any:
+        order, columns, starts = self._pattern
+        if self.hermitian:
+            values = np.concatenate([values, values.conj()]) / 2
+        return sparse.csr_array((values.take(order), columns, starts), shape=self.shape)
+
+    def curvature(self, weights: Array) -> Any:
+        return self.compact_adjoint(weights)

@@ -1,0 +1,88 @@
+"""A problem rewritten so that its unknown is nearer to low rank, and the way back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from rankstage.solver.model.cells import Cells
+from rankstage.solver.model.columns import ColumnStatistics, is_table
+from rankstage.solver.model.lowrank import Array, Factors, LowRank
+from rankstage.solver.model.problem import Problem
+from rankstage.solver.model.structures import Correlation, Covariance
+
+_LARGEST_FACTOR_MODEL = 2000  # its answer has full rank, and so dense factors
+
+
+@dataclass(frozen=True)
+class Treatment:
+    centered: bool = False
+    scaled: bool = False
+    factor_model: bool = False
+    """A correlation matrix as low rank plus a nonnegative diagonal."""
+
+    def __str__(self) -> str:
+        steps = " and ".join(word for word, done in (("centred", self.centered), ("scaled", self.scaled)) if done)
+        return "low rank plus diagonal" if self.factor_model else f"columns {steps}" if steps else "data as given"
+
+
+def treatments(problem: Problem) -> list[Treatment]:
+    """Those worth trying, the likeliest first."""
+    if problem.observed is None:
+        return [Treatment()]
+    if is_table(problem):
+        statistics = ColumnStatistics.of(problem.observed)
+        options = ([True, False] if need else [False] for need in (statistics.off_center, statistics.uneven))
+        return [Treatment(*choice) for choice in product(*options)]
+    if type(problem.structure) is Correlation and problem.shape[0] <= _LARGEST_FACTOR_MODEL:
+        return [Treatment(), Treatment(factor_model=True)]
+    return [Treatment()]
+
+
+@dataclass(frozen=True)
+class TreatedProblem:
+    """`problem` is in Y, and the original's X is Y·Diag(scale) + 1·centerᵀ, with its `diagonal` topped up."""
+
+    problem: Problem
+    treatment: Treatment = Treatment()
+    center: Array | None = None
+    scale: Array | None = None
+    diagonal: float | None = None
+
+    @classmethod
+    def of(cls, problem: Problem, treatment: Treatment) -> TreatedProblem:
+        if treatment == Treatment():
+            return cls(problem)
+        assert problem.observed is not None
+        if treatment.factor_model:
+            one, (rows, columns) = 1 / problem.unit, problem.fixed.coordinates
+            inner = Problem.build(problem.observed, Covariance(one), problem.fixed.take(rows != columns))
+            return cls(inner, treatment, diagonal=one)
+        statistics = ColumnStatistics.of(problem.observed)
+        center = statistics.mean * treatment.centered
+        scale = statistics.scale if treatment.scaled else np.ones_like(center)
+
+        def moved(cells: Cells) -> Cells:
+            columns = cells.coordinates[1]
+            return cells.with_values((cells.values - center[columns]) / scale[columns])
+
+        inner = Problem.build(moved(problem.observed), problem.structure, moved(problem.fixed))
+        return cls(inner, treatment, center if treatment.centered else None, scale * inner.unit)
+
+    def restored_factors(self, factors: Factors, whole: bool = True) -> Factors:
+        """Factors of X. Unless `whole`, the diagonal of a factor model is left as it is."""
+        left, right = factors
+        if self.diagonal is not None:
+            left = right = left * np.sqrt(self.problem.unit)
+            if whole:
+                squares = np.sum(left**2, axis=1)
+                left = left * np.sqrt(self.diagonal / np.maximum(squares, self.diagonal))[:, None]
+                left = np.hstack([left, np.diag(np.sqrt(np.maximum(self.diagonal - squares, 0)))])
+                return LowRank.from_factors(left, left).trimmed(1e-14).factors()
+        if self.scale is not None:
+            right = right * self.scale[:, None]
+        if self.center is not None:
+            left, right = np.column_stack([left, np.ones(len(left))]), np.column_stack([right, self.center])
+        return left, right

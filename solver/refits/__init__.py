@@ -1,0 +1,1 @@
+"""What follows the stages: least squares, the posterior and rounding."""

@@ -1,0 +1,98 @@
+"""A shrunk refit for tables: each row's posterior mean, the rows being taken as Gaussian draws.
+
+Least squares overfits rows with few observations. Here a row is mean + loadings·z + noise with z standard
+normal; the stages supply the loadings, and a few EM steps adjust them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from rankstage.solver.model.cells import Cells
+from rankstage.solver.model.lowrank import Array, LowRank
+from rankstage.solver.model.treatment import Treatment
+
+_EM_STEPS = 4  # more begin to fit the noise of real tables
+_POOLED_WEIGHT = 2.0  # in observations: keeps a column's own noise variance from collapsing to 0
+_LARGEST_WORKSPACE = 30_000_000
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A table's observations as sparse matrices."""
+
+    cells: Cells
+
+    @cached_property
+    def values(self) -> sparse.csr_array:
+        return sparse.csr_array((self.cells.values, self.cells.coordinates), shape=self.cells.shape)
+
+    @cached_property
+    def mask(self) -> sparse.csr_array:
+        return sparse.csr_array((np.ones(len(self.cells)), self.values.indices, self.values.indptr), self.cells.shape)
+
+
+@dataclass(frozen=True)
+class RowModel:
+    mean: Array
+    loadings: Array
+    noise_variance: Array
+    """One for each column."""
+
+    def scores(self, rows: Rows) -> tuple[Array, Array]:
+        """The posterior mean and covariance of z in each row."""
+        width = self.loadings.shape[1]
+        floor = 1e-12 * float(np.sum(self.loadings**2)) / len(self.loadings) or 1.0
+        weighted = self.loadings / np.maximum(self.noise_variance, floor)[:, None]
+        outer = (weighted[:, :, None] * self.loadings[:, None, :]).reshape(len(weighted), width * width)
+        covariances = np.linalg.inv((rows.mask @ outer).reshape(rows.cells.shape[0], width, width) + np.eye(width))
+        evidence = rows.values @ weighted - rows.mask @ (self.mean[:, None] * weighted)
+        return np.einsum("ijk,ik->ij", covariances, evidence), covariances
+
+
+def affordable(shape: tuple[int, ...], rank: int) -> bool:
+    return 0 < sum(shape) * rank**2 <= _LARGEST_WORKSPACE
+
+
+def posterior_refit(cells: Cells, start: LowRank, misfit: float, treatment: Treatment) -> LowRank:
+    """`misfit` is the δ that `start` was found with. Scaled columns each get a noise variance of their own."""
+    (height, width), rows = cells.shape, Rows(cells)
+    loadings = start.right * start.values / np.sqrt(height)
+    model = RowModel(np.zeros(width), loadings, np.full(width, misfit**2 / len(cells)))
+    for _ in range(_EM_STEPS):
+        model = _em_step(model, rows, treatment.centered, treatment.scaled)
+    scores, _ = model.scores(rows)
+    if treatment.centered:
+        return LowRank.from_factors(_with_ones(scores), np.column_stack([model.loadings, model.mean]))
+    return LowRank.from_factors(scores, model.loadings)
+
+
+def _em_step(model: RowModel, rows: Rows, with_mean: bool, own_noise: bool) -> RowModel:
+    scores, covariances = model.scores(rows)
+    width = scores.shape[1]
+    regressors = _with_ones(scores) if with_mean else scores
+    moments = regressors[:, :, None] * regressors[:, None, :]
+    moments[:, :width, :width] += covariances
+    normal = (rows.mask.T @ moments.reshape(len(moments), -1)).reshape(-1, *moments.shape[1:])
+    targets = rows.values.T @ regressors
+    solved = np.linalg.solve(normal + 1e-10 * np.eye(normal.shape[1]), targets[:, :, None])[:, :, 0]
+
+    squares, counts = rows.values.power(2).sum(axis=0) - (solved * targets).sum(axis=1), rows.mask.sum(axis=0)
+    variance = np.full(len(counts), squares.sum() / counts.sum())
+    if own_noise:
+        variance = (squares + _POOLED_WEIGHT * variance) / (counts + _POOLED_WEIGHT)
+
+    # Parameter expansion: fold the scores' own mean and covariance into the model, which speeds EM up.
+    shift = scores.mean(axis=0) * with_mean
+    spread, axes = np.linalg.eigh(moments[:, :width, :width].mean(axis=0) - np.outer(shift, shift))
+    loadings = solved[:, :width]
+    mean = solved[:, -1] + loadings @ shift if with_mean else model.mean
+    return RowModel(mean, loadings @ (axes * np.sqrt(np.maximum(spread, 0))), variance)
+
+
+def _with_ones(scores: Array) -> Array:
+    return np.column_stack([scores, np.ones(len(scores))])

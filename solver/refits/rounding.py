@@ -1,0 +1,52 @@
+"""Moving a converged matrix the last step on to Ω, at the same rank."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from rankstage.solver.model.lowrank import Array, Factors, norm
+from rankstage.solver.model.problem import Problem
+
+_STEPS = 3
+_FURTHEST = 1e-4  # of the factor's norm: a longer move is no longer a rounding
+
+
+def polished(problem: Problem, factors: Factors) -> Factors:
+    """Gauss-Newton steps of least length in the factors, kept only while they are tiny and help."""
+
+    def excess(candidate: Factors) -> Array:
+        return problem.hard_excess(problem.hard_sampler.apply_factors(*candidate))
+
+    if not factors[0].size:
+        return factors
+    best = problem.rounded(factors)
+    for _ in range(0 if np.iscomplexobj(best[0]) else _STEPS):
+        before = excess(best)
+        if np.abs(before).max(initial=0) <= 1e-13:
+            break
+        moved = problem.rounded(_newton_step(problem, best, before))
+        near = all(norm(new - old) <= _FURTHEST * norm(old) for new, old in zip(moved, factors, strict=True))
+        if not (near and norm(excess(moved)) < norm(before)):
+            break
+        best = moved
+    return best
+
+
+def _newton_step(problem: Problem, factors: Factors, excess: Array) -> Factors:
+    active = np.flatnonzero((np.arange(len(excess)) < len(problem.fixed)) | (excess != 0))
+    sampler, (left, right) = problem.hard_sampler.take(active), factors
+
+    def moves(multiplier: Array) -> Factors:
+        adjoint = sampler.compact_adjoint(multiplier)
+        return adjoint @ right, adjoint.T @ left
+
+    def normal(multiplier: Array) -> Array:
+        to_left, to_right = moves(multiplier)
+        change = sampler.apply_factors(np.hstack([to_left, left]), np.hstack([right, to_right]))
+        return np.asarray(change + 1e-12 * multiplier)
+
+    system = LinearOperator((sampler.size, sampler.size), normal, dtype=float)
+    to_left, to_right = moves(cg(system, -excess[active], rtol=1e-5, maxiter=100)[0])
+    moved = left + to_left
+    return moved, moved if left is right else right + to_right

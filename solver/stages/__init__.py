@@ -1,0 +1,1 @@
+"""Algorithm 1, its schedule and its tie-break."""

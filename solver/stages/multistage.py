@@ -1,0 +1,86 @@
+"""Algorithm 1: the multi-stage convex relaxation."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import count
+
+from rankstage.solver.engines.interface import Engine
+from rankstage.solver.model.lowrank import LowRank, Weight
+from rankstage.solver.model.problem import Problem
+from rankstage.solver.model.solution import Solution
+from rankstage.solver.stages.tiebreak import tiebreak_weight
+from rankstage.theory.phi import Phi, Phi2, weight_spectrum
+
+MOST_STAGES = 15
+_STILL_FADING = 0.8
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """φ, ρ₁ and μ₂, μ₃, …; the defaults are Section 5's. The last μ given repeats."""
+
+    phi: Phi = field(default_factory=Phi2)
+    rho1: float | None = None
+    """In the user's units; None stands for 10/‖X¹‖."""
+    mu: Sequence[float] = (1.25,)
+    stages: int | None = None
+    """None runs until the rank settles."""
+
+
+@dataclass(frozen=True)
+class StageRun:
+    weight: Weight
+    """W^(k−1), which this stage was solved with."""
+    solution: Solution
+    matrix: LowRank
+    """X^k: the solution without the singular values that the tolerance cannot tell from 0."""
+    rank: int
+    seconds: float
+
+
+def algorithm1(engine: Engine, delta: float, schedule: Schedule, start: Solution | None = None) -> Iterator[StageRun]:
+    """Yield the stages in turn. `delta` and the matrices are in the units of `engine.problem`."""
+    problem, previous = engine.problem, None
+    weight = Weight(LowRank.zero(problem.shape))  # S.0
+    for k in count(1):  # S.4
+        stage = _solve_stage(engine, weight, delta, start, first=k == 1)  # S.1
+        yield stage
+        if k == schedule.stages or (schedule.stages is None and (k == MOST_STAGES or rank_settled(previous, stage))):
+            return
+        if k == 1:
+            rho = schedule.rho1 * problem.unit if schedule.rho1 else 10 / (stage.matrix.spectral_norm or 1)
+        else:
+            rho *= schedule.mu[min(k - 2, len(schedule.mu) - 1)]  # S.2
+        weight = next_weight(problem, schedule.phi, rho, stage.matrix)  # S.3
+        start, previous = stage.solution, stage
+
+
+def next_weight(problem: Problem, phi: Phi, rho: float, matrix: LowRank) -> Weight:
+    """W^k of (14). On the null space of X^k it is t*·I if X^k is PSD.
+
+    Otherwise t*·U₂V₂ᵀ depends on an arbitrary choice of bases, and is left out.
+    """
+    shift = float(phi.minimizer()) if problem.spectral_set.hermitian else 0.0
+    return Weight(matrix.with_values(weight_spectrum(phi, rho, matrix.values) - shift), shift)
+
+
+def rank_settled(previous: StageRun | None, stage: StageRun) -> bool:
+    """Two stages in a row have one rank, and the last singular value is not on its way out."""
+    if not stage.rank:
+        return True
+    if previous is None or previous.rank != stage.rank:
+        return False
+    return bool(stage.matrix.values[stage.rank - 1] > _STILL_FADING * previous.matrix.values[stage.rank - 1])
+
+
+def _solve_stage(engine: Engine, weight: Weight, delta: float, start: Solution | None, first: bool) -> StageRun:
+    problem, began = engine.problem, time.perf_counter()
+    tied = first and problem.structure.constant_nuclear_norm
+    solution = engine.solve(tiebreak_weight(problem) if tied else weight, delta, start)
+    matrix = solution.matrix.trimmed(min(engine.limits.tolerance, 1e-6))
+    rank = problem.structure.rank(matrix, delta / math.sqrt(problem.operator.size or 1))
+    return StageRun(weight, solution, matrix, rank, time.perf_counter() - began)

@@ -1,0 +1,1 @@
+"""Held-out observations, the candidates that are tried on them, and the choice among those."""

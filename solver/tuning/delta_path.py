@@ -1,0 +1,45 @@
+"""Algorithm 1 along falling δ, roughly solved and warm-started: what self-tuning and `rank=k` search."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from rankstage.solver.engines.choice import choose_engine
+from rankstage.solver.model.errors import InfeasibleError
+from rankstage.solver.model.problem import Problem
+from rankstage.solver.model.solution import Limits, Solution
+from rankstage.solver.stages.multistage import StageRun, algorithm1
+from rankstage.solver.stages.settings import Settings
+from rankstage.solver.tuning.recipe import delta_at
+
+LEVELS = (0.9, 0.7, 0.45, 0.25, 0.1, 0.03, 0.01, 0.003, 1e-3, 1e-4, 1e-5)
+_STAGES = 3
+_ITERATIONS = 120
+
+
+class Path:
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem, self._settings = problem, settings
+        self._engine = choose_engine(settings.engine, problem, settings.limits, settings.seed)
+        self._schedule = replace(settings.schedule, stages=settings.schedule.stages or _STAGES)
+        self._start: Solution | None = None
+
+    @property
+    def factored(self) -> bool:
+        return self._engine.name == "factored"
+
+    def stages_at(self, level: float) -> list[StageRun]:
+        """The stages at this level; none if it is infeasible, or if a PSD problem is far from meeting it."""
+        delta, limits = delta_at(self.problem, level), self._settings.limits
+        tolerance = min(max(0.2 * delta / self.problem.magnitude, limits.tolerance), 5e-3)
+        self._engine.limits = Limits(tolerance, min(_ITERATIONS, limits.max_iterations))
+        try:
+            stages = list(algorithm1(self._engine, delta, self._schedule, self._start))
+        except InfeasibleError as error:
+            if error.least_delta is None:
+                raise
+            return []
+        if self.problem.spectral_set.hermitian and stages[0].solution.residuals.primal > 3 * tolerance:
+            return []
+        self._start = stages[0].solution
+        return stages
