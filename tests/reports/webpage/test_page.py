@@ -49,7 +49,7 @@ def open_page(sections, tmp_path_factory):
     def opened(width=1280, **options):
         tab = browser.new_page(viewport={"width": width, "height": 800}, **options)
         tab.on("console", lambda message: complaints.append(message.text))
-        tab.on("pageerror", complaints.append)
+        tab.on("pageerror", lambda error: complaints.append(str(error)))
         tab.on("request", lambda request: request.url.startswith(("file:", "data:")) or complaints.append(request.url))
         tab.goto(path.as_uri())
         tab.complaints = complaints
