@@ -28,7 +28,7 @@ from rankstage.reports.experiments import (
 from rankstage.reports.section import Section
 from rankstage.reports.sweep_plan import Plan
 from rankstage.reports.webpage import render
-from rankstage.tools.atomic import replacing
+from rankstage.tools.atomic import replace_text, replacing
 from rankstage.tools.json_types import plain
 
 RESULTS_FORMAT = 1
@@ -104,5 +104,4 @@ def page(sections: Sequence[Section], plan: Plan) -> str:
 
 
 def _write(path: Path, text: str) -> None:
-    with replacing(path) as draft:
-        draft.write_text(text.rstrip("\n") + "\n", encoding="utf-8")
+    replace_text(path, text.rstrip("\n") + "\n")

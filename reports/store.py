@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from rankstage import solver, theory, tools
-from rankstage.tools.atomic import replacing
+from rankstage.tools.atomic import replace_text
 
 RUN_FORMAT = 1
 
@@ -43,8 +43,7 @@ class Store:
 
     def save(self, task: dict[str, Any], result: Any) -> None:
         self._folder.mkdir(parents=True, exist_ok=True)
-        with replacing(self._path(task)) as draft:
-            draft.write_text(json.dumps(self._entry(task, result)), encoding="utf-8")
+        replace_text(self._path(task), json.dumps(self._entry(task, result)))
 
     def _entry(self, task: dict[str, Any], result: Any) -> dict[str, Any]:
         header = {"format_version": RUN_FORMAT, "code": code_fingerprint(), "task": task}

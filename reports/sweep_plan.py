@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from rankstage.reports.runner import Call, Runner
 
 INTERVAL = (10, 90)
 """The percentiles quoted around a median."""
+_SEEDS_PER_DRAW = 1000
 
 
 @dataclass(frozen=True)
@@ -23,10 +24,13 @@ class Plan:
     runner: Runner = field(default_factory=Runner)
     seed: int = 0
 
+    def at_least(self, draws: int) -> Plan:
+        return replace(self, seeds=max(self.seeds, draws))
+
     def calls(self, function: Callable[..., Any], settings: Sequence[dict[str, Any]], at: int) -> list[Call]:
         """The runs of one setting. Run j of setting i has the seed 10⁶·`seed` + 1000·j + i, whatever else is run."""
         first = 1_000_000 * self.seed + at
-        return [(function, {"seed": first + 1000 * repeat, **settings[at]}) for repeat in range(self.seeds)]
+        return [(function, {"seed": first + _SEEDS_PER_DRAW * repeat, **settings[at]}) for repeat in range(self.seeds)]
 
     def run(self, label: str, groups: Sequence[list[Call]]) -> list[list[Any]]:
         """The results, grouped as the calls are, each with its seed."""
@@ -44,6 +48,11 @@ class Plan:
         if self.seeds == 1:
             return "One random draw each."
         return f"Medians of {self.seeds} draws, with the {INTERVAL[0]}th to {INTERVAL[1]}th percentile."
+
+
+def draw_seed(seed: int) -> int:
+    """A seed that the runs of one draw share, whatever their setting."""
+    return seed - seed % _SEEDS_PER_DRAW
 
 
 def median(runs: Sequence[dict[str, Any]], key: str) -> Any:

@@ -1,4 +1,4 @@
-"""Assumption 1's constants, and the bounds Ξ and Γ of Proposition 4.1, and the sharper Ξ♯ of Theorem A."""
+"""Assumption 1's constants, the bounds Ξ and Γ of Proposition 4.1, and the sharper Ξ♯ of Theorem A."""
 
 from __future__ import annotations
 

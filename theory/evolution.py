@@ -34,7 +34,7 @@ class Solved:
 
 @dataclass(frozen=True)
 class _Point:
-    """The unknowns (l, v, ln λ, ln τ), what they lead to, and the equations' residuals."""
+    """The unknowns (l, v, ln λ, ln τ), and what they lead to."""
 
     unknowns: Array
     estimate: Thresholded

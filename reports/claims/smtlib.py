@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rankstage.reports.claims.registry import Claim, Proof
-from rankstage.tools.atomic import replacing
+from rankstage.tools.atomic import replace_text
 
 INDEX_FORMAT = 1
 
@@ -23,13 +23,8 @@ def write_queries(claims: Sequence[Claim], folder: Path) -> int:
             for at, line in enumerate(steps, 1):
                 if line.query.negated not in names:
                     names[line.query.negated] = f"{claim.id}-{at:03}.smt2"
-                    _write(folder / names[line.query.negated], line.query.script(f"{claim.place}: {line.text}"))
+                    replace_text(folder / names[line.query.negated], line.query.script(f"{claim.place}: {line.text}"))
             index[claim.id] = [{"step": line.text, "file": names[line.query.negated]} for line in steps]
     document = {"format_version": INDEX_FORMAT, "claims": index}
-    _write(folder / "index.json", json.dumps(document, indent=1, ensure_ascii=False) + "\n")
+    replace_text(folder / "index.json", json.dumps(document, indent=1, ensure_ascii=False) + "\n")
     return len(names)
-
-
-def _write(path: Path, text: str) -> None:
-    with replacing(path) as draft:
-        draft.write_text(text, encoding="utf-8")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -79,8 +78,9 @@ def _plot(rows: list[dict[str, Any]]) -> Plot:
 
 
 def section(plan: Plan) -> Section:
-    settings, draws = _settings(plan.full), max(plan.seeds, _LEAST_DRAWS * (2 if plan.full else 1))
-    groups = replace(plan, seeds=draws).sweep("prediction", run, settings)
+    plan = plan.at_least(_LEAST_DRAWS * (2 if plan.full else 1))
+    settings, draws = _settings(plan.full), plan.seeds
+    groups = plan.sweep("prediction", run, settings)
     asked = [{key: setting[key] for key in ("shape", "r", "m")} | {"stages": _STAGES} for setting in settings]
     found = predictions(plan, asked)
     rows = [_row(*parts) for parts in zip(settings, groups, found, strict=True)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import cache, lru_cache
 from itertools import product
 from typing import Any
@@ -88,11 +88,7 @@ def section(plan: Plan) -> Section:
     ]
     outside = {"operator": "16 x 16, m = 247", "phi": "phi2", "separation": _SEPARATIONS[0]}
     settings += [outside | {"mu": [1.25]}, outside | {"mu": [1], "noise_norm": 8.0}]
-    runs = [
-        run
-        for group in replace(plan, seeds=max(plan.seeds, _LEAST_DRAWS)).sweep("bounds", run, settings)
-        for run in group
-    ]
+    runs = [run for group in plan.at_least(_LEAST_DRAWS).sweep("bounds", run, settings) for run in group]
     certified = [run for run in runs if run["certified"]]
     ratios = {name: largest_ratio(certified, name) for name in COMPARISONS}
     failures = [f"{name} fails on a certified run" for name, ratio in ratios.items() if ratio > 1]

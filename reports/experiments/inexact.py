@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import replace
 from functools import lru_cache
 from itertools import product
 from typing import Any
@@ -18,7 +17,7 @@ from rankstage.reports.paper import PHI_NAMES
 from rankstage.reports.provable import FAMILIES
 from rankstage.reports.section import Plot, Section, Table
 from rankstage.reports.style import COLORS, new_figure
-from rankstage.reports.sweep_plan import Plan
+from rankstage.reports.sweep_plan import Plan, draw_seed
 from rankstage.solver.engines.admm.engine import AdmmEngine
 from rankstage.solver.model.lowrank import Array, inner, norm
 from rankstage.solver.model.solution import Limits
@@ -60,17 +59,12 @@ def absolute_residuals(
 def run(operator: str, phi: str, iterations: int, seed: int) -> Run:
     """Lengths are in units of Ξ(γ₀). A stage without a bound has NaN."""
     family = FAMILIES[operator]
-    draw = seed - seed % 1000  # one instance for each draw, whatever the number of iterations
+    draw = draw_seed(seed)  # one instance for each draw, whatever the number of iterations
     setting, matrix, truth, noise = draw_instance(operator, phi, _SEPARATION, draw)
-    problem, unit, xi_zero = (
-        stage_problem(family, matrix, truth, noise),
-        first_bound(family),
-        family.statistical_error(1),
-    )
-    engine, schedule = (
-        AdmmEngine(problem, Limits(1e-12, iterations)),
-        Schedule(setting.phi, setting.rho1 / unit, [1], _STAGES),
-    )
+    problem = stage_problem(family, matrix, truth, noise)
+    unit, xi_zero = first_bound(family), family.statistical_error(1)
+    engine = AdmmEngine(problem, Limits(1e-12, iterations))
+    schedule = Schedule(setting.phi, setting.rho1 / unit, [1], _STAGES)
     tangent, data = TangentSpace.at(truth, family.r), matrix @ truth.ravel() + noise
     record: Run = {key: [] for key in ("error", "gap", "excess", "bound_measured", "bound_predicted")}
     for stage in algorithm1(engine, 1 / problem.misfit_unit, schedule):
@@ -126,7 +120,7 @@ def section(plan: Plan) -> Section:
         {"operator": operator, "phi": phi, "iterations": count}
         for operator, phi, count in product(_OPERATORS, PHI_NAMES, _ITERATIONS)
     ]
-    groups = replace(plan, seeds=max(plan.seeds, _LEAST_DRAWS)).sweep("inexact", run, settings)
+    groups = plan.at_least(_LEAST_DRAWS).sweep("inexact", run, settings)
     runs = [run for group in groups for run in group]
     names = {
         "bound_measured": "Theorem C at the measured γ and w",

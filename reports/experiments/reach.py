@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,7 +51,8 @@ def run(m: int, seed: int) -> dict[str, Any]:
     if constants is not None and feasible:
         _, s, c = constants
         noise = statistical_error(delta, spectrum.upper(2 * _RANK + s), spectrum.lower(2 * _RANK + s)) / norm(truth)
-        gammas = (TangentSpace.at(truth, _RANK).gamma(stage.weight.dense()) for stage in stages)
+        tangent = TangentSpace.at(truth, _RANK)
+        gammas = (tangent.gamma(stage.weight.dense()) for stage in stages)
         bounds = [noise * where_defined(Assumption(_RANK, s, c).error_factor, gamma) for gamma in gammas]
     return {
         "relerr": [norm(stage.matrix.dense() * problem.unit - truth) / norm(truth) for stage in stages],
@@ -106,11 +106,9 @@ def _plot(rows: list[dict[str, Any]], draws: int) -> Plot:
 
 
 def section(plan: Plan) -> Section:
-    settings, draws = (
-        [{"m": round(nu * _FREEDOM)} for nu in _NU],
-        max(plan.seeds, _LEAST_DRAWS * (4 if plan.full else 1)),
-    )
-    groups = replace(plan, seeds=draws).sweep("bound and prediction", run, settings)
+    plan = plan.at_least(_LEAST_DRAWS * (4 if plan.full else 1))
+    settings = [{"m": round(nu * _FREEDOM)} for nu in _NU]
+    groups = plan.sweep("bound and prediction", run, settings)
     found = predictions(plan, [{"n": _SIDE, "r": _RANK, "stages": _STAGES, **each} for each in settings])
     rows = [
         _row(nu, each["m"], runs, guess) for nu, each, runs, guess in zip(_NU, settings, groups, found, strict=True)
@@ -142,7 +140,7 @@ def section(plan: Plan) -> Section:
         "measurements, but the ledger shows that Figure 1's operator fails Assumption 1.",
         {"rows": rows, "first_certified_nu": first["nu"], "least_bound_over_error": min(ratios)},
         [table],
-        [_plot(rows, draws)],
+        [_plot(rows, plan.seeds)],
         [
             *unconverged("reach", groups),
             *unsolved("reach", found),

@@ -13,7 +13,7 @@ from rankstage.reports.experiments.staged import run_stages, stage_record
 from rankstage.reports.paper import PAPER
 from rankstage.reports.problems import NOISE, psd_completion
 from rankstage.reports.section import Section, Table
-from rankstage.reports.sweep_plan import Plan, unconverged
+from rankstage.reports.sweep_plan import Plan, draw_seed, unconverged
 from rankstage.solver.model.solution import Limits
 
 _STATED, _AVERAGED = "as stated: 10% noise, δ = 0.1‖b‖", "noise averaged over each mirror pair: 7.1%, δ = 0.1‖b‖"
@@ -33,7 +33,7 @@ _OTHER_DRAWS = 500  # the readings were chosen on Table 3's own draws, so they a
 
 def run(row: int, reading: str, seed: int) -> dict[str, Any]:
     setting, (noise, factor) = row_settings("table3", full=True)[row], READINGS[reading]
-    draw = seed - seed % 1000 + _OTHER_DRAWS + row  # one instance for all readings
+    draw = draw_seed(seed) + _OTHER_DRAWS + row  # one instance for all readings
     kind, n, r, m = (setting[key] for key in ("kind", "n", "r", "m"))
     instance = psd_completion(kind, n, r, m, tuple(setting["fixed"]), setting["eigr"], draw, noise)
     instance = replace(instance, delta=factor * instance.delta)

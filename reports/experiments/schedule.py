@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -71,8 +70,8 @@ def section(plan: Plan) -> Section:
     errors = {place: each["relerr"][-1] or np.inf for place, each in zip(grid, found, strict=True)}
     best, worst = (pick(errors, key=errors.__getitem__) for pick in (min, max))
     chosen = {"best predicted": best, "the paper's": _PAPER, "worst predicted": worst}
-    draws = max(plan.seeds, _LEAST_DRAWS * (2 if plan.full else 1))
-    (runs,) = replace(plan, seeds=draws).sweep("schedule", run, [problem | {"schedules": list(chosen.values())}])
+    plan = plan.at_least(_LEAST_DRAWS * (2 if plan.full else 1))
+    (runs,) = plan.sweep("schedule", run, [problem | {"schedules": list(chosen.values())}])
     measured = np.array([run["relerr"] for run in runs])
     losses = measured[:, 1] / measured[:, 0] - 1
     checks = [
@@ -81,7 +80,7 @@ def section(plan: Plan) -> Section:
     ]
     table = Table(
         "schedule",
-        f"Three settings, each run on the same {draws} draws.",
+        f"Three settings, each run on the same {plan.seeds} draws.",
         ["setting", "ρ₁·‖X¹‖", "μ", "predicted", "measured"],
         [
             [row["setting"], f"{row['scale']:g}", f"{row['mu']:g}", f"{row['predicted']:.3f}", f"{row['measured']:.3f}"]
@@ -94,8 +93,8 @@ def section(plan: Plan) -> Section:
         [
             f"The best predicted setting on the grid is ρ₁ = {best[0]:g}/‖X¹‖ with μ = {best[1]:g}. The paper's "
             f"10/‖X¹‖ and 5/4 have a final error {errors[_PAPER] / errors[best] - 1:.1%} above it by the prediction, "
-            f"and {losses.mean():+.1%} ± {losses.std(ddof=1) / draws**0.5:.1%} from it in real runs. The worst setting "
-            f"costs {errors[worst] / errors[best] - 1:.0%}."
+            f"and {losses.mean():+.1%} ± {losses.std(ddof=1) / plan.seeds**0.5:.1%} from it in real runs. "
+            f"The worst setting costs {errors[worst] / errors[best] - 1:.0%}."
         ],
         f"Sensing at n = {n}, r = {r} and ν = {_NU}, where the stages matter most, with φ₂ and 10% noise. The ± is the "
         "standard error of the paired differences.",

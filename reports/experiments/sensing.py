@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,7 +31,7 @@ def _curve(axes: Axes, x: Any, middle: Any, band: Any, color: str, label: str | 
 
 def _repeated(plan: Plan) -> Plan:
     """Small problems scatter too much for one draw to be set beside a predicted mean."""
-    return plan if plan.full else replace(plan, seeds=max(plan.seeds, 3))
+    return plan if plan.full else plan.at_least(3)
 
 
 def figure1(plan: Plan) -> Section:

@@ -32,6 +32,7 @@ from rankstage.reports.proofs.subspaces import RIGHT_ROOT_2, ROOT_2
 from rankstage.reports.proofs.terms import TERMS, Term, equal, every, implies, symbol, term
 
 ZERO = (0 * WEIGHT).called("0")
+_SIGN_OF_C = given("c ≥ 0", C >= 0)
 
 
 @facts.TANGENT_SPACE
@@ -75,7 +76,7 @@ def positive_unit() -> Line:
 
 def bounds_rise(smaller: Term, larger: Term) -> Line:
     """Under `in_range` of both, and Assumption 1 for c ≥ 0."""
-    ranges = [in_range(smaller), in_range(larger), given("c ≥ 0", C >= 0)]
+    ranges = [in_range(smaller), in_range(larger), _SIGN_OF_C]
     lines = []
     for name, factor, printed, sizes in (
         ("Ξ", error_factor, error_factor_is_printed, [WHOLE_R, WHOLE_S]),
@@ -166,7 +167,7 @@ def condition_is_gamma_falling(level: Level) -> Line:
 def bounds_increase() -> Theorem:
     smaller, larger = symbol("γ̃⁻"), symbol("γ̂")
     line = bounds_rise(smaller, larger)
-    return Theorem([WHOLE_R, WHOLE_S, given("c ≥ 0", C >= 0), in_range(smaller), in_range(larger)], [line])
+    return Theorem([WHOLE_R, WHOLE_S, _SIGN_OF_C, in_range(smaller), in_range(larger)], [line])
 
 
 def first_weight() -> Theorem:

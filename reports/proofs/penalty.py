@@ -11,6 +11,7 @@ from rankstage.reports.proofs import facts
 from rankstage.reports.proofs.chain import Line, Source, Theorem, defining, given, met, step
 from rankstage.reports.proofs.quantities import (
     ANY_PHI,
+    NEGLIGIBLE,
     PHI,
     Decomposition,
     composed,
@@ -47,7 +48,7 @@ def _worst_index(phi: Phi, point: Decomposition, weight: Decomposition, rho: flo
 _WORST_INDEX = Operation("i", _worst_index)
 _COST = Operation("Σφ(σᵢ({1}))", lambda phi, weight: float(phi.value(np.minimum(weight.values, 1)).sum()))
 _PAIRING = Operation("Σσᵢ({})σᵢ({})", lambda first, second: float(first.values @ second.values))
-_LEAST_POSITIVE = Operation("σ₊({})", lambda whole: float(min(whole.values[whole.values > 1e-10], default=1)))
+_LEAST_POSITIVE = Operation("σ₊({})", lambda whole: float(min(whole.values[whole.values > NEGLIGIBLE], default=1)))
 _COMPLEMENTARY = Operation(
     "W*({1})",
     lambda phi, whole, count: whole.with_values(np.where(np.arange(len(whole.values)) < count, 1.0, phi.minimizer())),

@@ -11,7 +11,7 @@ from scipy.integrate import quad
 
 from rankstage.reports.proofs import facts
 from rankstage.reports.proofs.assumption import ITERATE
-from rankstage.reports.proofs.chain import Line, Source, Theorem, defining, given, step
+from rankstage.reports.proofs.chain import Line, Source, Theorem, defining, given, met, step
 from rankstage.reports.proofs.quantities import (
     SIGMA,
     TRUE_SIGN,
@@ -144,8 +144,7 @@ class Path:
 
     @cached_property
     def in_range(self) -> Line:
-        hypothesis = in_lemma_2_range(self.relative_error)
-        return step(hypothesis.text, hypothesis.formula, by=[defining(self.relative_error), self.near])
+        return met(in_lemma_2_range(self.relative_error), defining(self.relative_error), self.near)
 
     @property
     def _at(self) -> Term:
@@ -232,10 +231,9 @@ def lemma_2() -> Theorem:
     near = given(
         "ω > 2, σ_r(X̄) > 0 and ‖X − X̄‖_F ≤ σ_r(X̄)/ω", omega > 2, SIGMA > 0, frobenius(path.change) * omega <= SIGMA
     )
-    ranged = in_lemma_2_range(inverse)
-    ranged = step(ranged.text, ranged.formula, by=[defining(inverse), near])
+    ranged = met(in_lemma_2_range(inverse), defining(inverse), near)
     closer = step("e/σ ≤ 1/ω", path.relative_error <= inverse, by=[defining(inverse, path.relative_error), near])
-    lemma = path.lemma_2.granting(step(path.near.text, path.near.formula, by=[near]))
+    lemma = path.lemma_2.granting(met(path.near, near))
     rises = beta_rises(path.relative_error, inverse).granting(ranged)
     return Theorem([near], [lemma, step("Lemma 2", path.distance <= beta_of(inverse), by=[lemma, rises, closer])])
 

@@ -14,7 +14,7 @@ from rankstage.theory.arithmetic import FLOATS, Arithmetic, Number
 from rankstage.theory.phi import Phi, Side, weight_spectrum
 from rankstage.theory.tangent import TangentSpace, nuclear_norm, spectral_norm
 
-_ZERO = 1e-10  # a singular value below this counts as 0; the matrices of a scene are of order 1
+NEGLIGIBLE = 1e-10  # a singular value below this counts as 0; the matrices of a scene are of order 1
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Decomposition:
 frobenius = Operation("‖{}‖_F", lowrank.norm, nonnegative=True)
 spectral = Operation("‖{}‖", spectral_norm, nonnegative=True)
 nuclear = Operation("‖{}‖_*", nuclear_norm, nonnegative=True)
-rank = Operation("rank({})", lambda matrix: float(np.linalg.matrix_rank(matrix, tol=_ZERO)), nonnegative=True)
+rank = Operation("rank({})", lambda matrix: float(np.linalg.matrix_rank(matrix, tol=NEGLIGIBLE)), nonnegative=True)
 inner = Operation("⟨{}, {}⟩", lowrank.inner)
 transposed = Operation("({})ᵀ", np.transpose)
 identity = Operation("I_{}", lambda size: np.eye(int(size)))

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from scipy.stats import ortho_group
 
 from rankstage.reports.proofs.evaluating import Scene
-from rankstage.reports.proofs.quantities import Decomposition
+from rankstage.reports.proofs.quantities import NEGLIGIBLE, Decomposition
 from rankstage.solver.model.lowrank import Array, Shape, inner, norm
 from rankstage.theory.admissible import least_alpha, rho1_interval
 from rankstage.theory.bounds import Assumption, gamma_0, least_c, statistical_error
@@ -223,7 +223,7 @@ def _penalty(random: Generator, phi: Phi, r: int) -> dict[str, Any]:
     ball = Ball(_of_rank(random, shape, r), r, random.uniform(0.1, 0.9))
     point = [ball.flattest(), ball.centre + ball.radius * random.random() * _unit(random, shape)][random.integers(2)]
     whole = Decomposition.of(point)
-    values = np.where(whole.values > 1e-10, 1, random.random(len(whole.values)))
+    values = np.where(whole.values > NEGLIGIBLE, 1, random.random(len(whole.values)))
     complementary, share = whole.with_values(values).part(), random.choice([0, random.random()])
     floor = (1 - ball.radius) * random.choice([1, random.uniform(0.5, 1)])
     return {

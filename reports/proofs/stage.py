@@ -52,6 +52,8 @@ from rankstage.reports.proofs.restricted import WHOLE_S, Blocks, Pair
 from rankstage.reports.proofs.terms import TERMS, Term, equal, maximum, symbol, term
 from rankstage.theory.inexact import inexact_error, inexact_parts
 
+_POSITIVE_ROOT = step("√(2r) > 0", ROOT_2R > 0, by=[RIGHT_ROOT])
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -274,7 +276,7 @@ class Stage:
             by=[
                 defining(head, tail),
                 in_range(self.gamma),
-                step("√(2r) > 0", ROOT_2R > 0, by=[RIGHT_ROOT]),
+                _POSITIVE_ROOT,
                 step(
                     "ε̂ in units of Ξ(0)",
                     equal(self.leak, unit * xi_zero()),
@@ -286,7 +288,6 @@ class Stage:
     @cached_property
     def absorbed(self) -> Line:
         (head, tail), size, slack = self.parts, frobenius(self.kept_part), 1 - C * self.gamma
-        root = step("√(2r) > 0", ROOT_2R > 0, by=[RIGHT_ROOT])
         inserted = step(
             "insert the bound on t",
             size * slack * ROOT_2R <= xi_zero() * (1 + self.excess / 2) * ROOT_2R + C * self.leak,
@@ -295,13 +296,13 @@ class Stage:
         kept = step(
             "h_M ≤ H",
             size <= xi_zero() * head,
-            by=[inserted, self.parts_are_as_stated, in_range(self.gamma), root],
+            by=[inserted, self.parts_are_as_stated, in_range(self.gamma), _POSITIVE_ROOT],
         )
         return step(
             "h_M ≤ H and t ≤ G",
             size <= xi_zero() * head,
             self.tail <= xi_zero() * tail,
-            by=[kept, self.kept_cone, self.parts_are_as_stated, root, xi_zero_is_positive()],
+            by=[kept, self.kept_cone, self.parts_are_as_stated, _POSITIVE_ROOT, xi_zero_is_positive()],
         )
 
     @cached_property

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -145,15 +145,6 @@ def symbol(name: str) -> Term:
 
 def every(first: Term, *others: Term) -> Term:
     return BOTH(first, every(*others)) if others else first
-
-
-def subterms(terms: Iterable[Term]) -> set[Term]:
-    found, waiting = set(), list(terms)
-    while waiting:
-        if (current := waiting.pop()) not in found:
-            found.add(current)
-            waiting += current.arguments
-    return found
 
 
 class _Terms(Arithmetic):

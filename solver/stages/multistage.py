@@ -14,6 +14,7 @@ from rankstage.solver.model.problem import Problem
 from rankstage.solver.model.solution import Solution
 from rankstage.solver.stages.tiebreak import tiebreak_weight
 from rankstage.theory.phi import Phi, Phi2, weight_spectrum
+from rankstage.theory.recursion import nth_mu
 
 MOST_STAGES = 15
 _STILL_FADING = 0.8
@@ -54,7 +55,7 @@ def algorithm1(engine: Engine, delta: float, schedule: Schedule, start: Solution
         if k == 1:
             rho = schedule.rho1 * problem.unit if schedule.rho1 else 10 / (stage.matrix.spectral_norm or 1)
         else:
-            rho *= schedule.mu[min(k - 2, len(schedule.mu) - 1)]  # S.2
+            rho *= nth_mu(schedule.mu, k)  # S.2
         weight = next_weight(problem, schedule.phi, rho, stage.matrix)  # S.3
         start, previous = stage.solution, stage
 
