@@ -84,6 +84,12 @@ def test_all_zero_data(options):
     assert np.array_equal(result.estimate, np.zeros((4, 3)))
 
 
+@pytest.mark.parametrize("options", [{}, {"rank": 2}, {"delta": 1}])
+def test_a_large_gappy_table_of_zeros(options):
+    result = recover(np.where(np.random.default_rng(0).random((1200, 1200)) < 0.05, 0, np.nan), **options)
+    assert (result.rank, result.status, result.estimate.any()) == (0, Status.CONVERGED, False)
+
+
 @pytest.mark.parametrize("engine", ENGINES)
 def test_the_two_extremes_of_delta(engine):
     truth, data = gappy()

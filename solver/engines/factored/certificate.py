@@ -40,6 +40,8 @@ def lowest_outside(slack: Product, basis: Array, count: int, accuracy: float, st
         return Eigenpairs(np.zeros(0), np.zeros((size, 0)))
     if size <= max(_DENSE_SIZE, width + 3 * count):
         values, vectors = np.linalg.eigh(shifted(np.eye(size)))
+    elif not shifted(start[:, None]).any():  # the slack is I, and Lanczos has nothing to start from
+        values, vectors = np.zeros(1), outside(start)[:, None] / np.linalg.norm(outside(start))
     else:
         operator = LinearOperator((size, size), lambda vector: shifted(vector[:, None]), dtype=float)
         lanczos = min(2 * count + 20, size)
