@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,14 @@ import numpy as np
 from rankstage.solver.model.errors import InputError
 from rankstage.solver.model.lowrank import Array
 
-_MIRROR_TOLERANCE = 1e-6  # of the largest entry: the rounding of single precision and of printed tables
+_MIRROR_TOLERANCE = 1e-6  # of the cell's own scale: the rounding of single precision and of printed tables
+_NAMED = 8
+
+
+def listed(names: Sequence[str], count: int | None = None) -> str:
+    """The first few of `count` names, for a message."""
+    rest = (len(names) if count is None else count) - _NAMED
+    return ", ".join(names[:_NAMED]) + f" and {rest} more" * (rest > 0)
 
 
 @dataclass(frozen=True)
@@ -43,12 +51,35 @@ class Cells:
         return np.unravel_index(self.index, self.shape)
 
     def label(self, axis: int, position: int) -> str:
-        return str(position if self.labels is None else self.labels[axis][position])
+        return str(position if self.labels is None else self.labels[axis][position]).removesuffix(" 00:00:00")
 
     def name(self, position: int) -> str:
         """How a message refers to the cell at `position` in this list."""
         place = np.unravel_index(self.index[position], self.shape)
         return "(" + ", ".join(self.label(axis, int(at)) for axis, at in enumerate(place)) + ")"
+
+    def listed(self) -> str:
+        return listed([self.name(position) for position in range(min(len(self), _NAMED))], len(self))
+
+    def dense(self) -> Array:
+        """With NaN for the other cells."""
+        array = np.full(self.shape, np.nan, dtype=self.values.dtype)
+        array.put(self.index, self.values)
+        return array
+
+    def on_diagonal(self, default: float) -> Array:
+        """The diagonal of a square matrix, with `default` where it is not among these cells."""
+        rows, columns = self.coordinates
+        diagonal = np.full(self.shape[0], default, dtype=self.values.dtype)
+        diagonal[rows[rows == columns]] = self.values[rows == columns]
+        return diagonal
+
+    def among(self, chosen: Array) -> Cells:
+        """The cells of the principal submatrix on the variables that the mask `chosen` marks."""
+        (rows, columns), places, size = self.coordinates, np.cumsum(chosen) - 1, int(chosen.sum())
+        inside = chosen[rows] & chosen[columns]
+        labels = self.labels and [list(compress(axis, chosen)) for axis in self.labels]
+        return Cells((size, size), (places[rows] * size + places[columns])[inside], self.values[inside], labels)
 
     def take(self, keep: Array) -> Cells:
         return replace(self, index=self.index[keep], values=self.values[keep])
@@ -70,7 +101,10 @@ class Cells:
         values = np.where(rows > columns, self.values.conj(), self.values)
         index, first, group = np.unique(upper, return_index=True, return_inverse=True)
         agreed = np.where(rows == columns, values.real, values[first][group])
-        clashes = np.abs(values - agreed) > _MIRROR_TOLERANCE * np.abs(values).max(initial=0)
+        roots = np.sqrt(np.abs(self.on_diagonal(0.0)))
+        roots[roots == 0] = np.sqrt(np.abs(values).max(initial=0))
+        own = np.maximum(roots[rows] * roots[columns], np.abs(values))
+        clashes = np.abs(values - agreed) > _MIRROR_TOLERANCE * own + 1e-15 * np.abs(values).max(initial=0)
         if clashes.any():
             at = int(np.argmax(clashes))
             if rows[at] == columns[at]:

@@ -17,6 +17,7 @@ _FIXED_WEIGHTS = (1e1, 1e3, 1e5)  # a fixed sample's misfit falls with the squar
 _ESPRIT_ROWS = 512
 _MOST_STEPS = 1000
 _RUNAWAY = 100.0
+_STEEPEST = 3.0  # a mode that starts steeper is all in one sample, and has no slope to follow
 
 
 @dataclass(frozen=True)
@@ -33,18 +34,19 @@ def fit_exponentials(observed: Cells, fixed: Cells, start: Array, order: int, li
     for weight in _FIXED_WEIGHTS if len(fixed) else (1.0,):
         model = _Projection(samples, np.where(np.arange(len(samples)) < len(observed), 1.0, weight))
         if model.stationarity(poles) > 1e-14 * norm(samples.values):
+            poles = np.clip(poles.real, -_STEEPEST, _STEEPEST) + 1j * poles.imag
             found = least_squares(
                 model.residual,
                 poles.view(float),
                 model.jacobian,
                 x_scale="jac",
-                ftol=limits.tolerance**2 + 1e-15,
+                ftol=(limits.tolerance / 30) ** 2 + 1e-15,
                 xtol=1e-15,
                 gtol=1e-15,
                 max_nfev=min(limits.max_iterations, _MOST_STEPS),
             )
             poles, iterations = found.x.view(complex), iterations + found.nfev
-    series = model.series(poles)
+    series = model.series(poles, np.arange(len(start)))
     series = series if np.iscomplexobj(start) else series.real
     if not np.abs(series).max() <= _RUNAWAY * np.abs(start).max() + _RUNAWAY * np.abs(samples.values).max(initial=0):
         # A mode has latched on to one end sample and explodes in the gap beyond it: there is no minimiser.
@@ -52,6 +54,15 @@ def fit_exponentials(observed: Cells, fixed: Cells, start: Array, order: int, li
     size = norm(samples.values) or 1.0
     primal = norm(series[fixed.index] - fixed.values) / size
     return SeriesFit(series, Residuals(primal, model.stationarity(poles) / size, 0.0), iterations)
+
+
+def continued(series: Array, order: int, times: Array) -> Array:
+    """The slowest modes of this order that fit a complete `series`, at `times` that need not be whole."""
+    order = min(order, len(series) // 2)
+    poles = _esprit(series, order) if order and series.any() else np.zeros(0, dtype=complex)
+    poles = poles[np.abs(poles.real) < 1]  # a mode that is gone within a sample says nothing of what lies between
+    values = _Projection(Cells.of(series), np.ones(len(series))).series(poles, times)
+    return values if np.iscomplexobj(series) else values.real
 
 
 def _esprit(series: Array, order: int) -> Array:
@@ -77,8 +88,8 @@ class _Projection:
         modes = self._weights[:, None] * self._modes(poles, self._times)
         return modes, np.linalg.lstsq(modes, self._target, rcond=1e-13)[0]
 
-    def series(self, poles: Array) -> Array:
-        return np.asarray(self._modes(poles, np.arange(self._length)) @ self._solve(poles)[1])
+    def series(self, poles: Array, times: Array) -> Array:
+        return np.asarray(self._modes(poles, times) @ self._solve(poles)[1])
 
     def residual(self, parameters: Array) -> Array:
         modes, amplitudes = self._solve(parameters.view(complex))

@@ -7,6 +7,7 @@ import numpy as np
 from rankstage.solver.model.lowrank import Array, norm
 
 _DEPTH = 12
+_LONGEST_JUMP = 100.0  # in steps
 _MEMORY_BYTES = 2**29
 
 
@@ -22,13 +23,13 @@ class Anderson:
         self.reset()
 
     def reset(self) -> None:
-        self._count = 0
+        self._count, self._reach = 0, 0.0
         self._last: tuple[Array, Array, float] | None = None
 
     def advance(self, point: Array, step: Array) -> Array:
         image, size = point + step, norm(step)
         if self._last is None:
-            self._last = image, step, size
+            self._last, self._reach = (image, step, size), norm(image)
             return image
         last_image, last_step, last_size = self._last
         if self._count and size > 1.5 * last_size:
@@ -47,6 +48,8 @@ class Anderson:
         ridge = np.diag(1e-6 * gram.diagonal() + 1e-8 * size**2 + 1e-60)
         mixture = np.linalg.solve(gram + ridge, changes @ _flat(step).astype(np.float32))
         correction = mixture.astype(np.float32) @ self._image_changes[:used]
+        # Jumps that each outgrow the last would take the multipliers to 1e19, where no step registers.
+        correction *= min(1.0, max(self._reach, _LONGEST_JUMP * size) / (norm(correction) or 1.0))
         return np.asarray((_flat(image) - correction).view(image.dtype).reshape(image.shape))
 
 

@@ -17,6 +17,7 @@ _LOPSIDED = 500.0
 _WIDEST_SWING = 1e10
 _SLOW_ITERATIONS = 100
 _SUSPICIOUS_ITERATIONS = 300
+_STALLED_ITERATIONS = 2000
 _SUSPICIOUS_GROWTH = 1e4
 
 
@@ -38,11 +39,11 @@ class AdmmEngine:
         problem, tolerance, blocks = self.problem, self.limits.tolerance, self._blocks
         if blocks.data_fit.floor > delta + tolerance * problem.magnitude:
             self._check_feasible(delta)
-        dense_weight = weight.dense()
+        dense_weight, radius = weight.dense(), delta
         state, first_penalty = self._starting_point(delta, start)
         splitting = Splitting(
             lambda point, penalty: problem.spectral_set.prox(point + dense_weight / penalty, 1 / penalty),
-            [lambda point, _: blocks.data_fit.project(point, delta), *blocks.others],
+            [lambda point, _: blocks.data_fit.project(point, radius), *blocks.others],
             state,
             first_penalty,
         )
@@ -61,9 +62,12 @@ class AdmmEngine:
                     break
             if iterations >= _SUSPICIOUS_ITERATIONS or iterate.penalty > _SUSPICIOUS_GROWTH * first_penalty:
                 self._check_feasible(delta)
+            if iterations == _STALLED_ITERATIONS and problem.spectral_set.hermitian:
+                # A feasible set with no interior has no multipliers. Half the tolerance gives it one.
+                radius = delta + tolerance * problem.magnitude / 2
             if iterations == balance_at:
                 # Once the primal residual is nearly met, a σ that keeps growing only inflates the dual one.
-                lopsided = measured.primal <= 10 * tolerance and measured.dual > 0
+                lopsided = measured.primal <= 10 * tolerance and measured.dual > 0 and radius == delta
                 ceiling = iterate.penalty * _LOPSIDED * measured.primal / measured.dual if lopsided else math.inf
                 splitting.balance(iterate, first_penalty / _WIDEST_SWING, min(ceiling, first_penalty * _WIDEST_SWING))
                 balance_at += max(10, iterations // 3)

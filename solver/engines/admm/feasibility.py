@@ -10,7 +10,7 @@ import numpy as np
 from rankstage.solver.engines.admm.anderson import Anderson
 from rankstage.solver.engines.admm.least_squares import Blocks, least_squares
 from rankstage.solver.model.errors import InfeasibleError
-from rankstage.solver.model.lowrank import inner, norm
+from rankstage.solver.model.lowrank import LowRank, inner, norm
 from rankstage.solver.model.problem import Problem
 from rankstage.solver.model.solution import Limits, Solution
 from rankstage.solver.model.spectral import NormBall
@@ -31,7 +31,7 @@ def refuse_if_infeasible(problem: Problem, delta: float, limits: Limits, blocks:
         least = blocks.data_fit.floor
     else:
         closest = nearest(problem, limits, blocks)
-        if not closest.converged:
+        if not (closest.converged or _negative_variances(problem) > delta):
             return
         least = norm(problem.residual(closest.matrix))
     if least > delta + limits.tolerance * problem.magnitude:
@@ -43,11 +43,18 @@ def refuse_if_infeasible(problem: Problem, delta: float, limits: Limits, blocks:
         )
 
 
-def nearest(problem: Problem, limits: Limits, blocks: Blocks | None = None) -> Solution:
+def _negative_variances(problem: Problem) -> float:
+    """A misfit that no PSD matrix escapes. It settles the question where least squares has no minimiser."""
+    if problem.observed is None or not problem.spectral_set.hermitian:
+        return 0.0
+    return norm(np.minimum(problem.observed.on_diagonal(0.0).real, 0))
+
+
+def nearest(problem: Problem, limits: Limits, blocks: Blocks | None = None, start: LowRank | None = None) -> Solution:
     """The least-squares point of Ω. It aims two digits past the tolerance, as its misfit gets quoted."""
     blocks = blocks or Blocks(problem)
     _refuse_if_empty(blocks, replace(limits, tolerance=min(limits.tolerance, 1e-6)))
-    solution = least_squares(blocks, replace(limits, tolerance=limits.tolerance / 100))
+    solution = least_squares(blocks, replace(limits, tolerance=limits.tolerance / 100), start)
     return replace(solution, converged=solution.residuals.worst <= limits.tolerance)
 
 

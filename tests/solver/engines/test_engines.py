@@ -162,3 +162,24 @@ def test_single_precision_increments_stay_below_the_step():
     for size in 0.7 ** np.arange(70):
         point = limit + size * rng.standard_normal(300)
         assert np.abs(product(point) - matrix @ point).max() < 1e-2 * size + 1e-12
+
+
+@pytest.mark.parametrize(
+    ("structure", "upper"),
+    [
+        ("density", np.array([[4, 4, 2], [np.nan] * 3, [np.nan, np.nan, 5]]) / 13),
+        (
+            "density",
+            np.array([[5, 2, np.nan, 0], [np.nan, 8, -4, np.nan], [np.nan, np.nan, 2, np.nan], [np.nan] * 3 + [5]])
+            / 20,
+        ),
+        (
+            "correlation",
+            [[1, np.nan, -(0.5**0.5), np.nan], [np.nan, 1, np.nan, -1], [np.nan, np.nan, 1, -1], [np.nan] * 4],
+        ),
+    ],
+)
+def test_a_feasible_set_without_interior_does_not_stall_admm(structure, upper):
+    result, seen = recover(upper, structure, delta=0), ~np.isnan(upper)
+    assert result.converged
+    assert result.estimate[seen] == pytest.approx(np.asarray(upper)[seen], abs=1e-5)
