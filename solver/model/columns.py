@@ -42,6 +42,13 @@ class ColumnStatistics:
         return np.where(varies, self.deviation, np.where(self.mean != 0, np.abs(self.mean), 1.0))
 
     @property
+    def weights(self) -> Array:
+        """For errors: one over the deviation where columns differ in scale, so that each column counts."""
+        # Capped, since a column's deviation from a handful of values can come out near 0.
+        scale = np.where(self.count < 20, np.hypot(self.scale, self.mean), self.scale)
+        return 1 / scale if self.uneven else np.ones(len(scale))
+
+    @property
     def off_center(self) -> bool:
         """Whether the means are well above what chance gives a table whose true means are 0."""
         chance = np.mean(1 / np.maximum(self.count - 1, 1))

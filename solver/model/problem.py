@@ -73,6 +73,14 @@ class Problem:
         observed = None if self.observed is None else self.observed.take(keep)
         return replace(self, operator=self.operator.take(keep), values=self.values[keep], observed=observed)
 
+    def in_user_units(self, cells: Cells) -> Cells:
+        return cells.with_values(cells.values * self.unit)
+
+    def with_observed_fixed(self) -> Problem:
+        assert self.observed is not None
+        fixed = self.fixed.joined(self.observed)
+        return replace(self.take(np.zeros(0, dtype=int)), fixed=fixed, capped=self.capped.without(fixed))
+
     @property
     def shape(self) -> Shape:
         return self.operator.shape

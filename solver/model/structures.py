@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -29,7 +30,11 @@ class Structure:
     project: Callable[..., Array] | None = None
     accepts_complex: ClassVar[bool] = False
     data_dimensions: ClassVar[int] = 2
-    constant_nuclear_norm: ClassVar[bool] = False
+    constant_nuclear_norm: bool = False
+    unit_free: bool = False
+    """Whether X is a covariance matrix on the correlation scale."""
+    min_eigenvalue: float = 0.0
+    """A floor under a PSD matrix. The engines never see it: they solve for X minus the floor."""
 
     @property
     def name(self) -> str:
@@ -95,9 +100,16 @@ class General(Structure):
 
 @dataclass(frozen=True)
 class Covariance(Structure):
-    """A real PSD matrix, with diagonal at most `diag_max` (one number, or one a row) if that is given."""
+    """A real PSD matrix, with diagonal at most `diag_max` (one number, or one a row) if that is given.
+
+    No eigenvalue is below `min_eigenvalue`.
+    """
 
     diag_max: Any = None
+    min_eigenvalue: float = field(default=0.0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        _check_floor(self.min_eigenvalue, math.inf)
 
     def spectral_set(self) -> SpectralSet:
         return PsdCone()
@@ -114,9 +126,14 @@ class Covariance(Structure):
 
 @dataclass(frozen=True)
 class Correlation(Structure):
-    """A real PSD matrix with unit diagonal."""
+    """A real PSD matrix with unit diagonal, and no eigenvalue below `min_eigenvalue`."""
 
+    min_eigenvalue: float = field(default=0.0, kw_only=True)
     constant_nuclear_norm = True
+    unit_free = True
+
+    def __post_init__(self) -> None:
+        _check_floor(self.min_eigenvalue, 1)
 
     def spectral_set(self) -> SpectralSet:
         return PsdCone()
@@ -131,7 +148,7 @@ class Correlation(Structure):
 
     def rounded(self, factors: Factors) -> Factors:
         lengths = np.linalg.norm(factors[0], axis=1, keepdims=True)
-        factor = factors[0] / np.where(lengths > 0, lengths, 1)
+        factor = np.where(lengths > 0, factors[0] / np.where(lengths > 0, lengths, 1), np.eye(1, factors[0].shape[1]))
         return factor, factor
 
     def as_data(self, left: Array, right: Array) -> Array:
@@ -157,6 +174,12 @@ class Density(Structure):
     def rounded(self, factors: Factors) -> Factors:
         factor = factors[0] / norm(factors[0])
         return factor, factor
+
+
+def _check_floor(floor: Any, limit: float) -> None:
+    if not (isinstance(floor, Real) and 0 <= float(floor) < limit):
+        below = "finite" if limit == math.inf else f"below {limit:g}, the mean eigenvalue"
+        raise InputError(f"min_eigenvalue must be a number of at least 0 and {below}, not {floor!r}")
 
 
 def check_psd_cells(fixed: Cells, diagonal_limits: Array) -> None:

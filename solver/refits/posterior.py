@@ -13,10 +13,13 @@ import numpy as np
 from scipy import sparse
 
 from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.lowrank import Array, LowRank
+from rankstage.solver.model.lowrank import Array, LowRank, norm
 from rankstage.solver.model.treatment import Treatment
 
 _EM_STEPS = 4  # more begin to fit the noise of real tables
+_EM_STEPS_FROM_SCRATCH = 12
+_POWER_STEPS = 8
+_NO_NOISE = 1e-8  # a relative variance that an exact fit, solved to 1e-6, stays under
 _POOLED_WEIGHT = 2.0  # in observations: keeps a column's own noise variance from collapsing to 0
 _LARGEST_WORKSPACE = 30_000_000
 
@@ -60,10 +63,47 @@ def affordable(shape: tuple[int, ...], rank: int) -> bool:
 
 def posterior_refit(cells: Cells, start: LowRank, misfit: float, treatment: Treatment) -> LowRank:
     """`misfit` is the δ that `start` was found with. Scaled columns each get a noise variance of their own."""
-    (height, width), rows = cells.shape, Rows(cells)
+    return _posterior(Rows(cells), start, misfit, treatment, _EM_STEPS)
+
+
+def posterior_from_scratch(cells: Cells, rank: int, treatment: Treatment) -> LowRank:
+    """Started from the leading singular vectors of the zero-filled table, which takes more steps."""
+    rows = Rows(cells)
+    if not rank or not cells.values.any():
+        return LowRank.zero((cells.shape[0], cells.shape[1]))
+    basis = np.random.default_rng(0).standard_normal((cells.shape[1], rank + 10))
+    for _ in range(_POWER_STEPS):
+        basis = np.linalg.qr(rows.values.T @ (rows.values @ basis))[0]
+    start = LowRank.from_factors(rows.values @ basis, basis).select(slice(rank))
+    misfit = np.sqrt(max(norm(cells.values) ** 2 - norm(start.values) ** 2, 0))
+    return _posterior(rows, start, misfit, treatment, _EM_STEPS_FROM_SCRATCH)
+
+
+def settled_rows(cells: Cells, fit: LowRank) -> LowRank:
+    """An exact `fit`, in which each row that its cells leave open is the likeliest one that has those cells."""
+    rows, basis, (height, width) = Rows(cells), fit.right, cells.shape
+    means = rows.values.sum(axis=0) / np.maximum(rows.mask.sum(axis=0), 1)
+    noise = np.full(width, _NO_NOISE * norm(cells.values) ** 2 / len(cells))
+    mean, spread = means @ basis, np.eye(fit.rank) * norm(cells.values) ** 2 / height
+    for _ in range(_EM_STEPS_FROM_SCRATCH):
+        values, axes = np.linalg.eigh(spread)
+        root = axes * np.sqrt(np.maximum(values, 0))
+        scores, covariances = RowModel(basis @ mean, basis @ root, noise).scores(rows)
+        coordinates = mean + scores @ root.T
+        mean = coordinates.mean(axis=0)
+        spread = (coordinates - mean).T @ (coordinates - mean) / height + root @ covariances.mean(axis=0) @ root.T
+    outer = (basis[:, :, None] * basis[:, None, :]).reshape(width, -1)
+    holds, directions = np.linalg.eigh((rows.mask @ outer).reshape(height, fit.rank, fit.rank))
+    exact = fit.left * fit.values
+    move = np.einsum("ijk,ij->ik", directions, coordinates - exact) * (holds < _NO_NOISE)
+    return LowRank.from_factors(exact + np.einsum("ijk,ik->ij", directions, move), basis)
+
+
+def _posterior(rows: Rows, start: LowRank, misfit: float, treatment: Treatment, steps: int) -> LowRank:
+    height, width = rows.cells.shape
     loadings = start.right * start.values / np.sqrt(height)
-    model = RowModel(np.zeros(width), loadings, np.full(width, misfit**2 / len(cells)))
-    for _ in range(_EM_STEPS):
+    model = RowModel(np.zeros(width), loadings, np.full(width, misfit**2 / len(rows.cells)))
+    for _ in range(steps):
         model = _em_step(model, rows, treatment.centered, treatment.scaled)
     scores, _ = model.scores(rows)
     if treatment.centered:

@@ -8,11 +8,11 @@ from scipy.sparse.linalg import LinearOperator, cg
 from rankstage.solver.model.lowrank import Array, Factors, norm
 from rankstage.solver.model.problem import Problem
 
-_STEPS = 3
+_STEPS = 6
 _FURTHEST = 1e-4  # of the factor's norm: a longer move is no longer a rounding
 
 
-def polished(problem: Problem, factors: Factors) -> Factors:
+def polished(problem: Problem, factors: Factors, furthest: float = _FURTHEST) -> Factors:
     """Gauss-Newton steps of least length in the factors, kept only while they are tiny and help."""
 
     def excess(candidate: Factors) -> Array:
@@ -26,7 +26,7 @@ def polished(problem: Problem, factors: Factors) -> Factors:
         if np.abs(before).max(initial=0) <= 1e-13:
             break
         moved = problem.rounded(_newton_step(problem, best, before))
-        near = all(norm(new - old) <= _FURTHEST * norm(old) for new, old in zip(moved, factors, strict=True))
+        near = all(norm(new - old) <= furthest * norm(old) for new, old in zip(moved, factors, strict=True))
         if not (near and norm(excess(moved)) < norm(before)):
             break
         best = moved

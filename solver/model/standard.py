@@ -1,0 +1,131 @@
+"""A covariance or correlation matrix as X = D·Y·D + floor·I, so that Y is free of units and merely PSD."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rankstage.solver.model.cells import Cells
+from rankstage.solver.model.errors import InfeasibleError, InputError
+from rankstage.solver.model.lowrank import Array, Factors, LowRank
+from rankstage.solver.model.problem import Measurements, Problem
+from rankstage.solver.model.spectral import PsdCone
+from rankstage.solver.model.structures import Correlation, Covariance, Projection, Structure
+
+_LARGEST_WITH_FLOOR = 7000  # the answer has full rank, and so dense factors
+
+
+@dataclass(frozen=True)
+class Standard(Covariance):
+    """Where Y lies, if that is not a correlation matrix."""
+
+    label: str = "Covariance"
+    constant_nuclear_norm: bool = False
+    unit_free: bool = False
+    project: Projection | None = None
+
+    @property
+    def name(self) -> str:
+        return self.label
+
+
+def can_standardize(problem: Problem) -> bool:
+    """A set of the user's own is projected on in their units, and measurements mix the variables."""
+    return problem.spectral_set == PsdCone() and problem.observed is not None and problem.structure.project is None
+
+
+def with_variances_kept(problem: Problem) -> tuple[Problem, list[str]]:
+    """The observed variances as fixed cells, within their limits; and what to say of those that had to move."""
+    assert problem.observed is not None
+    rows, columns = problem.observed.coordinates
+    variances = problem.observed.take((rows == columns) & (problem.values >= 0))
+    caps, floor = problem.capped.on_diagonal(math.inf), problem.structure.min_eigenvalue / problem.unit
+    allowed = np.clip(variances.values, floor, caps[variances.coordinates[0]])
+    notes = []
+    if (raised := allowed > variances.values).any():
+        notes.append(f"the variance at {variances.take(raised).listed()} was raised to min_eigenvalue")
+    fixed = problem.fixed.joined(variances.with_values(allowed))
+    return replace(problem.take(rows != columns), fixed=fixed, capped=problem.capped.without(fixed)), notes
+
+
+@dataclass(frozen=True)
+class Standardized:
+    problem: Problem
+    """In Y, which leaves out the variables whose variance is held at the floor."""
+    live: Array
+    """For each variable of X, whether Y has it."""
+    scale: Array
+    floor: float
+
+    @classmethod
+    def of(cls, problem: Problem, floor: float, scale: Array | None = None) -> Standardized:
+        """`floor` is in the user's units. Without a `scale`, D is I and no variable is left out."""
+        size, structure = problem.shape[0], problem.structure
+        if floor and size > _LARGEST_WITH_FLOOR:
+            raise InputError(f"min_eigenvalue gives a dense answer, and is limited to {_LARGEST_WITH_FLOOR} variables")
+        fixed, capped = map(problem.in_user_units, (problem.fixed, problem.capped))
+        _refuse_below(fixed.joined(capped), floor)
+        observed = None if problem.observed is None else problem.in_user_units(problem.observed)
+        live, rescale = np.ones(size, dtype=bool), scale is not None
+        if scale is None:
+            scale = np.ones(size)
+        else:
+            live = fixed.joined(capped).on_diagonal(math.inf) > floor
+            live[0] |= not live.any()  # a problem needs a variable
+            _refuse_links(fixed, live)
+
+        def moved(cells: Cells) -> Cells:
+            rows, columns = cells.coordinates
+            return cells.with_values((cells.values - floor * (rows == columns)) / scale[rows] / scale[columns]).among(
+                live
+            )
+
+        data: Cells | Measurements
+        if observed is None:
+            shift = floor * problem.operator.apply(np.eye(size)) * problem.operator.gain
+            data = Measurements(problem.operator, problem.values * problem.misfit_unit - shift)
+        else:
+            data = moved(observed)
+        fixed = moved(fixed)
+        variances = fixed.on_diagonal(np.nan)
+        inner: Structure = Correlation()
+        if not (rescale and np.allclose(variances, 1, rtol=0, atol=1e-14)):
+            caps, project = moved(capped).on_diagonal(math.inf), _lowered(structure.project, floor)
+            inner = Standard(caps, structure.name, not np.isnan(variances).any(), rescale, project)
+        return cls(Problem.build(data, inner, fixed), live, scale, floor)
+
+    def restored(self, factors: Factors) -> Factors:
+        factor = np.zeros((len(self.live), factors[0].shape[1]))
+        factor[self.live] = factors[0]
+        if self.floor:  # compressed before D is applied, so that small variables keep their digits
+            factor = np.hstack([factor, np.diag(math.sqrt(self.floor) / self.scale)])
+            factor = LowRank.from_factors(factor, factor).factors()[0]
+        factor = factor * self.scale[:, None]
+        return factor, factor
+
+
+def _lowered(project: Projection | None, floor: float) -> Projection | None:
+    if project is None:
+        return None
+    return lambda matrix: project(matrix + floor * np.eye(len(matrix))) - floor * np.eye(len(matrix))
+
+
+def _refuse_below(hard: Cells, floor: float) -> None:
+    low = hard.take(np.equal(*hard.coordinates) & (hard.values < floor))
+    if len(low):
+        raise InfeasibleError(
+            f"min_eigenvalue = {floor:g} is infeasible: it cannot exceed a variance, and {low.name(0)} is held to "
+            f"{low.values[0]:g}"
+        )
+
+
+def _refuse_links(fixed: Cells, live: Array) -> None:
+    rows, columns = fixed.coordinates
+    wrong = fixed.take((rows != columns) & ~(live[rows] & live[columns]) & (fixed.values != 0))
+    if len(wrong):
+        raise InfeasibleError(
+            f"the fixed entry {wrong.name(0)} = {wrong.values[0]:g} is infeasible: one of its two variances leaves "
+            "no room for a covariance"
+        )
