@@ -1,4 +1,4 @@
-"""Matching the labels of fixed entries to the data's."""
+"""Matching the labels of the user's."""
 
 from __future__ import annotations
 
@@ -8,6 +8,12 @@ import numpy as np
 
 from rankstage.solver.model.errors import InputError
 from rankstage.solver.model.lowrank import Array
+
+
+def label_text(label: Any) -> str:
+    """What two labels are compared by: a file's header holds "2" where its first column holds 2."""
+    whole = isinstance(label, float) and label.is_integer()
+    return str(int(label) if whole else label).strip().removesuffix(" 00:00:00")
 
 
 def places_among(labels: Any, known: Any, distinct: bool = False) -> Array:
