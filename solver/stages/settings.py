@@ -23,3 +23,9 @@ class Settings:
     seed: int = 0
     progress: Callable[[str], None] = _silent
     """Told of each finished stage and each δ that self-tuning has tried."""
+    delta: float | None = None
+    """In the user's units."""
+    derived: bool = False
+    """Whether `delta` is our own estimate, which may be raised if it is infeasible."""
+    keep_observed: bool = False
+    """Whether the observed cells are part of Ω. A table's or a series' are simply copied back afterwards."""

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
 from rankstage.solver.model.columns import ColumnStatistics, is_table
-from rankstage.solver.model.lowrank import norm
+from rankstage.solver.model.lowrank import Array, norm
 from rankstage.solver.model.problem import Problem
 from rankstage.solver.model.treatment import Treatment
 
-Refit = Literal["none", "least squares", "posterior"]
+Refit = Literal["none", "least squares", "posterior", "maximum determinant"]
+GUESSING = 0.95
+"""A score above this is no better than guessing without a model."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class Trial:
     """The root mean square error on the held-out observations, in the user's units."""
     score: float
     """What is minimised: that error with every column on one scale, relative to guessing without a model."""
+    misses: Array = field(default_factory=lambda: np.zeros(0), compare=False, repr=False)
+    """The errors that make up the score, one for each held-out observation. A `Result` does not keep them."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,9 @@ class Tuning:
     trials: tuple[Trial, ...]
     held_out: int
     """How many observations were held out."""
+
+    def map(self, change: Callable[[Trial], Trial]) -> Tuning:
+        return replace(self, chosen=change(self.chosen), trials=tuple(map(change, self.trials)))
 
 
 def delta_at(problem: Problem, level: float) -> float:

@@ -1,0 +1,78 @@
+"""What the checks look at, all in the user's units."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rankstage.form import Form
+from rankstage.solver.model.cells import Cells, listed
+from rankstage.solver.model.columns import ColumnStatistics
+from rankstage.solver.model.lowrank import Array
+from rankstage.solver.model.problem import Measurements, Problem
+from rankstage.solver.model.scales import variable_scales
+from rankstage.solver.stages.settings import Settings
+from rankstage.solver.tuning.running import Outcome
+
+_MOST_FILLS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Answer:
+    given: Cells | Measurements
+    problem: Problem
+    settings: Settings
+    outcome: Outcome
+    form: Form
+    kept: Cells
+    """The cells that must not move."""
+
+    @cached_property
+    def observed(self) -> Cells:
+        """Without the fixed cells, each mirror pair once; none for `Sensing`."""
+        observed = self.problem.observed
+        return Cells(self.problem.shape) if observed is None else self.problem.in_user_units(observed)
+
+    @cached_property
+    def residuals(self) -> Array:
+        """𝒜X − b."""
+        problem = self.problem
+        fitted = problem.operator.apply_factors(*self.outcome.factors)
+        return np.asarray((fitted - problem.values * problem.unit) * problem.operator.gain)
+
+    @cached_property
+    def fills(self) -> Cells:
+        """The estimate in the gaps of a table or a series; of a very large table, a sample."""
+        shape, count = self.observed.shape, math.prod(self.observed.shape)
+        random = np.random.default_rng(self.settings.seed)
+        index = np.arange(count) if count <= _MOST_FILLS else np.unique(random.integers(count, size=_MOST_FILLS))
+        gaps = Cells(shape, index, np.zeros(len(index)), self.observed.labels).without(self.observed).without(self.kept)
+        if self.form.coverage is not None:
+            gaps = gaps.take(self.form.coverage.determined(*gaps.coordinates))
+        return gaps.with_values(self.at(gaps))
+
+    def at(self, cells: Cells) -> Array:
+        sampler = self.problem.structure.sampler(self.problem.shape, cells.index)
+        return sampler.apply_factors(*self.outcome.factors)
+
+    def own_scale(self, cells: Cells) -> Array:
+        """The size that an error in each cell is to be set against: its variables' or its column's."""
+        known = self.observed.without(self.kept).joined(self.kept)
+        if self.problem.spectral_set.hermitian:
+            (rows, columns), scale = cells.coordinates, variable_scales(known)
+            if self.problem.structure.accepts_complex:
+                return np.ones(len(cells))
+            return np.asarray(scale[rows] * scale[columns])
+        if len(cells.shape) == 1:
+            return np.full(len(cells), np.abs(known.values).max(initial=0))
+        statistics = ColumnStatistics.of(known.with_values(known.values / self.problem.unit))
+        return np.asarray(np.hypot(statistics.mean, statistics.scale)[cells.coordinates[1]] * self.problem.unit)
+
+
+def worst(cells: Cells, badness: Array) -> str:
+    """The cells with their values, the worst first."""
+    order = np.argsort(-badness, kind="stable")[:9]
+    return listed([f"{cells.name(int(at))} = {cells.values[at]:.6g}" for at in order], len(cells))

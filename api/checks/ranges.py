@@ -1,0 +1,142 @@
+"""Checks of a table's or a series' values against the range of their column."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rankstage.checks.answer import Answer, worst
+from rankstage.solver.model.cells import Cells
+from rankstage.solver.model.columns import ColumnStatistics
+from rankstage.solver.model.lowrank import Array
+
+_FEWEST = 8  # values in a column, for its range to mean something
+_APART = 10.0  # ranges of the other values
+_CODE_APART = 0.5  # the same, for one of the usual codes for "missing"
+_CODES = (-99_999, -9999, -999.9, -999, -99.9, -99, -9, 99, 999, 999.9, 9999, 99_999)
+_OFF_THE_FIT = 20.0  # times the ninth decile of the column's residuals
+_TAIL = 3  # times the way from the median to the 95th percentile: 6.6 deviations of a log-normal column
+_SHARED = 0.5  # of the columns
+_MANY = 0.05  # of the fills
+_PAST_THE_END = 0.1  # of the scale
+
+
+def no_wild_cells(answer: Answer) -> str | None:
+    """No observation is far from the rest of its column, or from the fit."""
+    cells = answer.observed
+    if not _applies(answer):
+        return None
+    columns = _Columns(cells)
+    wild = (_isolated(cells, columns) | _off_the_fit(answer, columns)) & ~_in_a_long_tail(cells, columns)
+    if not wild.any():
+        return None
+    distance = np.abs(cells.values - columns.quantile(0.5)[columns.of])[wild]
+    value = cells.values[wild][np.argmax(distance)]
+    return (
+        f"far off the other data, and may have spoilt the answer: {worst(cells.take(wild), distance)}; "
+        f"if that is a code for a missing value, make it NaN (--na={value:g})"
+    )
+
+
+def fills_in_range(answer: Answer) -> str | None:
+    """No fill is far outside the observed range, or past what looks like the end of a scale."""
+    if not _applies(answer) or _is_exact(answer):
+        return None
+    known, fills = answer.observed, answer.fills
+    if not len(fills):
+        return None
+    own = len(known.shape) == 2 and ColumnStatistics.of(known.with_values(known.values / answer.problem.unit)).uneven
+    columns = _Columns(known, pooled=not own)
+    low, high, at = columns.quantile(0), columns.quantile(1), columns.place(fills)
+    span = np.where(high > low, high - low, np.abs(high))
+    far = span * (1 + _FEWEST / np.maximum(columns.count, 1))
+    below, above = low - far, high + far
+    if len(known.shape) == 2 and not own and np.mean((fills.values < low) | (fills.values > high)) > _MANY:
+        # Where most columns reach one and the same extreme, as ratings do, it is the end of their scale.
+        each = _Columns(known)
+        shared = [np.mean(each.quantile(end)[each.count > 0] == columns.quantile(end)) > _SHARED for end in (0, 1)]
+        below = low - _PAST_THE_END * span if shared[0] and each.count.max() >= _FEWEST else below
+        above = high + _PAST_THE_END * span if shared[1] and each.count.max() >= _FEWEST else above
+    excess = np.maximum(below[at] - fills.values, fills.values - above[at]) / np.where(span > 0, span, np.inf)[at]
+    if len(known.shape) == 2 and own:  # the largest seal has the largest organs
+        extreme = (known.values == low[columns.of]) | (known.values == high[columns.of])
+        leads = np.bincount(known.coordinates[0], extreme, known.shape[0]) >= np.maximum(
+            np.bincount(known.coordinates[0], minlength=known.shape[0]) / 2, 2
+        )
+        excess[leads[fills.coordinates[0]] & (excess < _FEWEST)] = 0
+    if not (excess > 0).any():
+        return None
+    column = at[np.argmax(excess)]
+    return (
+        f"filled {worst(fills.take(excess > 0), excess[excess > 0])}, well outside the observed range, which for the "
+        f"first is {low[column]:.6g} to {high[column]:.6g}; {_advice(answer)}"
+    )
+
+
+def _advice(answer: Answer) -> str:
+    if answer.settings.rank is not None or answer.settings.delta is not None:
+        return "try self-tuning, with no rank and no delta"
+    return "treat them with care"
+
+
+def _is_exact(answer: Answer) -> bool:
+    """An exact fit to more cells than it has freedom may extrapolate."""
+    problem, cells = answer.problem, answer.observed
+    spare = problem.structure.degrees_of_freedom(problem.shape, answer.outcome.rank) < problem.operator.size
+    return spare and bool(np.all(np.abs(answer.residuals) <= 1e-4 * answer.own_scale(cells)))
+
+
+def _applies(answer: Answer) -> bool:
+    cells = answer.observed
+    return len(cells) > 0 and not answer.problem.spectral_set.hermitian and not np.iscomplexobj(cells.values)
+
+
+class _Columns:
+    """The values of each column in order. A series, or a `pooled` table, is one column."""
+
+    def __init__(self, cells: Cells, pooled: bool = False) -> None:
+        self._pooled = pooled or len(cells.shape) == 1
+        self.of = self.place(cells)
+        self.count = np.bincount(self.of, minlength=1 if self._pooled else cells.shape[1])
+        self.order = np.lexsort((cells.values, self.of))
+        self.values, self.start = cells.values, np.cumsum(self.count) - self.count
+        self.sorted = cells.values[self.order]
+
+    def place(self, cells: Cells) -> Array:
+        return np.zeros(len(cells), dtype=int) if self._pooled else cells.coordinates[1]
+
+    def quantile(self, share: float) -> Array:
+        """Arbitrary for an empty column."""
+        return np.asarray(self.sorted.take(self.start + np.round(share * (self.count - 1)).astype(int), mode="clip"))
+
+
+def _isolated(cells: Cells, columns: _Columns) -> Array:
+    """One value at an end of its column, however often it occurs, that a wide gap parts from all the others."""
+    wild = np.zeros(len(cells), dtype=bool)
+    low, high = columns.quantile(0), columns.quantile(1)
+    inside = (cells.values > low[columns.of]) & (cells.values < high[columns.of])
+    if not inside.any():
+        return wild
+    rest = _Columns(cells.take(inside))
+    least, most = rest.quantile(0), rest.quantile(1)
+    span = np.where((rest.count >= _FEWEST - 2) & (most > least), most - least, np.inf)
+    for end, gap in ((low, least - low), (high, high - most)):
+        apart = gap > span * np.where(np.isin(end, _CODES), _CODE_APART, _APART)
+        wild |= apart[columns.of] & (cells.values == end[columns.of])
+    return wild
+
+
+def _in_a_long_tail(cells: Cells, columns: _Columns) -> Array:
+    """Large values that are ordinary on a logarithmic scale, as the greatest of sizes and counts are."""
+    positive = _Columns(cells.take(cells.values > 0)) if (cells.values > 0).any() else columns
+    middle, top = positive.quantile(0.5), positive.quantile(0.95)
+    sizes = (columns.quantile(0) >= 0) & (positive.count >= _FEWEST) & (middle > 0)
+    reach = np.where(sizes, top * np.minimum(top / np.where(sizes, middle, 1), 1e3) ** _TAIL, -np.inf)
+    return (cells.values > 0) & (cells.values < reach[columns.of]) & ~np.isin(cells.values, _CODES)
+
+
+def _off_the_fit(answer: Answer, columns: _Columns) -> Array:
+    errors = _Columns(answer.observed.with_values(np.abs(answer.residuals)))
+    spread = columns.quantile(0.95) - columns.quantile(0.05)
+    usual = np.maximum(_OFF_THE_FIT * errors.quantile(0.9), 3 * spread)
+    usual[(columns.count < 2 * _FEWEST) | (spread == 0)] = np.inf
+    return np.asarray(errors.values > usual[columns.of])

@@ -1,0 +1,152 @@
+"""Running Algorithm 1 and a refit on all the data, and what comes of it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rankstage.solver.engines.choice import choose_engine
+from rankstage.solver.model.errors import InfeasibleError
+from rankstage.solver.model.lowrank import Array, Factors, LowRank, scaled_factors
+from rankstage.solver.model.problem import Problem
+from rankstage.solver.model.solution import Solution
+from rankstage.solver.model.treatment import TreatedProblem
+from rankstage.solver.refits.fixed_rank import refit
+from rankstage.solver.refits.posterior import affordable, posterior_refit
+from rankstage.solver.refits.rounding import polished
+from rankstage.solver.stages.multistage import StageRun, algorithm1
+from rankstage.solver.stages.settings import Settings
+from rankstage.solver.tuning.holdout import clearly_better
+from rankstage.solver.tuning.recipe import Recipe, Refit, Tuning, delta_at
+
+_RETRIES = (1.0, 0.8, 0.6)  # of the chosen δ
+_ROOM = 1.02  # at the least feasible δ itself the feasible set is one point, with no multipliers
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A finished recovery, in the units of the data that its problem was built from."""
+
+    factors: Factors
+    rank: int
+    delta: float
+    stages: list[StageRun]
+    stage_unit: float
+    """What the matrices of `stages` are to be multiplied by."""
+    engine: str
+    refit: Refit = "none"
+    converged: bool = True
+    tuning: Tuning | None = None
+    notes: tuple[str, ...] = ()
+    """What the user has to be told of how the answer came about."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """A recovery under way. `matrix`, `delta` and `stages` are in the units of `treated.problem`."""
+
+    treated: TreatedProblem
+    matrix: LowRank
+    rank: int
+    delta: float
+    stages: list[StageRun]
+    engine: str
+    refit: Refit = "none"
+    fit: Solution | None = None
+    """The least-squares solve, if one was run."""
+    raised_from: float | None = None
+    """The derived δ, if it was infeasible and had to be raised."""
+
+    def outcome(self, problem: Problem, tuning: Tuning | None = None) -> Outcome:
+        """`problem` is the one that was treated."""
+        inner = self.treated.problem
+        factors = self.treated.restored_factors(polished(inner, self.matrix.factors()))
+        if self.treated.center is not None:
+            factors = _without_dependent_columns(*factors)
+        unit = (1.0 if inner is problem else inner.unit) * (1.0 if self.treated.treatment.scaled else problem.unit)
+        delta, notes = self.delta * unit * inner.operator.gain, []
+        if self.raised_from is not None:
+            notes.append(
+                f"no {problem.structure.name} matrix lies within the derived delta = "
+                f"{delta * self.raised_from / self.delta:.3g}, so it was raised to {delta:.3g}"
+            )
+        solves = [stage.solution for stage in self.stages] + ([self.fit] if self.fit else [])
+        return Outcome(
+            scaled_factors(factors, math.sqrt(problem.unit)),
+            self.rank if inner is problem else factors[0].shape[1],
+            delta,
+            self.stages,
+            unit,
+            self.engine,
+            self.refit,
+            all(solve.converged for solve in solves),
+            tuning,
+            tuple(notes),
+        )
+
+
+def _without_dependent_columns(left: Array, right: Array) -> Factors:
+    """The column means may lie in the span of the rest. Each column of X is judged on its own scale."""
+    scale = np.linalg.norm(right * np.linalg.norm(left, axis=0), axis=1, keepdims=True)
+    scale[scale == 0] = 1
+    left, right = LowRank.from_factors(left, right / scale).trimmed(1e-10).factors()
+    return left, right * scale
+
+
+def run_stages(treated: TreatedProblem, delta: float, settings: Settings, derived: bool) -> Run:
+    """Algorithm 1. A `derived` δ is raised if it is infeasible."""
+    engine = choose_engine(settings.engine, treated.problem, settings.limits, settings.seed)
+    stages: list[StageRun] = []
+    try:
+        for stage in algorithm1(engine, delta, settings.schedule):
+            stages.append(stage)
+            settings.progress(f"stage {len(stages)} has rank {stage.rank}")
+            if not stage.solution.converged and settings.schedule.stages is None:
+                break
+    except InfeasibleError as error:
+        if not derived or error.least_delta is None:
+            raise
+        raised = _ROOM * error.least_delta / treated.problem.misfit_unit
+        return replace(run_stages(treated, raised, settings, derived=False), raised_from=delta)
+    return Run(treated, stages[-1].matrix, stages[-1].rank, delta, stages, engine.name)
+
+
+def refitted(run: Run, rank: int, settings: Settings) -> Run:
+    fit = refit(run.treated.problem, run.matrix, rank, settings.limits, settings.seed)
+    settings.progress(f"refit at rank {rank}")
+    if fit.residuals.primal > settings.limits.tolerance and run.matrix.rank <= (settings.rank or math.inf):
+        return replace(run, fit=fit)  # the last stage lies in Ω, and this fit does not
+    return replace(run, matrix=fit.matrix, rank=fit.matrix.rank, refit="least squares", fit=fit)
+
+
+def follow(tuning: Tuning, problem: Problem, settings: Settings) -> Outcome:
+    """Repeat on all the data what did best on the held-out part.
+
+    Least squares at a given rank need not have a minimiser. The stages then stand in, if they did about as well.
+    """
+    outcome = _repeated(tuning.chosen.recipe, problem, settings).outcome(problem, tuning)
+    convex = [trial for trial in tuning.trials if trial.recipe.refit == "none"]
+    if not outcome.converged and convex and tuning.chosen.recipe.refit == "least squares":
+        tuning, first = replace(tuning, chosen=min(convex, key=lambda trial: trial.score)), tuning.chosen
+        if not clearly_better(first, tuning.chosen):
+            return _repeated(tuning.chosen.recipe, problem, settings).outcome(problem, tuning)
+    return outcome
+
+
+def _repeated(recipe: Recipe, problem: Problem, settings: Settings) -> Run:
+    treated = TreatedProblem.of(problem, recipe.treatment)
+    settings = replace(settings, schedule=replace(settings.schedule, stages=recipe.stages))
+    for share in _RETRIES:
+        run = run_stages(treated, share * delta_at(treated.problem, recipe.level), settings, derived=True)
+        # A component at the threshold may have appeared in the folds only, and a refit cannot add it.
+        if recipe.refit == "none" or run.rank >= recipe.rank or run.raised_from is not None:
+            break
+    observed = treated.problem.observed
+    if recipe.refit == "least squares":
+        return refitted(run, recipe.rank, settings)
+    if recipe.refit == "posterior" and observed is not None and affordable(observed.shape, run.rank):
+        matrix = posterior_refit(observed, run.matrix, run.delta, recipe.treatment)
+        return replace(run, matrix=matrix, rank=matrix.rank, refit="posterior")
+    return run
