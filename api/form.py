@@ -10,7 +10,7 @@ import numpy as np
 from rankstage.coverage import Coverage
 from rankstage.solver.model.cells import Cells
 from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.lowrank import Factors
+from rankstage.solver.model.lowrank import Array, Factors
 from rankstage.solver.model.structures import Structure
 
 LARGEST_ESTIMATE = 1_000_000_000
@@ -26,18 +26,25 @@ class Form:
     coverage: Coverage | None
     axes: list[Any] | None = None
     name: Any = None
+    order: Array | None = None
+    """Where the user's columns, or the samples of their series, stand in the solver's order."""
 
     def __call__(self, factors: Factors) -> Any:
         if len(factors[0]) * len(factors[1]) > LARGEST_ESTIMATE:
             raise InputError(f"a dense estimate is limited to {LARGEST_ESTIMATE:,} entries; use the factors")
         hermitian = self.structure.spectral_set().hermitian
-        estimate = np.array(self.structure.as_data(*factors), order="C")
+        left, right = factors
+        estimate = np.array(
+            self.structure.as_data(left, left if hermitian and self.order is not None else right), order="C"
+        )
         estimate = estimate.astype(np.result_type(estimate, self.exact.values), copy=False)
         if self.coverage is not None:
             self.coverage.blank(estimate, hermitian)
         if hermitian:
             estimate[self.exact.coordinates[::-1]] = self.exact.values.conj()
         estimate[self.exact.coordinates] = self.exact.values
+        if self.order is not None:
+            estimate = estimate[..., self.order]
         if self.axes is None:
             return estimate
         import pandas

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import warnings
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 try:
     from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+    from sklearn.impute import MissingIndicator
+    from sklearn.utils import check_random_state
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError("LowRankImputer needs scikit-learn 1.6 or later: install the extra 'sklearn'") from error
 
 from rankstage import stored
-from rankstage.entry_point import recover
-from rankstage.solver.model.cells import Cells
+from rankstage.coverage import Coverage
+from rankstage.entry_point import recover_quietly
+from rankstage.solver.model.cells import Cells, listed
 from rankstage.solver.model.columns import ColumnStatistics
-from rankstage.solver.model.errors import RecoveryWarning
+from rankstage.solver.model.errors import InputError, RecoveryWarning
 from rankstage.solver.model.lowrank import Array, LowRank
 from rankstage.solver.refits.posterior import RowModel, Rows
 
@@ -28,9 +32,17 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
     `fit` runs `recover`, self-tuned unless `delta` is given, and keeps the mean and the low-rank covariance
     of the recovered rows. `transform` fills any row with its conditional mean under them, without refitting.
 
+    Args:
+        random_state: None, a whole number, a `RandomState` or a `Generator`; it draws the held-out cells.
+        add_indicator: Append a column of 0 and 1 for each feature that had a gap in `fit`.
+        keep_empty_features: For a column with no observation in `fit`: True fills it with 0, and False drops it, as
+            scikit-learn's imputers do. None fills it with 0 if `fit` is given a target, since a model cannot take NaN
+            and ignores a constant, and otherwise leaves its NaN.
+
     Attributes:
         result_: The `Result` of `recover` on the training table.
         rank_: Its rank.
+        indicator_: The fitted `MissingIndicator`, or None.
     """
 
     def __init__(
@@ -40,53 +52,94 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         rank: int | None = None,
         tol: float = 1e-6,
         max_iter: int = 20_000,
-        random_state: int = 0,
+        random_state: Any = 0,
+        add_indicator: bool = False,
+        keep_empty_features: bool | None = None,
     ) -> None:
         self.delta = delta
         self.rank = rank
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
+        self.add_indicator = add_indicator
+        self.keep_empty_features = keep_empty_features
 
     def fit(self, X: Any, y: Any = None) -> LowRankImputer:
         table = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan")
-        gaps = np.isnan(table)
-        seen = ~gaps.all(axis=1)  # an empty row teaches nothing, and `transform` gives it the mean
-        table = table[seen] if seen.any() else table
-        self.result_ = recover(
+        self.result_ = recover_quietly(
             table,
             delta=self.delta,
             rank=self.rank,
             tol=self.tol,
             max_iter=self.max_iter,
-            seed=self.random_state,
+            seed=_seed(self.random_state),
         )
         self.rank_ = self.result_.rank
         self.n_iter_ = max(sum(stage.iterations for stage in self.result_.stages), 1)
-        self._empty = gaps.all(axis=0)
+        self.indicator_ = None
+        if self.add_indicator:
+            self.indicator_ = MissingIndicator(error_on_new=False).set_output(transform="default").fit(table)
+        self._empty = np.isnan(table).all(axis=0)
+        self._dropped = self._empty & (self.keep_empty_features is not None and not self.keep_empty_features)
+        self._empty_value = 0.0 if self.keep_empty_features or y is not None else np.nan
 
-        cells, (left, right) = Cells.of(table), self.result_.factors
-        statistics = ColumnStatistics.of(cells)
+        coverage = Coverage.of(Cells.of(table), hermitian=False)
+        self._blocks = None if coverage.blocks is None else coverage.blocks[1]
+        self._learn(table, coverage)
+        messages = [message for message in self.result_.warnings if message not in coverage.warnings]
+        if self._blocks is not None:
+            messages.append("the observations form disconnected blocks, so cells between them get their column's mean")
+        for message in messages:
+            warnings.warn(message, RecoveryWarning, stacklevel=2)
+        return self
+
+    def _learn(self, table: Array, coverage: Coverage) -> None:
+        seen = ~np.isnan(table).all(axis=1)  # an empty row teaches nothing, and `transform` gives it the mean
+        table, left, right = table[seen], self.result_.factors[0][seen], self.result_.factors[1]
+        statistics = ColumnStatistics.of(Cells.of(table))
         scaled = self.result_.tuning is not None and self.result_.tuning.chosen.recipe.treatment.scaled
         self._scale = statistics.scale if scaled else np.full(table.shape[1], statistics.scale.max())
         right = right / self._scale[:, None]
-        spread = LowRank.from_factors(left - left.mean(axis=0), right)
         squares = np.nansum((left @ right.T - table / self._scale) ** 2, axis=0)
-        pooled = np.full(len(squares), squares.sum() / len(cells))
+        pooled = np.full(len(squares), squares.sum() / statistics.count.sum())
         variance = (squares + pooled) / (statistics.count + 1) if scaled else pooled
+        # Each block has its own mean, since the fit says nothing of the cells between blocks.
+        rows, columns = coverage.blocks or (np.zeros(seen.size, dtype=int), np.zeros(len(right), dtype=int))
+        means = np.zeros((max(rows.max(), columns.max()) + 1, left.shape[1]))
+        np.add.at(means, rows[seen], left / np.bincount(rows[seen])[rows[seen], None])
+        spread = LowRank.from_factors(left - means[rows[seen]], right)
         loadings = spread.right * spread.values / np.sqrt(len(table))
-        self._model = RowModel(right @ left.mean(axis=0), loadings, variance)
-        return self
+        self._model = RowModel(np.sum(right * means[columns], axis=1), loadings, variance)
 
     def transform(self, X: Any) -> Array:
         check_is_fitted(self)
         table = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False)
+        gaps = np.isnan(table)
         scores, _ = self._model.scores(Rows(Cells.of(np.where(self._empty, np.nan, table / self._scale))))
-        filled = (self._model.mean + scores @ self._model.loadings.T) * self._scale
-        filled[:, self._empty] = np.nan
-        if np.isnan(table[:, self._empty]).any():
-            warnings.warn("columns with no observation in fit keep their NaN", RecoveryWarning, stacklevel=2)
-        return np.asarray(np.where(np.isnan(table), filled, table))
+        shifts = scores @ self._model.loadings.T
+        for block in () if self._blocks is None else np.unique(self._blocks):
+            shifts[np.ix_(gaps[:, self._blocks == block].all(axis=1), self._blocks == block)] = 0
+        filled = np.where(self._empty, self._empty_value, (self._model.mean + shifts) * self._scale)
+        if self._dropped.any() or (gaps[:, self._empty].any() and not self.keep_empty_features):
+            warnings.warn(self._of_empty_columns(), RecoveryWarning, stacklevel=2)
+        filled = np.where(gaps, filled, table)[:, ~self._dropped]
+        return filled if self.indicator_ is None else np.hstack([filled, self.indicator_.transform(table)])
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        names = super().get_feature_names_out(input_features)
+        added = [] if self.indicator_ is None else self.indicator_.get_feature_names_out(names)
+        return np.array([*names[~self._dropped], *added], dtype=object)
+
+    def _of_empty_columns(self) -> str:
+        fate = (
+            "are dropped"
+            if self._dropped.any()
+            else "are filled with 0"
+            if self._empty_value == 0
+            else "keep their NaN"
+        )
+        names = listed(list(super().get_feature_names_out()[self._empty]))
+        return f"columns with no observation in fit {fate}: {names}; keep_empty_features chooses what becomes of them"
 
     def __getstate__(self) -> stored.State:
         state = {**super().__getstate__(), "format_version": stored.PICKLE_FORMAT}
@@ -95,9 +148,26 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
     def __setstate__(self, state: stored.State) -> None:
         if stored.format_of(state, "LowRankImputer") > 1 and "_model" in state:
             state = state | {"_model": RowModel(**state["_model"])}
+        # What earlier formats lack.
+        state = {"add_indicator": False, "keep_empty_features": None} | state
+        if "_model" in state:
+            later = {"indicator_": None, "_blocks": None, "_empty_value": np.nan}
+            state = later | {"_dropped": np.zeros_like(state["_empty"])} | state
         super().__setstate__({key: value for key, value in state.items() if key != "format_version"})
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _seed(random_state: Any) -> int:
+    if isinstance(random_state, Integral) and int(random_state) >= 0:
+        return int(random_state)
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31))
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        return int(check_random_state(random_state).randint(2**31 - 1))
+    raise InputError(
+        f"random_state must be None, a whole number of at least 0, a RandomState or a Generator, not {random_state!r}"
+    )

@@ -77,11 +77,15 @@ def as_cells(data: Any, structure: Structure, what: str = "the data") -> Cells:
     return cells
 
 
+def has_own_labels(fixed: Any, data: Any) -> bool:
+    if not (is_pandas(fixed) and is_pandas(data)) or fixed.ndim != data.ndim:
+        return False
+    return not all(ours.equals(theirs) for ours, theirs in zip(fixed.axes, data.axes, strict=True))
+
+
 def aligned(fixed: Any, data: Any) -> Any:
     """A labelled `fixed` in the label order of labelled `data`; it may cover some of the labels only."""
-    if not (is_pandas(fixed) and is_pandas(data)) or fixed.ndim != data.ndim:
-        return fixed
-    if all(ours.equals(theirs) for ours, theirs in zip(fixed.axes, data.axes, strict=True)):
+    if not has_own_labels(fixed, data):
         return fixed
     for ours, theirs in zip(fixed.axes, data.axes, strict=True):
         places_among(ours, theirs, distinct=True)

@@ -3,51 +3,70 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from rankstage.checks import doubts
+from rankstage.checks.answer import Answer
+from rankstage.coverage import Coverage
 from rankstage.form import Form
 from rankstage.result import Result, Stage, Status
 from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.lowrank import Array, Factors, LowRank
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.recovery import Outcome
+from rankstage.solver.model.lowrank import Factors
+from rankstage.solver.model.problem import Measurements, Problem
+from rankstage.solver.model.scales import variable_scales
+from rankstage.solver.model.solution import Limits
+from rankstage.solver.refits.holding import leeway
+from rankstage.solver.stages.settings import Settings
+from rankstage.solver.tuning.recipe import GUESSING
+from rankstage.solver.tuning.running import Outcome
 
-_NO_BETTER_THAN_GUESSING = 0.95
-
-
-def exact_cells(problem: Problem, factors: Factors) -> Cells:
-    """The fixed cells, unless copying them in would move a PSD matrix off its cone by more than rounding."""
-    fixed = problem.fixed.with_values(problem.fixed.values * problem.unit)
-    if problem.spectral_set.hermitian and len(fixed):
-        entries = problem.hard_sampler.apply_factors(*factors)[: len(fixed)]
-        return fixed.take(np.abs(entries - fixed.values) <= 1e-11 * problem.unit)
-    return fixed
+_ROUNDING = 1e-11
+_WORSE_THAN_GUESSING = 1.1
 
 
-def user_factors(problem: Problem, outcome: Outcome) -> Factors:
-    left, right = outcome.factors()
-    if outcome.treated.center is not None:
-        left, right = _without_dependent_columns(left, right)
-    root = math.sqrt(problem.unit)
-    return left * root, right * root
+def presented(
+    given: Cells | Measurements,
+    problem: Problem,
+    settings: Settings,
+    outcome: Outcome,
+    form: Form,
+    keep_observed: bool,
+    notes: list[str],
+) -> Result:
+    """The checked result. `form` comes with the user's labels, and `notes` with what was said of them."""
+    hermitian, kept = problem.spectral_set.hermitian, problem.in_user_units(problem.fixed)
+    observed = problem.in_user_units(Cells(kept.shape) if problem.observed is None else problem.observed)
+    known, kept = kept.joined(observed), kept.joined(observed) if keep_observed else kept
+    coverage = None
+    if isinstance(given, Cells) and len(given.shape) == 2:
+        coverage = Coverage.of(known, hermitian, linked_otherwise=problem.structure.project is not None)
+    exact = _exact_cells(problem, outcome.factors, kept, known, settings.limits) if hermitian else kept
+    form = replace(form, exact=exact, coverage=coverage)
+    status, failed = _status(problem, outcome, settings), doubts(Answer(given, problem, settings, outcome, form, kept))
+    messages = [*notes, *(coverage.warnings if coverage else ()), *outcome.notes, *failed]
+    if status is not Status.CONVERGED:
+        messages.append(status.advice)
+    elif failed:
+        status = Status.SUSPECT
+    return _result(outcome, form, status, messages)
 
 
-def _without_dependent_columns(left: Array, right: Array) -> Factors:
-    """The column means may lie in the span of the rest. Each column of X is judged on its own scale."""
-    scale = np.linalg.norm(right * np.linalg.norm(left, axis=0), axis=1, keepdims=True)
-    scale[scale == 0] = 1
-    left, right = LowRank.from_factors(left, right / scale).trimmed(1e-10).factors()
-    return left, right * scale
+def _exact_cells(problem: Problem, factors: Factors, kept: Cells, cells: Cells, limits: Limits) -> Cells:
+    """Which known `cells`, the `kept` ones first, can be copied into a PSD matrix without taking it off its cone."""
+    scale = np.ones(problem.shape[0]) if problem.structure.accepts_complex else variable_scales(cells)
+    rows, columns = cells.coordinates
+    errors = np.abs(problem.structure.sampler(problem.shape, cells.index).apply_factors(*factors) - cells.values)
+    allowed = _ROUNDING * scale[rows] * scale[columns]
+    allowed[: len(kept)] = leeway(problem, kept, scale, limits)
+    return cells.take(errors <= allowed)
 
 
-def as_result(problem: Problem, outcome: Outcome, factors: Factors, form: Form, status: Status) -> Result:
-    inner = outcome.treated.problem
-    unit = 1.0 if inner is problem else inner.unit
-    unit *= 1.0 if outcome.treated.treatment.scaled else problem.unit
+def _result(outcome: Outcome, form: Form, status: Status, messages: list[str]) -> Result:
     stages = tuple(
         Stage(
-            unit * stage.weight.objective(stage.matrix),
+            outcome.stage_unit * stage.weight.objective(stage.matrix),
             stage.rank,
             stage.solution.iterations,
             stage.solution.residuals.primal,
@@ -55,22 +74,29 @@ def as_result(problem: Problem, outcome: Outcome, factors: Factors, form: Form, 
             stage.solution.residuals.gap,
             stage.solution.converged,
             stage.seconds,
-            unit * stage.matrix.values,
+            outcome.stage_unit * stage.matrix.values,
         )
         for stage in outcome.stages
     )
-    rank = outcome.rank if inner is problem else factors[0].shape[1]
-    delta = outcome.delta * unit * inner.operator.gain
-    return Result(factors, rank, delta, status, stages, outcome.engine, outcome.refit, outcome.tuning, form)
+    tuning = outcome.tuning and outcome.tuning.map(lambda trial: replace(trial, misses=np.zeros(0)))
+    left, right = outcome.factors
+    factors = left, right if form.order is None or form.structure.data_dimensions == 1 else right[form.order]
+    engine, refit = outcome.engine, outcome.refit
+    return Result(factors, outcome.rank, outcome.delta, status, stages, engine, refit, tuning, form, tuple(messages))
 
 
-def judge(problem: Problem, outcome: Outcome, rank_was_free: bool) -> Status:
+def _status(problem: Problem, outcome: Outcome, settings: Settings) -> Status:
     if not outcome.converged:
         return Status.ITERATION_LIMIT
     if outcome.tuning is not None:
         chosen = outcome.tuning.chosen
-        return Status.NO_LOW_RANK if chosen.score > _NO_BETTER_THAN_GUESSING else Status.CONVERGED
+        # The maximum determinant claims no low rank, and is as good as guessing 0 for nearly unrelated variables.
+        chance = 1 + 3 / math.sqrt(outcome.tuning.held_out)
+        limit = _WORSE_THAN_GUESSING * chance if chosen.recipe.refit == "maximum determinant" else GUESSING
+        return Status.NO_LOW_RANK if chosen.score > limit else Status.CONVERGED
+    rank_was_free = settings.delta is not None and settings.schedule.stages is None and settings.rank is None
+    rank = outcome.stages[-1].rank if problem.structure.min_eigenvalue and outcome.stages else outcome.rank
     side, known = min(problem.shape), problem.operator.size + len(problem.fixed)
-    freedom = problem.structure.degrees_of_freedom(problem.shape, outcome.rank)
-    saturated = outcome.rank >= 0.75 * side or (freedom >= 0.75 * known and outcome.rank >= 0.25 * side)
+    freedom = problem.structure.degrees_of_freedom(problem.shape, rank)
+    saturated = rank >= 0.75 * side or (freedom >= 0.75 * known and rank >= 0.25 * side)
     return Status.NO_LOW_RANK if rank_was_free and side >= 20 and saturated else Status.CONVERGED

@@ -20,6 +20,7 @@ class Status(Enum):
     CONVERGED = "converged"
     ITERATION_LIMIT = "iteration limit"
     NO_LOW_RANK = "no low rank"
+    SUSPECT = "suspect"
 
     @property
     def advice(self) -> str:
@@ -29,6 +30,7 @@ class Status(Enum):
             "or a lower rank.",
             Status.NO_LOW_RANK: "Found no low rank in these data, so do not trust the filled entries; if you "
             "gave delta, it may be below the noise.",
+            Status.SUSPECT: "The solves met their tolerances, but the answer failed a check: see its warnings.",
         }[self]
 
 
@@ -57,10 +59,12 @@ class Result:
     stages: tuple[Stage, ...]
     engine: str
     refit: str
-    """"none", "least squares" or "posterior"."""
+    """"none", "least squares", "posterior" or "maximum determinant"."""
     tuning: Tuning | None
     """What self-tuning chose and tried; None if it did not run."""
     _present: Form
+    warnings: tuple[str, ...] = ()
+    """The messages that `recover` warned with."""
 
     def __getstate__(self) -> stored.State:
         """With the estimate if it has been built, since the user may have edited it."""

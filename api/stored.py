@@ -15,7 +15,7 @@ from rankstage.solver.model.cells import Cells
 from rankstage.solver.model.treatment import Treatment
 from rankstage.solver.tuning.recipe import Recipe, Trial, Tuning
 
-PICKLE_FORMAT = 2
+PICKLE_FORMAT = 3
 State = dict[str, Any]
 
 
@@ -32,7 +32,12 @@ def shallow(record: Any) -> State:
 
 
 def tuning_state(tuning: Tuning | None) -> State | None:
-    return None if tuning is None else asdict(tuning)
+    def trial(own: Trial) -> State:
+        return {"recipe": asdict(own.recipe), "error": own.error, "score": own.score}
+
+    if tuning is None:
+        return None
+    return {"chosen": trial(tuning.chosen), "trials": list(map(trial, tuning.trials)), "held_out": tuning.held_out}
 
 
 def tuning_from(state: State | None) -> Tuning | None:
@@ -64,4 +69,5 @@ def form_from(state: State) -> Form:
         None if coverage is None else Coverage(**coverage),
         state["axes"],
         state["name"],
+        state.get("order"),
     )

@@ -190,6 +190,7 @@ def _recover(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("method").add_argument
     add("--norm-max", type=float, help="general: the largest spectral norm")
     add("--diag-max", type=float, help="covariance: the largest variance")
+    add("--min-eigenvalue", type=float, help="correlation, covariance: a floor under the eigenvalues")
     add("--rows", type=int, help="hankel: the rows of the matrix")
     _phi_flags(add)
     add("--rho1", type=float, help="ρ₁ (default 10/‖X¹‖)")

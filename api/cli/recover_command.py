@@ -35,6 +35,7 @@ _PASSED_ON = (
     "max_iter",
     "seed",
 )
+_OF_STRUCTURES = ("norm_max", "diag_max", "min_eigenvalue", "rows")
 _STANDARD_OUTPUT = Path("-")
 
 
@@ -50,9 +51,9 @@ def recover(options: Namespace) -> int:
     if options.factors:
         write_factors(options.factors, result.factors)
     if printing:
-        write_text(sys.stdout, document, np.asarray(result.estimate))
+        write_text(sys.stdout, document.holding(result.estimate), np.asarray(result.estimate))
     elif options.out:
-        write_estimate(options.out, document, np.asarray(result.estimate))
+        write_estimate(options.out, document.holding(result.estimate), np.asarray(result.estimate))
     if options.plot:
         with replacing(options.plot) as draft:
             result.plot().savefig(draft, dpi=130)
@@ -68,7 +69,7 @@ def recover(options: Namespace) -> int:
 
 def _structure(options: Namespace) -> Structure:
     kind: Any = STRUCTURES[options.structure]
-    given = {name: value for name in ("norm_max", "diag_max", "rows") if (value := getattr(options, name)) is not None}
+    given = {name: value for name in _OF_STRUCTURES if (value := getattr(options, name)) is not None}
     for name in given.keys() - {field.name for field in fields(kind)}:
         raise InputError(f"--{name.replace('_', '-')} does not apply to --structure {options.structure}")
     structure: Structure = kind(**given)
@@ -110,6 +111,7 @@ def _summary(result: Result) -> dict[str, Any]:
         "delta": result.delta,
         "converged": result.converged,
         "status": result.status.value,
+        "warnings": result.warnings,
         "engine": result.engine,
         "refit": result.refit,
         "held_out_error": result.held_out_error,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from rankstage.files.table import Table
 from rankstage.inputs import Sensing
 from rankstage.solver.model.errors import InputError
 from rankstage.solver.model.lowrank import Array
+from rankstage.timeline import UnevenError, timeline
 
 Rows = Iterable[list[Any]]
 _TRIPLET_NAMES = (
@@ -43,6 +44,10 @@ class Document(ABC):
             text += f", rows of totals or notes left as they are: {len(self.table.footer)}" * bool(self.table.footer)
         return text
 
+    def holding(self, estimate: Any) -> Document:
+        """This document with room for the estimate, which may have rows and columns that the file left out."""
+        return self
+
     @abstractmethod
     def rows(self, estimate: Array) -> Rows:
         """The estimate laid out as the input was."""
@@ -61,9 +66,23 @@ class Bare(Document):
 class Matrix(Document):
     table: Table
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, symmetric: bool = False) -> None:
         self.table, self.labelled = table, table.header is not None and bool(table.text_columns)
-        self.data = pandas.DataFrame(table.values, table.row_labels(), table.column_labels())
+        rows, columns = table.row_labels(), table.column_labels()
+        if symmetric and not self.labelled and len(rows) == len(columns):
+            rows = columns = rows if table.header is None else columns  # numbers of ours are no names to match
+        self.data = pandas.DataFrame(table.values, rows, columns)
+
+    def holding(self, estimate: Any) -> Document:
+        if estimate.shape == self.data.shape:
+            return self
+        table, text = self.table.with_rows(list(estimate.index), self.table.text_columns[0]), self.table.text_columns
+        assert table.header is not None
+        header, numeric = [table.header[at] for at in text], list(range(len(text), len(text) + estimate.shape[1]))
+        body = [[row[at] for at in text] + [""] * len(numeric) for row in table.body]
+        return Matrix(
+            replace(table, header=[*header, *estimate], body=body, numeric=numeric, values=np.asarray(estimate))
+        )
 
     def rows(self, estimate: Array) -> Iterator[list[Any]]:
         table = self.table
@@ -99,10 +118,25 @@ class Series(Matrix):
             )
         for column in table.text_columns:
             _require_even_steps([row[column] for row in table.body])
+        self._dates = next((at for at in table.text_columns if _holds_dates([row[at] for row in table.body])), None)
+        if self._dates is not None and len(table.body) == len(self.data):
+            self.data = pandas.Series(self.data, pandas.Index([row[self._dates] for row in table.body], dtype=object))
+
+    def holding(self, estimate: Any) -> Document:
+        if self._dates is None or len(estimate) == len(self.data):
+            return self
+        return Series(self.table.with_rows(list(estimate.index), self._dates))
 
     def rows(self, estimate: Array) -> Iterator[list[Any]]:
         values = np.column_stack([estimate.real, estimate.imag]) if self._split else estimate
         return super().rows(values.reshape(self.table.values.shape))
+
+
+def _holds_dates(labels: list[Any]) -> bool:
+    try:
+        return timeline(pandas.Index(labels, dtype=object)) is not None
+    except UnevenError:
+        return True
 
 
 def _require_even_steps(labels: list[Any]) -> None:

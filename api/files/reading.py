@@ -47,7 +47,7 @@ def _read(path: Path, structure: Structure, options: ReadOptions) -> Document:
     layout = options.layout or _layout(table, structure)
     if layout == "triplets":
         return Triplets(table, options, square=structure.spectral_set().hermitian)
-    return pauli_document(table) if layout == "pauli" else Matrix(table)
+    return pauli_document(table) if layout == "pauli" else Matrix(table, structure.spectral_set().hermitian)
 
 
 def _layout(table: Table, structure: Structure) -> str:
@@ -96,7 +96,11 @@ def read_fixed(path: Path, document: Document, structure: Structure, options: Re
 def _unmasked(values: Any, document: Document) -> Any:
     """Fixing every entry would leave nothing to recover, so a full grid of 0 and 1 is a mask."""
     data = document.data
-    if isinstance(data, pandas.DataFrame | np.ndarray) and values.shape == data.shape and np.isin(values, (0, 1)).all():
+    if (
+        isinstance(data, pandas.DataFrame | pandas.Series | np.ndarray)
+        and values.shape == data.shape
+        and np.isin(values, (0, 1)).all()
+    ):
         return np.where(values == 1, np.asarray(data), np.nan)
     return values
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from rankstage.files.grid import Grid
 from rankstage.files.margins import framed
 from rankstage.files.numerals import Number, Numerals, decimal_mark, looks_numeric
 from rankstage.files.options import ReadOptions
+from rankstage.labels import label_text
 from rankstage.solver.model.errors import InputError
 from rankstage.solver.model.lowrank import Array
 
@@ -44,6 +45,13 @@ class Table:
         """The first text column, or the row numbers from 1."""
         text = self.text_columns
         return [row[text[0]] for row in self.body] if text else list(range(1, len(self.body) + 1))
+
+    def with_rows(self, labels: list[Any], column: int) -> Table:
+        """A row for each of `labels`, found by the text in `column`. A new one has nothing but its label."""
+        rows = {label_text(row[column]): (row, values) for row, values in zip(self.body, self.values, strict=True)}
+        blank, gaps = [""] * len(self.body[0]), np.full(len(self.numeric), np.nan)
+        found = [rows.get(label_text(name), ([*blank[:column], name, *blank[column + 1 :]], gaps)) for name in labels]
+        return replace(self, body=[row for row, _ in found], values=np.array([values for _, values in found]))
 
     def column_labels(self) -> list[Any]:
         return [self.header[column] if self.header else column + 1 for column in self.numeric]

@@ -11,7 +11,7 @@ from rankstage.solver.model.cells import Cells
 from rankstage.solver.model.columns import ColumnStatistics, is_table
 from rankstage.solver.model.lowrank import Array, Factors, LowRank
 from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.structures import Correlation, Covariance
+from rankstage.solver.model.structures import Covariance
 
 _LARGEST_FACTOR_MODEL = 2000  # its answer has full rank, and so dense factors
 
@@ -36,7 +36,8 @@ def treatments(problem: Problem) -> list[Treatment]:
         statistics = ColumnStatistics.of(problem.observed)
         options = ([True, False] if need else [False] for need in (statistics.off_center, statistics.uneven))
         return [Treatment(*choice) for choice in product(*options)]
-    if type(problem.structure) is Correlation and problem.shape[0] <= _LARGEST_FACTOR_MODEL:
+    has_variances = problem.structure.unit_free and not np.isnan(problem.fixed.on_diagonal(np.nan)).all()
+    if has_variances and problem.structure.project is None and problem.shape[0] <= _LARGEST_FACTOR_MODEL:
         return [Treatment(), Treatment(factor_model=True)]
     return [Treatment()]
 
@@ -49,7 +50,8 @@ class TreatedProblem:
     treatment: Treatment = Treatment()
     center: Array | None = None
     scale: Array | None = None
-    diagonal: float | None = None
+    diagonal: Array | None = None
+    """NaN where it is unknown."""
 
     @classmethod
     def of(cls, problem: Problem, treatment: Treatment) -> TreatedProblem:
@@ -57,9 +59,9 @@ class TreatedProblem:
             return cls(problem)
         assert problem.observed is not None
         if treatment.factor_model:
-            one, (rows, columns) = 1 / problem.unit, problem.fixed.coordinates
-            inner = Problem.build(problem.observed, Covariance(one), problem.fixed.take(rows != columns))
-            return cls(inner, treatment, diagonal=one)
+            caps, links = problem.hard_cells.on_diagonal(np.inf), np.not_equal(*problem.fixed.coordinates)
+            inner = Problem.build(problem.observed, Covariance(caps), problem.fixed.take(links))
+            return cls(inner, treatment, diagonal=problem.fixed.on_diagonal(np.nan))
         statistics = ColumnStatistics.of(problem.observed)
         center = statistics.mean * treatment.centered
         scale = statistics.scale if treatment.scaled else np.ones_like(center)
@@ -78,8 +80,11 @@ class TreatedProblem:
             left = right = left * np.sqrt(self.problem.unit)
             if whole:
                 squares = np.sum(left**2, axis=1)
-                left = left * np.sqrt(self.diagonal / np.maximum(squares, self.diagonal))[:, None]
-                left = np.hstack([left, np.diag(np.sqrt(np.maximum(self.diagonal - squares, 0)))])
+                # As much of an unknown variance is its own as of the known ones.
+                usual = np.nanmedian(np.maximum(self.diagonal - squares, 0))
+                diagonal = np.where(np.isnan(self.diagonal), squares + usual, self.diagonal)
+                left = left * np.sqrt(diagonal / np.maximum(np.maximum(squares, diagonal), 1e-300))[:, None]
+                left = np.hstack([left, np.diag(np.sqrt(np.maximum(diagonal - squares, 0)))])
                 return LowRank.from_factors(left, left).trimmed(1e-14).factors()
         if self.scale is not None:
             right = right * self.scale[:, None]

@@ -6,15 +6,21 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from rankstage.solver.model.columns import ColumnStatistics, is_table
-from rankstage.solver.model.lowrank import Array, norm
+from rankstage.solver.model.lowrank import Array, Factors, LowRank, norm
 from rankstage.solver.model.problem import Problem
+from rankstage.solver.model.treatment import TreatedProblem, Treatment
+from rankstage.solver.tuning.recipe import Recipe, Trial
 
 _SHARE = 0.1
 _ENOUGH = 250  # held-out observations over all folds, for an error good to about 5%
 _MOST_FOLDS = 5
 _CHEAP_ENTRIES = 50_000
+_FEWEST_FOR_EVIDENCE = 3
+_CONFIDENCE = 0.95
+_LANDSLIDE = 5.0
 
 
 @dataclass(frozen=True)
@@ -29,17 +35,15 @@ class Fold:
 
 
 def folds(problem: Problem, seed: int) -> list[Fold]:
-    """Disjoint held-out sets of a tenth each: one for large data, up to five for small."""
+    """Disjoint held-out sets of a tenth each: one for large data, up to five for small, none for no data."""
     count = problem.operator.size
     order = np.random.default_rng(seed).permutation(count)
     size = math.ceil(_SHARE * count)
+    if count < 2 or not norm(problem.values):
+        return []
     weights = np.ones(count)
     if is_table(problem) and problem.observed is not None:
-        statistics = ColumnStatistics.of(problem.observed)
-        if statistics.uneven:
-            # Capped, since a column's deviation from a handful of values can come out near 0.
-            scale = np.where(statistics.count < 20, np.hypot(statistics.scale, statistics.mean), statistics.scale)
-            weights = 1 / scale[problem.observed.coordinates[1]]
+        weights = ColumnStatistics.of(problem.observed).weights[problem.observed.coordinates[1]]
     made, most = [], _MOST_FOLDS if math.prod(problem.shape) <= _CHEAP_ENTRIES else 2
     for start in range(0, size * min(math.ceil(_ENOUGH / size), most), size):
         held = np.zeros(count, dtype=bool)
@@ -61,6 +65,38 @@ def _last_of_their_line(problem: Problem, held: Array) -> Array:
     return bare
 
 
-def root_mean_square(parts: list[Array]) -> float:
-    joined = np.concatenate(parts)
-    return norm(joined) / math.sqrt(len(joined))
+class Scorer:
+    """Turns one fit for each fold into a `Trial`."""
+
+    def __init__(self, splits: list[Fold]) -> None:
+        self._splits, self._unit = splits, splits[0].training.misfit_unit
+        self._weights = np.concatenate([split.weights for split in splits])
+        guesses = [TreatedProblem.of(split.training, Treatment(centered=is_table(split.training))) for split in splits]
+        errors = self._errors(
+            [guess.restored_factors(LowRank.zero(guess.problem.shape).factors()) for guess in guesses]
+        )
+        self.spread = _root_mean_square(errors) * self._unit
+        """The error of guessing 0, or a table's column means, in the user's units."""
+        self.baseline = _root_mean_square(self._weights * errors) or 1.0
+        """That error as weighted, which scores are relative to."""
+
+    def trial(self, recipe: Recipe, fits: list[Factors]) -> Trial:
+        errors = self._errors(fits)
+        misses = self._weights * errors / self.baseline
+        return Trial(recipe, _root_mean_square(errors) * self._unit, _root_mean_square(misses), misses)
+
+    def _errors(self, fits: list[Factors]) -> Array:
+        return np.concatenate([split.errors(*fit) for split, fit in zip(self._splits, fits, strict=True)])
+
+
+def clearly_better(challenger: Trial, holder: Trial) -> bool:
+    """Whether the gain is past chance: by a paired t-test, or by so large a factor that its spread cannot matter."""
+    gains = np.abs(holder.misses) ** 2 - np.abs(challenger.misses) ** 2
+    if len(gains) < _FEWEST_FOR_EVIDENCE:
+        return False
+    margin = special.stdtrit(len(gains) - 1, _CONFIDENCE) * gains.std(ddof=1) / math.sqrt(len(gains))
+    return bool(gains.mean() > margin) or challenger.score < holder.score / _LANDSLIDE
+
+
+def _root_mean_square(errors: Array) -> float:
+    return norm(errors) / math.sqrt(len(errors))

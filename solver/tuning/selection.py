@@ -9,7 +9,7 @@ from rankstage.solver.model.problem import Problem
 from rankstage.solver.model.treatment import treatments
 from rankstage.solver.stages.settings import Settings
 from rankstage.solver.tuning.delta_path import LEVELS
-from rankstage.solver.tuning.holdout import folds
+from rankstage.solver.tuning.holdout import Fold
 from rankstage.solver.tuning.recipe import Trial, Tuning
 from rankstage.solver.tuning.trials import EXACT, Search
 
@@ -20,9 +20,8 @@ _FEW = 100
 _CONVINCING = 0.2
 
 
-def tune(problem: Problem, settings: Settings) -> Tuning | None:
+def tune(problem: Problem, splits: list[Fold], settings: Settings) -> Tuning | None:
     """None where there are too few observations to hold any out, or no level is feasible."""
-    splits = folds(problem, settings.seed) if problem.operator.size > 1 else []
     if not splits:
         return None
     held_out = sum(split.held_out.operator.size for split in splits)

@@ -17,7 +17,7 @@ from rankstage.solver.refits.posterior import affordable, posterior_refit
 from rankstage.solver.stages.multistage import StageRun
 from rankstage.solver.stages.settings import Settings
 from rankstage.solver.tuning.delta_path import Path
-from rankstage.solver.tuning.holdout import Fold, root_mean_square
+from rankstage.solver.tuning.holdout import Fold, Scorer
 from rankstage.solver.tuning.recipe import Recipe, Refit, Trial, delta_at
 
 EXACT = 1e-4
@@ -30,7 +30,7 @@ class Search:
     """All folds in step along the path, for one treatment of the data."""
 
     def __init__(self, splits: list[Fold], settings: Settings, treatment: Treatment) -> None:
-        self._splits, self._settings, self.treatment = splits, settings, treatment
+        self._settings, self.treatment = settings, treatment
         self._treated = [TreatedProblem.of(split.training, treatment) for split in splits]
         self._paths = [Path(treated.problem, settings) for treated in self._treated]
         self._fitted: dict[int, float] = {}
@@ -38,16 +38,13 @@ class Search:
         self._least_squares_overfits = False
         self._stage_score = math.inf
         self.trials: list[Trial] = []
-        guesses = [TreatedProblem.of(split.training, Treatment(centered=is_table(split.training))) for split in splits]
-        blanks = [LowRank.zero(split.training.shape) for split in splits]
-        spread, baseline = self._errors(guesses, blanks)
-        self._spread, self._baseline = spread * splits[0].training.misfit_unit, baseline or 1.0
+        self._scorer = Scorer(splits)
 
     def descend(self, levels: Sequence[float]) -> None:
         """Lower δ until the stages stop improving."""
         for level in levels:
             before, error = self._stage_score, min((trial.error for trial in self.trials), default=0.0)
-            if self._paths[0].factored and level < 0.25 and level * self._spread < 0.5 * error:
+            if self._paths[0].factored and level < 0.25 and level * self._scorer.spread < 0.5 * error:
                 return  # this δ is below the noise, where the factors get wide and slow
             if not self.visit(level) or any(trial.score < EXACT for trial in self.trials):
                 return
@@ -111,14 +108,6 @@ class Search:
         ]
 
     def _trial(self, level: float, stages: int, kind: Refit, rank: int, matrices: list[LowRank]) -> Trial:
-        error, weighted = self._errors(self._treated, matrices)
-        recipe = Recipe(level, stages, kind, rank, self.treatment)
-        return Trial(recipe, error * self._splits[0].training.misfit_unit, weighted / self._baseline)
-
-    def _errors(self, treated_problems: list[TreatedProblem], matrices: list[LowRank]) -> tuple[float, float]:
-        errors = [
-            split.errors(*treated.restored_factors(matrix.factors(), whole=False))
-            for split, treated, matrix in zip(self._splits, treated_problems, matrices, strict=True)
-        ]
-        weighted = [split.weights * error for split, error in zip(self._splits, errors, strict=True)]
-        return root_mean_square(errors), root_mean_square(weighted)
+        pairs = zip(self._treated, matrices, strict=True)
+        fits = [treated.restored_factors(matrix.factors(), whole=False) for treated, matrix in pairs]
+        return self._scorer.trial(Recipe(level, stages, kind, rank, self.treatment), fits)
