@@ -104,5 +104,13 @@ def gappy(seed=0, shape=(30, 20), rank=2, share=0.6, noise=0.0):
     return truth, np.where(rng.random(shape) < share, truth + noise * rng.standard_normal(shape), np.nan)
 
 
+def people(seed, count=40):
+    """Height, weight, age, income and temperature, a fifth of them hidden."""
+    rng = np.random.default_rng(seed)
+    build, own = rng.normal(size=(count, 1)), rng.normal(size=(count, 5))
+    table = [170, 70, 45, 4000, 37] + build * [8, 10, 0, 500, 0] + own * [3, 5, 12, 900, 0.3]
+    return table, np.where(rng.random(table.shape) < 0.2, np.nan, table)
+
+
 def relative_error(estimate, truth):
     return np.linalg.norm(np.asarray(estimate) - truth) / np.linalg.norm(truth)

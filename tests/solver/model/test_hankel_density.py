@@ -153,3 +153,24 @@ def test_complex_data_are_refused_by_real_structures(structure):
 def test_bad_pauli_strings(strings, cause):
     with pytest.raises(InputError, match=cause):
         Sensing.pauli(strings, [0, 0])
+
+
+@pytest.mark.parametrize("options", [{}, {"sigma": 0.05, "refit": True}, {"rank": 3}])
+@pytest.mark.parametrize(("step", "offset", "stray"), [(2, 0, None), (3, 1, None), (4, 3, None), (2, 0, 7)])
+def test_regular_gaps_get_the_slow_alias(step, offset, stray, options):
+    times = np.arange(80)
+    truth = 20 + np.sin(times / 4)
+    noisy = truth + 0.05 * np.random.default_rng(0).normal(size=80)
+    with pytest.warns(RecoveryWarning, match=f"one sample in {step}"):
+        result = recover(np.where((times % step == offset) | (times == stray), noisy, np.nan), "hankel", **options)
+    assert result.estimate == pytest.approx(truth, abs=0.12)
+
+
+def test_the_slow_alias_is_exact_and_yields_to_samples_that_speak_against_it():
+    times = np.arange(120)
+    slow, fast = np.exp((1.2j - 0.01) * times), np.cos(2.8 * times)
+    with pytest.warns(RecoveryWarning, match="one sample in 2"):
+        assert recover(np.where(times % 2, np.nan, slow), "hankel").estimate == pytest.approx(slow, abs=1e-6)
+    result = recover(np.where((times % 2 == 0) | np.isin(times, [41, 43, 61, 77, 79]), fast, np.nan), "hankel")
+    assert not result.warnings
+    assert result.estimate == pytest.approx(fast, abs=1e-4)
