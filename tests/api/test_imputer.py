@@ -2,7 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from oracle import gappy, relative_error
-from sklearn.linear_model import LinearRegression
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -39,3 +41,40 @@ def test_a_column_never_seen_is_not_invented():
     with pytest.warns(RecoveryWarning):
         filled = LowRankImputer().fit_transform(data)
     assert np.array_equal(np.isnan(filled).any(axis=0), np.arange(20) == 3)
+
+
+@pytest.mark.parametrize("state", [None, 3, np.int64(3), np.random.RandomState(0), np.random.default_rng(0)])
+def test_any_random_state(state):
+    truth, data = gappy()
+    assert LowRankImputer(random_state=state).fit_transform(data) == pytest.approx(truth, abs=1e-3)
+    with pytest.raises(ValueError, match="random_state"):
+        LowRankImputer(random_state="seed").fit(data)
+
+
+@pytest.mark.filterwarnings("ignore:.*no observ|.*without any observed")
+@pytest.mark.parametrize("keep", [False, True])
+@pytest.mark.parametrize("indicator", [False, True])
+def test_columns_and_names_are_simple_imputers(indicator, keep):
+    frame = pd.DataFrame(np.outer(np.arange(1.0, 9), [1, 2, 3]), columns=list("abc")).assign(empty=np.nan, d=1.0)
+    frame.loc[2, "b"] = np.nan
+    ours, theirs = (
+        kind(add_indicator=indicator, keep_empty_features=keep).set_output(transform="pandas").fit_transform(frame)
+        for kind in (LowRankImputer, SimpleImputer)
+    )
+    theirs.loc[2, "b"] = 6
+    pd.testing.assert_frame_equal(ours, theirs, atol=1e-2)
+
+
+def test_a_column_that_is_empty_in_one_fold_does_not_stop_a_pipeline():
+    truth, data = gappy(0, (60, 10), 2, 0.8)
+    data[12:, 3] = np.nan
+    with pytest.warns(RecoveryWarning, match="filled with 0: x3"):
+        scores = cross_val_score(make_pipeline(LowRankImputer(), Ridge()), data, truth[:, 0], error_score="raise")
+    assert scores.min() > 0.95
+
+
+def test_cells_between_unlinked_blocks_get_their_columns_mean():
+    data = np.where(np.kron(np.eye(2), np.ones((6, 2))), 50 + np.arange(48.0).reshape(12, 4), np.nan)
+    with pytest.warns(RecoveryWarning, match="column's mean"):
+        filled = LowRankImputer().fit_transform(data)
+    assert filled == pytest.approx(np.where(np.isnan(data), np.nanmean(data, axis=0), data), abs=0.5)
