@@ -15,7 +15,7 @@ from rankstage.solver.engines.interface import Engine
 from rankstage.solver.engines.threads import one_blas_thread
 from rankstage.solver.model.errors import InputError
 from rankstage.solver.model.linear_map import LARGEST_DENSE, LinearMap
-from rankstage.solver.model.lowrank import LowRank, Weight
+from rankstage.solver.model.lowrank import LowRank, Weight, norm
 from rankstage.solver.model.problem import Problem
 from rankstage.solver.model.solution import Limits, Solution
 from rankstage.solver.model.spectral import PsdCone
@@ -70,7 +70,7 @@ def _admm(problem: Problem, limits: Limits) -> AdmmEngine:
 
 
 class Handover:
-    """The factored engine, which ignores ‖X‖ ≤ R, for as long as that bound is slack and it converges."""
+    """The factored engine, which ignores ‖X‖ ≤ R and limits on entries, while those are slack and it converges."""
 
     def __init__(self, problem: Problem, limits: Limits, seed: int, may_hand_over: bool) -> None:
         self.problem, self.limits, self._may_hand_over, self._seed = problem, limits, may_hand_over, seed
@@ -94,12 +94,20 @@ class Handover:
             with one_blas_thread():
                 solution = task(self._factored)
             inside = self.problem.spectral_set.contains(solution.matrix, self.limits.tolerance)
+            inside = inside and not (self._may_hand_over and self._leaves_box(solution.matrix))
             if inside and (solution.converged or patience == self.limits.max_iterations):
                 return solution
             if not self._may_hand_over:
                 raise InputError("norm_max binds, which the factored engine cannot handle; use engine='auto'")
             self._handed_over = True
         return task(self._dense)
+
+    def _leaves_box(self, matrix: LowRank) -> bool:
+        """A problem too large for ADMM to take over has its estimate clipped instead."""
+        if self.problem.box is None or math.prod(self.problem.shape) > _LARGEST_FALLBACK:
+            return False
+        dense = matrix.dense()
+        return norm(dense - np.clip(dense, *self.problem.box)) > self.limits.tolerance * self.problem.magnitude
 
     @cached_property
     def _factored(self) -> FactoredEngine:

@@ -98,11 +98,14 @@ class Weight:
 
     part: LowRank
     shift: float = 0.0
+    costs: Array | None = None
+    """λ(1 − wᵢ) for each observation, if the stage allows gross errors S."""
 
     def dense(self) -> Array:
         matrix = self.part.dense()
         return matrix + self.shift * np.eye(len(matrix)) if self.shift else matrix
 
-    def objective(self, matrix: LowRank) -> float:
-        """‖X‖_* − ⟨W, X⟩."""
-        return (1 - self.shift) * float(matrix.values.sum()) - self.part.inner(matrix)
+    def objective(self, matrix: LowRank, sparse: Array | None = None) -> float:
+        """‖X‖_* − ⟨W, X⟩ + λ Σ (1 − wᵢ)|Sᵢ|."""
+        paid = 0.0 if sparse is None or self.costs is None else float(self.costs @ np.abs(sparse))
+        return (1 - self.shift) * float(matrix.values.sum()) - self.part.inner(matrix) + paid

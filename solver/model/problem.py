@@ -37,6 +37,8 @@ class Problem:
     fixed: Cells
     capped: Cells
     unit: float
+    box: tuple[Array, Array] | None = None
+    """The least and the largest entry of each column, where the stages are to keep to them."""
 
     @classmethod
     def build(cls, data: Cells | Measurements, structure: Structure, fixed: Cells | None = None) -> Problem:
@@ -72,6 +74,11 @@ class Problem:
         """The problem with the observations at the positions `keep` only."""
         observed = None if self.observed is None else self.observed.take(keep)
         return replace(self, operator=self.operator.take(keep), values=self.values[keep], observed=observed)
+
+    def boxed(self) -> Problem:
+        """With the structure's limits on the entries as part of Ω."""
+        box = self.structure.box(self.shape[1])
+        return self if box is None else replace(self, box=(box[0] / self.unit, box[1] / self.unit))
 
     def in_user_units(self, cells: Cells) -> Cells:
         return cells.with_values(cells.values * self.unit)
@@ -142,9 +149,9 @@ class Problem:
         excess[len(self.fixed) :] = np.maximum(excess[len(self.fixed) :].real, 0)
         return np.asarray(excess)
 
-    def violation(self, matrix: LowRank, delta: float) -> float:
+    def violation(self, matrix: LowRank, delta: float, sparse: Array | None = None) -> float:
         """The relative amount by which X misses the δ-ball, the fixed cells and the caps."""
-        outside = max(norm(self.residual(matrix)) - delta, 0.0)
+        outside = max(norm(self.residual(matrix) + (0 if sparse is None else sparse)) - delta, 0.0)
         hard = self.hard_excess(self.hard_sampler.apply_factors(*matrix.factors()))
         return math.hypot(outside, norm(hard)) / self.magnitude
 

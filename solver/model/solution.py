@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from rankstage.solver.model.lowrank import LowRank
+from rankstage.solver.model.lowrank import Array, LowRank
 
 GAP_FACTOR = 10.0
 """The duality gap may be this many times the tolerance on infeasibility, as in Section 5."""
@@ -44,3 +44,5 @@ class Solution:
     converged: bool
     dual: Any = None
     """The dual point, in the form of the engine that found it; a warm start for that engine."""
+    sparse: Array | None = None
+    """S, one value for each observation, if the stage allows gross errors."""

@@ -61,6 +61,10 @@ class Structure:
         """All cells of known value, the user's `fixed` among them, and those with an upper limit."""
         return fixed, Cells(fixed.shape)
 
+    def box(self, width: int) -> tuple[Array, Array] | None:
+        """The least and the largest value of an entry in each column, if there are any."""
+        return None
+
     def degrees_of_freedom(self, shape: Shape, rank: int) -> int:
         """How many numbers it takes to give a matrix of this rank."""
         count = rank * (sum(shape) - rank)
@@ -86,9 +90,15 @@ class Structure:
 
 @dataclass(frozen=True)
 class General(Structure):
-    """Any real matrix, with spectral norm at most `norm_max` if that is given."""
+    """Any real matrix, with spectral norm at most `norm_max` if that is given.
+
+    `lower` and `upper` limit the entries. Each is one number, one for each column with None for no limit, or for a
+    DataFrame a mapping from column names.
+    """
 
     norm_max: float | None = None
+    lower: Any = field(default=None, kw_only=True)
+    upper: Any = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.norm_max is not None and not self.norm_max > 0:
@@ -96,6 +106,40 @@ class General(Structure):
 
     def spectral_set(self) -> SpectralSet:
         return NormBall(math.inf if self.norm_max is None else self.norm_max)
+
+    def box(self, width: int) -> tuple[Array, Array] | None:
+        if self.lower is None and self.upper is None:
+            return None
+        lower, upper = _limits("lower", self.lower, width, -math.inf), _limits("upper", self.upper, width, math.inf)
+        if (crossed := (lower > upper) | (lower == math.inf) | (upper == -math.inf)).any():
+            at = int(np.argmax(crossed))
+            raise InputError(f"no value lies between lower = {lower[at]:g} and upper = {upper[at]:g}")
+        return lower, upper
+
+    def hard_cells(self, fixed: Cells) -> tuple[Cells, Cells]:
+        _refuse(fixed, outside(fixed, self.box(fixed.shape[1])), "it is outside lower and upper")
+        return super().hard_cells(fixed)
+
+    def as_data(self, left: Array, right: Array) -> Array:
+        dense, box = super().as_data(left, right), self.box(len(right))
+        return dense if box is None else np.clip(dense, *box, out=dense)
+
+
+def outside(cells: Cells, box: tuple[Array, Array] | None) -> Array:
+    if box is None:
+        return np.zeros(len(cells), dtype=bool)
+    columns = cells.coordinates[1]
+    return np.asarray((cells.values < box[0][columns]) | (cells.values > box[1][columns]))
+
+
+def _limits(name: str, given: Any, width: int, default: float) -> Array:
+    try:
+        limits = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a number, or one for each column, not {given!r}") from None
+    if limits.shape not in ((), (width,)):
+        raise InputError(f"{name} must be one number, or one for each of the {width} columns, not {limits.size}")
+    return np.broadcast_to(np.where(np.isnan(limits), default, limits), width)
 
 
 @dataclass(frozen=True)

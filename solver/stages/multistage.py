@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 
+import numpy as np
+
 from rankstage.solver.engines.interface import Engine
+from rankstage.solver.model.gross import pursuit_costs
 from rankstage.solver.model.lowrank import LowRank, Weight
 from rankstage.solver.model.problem import Problem
 from rankstage.solver.model.solution import Solution
@@ -30,6 +33,8 @@ class Schedule:
     mu: Sequence[float] = (1.25,)
     stages: int | None = None
     """None runs until the rank settles."""
+    outliers: bool = False
+    """Our extension to X + S, whose stage 1 is principal component pursuit."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,8 @@ class StageRun:
 def algorithm1(engine: Engine, delta: float, schedule: Schedule, start: Solution | None = None) -> Iterator[StageRun]:
     """Yield the stages in turn. `delta` and the matrices are in the units of `engine.problem`."""
     problem, previous = engine.problem, None
-    weight = Weight(LowRank.zero(problem.shape))  # S.0
+    costs = pursuit_costs(problem) if schedule.outliers else None
+    weight = Weight(LowRank.zero(problem.shape), costs=costs)  # S.0
     for k in count(1):  # S.4
         stage = _solve_stage(engine, weight, delta, start, first=k == 1)  # S.1
         yield stage
@@ -54,9 +60,13 @@ def algorithm1(engine: Engine, delta: float, schedule: Schedule, start: Solution
             return
         if k == 1:
             rho = schedule.rho1 * problem.unit if schedule.rho1 else 10 / (stage.matrix.spectral_norm or 1)
+            per_entry = 1.0 if costs is None else _per_entry(problem, stage.matrix)
         else:
             rho *= nth_mu(schedule.mu, k)  # S.2
         weight = next_weight(problem, schedule.phi, rho, stage.matrix)  # S.3
+        if costs is not None and stage.solution.sparse is not None:
+            weights = weight_spectrum(schedule.phi, rho * per_entry, np.abs(stage.solution.sparse))
+            weight = replace(weight, costs=costs * (1 - weights))
         start, previous = stage.solution, stage
 
 
@@ -67,6 +77,11 @@ def next_weight(problem: Problem, phi: Phi, rho: float, matrix: LowRank) -> Weig
     """
     shift = float(phi.minimizer()) if problem.spectral_set.hermitian else 0.0
     return Weight(matrix.with_values(weight_spectrum(phi, rho, matrix.values) - shift), shift)
+
+
+def _per_entry(problem: Problem, first: LowRank) -> float:
+    """The factor on ρ that sets S against the largest entry of 𝒜X¹, as a singular value is set against ‖X¹‖."""
+    return first.spectral_norm / (float(np.abs(problem.operator.apply_factors(*first.factors())).max(initial=0)) or 1)
 
 
 def rank_settled(previous: StageRun | None, stage: StageRun) -> bool:
@@ -80,7 +95,7 @@ def rank_settled(previous: StageRun | None, stage: StageRun) -> bool:
 
 def _solve_stage(engine: Engine, weight: Weight, delta: float, start: Solution | None, first: bool) -> StageRun:
     problem, began = engine.problem, time.perf_counter()
-    tied = first and problem.structure.constant_nuclear_norm
+    tied = first and problem.structure.constant_nuclear_norm and weight.costs is None
     solution = engine.solve(tiebreak_weight(problem) if tied else weight, delta, start)
     matrix = solution.matrix.trimmed(min(engine.limits.tolerance, 1e-6))
     rank = problem.structure.rank(matrix, delta / math.sqrt(problem.operator.size or 1))

@@ -3,13 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from rankstage.solver.model.solution import Limits
+from rankstage.solver.model.treatment import Treatment
 from rankstage.solver.stages.multistage import Schedule
 
+Refit = Literal["none", "least squares", "posterior", "maximum determinant"]
 
-def _silent(message: str) -> None:
+
+@dataclass(frozen=True)
+class Recipe:
+    level: float
+    """δ over the norm of the observations, those of a table being taken about their column means."""
+    stages: int
+    refit: Refit
+    rank: int
+    treatment: Treatment
+
+
+def silent(message: str) -> None:
     """The default progress report."""
 
 
@@ -21,7 +35,7 @@ class Settings:
     refit: bool | None = None
     rank: int | None = None
     seed: int = 0
-    progress: Callable[[str], None] = _silent
+    progress: Callable[[str], None] = silent
     """Told of each finished stage and each δ that self-tuning has tried."""
     delta: float | None = None
     """In the user's units."""
@@ -29,3 +43,10 @@ class Settings:
     """Whether `delta` is our own estimate, which may be raised if it is infeasible."""
     keep_observed: bool = False
     """Whether the observed cells are part of Ω. A table's or a series' are simply copied back afterwards."""
+    recipe: Recipe | None = None
+    """What self-tuning chose on nearly the same data, to be repeated without another search."""
+
+    def repeating(self, recipe: Recipe | None) -> Settings:
+        """For fits that only serve to measure errors, and so need fewer digits."""
+        limits = Limits(max(self.limits.tolerance, 1e-4), min(self.limits.max_iterations, 1000))
+        return replace(self, recipe=recipe, limits=limits, progress=silent)

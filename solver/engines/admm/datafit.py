@@ -10,9 +10,10 @@ from scipy.optimize import brentq
 
 from rankstage.solver.engines.admm.gram import INFINITE_PULL, Gram
 from rankstage.solver.engines.admm.incremental import Incremental, Product
+from rankstage.solver.model.gross import Pull, pulled
 from rankstage.solver.model.linear_map import LinearMap
 from rankstage.solver.model.lowrank import Array, norm
-from rankstage.solver.model.operators import OrthogonalOperator
+from rankstage.solver.model.operators import OrthogonalOperator, Sampling
 from rankstage.solver.model.problem import Problem
 from rankstage.solver.model.structures import Projection
 
@@ -38,6 +39,8 @@ def data_blocks(problem: Problem) -> tuple[DataFit, list[Projection]]:
     others = [] if problem.own_projection is None else [problem.own_projection]
     if problem.observed is not None:
         return _cell_fit(problem), others
+    if (box := problem.box) is not None:
+        others.append(lambda z: np.clip(z, *box))
     operator, sampler = problem.operator, problem.hard_sampler
     fit: DataFit
     if isinstance(operator, OrthogonalOperator):
@@ -63,6 +66,7 @@ def _cell_fit(problem: Problem) -> OrthogonalFit:
         (places[:count], problem.fixed.values),
         (places[count:], problem.capped.values),
         problem.structure.subspace(problem.shape),
+        problem.box,
     )
 
 
@@ -82,11 +86,16 @@ class OrthogonalFit(DataFit):
         fixed: tuple[Array, Array] = _NOTHING,
         capped: tuple[Array, Array] = _NOTHING,
         subspace: Projection | None = None,
+        box: tuple[Array, Array] | None = None,
     ) -> None:
+        self._box, self._ends = box, None
+        if box is not None:
+            assert isinstance(operator, Sampling)
+            self._ends = box[0][operator.columns], box[1][operator.columns]
         self._operator, self._values, self._subspace = operator, values, subspace
         self._fixed, self._capped, self._count = fixed, capped, len(values)
         self.gram = Gram.of_diagonal(operator.gram[: self._count])
-        self._overlap = bool(np.any(fixed[0] < self._count) or np.any(capped[0] < self._count))
+        self._overlap = box is not None or bool(np.any(fixed[0] < self._count) or np.any(capped[0] < self._count))
         self.floor = self._misfit(np.zeros(operator.size, dtype=values.dtype), INFINITE_PULL)
 
     def project(self, matrix: Array, delta: float) -> Array:
@@ -100,19 +109,37 @@ class OrthogonalFit(DataFit):
         matrix = matrix if self._subspace is None else self._subspace(matrix)
         return matrix, self._operator.apply(matrix)
 
+    def absorb(self, matrix: Array, limits: Array, pull: Pull) -> tuple[Array, Array]:
+        """The proximal step where gross errors are allowed, and those errors. `limits` are their costs over σ."""
+        matrix, measured = self._measure(matrix)
+        misfit, gram = measured[: self._count] - self._values, self._operator.gram[: self._count]
+
+        def left(strength: float) -> Array:
+            rest = pulled(misfit, gram, limits, strength)
+            return self._allowed(measured, rest)[: self._count] - self._values if self._overlap else rest
+
+        strength, sparse = pull(left, limits)
+        return self._moved_to(matrix, measured, self._allowed(measured, left(strength))), sparse
+
     def _target(self, measured: Array, strength: float) -> Array:
+        return self._allowed(measured, self.gram.damped(measured[: self._count] - self._values, strength))
+
+    def _allowed(self, measured: Array, misfit: Array) -> Array:
         target = measured.copy()
-        target[: self._count] = self._values + self.gram.damped(measured[: self._count] - self._values, strength)
+        target[: self._count] = self._values + misfit
         target[self._fixed[0]] = self._fixed[1]
         target[self._capped[0]] = np.minimum(target[self._capped[0]].real, self._capped[1].real)
-        return target
+        return target if self._ends is None else np.clip(target, *self._ends)
 
     def _misfit(self, measured: Array, strength: float) -> float:
         return norm(self._target(measured, strength)[: self._count] - self._values)
 
     def _move(self, matrix: Array, measured: Array, strength: float) -> Array:
-        change = self._target(measured, strength) - measured
-        return self._operator.add_adjoint(matrix, change / self._operator.gram)
+        return self._moved_to(matrix, measured, self._target(measured, strength))
+
+    def _moved_to(self, matrix: Array, measured: Array, target: Array) -> Array:
+        moved = self._operator.add_adjoint(matrix, (target - measured) / self._operator.gram)
+        return moved if self._box is None else np.clip(moved, *self._box, out=moved)
 
     def _strength(self, measured: Array, delta: float) -> float:
         if not self._overlap:

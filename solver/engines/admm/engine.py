@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from rankstage.solver.engines.admm.feasibility import refuse_if_infeasible
+from rankstage.solver.engines.admm.datafit import DataFit, OrthogonalFit
+from rankstage.solver.engines.admm.feasibility import ANY_DELTA, refuse_if_infeasible
 from rankstage.solver.engines.admm.least_squares import Blocks, least_squares
 from rankstage.solver.engines.admm.splitting import Iterate, Splitting
+from rankstage.solver.model.gross import Pull
 from rankstage.solver.model.lowrank import Array, LowRank, Weight, inner, norm
 from rankstage.solver.model.problem import Problem
 from rankstage.solver.model.solution import Limits, Residuals, Solution, relative_gap
@@ -27,6 +29,21 @@ class _Dual:
     penalty: float
 
 
+class _DataStep:
+    """The block of the observations. With `costs` it keeps the gross errors S of its last step."""
+
+    def __init__(self, fit: DataFit, delta: float, costs: Array | None) -> None:
+        self.radius, self._fit, self._costs, self._pull = delta, fit, costs, Pull(delta)
+        self.sparse: Array | None = None
+
+    def __call__(self, point: Array, penalty: float) -> Array:
+        if self._costs is None:
+            return self._fit.project(point, self.radius)
+        assert isinstance(self._fit, OrthogonalFit)
+        matrix, self.sparse = self._fit.absorb(point, self._costs / penalty, self._pull)
+        return matrix
+
+
 class AdmmEngine:
     name = "admm"
 
@@ -37,42 +54,43 @@ class AdmmEngine:
 
     def solve(self, weight: Weight, delta: float, start: Solution | None = None) -> Solution:
         problem, tolerance, blocks = self.problem, self.limits.tolerance, self._blocks
-        if blocks.data_fit.floor > delta + tolerance * problem.magnitude:
-            self._check_feasible(delta)
-        dense_weight, radius = weight.dense(), delta
+        reach = delta if weight.costs is None else ANY_DELTA  # gross errors can take up any misfit
+        if blocks.data_fit.floor > reach + tolerance * problem.magnitude:
+            self._check_feasible(reach)
+        dense_weight, data_step = weight.dense(), _DataStep(blocks.data_fit, delta, weight.costs)
         state, first_penalty = self._starting_point(delta, start)
         splitting = Splitting(
             lambda point, penalty: problem.spectral_set.prox(point + dense_weight / penalty, 1 / penalty),
-            [lambda point, _: blocks.data_fit.project(point, radius), *blocks.others],
+            [data_step, *blocks.others],
             state,
             first_penalty,
         )
         balance_at = _FIRST_BALANCE
         for iterations in range(1, self.limits.max_iterations + 1):
             iterate = splitting.step()
-            residuals = measured = self._residuals(iterate, weight)
+            residuals = measured = self._residuals(iterate, weight, data_step.sparse)
             if iterations >= _SLOW_ITERATIONS and iterations % 4 == 0 and residuals.primal <= tolerance:
-                sharper = self._sharp_residuals(iterate, weight, dense_weight)
+                sharper = self._sharp_residuals(iterate, weight, dense_weight, data_step.sparse)
                 residuals = min(residuals, sharper, key=lambda candidate: candidate.worst)
             if residuals.worst <= tolerance or iterations == self.limits.max_iterations:
-                violation = problem.violation(iterate.matrix, delta)
+                violation = problem.violation(iterate.matrix, delta, data_step.sparse)
                 residuals = replace(residuals, primal=max(residuals.primal, violation))
                 if residuals.worst <= tolerance:
-                    self._feasible_from = min(self._feasible_from, delta)
+                    self._feasible_from = min(self._feasible_from, reach)
                     break
             if iterations >= _SUSPICIOUS_ITERATIONS or iterate.penalty > _SUSPICIOUS_GROWTH * first_penalty:
-                self._check_feasible(delta)
+                self._check_feasible(reach)
             if iterations == _STALLED_ITERATIONS and problem.spectral_set.hermitian:
                 # A feasible set with no interior has no multipliers. Half the tolerance gives it one.
-                radius = delta + tolerance * problem.magnitude / 2
+                data_step.radius = delta + tolerance * problem.magnitude / 2
             if iterations == balance_at:
                 # Once the primal residual is nearly met, a σ that keeps growing only inflates the dual one.
-                lopsided = measured.primal <= 10 * tolerance and measured.dual > 0 and radius == delta
+                lopsided = measured.primal <= 10 * tolerance and measured.dual > 0 and data_step.radius == delta
                 ceiling = iterate.penalty * _LOPSIDED * measured.primal / measured.dual if lopsided else math.inf
                 splitting.balance(iterate, first_penalty / _WIDEST_SWING, min(ceiling, first_penalty * _WIDEST_SWING))
                 balance_at += max(10, iterations // 3)
         dual = _Dual(iterate.multipliers, iterate.penalty)
-        return Solution(iterate.matrix, residuals, iterations, residuals.worst <= tolerance, dual)
+        return Solution(iterate.matrix, residuals, iterations, residuals.worst <= tolerance, dual, data_step.sparse)
 
     def fit(self, start: LowRank, rank: int) -> Solution:
         return least_squares(self._blocks, self.limits, start, rank)
@@ -93,7 +111,7 @@ class AdmmEngine:
                 return state + start.dual.multipliers / start.dual.penalty, start.dual.penalty
         return state, math.sqrt(min(self.problem.shape)) / (norm(state[0]) or self.problem.magnitude)
 
-    def _residuals(self, iterate: Iterate, weight: Weight) -> Residuals:
+    def _residuals(self, iterate: Iterate, weight: Weight, sparse: Array | None) -> Residuals:
         """The dual equation is W − ΣYᵢ − Γ = 0 with Γ ∈ ∂‖X‖_*; its residual is σ·Σ(X − Zᵢ)."""
         matrix = iterate.matrix
         equation = iterate.penalty * iterate.disagreement.sum(axis=0)
@@ -102,10 +120,12 @@ class AdmmEngine:
         return Residuals(
             self._blocks.infeasibility(iterate),
             norm(equation) / math.sqrt(min(self.problem.shape)),
-            relative_gap(difference, weight.objective(matrix), float(matrix.values.sum())),
+            relative_gap(difference, weight.objective(matrix, sparse), float(matrix.values.sum())),
         )
 
-    def _sharp_residuals(self, iterate: Iterate, weight: Weight, dense_weight: Array) -> Residuals:
+    def _sharp_residuals(
+        self, iterate: Iterate, weight: Weight, dense_weight: Array, sparse: Array | None
+    ) -> Residuals:
         """The residuals with the best Γ for these multipliers, at the price of another decomposition."""
         excess = self.problem.spectral_set.dual_excess(dense_weight - iterate.multipliers.sum(axis=0))
         objective, nuclear = weight.objective(iterate.matrix), float(iterate.matrix.values.sum())
@@ -115,5 +135,5 @@ class AdmmEngine:
         return Residuals(
             self._blocks.infeasibility(iterate),
             norm(excess) / math.sqrt(min(self.problem.shape)),
-            relative_gap(difference, objective, nuclear),
+            relative_gap(difference, weight.objective(iterate.matrix, sparse), nuclear),
         )

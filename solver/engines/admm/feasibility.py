@@ -17,6 +17,8 @@ from rankstage.solver.model.spectral import NormBall
 
 _LARGEST_DIAGNOSED = 4_000_000
 _FAR = 1e6
+ANY_DELTA = 1e100
+"""As good as infinite, and its square still fits a float."""
 
 
 def can_diagnose(problem: Problem) -> bool:

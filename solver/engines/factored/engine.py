@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rankstage.solver.engines.admm.feasibility import can_diagnose, refuse_if_infeasible
+from rankstage.solver.engines.admm.feasibility import ANY_DELTA, can_diagnose, refuse_if_infeasible
 from rankstage.solver.engines.factored.certificate import Eigenpairs, Product, least_eigenvalue, lowest_outside
 from rankstage.solver.engines.factored.lagrangian import Lagrangian
 from rankstage.solver.engines.factored.lifting import Lifting
@@ -63,7 +63,9 @@ class FactoredEngine:
                     residuals = self._residuals(lagrangian, matrix, progress, shortfall)
                     if residuals.worst <= tolerance or rounds.spent:
                         converged = residuals.worst <= tolerance
-                        return Solution(matrix, residuals, rounds.iterations, converged, multiplier)
+                        return Solution(
+                            matrix, residuals, rounds.iterations, converged, multiplier, progress.point.sparse
+                        )
                 below = -max(0.3 * progress.stationarity, tolerance / 10)
                 factor = with_new_columns(lagrangian, factor, multiplier, lowest, below)
                 looked_at = math.inf if factor.shape[1] > matrix.rank else progress.stationarity
@@ -92,10 +94,10 @@ class FactoredEngine:
     ) -> Residuals:
         """`shortfall` is −λ_min(S); it lowers the dual objective by that much for each unit of ‖X‖_*."""
         assert lagrangian.weight is not None
-        nuclear, objective = float(matrix.values.sum()), lagrangian.weight.objective(matrix)
+        nuclear, objective = float(matrix.values.sum()), lagrangian.weight.objective(matrix, progress.point.sparse)
         difference = abs(objective - lagrangian.dual_objective(progress.point.multiplier))
         return Residuals(
-            self.problem.violation(matrix, lagrangian.delta),
+            self.problem.violation(matrix, lagrangian.delta, progress.point.sparse),
             max(progress.stationarity, shortfall / math.sqrt(min(self.problem.shape))),
             relative_gap(difference + shortfall * (nuclear or self.problem.magnitude), objective, nuclear),
         )
@@ -103,7 +105,10 @@ class FactoredEngine:
     def _diagnose(self, lagrangian: Lagrangian, matrix: LowRank) -> bool:
         """Refuse an empty feasible set. Returns whether the question is settled."""
         if can_diagnose(self.problem):
-            refuse_if_infeasible(self.problem, lagrangian.delta, replace(self.limits, max_iterations=5000))
+            absorbing = lagrangian.weight is not None and lagrangian.weight.costs is not None
+            refuse_if_infeasible(
+                self.problem, ANY_DELTA if absorbing else lagrangian.delta, replace(self.limits, max_iterations=5000)
+            )
             return True
         # Weak duality: every feasible X has (2 − λ_min(S))·‖X‖_* ≥ the dual objective.
         floor, size = lagrangian.dual_objective(lagrangian.multiplier), 1e3 * matrix.values.sum()

@@ -8,8 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rankstage.solver.engines.factored.lifting import Lifting
+from rankstage.solver.model.gross import Pull, clipped, pulled
 from rankstage.solver.model.lowrank import Array, Weight, inner, norm
 from rankstage.solver.model.problem import Problem
+
+_SLIPPING = 0.1  # of the stiffness: not 0, since a step soon takes some of those observations back in
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,7 @@ class Evaluation:
     measured: Array
     multiplier: Array
     """The next multiplier y⁺ = σ(w − Π_K w), where w = measured + y/σ."""
+    sparse: Array | None = None
 
 
 class Lagrangian:
@@ -32,7 +36,7 @@ class Lagrangian:
 
     def __init__(self, problem: Problem, lifting: Lifting, weight: Weight | None, delta: float = 0.0) -> None:
         self.problem, self.lifting, self.weight, self.delta = problem, lifting, weight, delta
-        self.count = problem.operator.size
+        self.count, self._pull = problem.operator.size, Pull(delta)
         self.multiplier = np.zeros(self.count + len(problem.hard_cells))
         self.ball_penalty = self.hard_penalty = 1.0
 
@@ -59,7 +63,15 @@ class Lagrangian:
         measured = self.lifting.measure(factor)
         count, lifting = self.count, self.lifting
         outside = measured[:count] - self.problem.values
-        if self.weight is not None:
+        sparse, paid = None, 0.0
+        if self.weight is not None and self.weight.costs is not None:
+            shifted, limits = (
+                outside + self.multiplier[:count] / self.ball_penalty,
+                self.weight.costs / self.ball_penalty,
+            )
+            strength, sparse = self._pull(lambda strength: pulled(shifted, 1.0, limits, strength), limits)
+            outside, paid = clipped(shifted / (1 + 1 / strength), limits), inner(self.weight.costs, np.abs(sparse))
+        elif self.weight is not None:
             outside += self.multiplier[:count] / self.ball_penalty
             length = norm(outside)
             outside *= 1 - self.delta / length if length > self.delta else 0.0
@@ -72,7 +84,7 @@ class Lagrangian:
         gradient += cost_product
         if lifting.hermitian:
             gradient *= lifting.multiplicity
-        return Evaluation(factor, cost + penalty, gradient, cost, measured, multiplier)
+        return Evaluation(factor, cost + paid + penalty, gradient, cost, measured, multiplier, sparse)
 
     def stiffness(self, multiplier: Array) -> Array:
         """The second derivative of the penalty in each measurement, leaving out the ball's radial one."""
@@ -82,7 +94,10 @@ class Lagrangian:
             ball *= pull / (pull + ball * self.delta)
         active = multiplier[count:] != 0
         active[: len(self.problem.fixed)] = True
-        return np.concatenate([np.full(count, ball), self.hard_penalty * active])
+        stiff = np.full(count, ball)
+        if self.weight is not None and self.weight.costs is not None:  # a gross error pulls with a constant force
+            stiff[np.abs(multiplier[:count]) >= (1 - 1e-9) * self.weight.costs] *= _SLIPPING
+        return np.concatenate([stiff, self.hard_penalty * active])
 
     def dual_objective(self, multiplier: Array) -> float:
         """−⟨b, ξ⟩ − δ‖ξ‖ − ⟨d, η⟩: a lower bound on the stage's optimum if S is PSD."""

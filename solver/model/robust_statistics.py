@@ -1,0 +1,33 @@
+"""Statistics of groups of values that a few wild ones do not sway."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rankstage.solver.model.lowrank import Array
+
+_GAUSSIAN_MEDIAN = 0.6745  # of |x|, in deviations
+
+
+class Groups:
+    """Values sorted within each of `count` groups, such as a table's columns."""
+
+    def __init__(self, values: Array, groups: Array, count: int) -> None:
+        self.values, self.of, self.count = values, groups, np.bincount(groups, minlength=count)
+        self._sorted = np.append(values[np.lexsort((values, groups))], 0)
+        self._start = np.cumsum(self.count) - self.count
+
+    def quantile(self, share: float) -> Array:
+        """0 for an empty group."""
+        place = share * np.maximum(self.count - 1, 0)
+        below, above = (self._sorted[self._start + rounded(place).astype(int)] for rounded in (np.floor, np.ceil))
+        return np.asarray((below + (place % 1) * (above - below)) * (self.count > 0))
+
+
+def deviations(errors: Array, groups: Array, count: int) -> Array:
+    """Each group's root mean square if it were Gaussian, from its median size.
+
+    Where most errors are 0, as in a column of counts, a higher quantile stands in.
+    """
+    sizes = Groups(np.abs(errors), groups, count)
+    return np.asarray(np.maximum(sizes.quantile(0.5) / _GAUSSIAN_MEDIAN, sizes.quantile(0.8) / 2))
