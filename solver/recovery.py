@@ -14,12 +14,19 @@ from rankstage.solver.model.problem import Problem
 from rankstage.solver.model.spectral import PsdCone, singular_part
 from rankstage.solver.refits.alias import Lattice
 from rankstage.solver.stages.settings import Settings
+from rankstage.solver.tuning.robust import robustly
 from rankstage.solver.tuning.running import Outcome
 from rankstage.solver.tuning.variables import symmetric
 from rankstage.solver.tuning.ways import solved
 
 
 def recovered(problem: Problem, settings: Settings) -> Outcome:
+    return (
+        robustly(problem, settings, _by_structure) if settings.schedule.outliers else _by_structure(problem, settings)
+    )
+
+
+def _by_structure(problem: Problem, settings: Settings) -> Outcome:
     if problem.spectral_set == PsdCone():
         return symmetric(problem, settings)
     if isinstance(problem.structure, Hankel) and problem.structure.project is None:

@@ -14,11 +14,13 @@ from scipy import sparse
 
 from rankstage.solver.model.cells import Cells
 from rankstage.solver.model.lowrank import Array, LowRank, norm
+from rankstage.solver.model.robust_statistics import Groups
 from rankstage.solver.model.treatment import Treatment
 
 _EM_STEPS = 4  # more begin to fit the noise of real tables
 _EM_STEPS_FROM_SCRATCH = 12
 _POWER_STEPS = 8
+_WILD = 5.0  # deviations of a cell given the rest of its row
 _NO_NOISE = 1e-8  # a relative variance that an exact fit, solved to 1e-6, stays under
 _POOLED_WEIGHT = 2.0  # in observations: keeps a column's own noise variance from collapsing to 0
 _LARGEST_WORKSPACE = 30_000_000
@@ -55,6 +57,22 @@ class RowModel:
         covariances = np.linalg.inv((rows.mask @ outer).reshape(rows.cells.shape[0], width, width) + np.eye(width))
         evidence = rows.values @ weighted - rows.mask @ (self.mean[:, None] * weighted)
         return np.einsum("ijk,ik->ij", covariances, evidence), covariances
+
+    def tame(self, cells: Cells) -> Cells:
+        """Without the cells that the rest of their row cannot account for, taken out worst first."""
+        for _ in range(cells.shape[1] // 2):
+            (rows, columns), (scores, covariances) = cells.coordinates, self.scores(Rows(cells))
+            loadings, noise = self.loadings[columns], self.noise_variance[columns]
+            errors = cells.values - self.mean[columns] - np.sum(scores[rows] * loadings, axis=1)
+            explained = np.einsum("ij,ijk,ik->i", loadings, covariances[rows], loadings)
+            sizes = np.abs(errors) / np.sqrt(
+                np.maximum(noise - explained, 1e-6 * noise) + 1e-12 * np.sum(loadings**2, axis=1) + 1e-300
+            )
+            wild = (sizes > _WILD) & (sizes >= Groups(sizes, rows, cells.shape[0]).quantile(1)[rows])
+            if not wild.any():
+                break
+            cells = cells.take(~wild)
+        return cells
 
 
 def affordable(shape: tuple[int, ...], rank: int) -> bool:

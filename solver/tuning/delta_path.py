@@ -29,8 +29,11 @@ class Path:
         return self._engine.name == "factored"
 
     def stages_at(self, level: float) -> list[StageRun]:
-        """The stages at this level; none if it is infeasible, or if a PSD problem is far from meeting it."""
-        delta, limits = delta_at(self.problem, level), self._settings.limits
+        return self.stages_for(delta_at(self.problem, level))
+
+    def stages_for(self, delta: float) -> list[StageRun]:
+        """The stages at this δ; none if it is infeasible, or if a PSD problem is far from meeting it."""
+        limits = self._settings.limits
         tolerance = min(max(0.2 * delta / self.problem.magnitude, limits.tolerance), 5e-3)
         self._engine.limits = Limits(tolerance, min(_ITERATIONS, limits.max_iterations))
         try:

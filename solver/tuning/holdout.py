@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 from scipy import special
@@ -12,6 +13,7 @@ from rankstage.solver.model.columns import ColumnStatistics, is_table
 from rankstage.solver.model.lowrank import Array, Factors, LowRank, norm
 from rankstage.solver.model.problem import Problem
 from rankstage.solver.model.treatment import TreatedProblem, Treatment
+from rankstage.solver.tuning.patterns import held_out_sets
 from rankstage.solver.tuning.recipe import Recipe, Trial
 
 _SHARE = 0.1
@@ -34,27 +36,29 @@ class Fold:
         return np.asarray(self.held_out.operator.apply_factors(left, right) - self.held_out.values)
 
 
-def folds(problem: Problem, seed: int) -> list[Fold]:
-    """Disjoint held-out sets of a tenth each: one for large data, up to five for small, none for no data."""
+def folds(
+    problem: Problem, seed: int, enough: float = _ENOUGH, most: int | None = None, scattered: bool = False
+) -> list[Fold]:
+    """Held-out sets of a tenth each, in the pattern of the gaps unless `scattered`, until they hold `enough`."""
     count = problem.operator.size
-    order = np.random.default_rng(seed).permutation(count)
-    size = math.ceil(_SHARE * count)
     if count < 2 or not norm(problem.values):
         return []
-    weights = np.ones(count)
+    size, weights = math.ceil(_SHARE * count), np.ones(count)
     if is_table(problem) and problem.observed is not None:
         weights = ColumnStatistics.of(problem.observed).weights[problem.observed.coordinates[1]]
-    made, most = [], _MOST_FOLDS if math.prod(problem.shape) <= _CHEAP_ENTRIES else 2
-    for start in range(0, size * min(math.ceil(_ENOUGH / size), most), size):
-        held = np.zeros(count, dtype=bool)
-        held[order[start : start + size]] = True
-        held &= ~_last_of_their_line(problem, held)
+    most = most or (_MOST_FOLDS if math.prod(problem.shape) <= _CHEAP_ENTRIES else 2)
+    known = None if scattered or problem.spectral_set.hermitian else problem.observed
+    made = []
+    for held in islice(
+        held_out_sets(known, count, size, np.random.default_rng(seed)), math.ceil(min(enough / size, most))
+    ):
+        held &= ~last_of_their_line(problem, held)
         if held.any() and not held.all():
             made.append(Fold(problem.take(~held), problem.take(held), weights[held]))
     return made
 
 
-def _last_of_their_line(problem: Problem, held: Array) -> Array:
+def last_of_their_line(problem: Problem, held: Array) -> Array:
     """The observations in rows or columns that would be left with none to learn from."""
     bare = np.zeros(len(held), dtype=bool)
     if problem.observed is not None and len(problem.observed.shape) == 2:

@@ -4,28 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 import numpy as np
 
 from rankstage.solver.model.columns import ColumnStatistics, is_table
 from rankstage.solver.model.lowrank import Array, norm
 from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.treatment import Treatment
+from rankstage.solver.stages.settings import Recipe as Recipe
+from rankstage.solver.stages.settings import Refit as Refit
 
-Refit = Literal["none", "least squares", "posterior", "maximum determinant"]
 GUESSING = 0.95
 """A score above this is no better than guessing without a model."""
-
-
-@dataclass(frozen=True)
-class Recipe:
-    level: float
-    """δ over the norm of the observations, those of a table being taken about their column means."""
-    stages: int
-    refit: Refit
-    rank: int
-    treatment: Treatment
 
 
 @dataclass(frozen=True)

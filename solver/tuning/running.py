@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rankstage.solver.engines.choice import choose_engine
+from rankstage.solver.model.cells import Cells
 from rankstage.solver.model.errors import InfeasibleError
 from rankstage.solver.model.lowrank import Array, Factors, LowRank, scaled_factors
 from rankstage.solver.model.problem import Problem
@@ -41,6 +42,8 @@ class Outcome:
     tuning: Tuning | None = None
     notes: tuple[str, ...] = ()
     """What the user has to be told of how the answer came about."""
+    outliers: Cells | None = None
+    """The gross errors, if they were looked for."""
 
 
 @dataclass(frozen=True)
@@ -96,8 +99,12 @@ def _without_dependent_columns(left: Array, right: Array) -> Factors:
 
 
 def run_stages(treated: TreatedProblem, delta: float, settings: Settings, derived: bool) -> Run:
-    """Algorithm 1. A `derived` δ is raised if it is infeasible."""
-    engine = choose_engine(settings.engine, treated.problem, settings.limits, settings.seed)
+    """Algorithm 1. A `derived` δ is raised if it is infeasible.
+
+    Limits on the entries are part of Ω under the user's own δ. Self-tuning does better to clip its fit.
+    """
+    problem = treated.problem if settings.delta is None else treated.problem.boxed()
+    engine = choose_engine(settings.engine, problem, settings.limits, settings.seed)
     stages: list[StageRun] = []
     try:
         for stage in algorithm1(engine, delta, settings.schedule):

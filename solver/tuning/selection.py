@@ -22,6 +22,8 @@ _CONVINCING = 0.2
 
 def tune(problem: Problem, splits: list[Fold], settings: Settings) -> Tuning | None:
     """None where there are too few observations to hold any out, or no level is feasible."""
+    if settings.recipe is not None:
+        return Tuning(Trial(settings.recipe, 0.0, 0.0), (), 0)
     if not splits:
         return None
     held_out = sum(split.held_out.operator.size for split in splits)

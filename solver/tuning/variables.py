@@ -21,6 +21,7 @@ from rankstage.solver.tuning.ways import solved
 
 _RESOLUTION = 100  # in tolerances: what a converged solve can tell from 0 in a single cell
 _REWEIGHTINGS = 2
+_FAINT_NOISE = 0.002  # on the correlation scale
 _UNEVEN_NOISE = 0.15  # the spread of the logarithms of the variables' noise, past chance, that is worth a second fit
 
 
@@ -74,11 +75,14 @@ def _free_of_units(problem: Problem, settings: Settings, floor: float) -> Outcom
 def _uneven_noise(problem: Problem, outcome: Outcome, scale: Array) -> Array | None:
     """Each variable's noise relative to `scale`, with a geometric mean of 1. None if they are alike, or small."""
     assert problem.observed is not None
-    if outcome.tuning is None or outcome.refit == "maximum determinant" or outcome.tuning.chosen.score < 0.01:
+    if outcome.tuning is None or outcome.refit == "maximum determinant":
         return None
     rows, columns = problem.observed.coordinates
     residuals = problem.operator.apply_factors(*outcome.factors) - problem.values * problem.unit
-    logs = np.log(balanced(problem.observed.with_values(residuals / scale[rows] / scale[columns])))
+    residuals = residuals / scale[rows] / scale[columns]
+    if np.median(np.abs(residuals)) < _FAINT_NOISE:
+        return None
+    logs = np.log(balanced(problem.observed.with_values(residuals)))
     spare = np.bincount(np.concatenate([rows, columns]), minlength=len(scale)) - outcome.tuning.chosen.recipe.rank
     if np.count_nonzero(spare > 2) < 3:
         return None
@@ -106,7 +110,9 @@ def _held(problem: Problem, outcome: Outcome, settings: Settings) -> Outcome:
     if not outcome.converged or problem.structure.project is not None:
         return outcome
     if problem.observed is not None:
-        interpolating = settings.delta == 0 and outcome.refit == "none" and not outcome.notes
+        interpolating = (
+            settings.delta == 0 and outcome.refit == "none" and not (outcome.notes or settings.schedule.outliers)
+        )
         if settings.keep_observed or (interpolating and _misses(problem, problem.observed, outcome, settings)):
             problem = problem.with_observed_fixed()
     may_widen = settings.rank is None or settings.keep_observed

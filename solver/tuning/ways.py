@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from rankstage.solver.engines.admm.feasibility import ANY_DELTA
 from rankstage.solver.model.problem import Problem
 from rankstage.solver.model.standard import can_standardize
 from rankstage.solver.model.treatment import TreatedProblem
@@ -35,8 +36,7 @@ def solved(problem: Problem, settings: Settings) -> Outcome:
 
 def _with_delta(problem: Problem, delta: float, settings: Settings) -> Outcome:
     """Algorithm 1, then the refit if one is asked for."""
-    # Any δ past ‖b‖ by this much is as good as infinite, and its square still fits a float.
-    run = run_stages(TreatedProblem(problem), min(delta / problem.misfit_unit, 1e100), settings, settings.derived)
+    run = run_stages(TreatedProblem(problem), min(delta / problem.misfit_unit, ANY_DELTA), settings, settings.derived)
     if settings.rank is not None and run.matrix.rank < settings.rank:
         fitted = least_squares_at(problem, settings.rank, settings)
         run = replace(run, matrix=fitted.matrix, rank=fitted.rank, refit=fitted.refit, fit=fitted.fit)

@@ -1,0 +1,60 @@
+"""Choosing cells to hold out that resemble the real gaps."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import ndimage
+
+from rankstage.solver.model.cells import Cells
+from rankstage.solver.model.lowrank import Array
+
+_IN_RUNS = 0.1  # of a table's gaps; in a series one long gap is enough, since it is a task of its own
+_SHIFTS = 20
+
+
+def held_out_sets(known: Cells | None, count: int, size: int, random: np.random.Generator) -> Iterator[Array]:
+    """Masks of about `size` of the `count` observations: copies of gaps that come in runs, or disjoint draws."""
+    order, runs = random.permutation(count), None if known is None else _runs(known)
+    for start in range(0, count, size):
+        held = np.zeros(count, dtype=bool)
+        if known is not None and runs is not None:
+            held = _copied(known, *runs, size, random)
+        held[order[start : start + max(size - int(held.sum()), 0)]] = True
+        yield held
+
+
+def _runs(known: Cells) -> tuple[Array, int] | None:
+    """The gaps numbered by connected piece, and the axis that they run along; None if they are scattered."""
+    rate = 1 - len(known) / math.prod(known.shape)
+    if not 0 < rate < 0.75:
+        return None
+    gaps, dimensions = np.isnan(known.dense()), len(known.shape)
+    by_chance = math.log(0.1 / gaps.size) / math.log(rate)  # one run this long in ten tables
+    links, shares = np.zeros((3,) * dimensions, dtype=bool), []
+    for axis in range(dimensions):
+        line = np.zeros_like(links)
+        line[tuple(slice(None) if each == axis else 1 for each in range(dimensions))] = True
+        present = gaps & ~gaps.all(axis=axis, keepdims=True)
+        lengths = np.bincount(ndimage.label(present, line)[0].ravel())[1:]
+        shares.append(lengths[lengths > by_chance].sum() / gaps.sum())
+        links |= line & (shares[-1] > _IN_RUNS * (dimensions - 1))
+    return (ndimage.label(gaps, links)[0], int(np.argmax(shares))) if links.any() else None
+
+
+def _copied(known: Cells, pieces: Array, axis: int, size: int, random: np.random.Generator) -> Array:
+    """Whole gaps, moved along their axis on to known cells. A series' longest one is always among them."""
+    held, sizes = np.zeros(len(known), dtype=bool), np.bincount(pieces.ravel())
+    for attempt in range(_SHIFTS):
+        covering = np.roll(pieces, random.integers(pieces.shape[axis]), axis).take(known.index) * ~held
+        turn = random.random(len(sizes))
+        turn[0] = np.inf
+        if pieces.ndim == 1 and not attempt:
+            turn[1 + np.argmax(sizes[1:])] = -1
+        cells = np.argsort(turn[covering], kind="stable")[: min(size - held.sum(), np.count_nonzero(covering))]
+        held[cells] = True
+        if held.sum() >= size:
+            break
+    return held

@@ -1,0 +1,183 @@
+"""Recovery with gross errors among the observations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from rankstage.solver.model.gross import clipped
+from rankstage.solver.model.lowrank import Array, norm
+from rankstage.solver.model.problem import Problem
+from rankstage.solver.model.robust_statistics import Groups, deviations
+from rankstage.solver.model.scales import variable_scales
+from rankstage.solver.stages.settings import Settings
+from rankstage.solver.tuning.holdout import last_of_their_line
+from rankstage.solver.tuning.pursuit import suspects
+from rankstage.solver.tuning.running import Outcome
+
+Solver = Callable[[Problem, Settings], Outcome]
+_WILD = 4.5  # deviations: Gaussian noise passes this in 7 cells of a million
+_LIMITS = (_WILD, 12.0, 40.0, np.inf)  # heavy tails that carry information get one of the wider ones
+_ORDINARY, _FARTHEST = 100.0, 1e4  # times the usual size of an observation
+_FOLDS = 5
+_ROUNDS = 3
+_NOTICEABLE = 0.02  # a change of the held-out error
+
+
+def robustly(problem: Problem, settings: Settings, solve: Solver) -> Outcome:
+    """`solve` knows nothing of outliers but `Schedule.outliers`."""
+    assert problem.observed is not None
+    plain = replace(settings, schedule=replace(settings.schedule, outliers=False))
+    if settings.delta is None:
+        wild = _Screening(problem, replace(plain, rank=None), solve).wild()
+        outcome = solve(_rebuilt(problem, ~wild), plain)
+    else:
+        outcome = _pursued(problem, replace(settings, refit=None, rank=None), solve)
+        errors = np.abs(_errors(problem, outcome))
+        usual = deviations(errors, np.zeros(len(errors), dtype=int), 1)[0]
+        wild = errors > max(_WILD * max(usual, outcome.delta / len(errors) ** 0.5), _resolution(problem, settings))
+        if settings.refit or settings.rank is not None:
+            outcome = replace(
+                solve(_rebuilt(problem, ~wild), replace(plain, derived=True)),
+                stages=outcome.stages,
+                stage_unit=outcome.stage_unit,
+            )
+    return replace(outcome, outliers=problem.observed.with_values(_errors(problem, outcome)).take(wild))
+
+
+def _errors(problem: Problem, outcome: Outcome) -> Array:
+    """b − 𝒜X in the user's units."""
+    return np.asarray(problem.values * problem.unit - problem.operator.apply_factors(*outcome.factors))
+
+
+def _resolution(problem: Problem, settings: Settings) -> float:
+    return 1000 * settings.limits.tolerance * _usual_size(problem) * problem.unit
+
+
+def _usual_size(problem: Problem) -> float:
+    sizes = np.abs(problem.values[problem.values != 0])
+    return float(np.quantile(sizes, 0.75)) if len(sizes) else 1.0
+
+
+def _rebuilt(problem: Problem, keep: Array, values: Array | None = None) -> Problem:
+    """With a unit that the gross errors have no say in."""
+    assert problem.observed is not None
+    cells = problem.observed.with_values(problem.values if values is None else values).take(keep)
+    return Problem.build(problem.in_user_units(cells), problem.structure, problem.in_user_units(problem.fixed))
+
+
+def _pursued(problem: Problem, settings: Settings, solve: Solver) -> Outcome:
+    """The stages, to a tolerance that is relative to the ordinary observations.
+
+    No precision reaches that beside a huge one, so it is drawn in. Stage 1's X is the same so long as S takes it up.
+    """
+    values, ordinary = (clipped(problem.values, np.array(far * _usual_size(problem))) for far in (_FARTHEST, _ORDINARY))
+    tolerance = settings.limits.tolerance * (norm(ordinary) / norm(values) if values.any() else 1)
+    tight = replace(settings, limits=replace(settings.limits, tolerance=tolerance))
+    nearer, cut = _rebuilt(problem, np.ones(len(values), dtype=bool), values), values != problem.values
+    outcome = solve(nearer, tight)
+    taken_up = np.all(np.abs(_errors(nearer, outcome)[cut]) > np.abs(values[cut]) * problem.unit / 2)
+    return outcome if taken_up else solve(problem, settings)
+
+
+class _Screening:
+    """Judges each observation by a self-tuned fit that has seen neither it nor any suspect."""
+
+    def __init__(self, problem: Problem, settings: Settings, solve: Solver) -> None:
+        assert problem.observed is not None
+        self._problem, self._cells, self._solve = problem, problem.in_user_units(problem.observed), solve
+        self._settings = replace(settings, keep_observed=False)
+        self._fold = np.random.default_rng(settings.seed).permutation(len(self._cells)) % _FOLDS
+        cells, self._table = self._cells, len(problem.observed.shape) == 2 and not problem.spectral_set.hermitian
+        self._lines, self._count = (cells.coordinates[1], cells.shape[1]) if self._table else (0 * cells.index, 1)
+
+    def wild(self) -> Array:
+        wild = suspects(self._problem, self._settings)
+        wild &= ~last_of_their_line(self._problem, wild)
+        tuning = self._solve(_rebuilt(self._problem, ~wild), self._settings).tuning
+        if tuning is not None:
+            self._settings = self._settings.repeating(tuning.chosen.recipe)
+        for _ in range(_ROUNDS):
+            errors = self._cross_fitted(wild)
+            sizes = np.abs(errors) / self._scales(errors, wild)
+            before, wild = wild, (sizes > _WILD) & (wild | self._leads(sizes * ~wild))
+            if np.count_nonzero(before != wild) <= _NOTICEABLE * before.sum():
+                break
+        return self._widest_that_helps(wild, sizes)
+
+    def _cross_fitted(self, wild: Array) -> Array:
+        errors = np.zeros_like(self._cells.values)
+        for fold in range(_FOLDS):
+            hidden = wild | (self._fold == fold)
+            hidden &= ~(last_of_their_line(self._problem, hidden) & ~wild)
+            if not hidden.all():
+                outcome = self._solve(_rebuilt(self._problem, ~hidden), self._settings)
+                errors[self._fold == fold] = _errors(self._problem, outcome)[self._fold == fold]
+        self._settings.progress(f"tested {np.count_nonzero(wild)} suspects")
+        if self._problem.spectral_set.hermitian and np.median(
+            np.abs(errors / self._units(wild))[self._diagonal] if self._diagonal.any() else 0
+        ) > 3 * np.median(np.abs(errors / self._units(wild))):
+            errors[self._diagonal & (self._cells.values >= 0)] = 0  # the other cells do not predict a variance
+        return errors
+
+    @property
+    def _diagonal(self) -> Array:
+        return np.asarray(np.equal(*self._cells.coordinates))
+
+    def _units(self, wild: Array) -> Array:
+        """The size of each cell's column or variables."""
+        tame = self._cells.take(~wild)
+        if self._problem.spectral_set.hermitian:
+            scale = variable_scales(tame.joined(self._problem.in_user_units(self._problem.fixed)))
+            return np.asarray(np.prod(scale[np.array(self._cells.coordinates)], axis=0))
+        lines, counts = self._lines[~wild], np.maximum(np.bincount(self._lines[~wild], minlength=self._count), 1)
+        spread = np.abs(tame.values - Groups(tame.values.real, lines, self._count).quantile(0.5)[lines])
+        units = np.bincount(lines, spread, self._count) / counts
+        usual = np.median(units[units > 0]) if units.any() else np.abs(tame.values).max(initial=0) or 1.0
+        return np.asarray(
+            np.where(counts < 8, np.maximum(units, usual), np.where(units > 0, units, usual))[self._lines]
+        )
+
+    def _scales(self, errors: Array, wild: Array) -> Array:
+        """The error to expect: its column's, and more in a row or a stretch of time that is rough throughout."""
+        units = self._units(wild)
+        relative = np.abs(errors) / units
+        pooled = deviations(relative, np.zeros(len(units), dtype=int), 1)[0]
+        own, counts = deviations(relative, self._lines, self._count), np.bincount(self._lines, minlength=self._count)
+        scale = np.maximum((counts * own + 5 * pooled) / (counts + 5), 100 * self._settings.limits.tolerance)[
+            self._lines
+        ]
+        if len(self._cells.shape) == 1:
+            rough = ndimage.median_filter(relative / scale, 15, mode="mirror")
+        else:
+            rows = Groups(relative / scale, self._cells.coordinates[0], self._cells.shape[0])
+            rough = (rows.quantile(0.4) * (rows.count >= 4))[rows.of] * self._table
+        return np.asarray(units * scale * np.maximum(rough, 1))
+
+    def _leads(self, sizes: Array) -> Array:
+        """Whether a cell is about the worst around: a gross error spoils the prediction of its neighbours too."""
+        if len(self._cells.shape) == 1:
+            return np.asarray(sizes >= ndimage.maximum_filter1d(sizes, 9))
+        rows = Groups(sizes, self._cells.coordinates[0], self._cells.shape[0])
+        return np.asarray(sizes >= (rows.quantile(1) * np.where(rows.count > 30, 0.5, 1))[rows.of])
+
+    def _widest_that_helps(self, wild: Array, sizes: Array) -> Array:
+        """Real data have heavy tails. Such cells are let back in if the others are then predicted better."""
+        units, best, scores = self._units(wild), wild, None
+        previous = None
+        for limit in _LIMITS:
+            left_out = wild & (sizes > limit)
+            if previous is not None and np.array_equal(left_out, previous):
+                continue
+            if not wild.any():
+                break
+            previous, errors = left_out, np.abs(self._cross_fitted(left_out)) / units
+            absolute, square = errors.mean(), norm(errors)
+            if scores is not None and absolute > (1 + 2 * _NOTICEABLE) * scores[0]:
+                break
+            if scores is None or square < (1 - _NOTICEABLE / 2) * scores[1]:
+                best, scores = left_out, (absolute, square)
+        return best
