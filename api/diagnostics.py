@@ -2,27 +2,104 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from rankstage.form import Form
 from rankstage.reports.style import COLORS, new_figure, whole_ticks
+from rankstage.solver.model.cells import Cells
+from rankstage.solver.model.columns import ColumnStatistics
 from rankstage.solver.model.lowrank import Array
 from rankstage.solver.tuning.recipe import Tuning
 
+_MOST_BARS = 150
 
-def diagnostic_figure(spectra: dict[str, Array], tuning: Tuning | None) -> Figure:
-    figure, axes = new_figure(1, 1 if tuning is None else 2)
-    for (label, values), marker in zip(spectra.items(), "os^vD" * len(spectra), strict=False):
-        axes[0].plot(np.arange(1, len(values) + 1), values, marker=marker, markersize=4, label=label)
-    if any(len(values) for values in spectra.values()):
-        axes[0].set_yscale("log")
-    axes[0].set(title="Spectrum by stage", xlabel="index", ylabel="singular value")
-    axes[0].legend(ncols=1 + len(spectra) // 8)
-    whole_ticks(axes[0].xaxis)
+
+@dataclass(frozen=True)
+class Gaps:
+    known: Cells
+    ends: tuple[Array, Array, Array] | None
+    """The low ends, the estimate and the high ends, in the solver's order."""
+    outliers: Any
+    form: Form
+
+
+def diagnostic_figure(spectra: dict[str, Array], tuning: Tuning | None, gaps: Gaps | None) -> Figure:
+    panels: list[Callable[[Axes], None]] = [partial(_spectra, spectra=spectra)]
     if tuning is not None:
-        _tuning_curve(axes[1], tuning)
+        panels.append(partial(_tuning_curve, tuning=tuning))
+    if gaps is not None and gaps.ends is not None:
+        panels.append(partial(_band if len(gaps.known.shape) == 1 else _bars, gaps=gaps))
+    if gaps is not None and gaps.outliers is not None:
+        panels.append(partial(_flagged, outliers=gaps.outliers))
+    figure, axes = new_figure(*((2, 2) if len(panels) == 4 else (1, len(panels))))
+    for draw, panel in zip(panels, axes, strict=True):
+        draw(panel)
     return figure
+
+
+def _band(axes: Axes, gaps: Gaps) -> None:
+    assert gaps.ends is not None
+    low, estimate, high = gaps.ends
+    axes.fill_between(np.arange(len(low)), low, high, alpha=0.3, linewidth=0, label="90% interval")
+    axes.plot(estimate, linewidth=1, label="estimate")
+    axes.plot(gaps.known.index, gaps.known.values, ".", markersize=2, color=COLORS["ink"], label="observed")
+    axes.set(title="Intervals", xlabel="sample", ylabel="value")
+    axes.legend()
+
+
+def _bars(axes: Axes, gaps: Gaps) -> None:
+    """Evenly chosen gaps in the order of their fills, or observed cells if there is no gap."""
+    assert gaps.ends is not None
+    ends, known, label = np.array(gaps.ends), ~np.isnan(gaps.known.dense()), "value"
+    if gaps.form.structure.spectral_set().hermitian:
+        roots = np.sqrt(np.where(ends[1].diagonal() > 0, ends[1].diagonal(), np.nan))
+        ends, label = np.where(np.tri(len(roots)), np.nan, ends / np.outer(roots, roots)), "correlation"
+    elif (statistics := ColumnStatistics.of(gaps.known)).uneven:
+        ends, label = (ends - statistics.mean) / statistics.scale, "deviations from the column's mean"
+    shown = ~np.isnan(ends[1])
+    filled = (shown & ~known).any()
+    low, middle, high = ends[:, shown & ~known if filled else shown]
+    chosen = np.argsort(middle)[np.linspace(0, len(middle) - 1, min(len(middle), _MOST_BARS)).astype(int)]
+    axes.vlines(np.arange(len(chosen)), low[chosen], high[chosen], alpha=0.6, linewidth=1, label="90% interval")
+    axes.plot(middle[chosen], ".", markersize=3, color=COLORS["ink"], label="estimate")
+    axes.set(
+        title="Intervals",
+        xlabel=f"{len(chosen)} of {len(middle)} {'gaps' if filled else 'cells'}, in order",
+        ylabel=label,
+    )
+    axes.legend()
+
+
+def _flagged(axes: Axes, outliers: Any) -> None:
+    cells = outliers.tocoo()
+    if cells.ndim == 1:
+        axes.vlines(cells.coords[0], 0, cells.data.real, color=COLORS["red"])
+        axes.set(xlabel="sample", ylabel="observation minus estimate", xlim=(-0.5, cells.shape[0] - 0.5))
+    else:
+        for sign, marker, color, label in ((1, "^", "red", "too high"), (-1, "v", "blue", "too low")):
+            rows, columns = (axis[sign * cells.data > 0] for axis in cells.coords)
+            axes.plot(columns, rows, marker, markersize=3, color=COLORS[color], label=label)
+        axes.set(xlabel="column", ylabel="row", xlim=(-0.5, cells.shape[1] - 0.5), ylim=(cells.shape[0] - 0.5, -0.5))
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    whole_ticks(axes.xaxis)
+    axes.set_title(f"Gross errors: {cells.nnz}")
+
+
+def _spectra(axes: Axes, spectra: dict[str, Array]) -> None:
+    for (label, values), marker in zip(spectra.items(), "os^vD" * len(spectra), strict=False):
+        axes.plot(np.arange(1, len(values) + 1), values, marker=marker, markersize=4, label=label)
+    if any(len(values) for values in spectra.values()):
+        axes.set_yscale("log")
+    axes.set(title="Spectrum by stage", xlabel="index", ylabel="singular value")
+    axes.legend(ncols=1 + len(spectra) // 8)
+    whole_ticks(axes.xaxis)
 
 
 def _tuning_curve(axes: Axes, tuning: Tuning) -> None:

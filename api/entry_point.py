@@ -21,6 +21,7 @@ from rankstage.inputs import (
     as_structure,
     has_own_labels,
     is_pandas,
+    with_limits_by_name,
 )
 from rankstage.options import delta_from_errors, delta_from_sigma, growth_factors, number, whole
 from rankstage.presenting import presented
@@ -33,7 +34,7 @@ from rankstage.solver.model.errors import InputError, RecoveryWarning
 from rankstage.solver.model.problem import Problem
 from rankstage.solver.model.solution import Limits
 from rankstage.solver.model.standard import can_standardize
-from rankstage.solver.model.structures import General, Structure
+from rankstage.solver.model.structures import Density, General, Structure, outside
 from rankstage.solver.recovery import recovered
 from rankstage.solver.stages.multistage import Schedule
 from rankstage.solver.stages.settings import Settings
@@ -74,6 +75,7 @@ def recover(
     tol: float = 1e-6,
     max_iter: int = 20_000,
     seed: int = 0,
+    outliers: bool = False,
 ) -> Result:
     """Recover a low-rank matrix in the set `structure` from noisy, incomplete `data`.
 
@@ -99,11 +101,12 @@ def recover(
         tol: The relative primal and dual infeasibility at which a stage stops; the gap may be 10 times it.
         max_iter: The most iterations of one stage.
         seed: Seeds the held-out split and the factored engine.
+        outliers: Allow gross errors in some observations, and list them in `Result.outliers`.
 
     Raises:
         ValueError: `InputError` for unusable data or options, `InfeasibleError` if no matrix fits.
     """
-    structure = as_structure(structure)
+    structure = with_limits_by_name(as_structure(structure), data)
     hermitian = structure.spectral_set().hermitian
     data, fixed, form, notes = _arranged(data, fixed, structure)
     given = as_measurements(data, structure) if isinstance(data, Sensing) else as_cells(data, structure)
@@ -116,6 +119,7 @@ def recover(
         raise InputError("keep_observed needs observed cells, and Sensing data have none")
     problem = Problem.build(given, structure, known)
 
+    _refuse_conflicts(problem, keep_observed, outliers)
     if keep_observed and hermitian:
         if delta or sigma:
             raise InputError(f"keep_observed leaves a {structure.name} matrix no misfit, so omit delta and sigma")
@@ -130,6 +134,7 @@ def recover(
         None if rho1 is None else number("rho1", rho1, 0, strict=True),
         growth_factors((_TUNING_MU if delta is None else _PAPER_MU) if mu is None else mu),
         None if stages is None else whole("stages", stages),
+        bool(outliers),
     )
     if engine not in ENGINES:
         raise InputError(f"engine must be one of {', '.join(ENGINES)}, not {engine!r}")
@@ -164,6 +169,24 @@ def _arranged(data: Any, fixed: Any, structure: Structure) -> tuple[Any, Any, Fo
             fixed = arrangement.frame(as_cells(fixed, structure, "the fixed entries").dense())
         data = arrangement.frame(as_numbers(data, "the data"))
     return data, fixed, form, arrangement.notes
+
+
+def _refuse_conflicts(problem: Problem, keep_observed: bool, outliers: Any) -> None:
+    if not isinstance(outliers, bool | np.bool_):
+        raise InputError(f"outliers must be True or False, not {outliers!r}")
+    if outliers and (problem.observed is None or isinstance(problem.structure, Density)):
+        raise InputError(
+            "outliers are found among the cells of a table, a series, or a correlation or covariance matrix"
+        )
+    if outliers and keep_observed and problem.spectral_set.hermitian:
+        raise InputError(f"a {problem.structure.name} matrix cannot keep its gross errors, so omit keep_observed")
+    if keep_observed and problem.observed is not None and not outliers:
+        cells = problem.in_user_units(problem.observed)
+        wrong = cells.take(outside(cells, problem.structure.box(cells.shape[-1])))
+        if len(wrong):
+            raise InputError(
+                f"keep_observed cannot keep {wrong.name(0)} = {wrong.values[0]:g}, which is outside lower and upper"
+            )
 
 
 def _delta(problem: Problem, data: Any, delta: float | None, sigma: float | None) -> float | None:

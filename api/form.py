@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.sparse import coo_array
 
 from rankstage.coverage import Coverage
 from rankstage.solver.model.cells import Cells
@@ -30,10 +31,14 @@ class Form:
     """Where the user's columns, or the samples of their series, stand in the solver's order."""
 
     def __call__(self, factors: Factors) -> Any:
-        if len(factors[0]) * len(factors[1]) > LARGEST_ESTIMATE:
+        return self.labelled(self.values(factors))
+
+    def values(self, factors: Factors) -> Array:
+        """The estimate as an array, in the solver's order."""
+        left, right = factors
+        if len(left) * len(right) > LARGEST_ESTIMATE:
             raise InputError(f"a dense estimate is limited to {LARGEST_ESTIMATE:,} entries; use the factors")
         hermitian = self.structure.spectral_set().hermitian
-        left, right = factors
         estimate = np.array(
             self.structure.as_data(left, left if hermitian and self.order is not None else right), order="C"
         )
@@ -43,12 +48,26 @@ class Form:
         if hermitian:
             estimate[self.exact.coordinates[::-1]] = self.exact.values.conj()
         estimate[self.exact.coordinates] = self.exact.values
-        if self.order is not None:
-            estimate = estimate[..., self.order]
+        return estimate
+
+    def labelled(self, values: Array) -> Any:
+        values = values if self.order is None else values[..., self.order]
         if self.axes is None:
-            return estimate
+            return values
         import pandas
 
-        if estimate.ndim == 1:
-            return pandas.Series(estimate, self.axes[0], name=self.name)
-        return pandas.DataFrame(estimate, *self.axes)
+        if values.ndim == 1:
+            return pandas.Series(values, self.axes[0], name=self.name)
+        return pandas.DataFrame(values, *self.axes)
+
+    def sparse(self, cells: Cells) -> Any:
+        """`cells` as a sparse array that is laid out like the estimate."""
+        places, values = list(cells.coordinates), cells.values
+        if self.structure.spectral_set().hermitian:
+            mirrored = places[0] != places[1]
+            places = [np.concatenate([here, there[mirrored]]) for here, there in (places, places[::-1])]
+            values = np.concatenate([values, values[mirrored].conj()])
+        if self.order is not None:
+            places[-1] = np.argsort(self.order)[places[-1]]
+        array = coo_array((values, tuple(places)), shape=cells.shape)
+        return array.tocsr() if array.ndim == 2 else array

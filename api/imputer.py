@@ -19,10 +19,12 @@ except ImportError as error:
 from rankstage import stored
 from rankstage.coverage import Coverage
 from rankstage.entry_point import recover_quietly
+from rankstage.inputs import with_limits_by_name
 from rankstage.solver.model.cells import Cells, listed
 from rankstage.solver.model.columns import ColumnStatistics
 from rankstage.solver.model.errors import InputError, RecoveryWarning
 from rankstage.solver.model.lowrank import Array, LowRank
+from rankstage.solver.model.structures import General
 from rankstage.solver.refits.posterior import RowModel, Rows
 
 
@@ -38,6 +40,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         keep_empty_features: For a column with no observation in `fit`: True fills it with 0, and False drops it, as
             scikit-learn's imputers do. None fills it with 0 if `fit` is given a target, since a model cannot take NaN
             and ignores a constant, and otherwise leaves its NaN.
+        lower, upper: Limits on the fills, as for `General`.
+        outliers: Allow gross errors, in `fit` and in `transform`. They stay in the output, but have no say in a fill.
 
     Attributes:
         result_: The `Result` of `recover` on the training table.
@@ -55,6 +59,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         random_state: Any = 0,
         add_indicator: bool = False,
         keep_empty_features: bool | None = None,
+        lower: Any = None,
+        upper: Any = None,
+        outliers: bool = False,
     ) -> None:
         self.delta = delta
         self.rank = rank
@@ -63,11 +70,18 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         self.random_state = random_state
         self.add_indicator = add_indicator
         self.keep_empty_features = keep_empty_features
+        self.lower = lower
+        self.upper = upper
+        self.outliers = outliers
 
     def fit(self, X: Any, y: Any = None) -> LowRankImputer:
         table = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan")
+        structure = with_limits_by_name(General(lower=self.lower, upper=self.upper), X)
+        self._box = structure.box(table.shape[1])
         self.result_ = recover_quietly(
             table,
+            structure,
+            outliers=self.outliers,
             delta=self.delta,
             rank=self.rank,
             tol=self.tol,
@@ -83,6 +97,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         self._dropped = self._empty & (self.keep_empty_features is not None and not self.keep_empty_features)
         self._empty_value = 0.0 if self.keep_empty_features or y is not None else np.nan
 
+        if self.result_.outliers is not None:
+            table = np.where(self.result_.outliers.toarray() != 0, np.nan, table)
         coverage = Coverage.of(Cells.of(table), hermitian=False)
         self._blocks = None if coverage.blocks is None else coverage.blocks[1]
         self._learn(table, coverage)
@@ -115,11 +131,13 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         check_is_fitted(self)
         table = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False)
         gaps = np.isnan(table)
-        scores, _ = self._model.scores(Rows(Cells.of(np.where(self._empty, np.nan, table / self._scale))))
+        cells = Cells.of(np.where(self._empty, np.nan, table / self._scale))
+        scores, _ = self._model.scores(Rows(self._model.tame(cells) if self.outliers else cells))
         shifts = scores @ self._model.loadings.T
         for block in () if self._blocks is None else np.unique(self._blocks):
             shifts[np.ix_(gaps[:, self._blocks == block].all(axis=1), self._blocks == block)] = 0
         filled = np.where(self._empty, self._empty_value, (self._model.mean + shifts) * self._scale)
+        filled = filled if self._box is None else np.clip(filled, *self._box)
         if self._dropped.any() or (gaps[:, self._empty].any() and not self.keep_empty_features):
             warnings.warn(self._of_empty_columns(), RecoveryWarning, stacklevel=2)
         filled = np.where(gaps, filled, table)[:, ~self._dropped]
@@ -149,9 +167,15 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         if stored.format_of(state, "LowRankImputer") > 1 and "_model" in state:
             state = state | {"_model": RowModel(**state["_model"])}
         # What earlier formats lack.
-        state = {"add_indicator": False, "keep_empty_features": None} | state
+        state = {
+            "add_indicator": False,
+            "keep_empty_features": None,
+            "lower": None,
+            "upper": None,
+            "outliers": False,
+        } | state
         if "_model" in state:
-            later = {"indicator_": None, "_blocks": None, "_empty_value": np.nan}
+            later = {"indicator_": None, "_blocks": None, "_box": None, "_empty_value": np.nan}
             state = later | {"_dropped": np.zeros_like(state["_empty"])} | state
         super().__setstate__({key: value for key, value in state.items() if key != "format_version"})
 

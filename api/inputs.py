@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -55,6 +56,26 @@ def as_structure(structure: Structure | str) -> Structure:
     if isinstance(structure, str) and structure.lower() in STRUCTURES:
         return STRUCTURES[structure.lower()]()
     raise InputError(f"structure must be one of {', '.join(STRUCTURES)}, not {structure!r}")
+
+
+def with_limits_by_name(structure: Structure, data: Any) -> Structure:
+    """Limits that are given by column name, in the order of the data's columns."""
+    if not isinstance(structure, General):
+        return structure
+    columns = list(data.columns) if is_pandas(data) and data.ndim == 2 else None
+    for side in ("lower", "upper"):
+        limits = getattr(structure, side)
+        if isinstance(limits, Mapping) or (is_pandas(limits) and columns is not None):
+            ordered: dict[str, Any] = {side: _by_name(side, dict(limits), columns or [])}
+            structure = replace(structure, **ordered)
+    return structure
+
+
+def _by_name(side: str, limits: Mapping[Any, Any], columns: list[Any]) -> list[Any]:
+    for name in limits:
+        if name not in columns:
+            raise InputError(f"{side} names {name!r}, which is not a column of the data")
+    return [limits.get(name) for name in columns]
 
 
 def is_pandas(data: Any) -> bool:

@@ -21,6 +21,7 @@ from rankstage.solver.refits.holding import leeway
 from rankstage.solver.stages.settings import Settings
 from rankstage.solver.tuning.recipe import GUESSING
 from rankstage.solver.tuning.running import Outcome
+from rankstage.stored import Evidence
 
 _ROUNDING = 1e-11
 _WORSE_THAN_GUESSING = 1.1
@@ -36,12 +37,21 @@ def presented(
     notes: list[str],
 ) -> Result:
     """The checked result. `form` comes with the user's labels, and `notes` with what was said of them."""
-    hermitian, kept = problem.spectral_set.hermitian, problem.in_user_units(problem.fixed)
-    observed = problem.in_user_units(Cells(kept.shape) if problem.observed is None else problem.observed)
-    known, kept = kept.joined(observed), kept.joined(observed) if keep_observed else kept
-    coverage = None
-    if isinstance(given, Cells) and len(given.shape) == 2:
-        coverage = Coverage.of(known, hermitian, linked_otherwise=problem.structure.project is not None)
+    hermitian, fixed = problem.spectral_set.hermitian, problem.in_user_units(problem.fixed)
+    observed = problem.in_user_units(Cells(fixed.shape) if problem.observed is None else problem.observed)
+    kept = fixed.joined(observed) if keep_observed else fixed
+    if outcome.outliers is not None:  # from here on they count as gaps
+        problem, observed = (
+            problem.take(~np.isin(observed.index, outcome.outliers.index)),
+            observed.without(outcome.outliers),
+        )
+    known, coverage, evidence = fixed.joined(observed), None, None
+    if isinstance(given, Cells):
+        recipe = None if outcome.tuning is None or settings.rank else outcome.tuning.chosen.recipe
+        again = replace(settings, schedule=replace(settings.schedule, outliers=False)).repeating(recipe)
+        evidence = Evidence(observed, fixed, again, keep_observed)
+        if len(given.shape) == 2:
+            coverage = Coverage.of(known, hermitian, linked_otherwise=problem.structure.project is not None)
     exact = _exact_cells(problem, outcome.factors, kept, known, settings.limits) if hermitian else kept
     form = replace(form, exact=exact, coverage=coverage)
     status, failed = _status(problem, outcome, settings), doubts(Answer(given, problem, settings, outcome, form, kept))
@@ -50,7 +60,7 @@ def presented(
         messages.append(status.advice)
     elif failed:
         status = Status.SUSPECT
-    return _result(outcome, form, status, messages)
+    return _result(outcome, form, status, messages, evidence)
 
 
 def _exact_cells(problem: Problem, factors: Factors, kept: Cells, cells: Cells, limits: Limits) -> Cells:
@@ -63,10 +73,10 @@ def _exact_cells(problem: Problem, factors: Factors, kept: Cells, cells: Cells, 
     return cells.take(errors <= allowed)
 
 
-def _result(outcome: Outcome, form: Form, status: Status, messages: list[str]) -> Result:
+def _result(outcome: Outcome, form: Form, status: Status, messages: list[str], evidence: Evidence | None) -> Result:
     stages = tuple(
         Stage(
-            outcome.stage_unit * stage.weight.objective(stage.matrix),
+            outcome.stage_unit * stage.weight.objective(stage.matrix, stage.solution.sparse),
             stage.rank,
             stage.solution.iterations,
             stage.solution.residuals.primal,
@@ -75,14 +85,29 @@ def _result(outcome: Outcome, form: Form, status: Status, messages: list[str]) -
             stage.solution.converged,
             stage.seconds,
             outcome.stage_unit * stage.matrix.values,
+            None if stage.solution.sparse is None else outcome.stage_unit * stage.solution.sparse,
         )
         for stage in outcome.stages
     )
     tuning = outcome.tuning and outcome.tuning.map(lambda trial: replace(trial, misses=np.zeros(0)))
     left, right = outcome.factors
     factors = left, right if form.order is None or form.structure.data_dimensions == 1 else right[form.order]
+    outliers = None if outcome.outliers is None else form.sparse(outcome.outliers)
     engine, refit = outcome.engine, outcome.refit
-    return Result(factors, outcome.rank, outcome.delta, status, stages, engine, refit, tuning, form, tuple(messages))
+    return Result(
+        factors,
+        outcome.rank,
+        outcome.delta,
+        status,
+        stages,
+        engine,
+        refit,
+        tuning,
+        form,
+        tuple(messages),
+        outliers,
+        evidence,
+    )
 
 
 def _status(problem: Problem, outcome: Outcome, settings: Settings) -> Status:

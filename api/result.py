@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
@@ -9,11 +11,16 @@ from typing import TYPE_CHECKING, Any
 
 from rankstage import stored
 from rankstage.form import Form
+from rankstage.solver.model.errors import InputError
 from rankstage.solver.model.lowrank import Array, Factors, LowRank
 from rankstage.solver.tuning.recipe import Tuning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from rankstage.intervals import Intervals
+
+_PLOTTED_AT_ONCE = 250_000  # cells; a larger result's plot has intervals only once they have been asked for
 
 
 class Status(Enum):
@@ -36,7 +43,7 @@ class Status(Enum):
 
 @dataclass(frozen=True)
 class Stage:
-    """One convex stage. `objective` is ‖X‖_* − ⟨W, X⟩; the infeasibilities and the gap are relative."""
+    """One convex stage. `objective` is ‖X‖_* − ⟨W, X⟩ plus any cost of S; the residuals are relative."""
 
     objective: float
     rank: int
@@ -47,6 +54,8 @@ class Stage:
     converged: bool
     seconds: float
     singular_values: Array = field(repr=False)
+    gross_errors: Array | None = field(default=None, repr=False)
+    """S under `outliers=True` and a given δ: one value for each observation, row by row."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -65,15 +74,19 @@ class Result:
     _present: Form
     warnings: tuple[str, ...] = ()
     """The messages that `recover` warned with."""
+    outliers: Any = None
+    """Under `outliers=True`, the gross errors found (observation minus estimate), as a sparse array."""
+    _evidence: stored.Evidence | None = None
 
     def __getstate__(self) -> stored.State:
         """With the estimate if it has been built, since the user may have edited it."""
-        state = {key: value for key, value in vars(self).items() if key != "_present"}
+        state = {key: value for key, value in vars(self).items() if key not in ("_present", "_intervals")}
         return state | {
             "format_version": stored.PICKLE_FORMAT,
             "status": self.status.value,
             "stages": [stored.shallow(stage) for stage in self.stages],
             "tuning": stored.tuning_state(self.tuning),
+            "_evidence": stored.evidence_state(self._evidence),
             "form": stored.form_state(self._present),
         }
 
@@ -83,6 +96,7 @@ class Result:
                 "status": Status(state["status"]),
                 "stages": tuple(Stage(**stage) for stage in state["stages"]),
                 "tuning": stored.tuning_from(state["tuning"]),
+                "_evidence": stored.evidence_from(state.get("_evidence")),
                 "_present": stored.form_from(state["form"]),
             }
         vars(self).update(state)
@@ -101,12 +115,38 @@ class Result:
         """The root mean square error on the observations that self-tuning held out."""
         return None if self.tuning is None else self.tuning.chosen.error
 
+    def interval(self, level: float = 0.9) -> tuple[Any, Any]:
+        """(low, high) for each cell's value, in the form of the estimate. The first call fits again up to ten times.
+
+        A gap's value lies inside with probability about `level`, if the gaps are like the cells that can be held out.
+
+        Raises:
+            InputError: If too few observations can be held out, or the data are not real cells.
+        """
+        low, _, high = self._intervals.at(level)
+        return self._present.labelled(low), self._present.labelled(high)
+
+    @cached_property
+    def _intervals(self) -> Intervals:
+        from rankstage.intervals import Intervals
+
+        if self._evidence is None:
+            raise InputError("intervals need observed cells, which Sensing data and results of release 0.1 do not keep")
+        return Intervals(self._evidence, self._present, self.factors)
+
     def plot(self) -> Figure:
-        """The spectrum by stage, and the tuning curve if there is one."""
-        from rankstage.diagnostics import diagnostic_figure
+        """The spectrum by stage, the tuning curve, the 90% intervals and the gross errors, as far as there are any."""
+        from rankstage.diagnostics import Gaps, diagnostic_figure
 
         spectra = {f"stage {k}": stage.singular_values for k, stage in enumerate(self.stages, 1)}
-        return diagnostic_figure(spectra or {"fit": LowRank.from_factors(*self.factors).values}, self.tuning)
+        gaps = None
+        if self._evidence is not None:
+            ends, known = None, self._evidence.observed.joined(self._evidence.fixed)
+            if "_intervals" in vars(self) or math.prod(known.shape) <= _PLOTTED_AT_ONCE:
+                with contextlib.suppress(InputError):
+                    ends = self._intervals.at(0.9)
+            gaps = Gaps(known, ends, self.outliers, self._present)
+        return diagnostic_figure(spectra or {"fit": LowRank.from_factors(*self.factors).values}, self.tuning, gaps)
 
     def __repr__(self) -> str:
         lines = [f"rank {self.rank}, delta {self.delta:.6g}, refit: {self.refit}, status: {self.status.value}"]
@@ -123,6 +163,8 @@ class Result:
                 f"self-tuned, {self.tuning.chosen.recipe.treatment}: root mean square error "
                 f"{self.held_out_error:.4g} on {self.tuning.held_out} held-out observations"
             )
+        if self.outliers is not None:
+            lines.append(f"gross errors: {self.outliers.nnz} cells")
         if self.status is not Status.CONVERGED:
             lines.append(self.status.advice)
         return "\n".join(lines)

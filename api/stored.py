@@ -5,18 +5,33 @@ Format 1 had no version, and pickled our objects as they were. `old_paths.py` ke
 
 from __future__ import annotations
 
-from dataclasses import asdict, fields
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from rankstage.coverage import Coverage
 from rankstage.form import Form
 from rankstage.inputs import STRUCTURES
 from rankstage.solver.model.cells import Cells
+from rankstage.solver.model.solution import Limits
 from rankstage.solver.model.treatment import Treatment
+from rankstage.solver.stages.multistage import Schedule
+from rankstage.solver.stages.settings import Settings
 from rankstage.solver.tuning.recipe import Recipe, Trial, Tuning
+from rankstage.theory.phi import Phi1, Phi2
 
 PICKLE_FORMAT = 3
 State = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What it takes to fit again: the cells in the user's units, without any gross errors, and the options."""
+
+    observed: Cells
+    fixed: Cells
+    settings: Settings
+    kept: bool
+    """Whether the estimate repeats the observed cells."""
 
 
 def format_of(state: State, owner: str) -> int:
@@ -42,12 +57,48 @@ def tuning_state(tuning: Tuning | None) -> State | None:
 
 def tuning_from(state: State | None) -> Tuning | None:
     def trial(own: State) -> Trial:
-        recipe = own["recipe"] | {"treatment": Treatment(**own["recipe"]["treatment"])}
-        return Trial(Recipe(**recipe), own["error"], own["score"])
+        return Trial(_recipe_from(own["recipe"]), own["error"], own["score"])
 
     return (
         None if state is None else Tuning(trial(state["chosen"]), tuple(map(trial, state["trials"])), state["held_out"])
     )
+
+
+def _recipe_from(state: State) -> Recipe:
+    fields: State = state | {"treatment": Treatment(**state["treatment"])}
+    return Recipe(**fields)
+
+
+def evidence_state(evidence: Evidence | None) -> State | None:
+    """A φ of the user's own is not stored, so the fits behind a later interval then use the default one."""
+    if evidence is None:
+        return None
+    settings, phi = evidence.settings, evidence.settings.schedule.phi
+    own = {
+        "schedule": shallow(settings.schedule)
+        | {"phi": None if type(phi) is Phi1 else shallow(phi) if type(phi) is Phi2 else {}},
+        "limits": shallow(settings.limits),
+        "recipe": settings.recipe and asdict(settings.recipe),
+    }
+    options = {key: value for key, value in shallow(settings).items() if key != "progress"} | own
+    return {
+        "observed": shallow(evidence.observed),
+        "fixed": shallow(evidence.fixed),
+        "settings": options,
+        "kept": evidence.kept,
+    }
+
+
+def evidence_from(state: State | None) -> Evidence | None:
+    if state is None:
+        return None
+    options, phi = state["settings"], state["settings"]["schedule"]["phi"]
+    own = {
+        "schedule": Schedule(**options["schedule"] | {"phi": Phi1() if phi is None else Phi2(**phi)}),
+        "limits": Limits(**options["limits"]),
+        "recipe": options["recipe"] and _recipe_from(options["recipe"]),
+    }
+    return Evidence(Cells(**state["observed"]), Cells(**state["fixed"]), Settings(**options | own), state["kept"])
 
 
 def form_state(form: Form) -> State:

@@ -52,7 +52,8 @@ class Answer:
         gaps = Cells(shape, index, np.zeros(len(index)), self.observed.labels).without(self.observed).without(self.kept)
         if self.form.coverage is not None:
             gaps = gaps.take(self.form.coverage.determined(*gaps.coordinates))
-        return gaps.with_values(self.at(gaps))
+        values, box = self.at(gaps), self.problem.structure.box(shape[-1])
+        return gaps.with_values(values if box is None else np.clip(values, *(end[gaps.coordinates[1]] for end in box)))
 
     def at(self, cells: Cells) -> Array:
         sampler = self.problem.structure.sampler(self.problem.shape, cells.index)

@@ -23,7 +23,13 @@ def kept_cells(answer: Answer) -> str | None:
             "scale; lower tol, or bring the variables to similar units"
         )
     settings, cells = answer.settings, answer.observed
-    if settings.delta is None or answer.outcome.refit != "none" or settings.keep_observed or not len(cells):
+    if (
+        settings.delta is None
+        or answer.outcome.refit != "none"
+        or settings.keep_observed
+        or not len(cells)
+        or settings.schedule.outliers
+    ):
         return None
     errors = (np.abs(answer.residuals) - answer.outcome.delta) / answer.own_scale(cells)
     if errors.max() <= max(_VISIBLE, 100 * settings.limits.tolerance):

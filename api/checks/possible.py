@@ -12,7 +12,7 @@ from rankstage.solver.model.linear_map import LinearMap
 from rankstage.solver.model.lowrank import Array
 from rankstage.solver.model.problem import Measurements
 from rankstage.solver.model.scales import balanced
-from rankstage.solver.model.structures import Correlation, Covariance, Density
+from rankstage.solver.model.structures import Correlation, Covariance, Density, outside
 
 _ROOM = 0.25  # past its limit, for a noisy value or one estimated from pairs
 _DEVIATIONS = 5.0
@@ -27,7 +27,12 @@ def possible_input(answer: Answer) -> str | None:
         return _correlations(answer, given)
     if isinstance(structure, Covariance):
         return _covariances(answer)
-    return _density_cells(answer) if isinstance(structure, Density) else None
+    if isinstance(structure, Density):
+        return _density_cells(answer)
+    wrong = answer.observed.take(outside(answer.observed, structure.box(given.shape[-1])))
+    if not len(wrong) or answer.settings.delta:
+        return None
+    return f"observed outside lower and upper: {worst(wrong, np.abs(wrong.values))}; check the limits, and {_CODE}"
 
 
 def _noise(answer: Answer) -> float:

@@ -8,6 +8,7 @@ from rankstage.checks.answer import Answer, worst
 from rankstage.solver.model.cells import Cells
 from rankstage.solver.model.columns import ColumnStatistics
 from rankstage.solver.model.lowrank import Array
+from rankstage.solver.model.robust_statistics import Groups
 
 _FEWEST = 8  # values in a column, for its range to mean something
 _APART = 10.0  # ranges of the other values
@@ -23,7 +24,7 @@ _PAST_THE_END = 0.1  # of the scale
 def no_wild_cells(answer: Answer) -> str | None:
     """No observation is far from the rest of its column, or from the fit."""
     cells = answer.observed
-    if not _applies(answer):
+    if not _applies(answer) or answer.outcome.outliers is not None:
         return None
     columns = _Columns(cells)
     wild = (_isolated(cells, columns) | _off_the_fit(answer, columns)) & ~_in_a_long_tail(cells, columns)
@@ -33,7 +34,8 @@ def no_wild_cells(answer: Answer) -> str | None:
     value = cells.values[wild][np.argmax(distance)]
     return (
         f"far off the other data, and may have spoilt the answer: {worst(cells.take(wild), distance)}; "
-        f"if that is a code for a missing value, make it NaN (--na={value:g})"
+        f"if that is a code for a missing value, make it NaN (--na={value:g}), "
+        "and otherwise pass outliers=True (--outliers)"
     )
 
 
@@ -73,9 +75,11 @@ def fills_in_range(answer: Answer) -> str | None:
 
 
 def _advice(answer: Answer) -> str:
-    if answer.settings.rank is not None or answer.settings.delta is not None:
-        return "try self-tuning, with no rank and no delta"
-    return "treat them with care"
+    steps = ["set limits with lower and upper"] * (len(answer.observed.shape) == 2)
+    steps += ["try self-tuning, with no rank and no delta"] * bool(
+        answer.settings.rank or answer.settings.delta is not None
+    )
+    return ", or ".join(steps) or "do not rely on them"
 
 
 def _is_exact(answer: Answer) -> bool:
@@ -90,23 +94,15 @@ def _applies(answer: Answer) -> bool:
     return len(cells) > 0 and not answer.problem.spectral_set.hermitian and not np.iscomplexobj(cells.values)
 
 
-class _Columns:
-    """The values of each column in order. A series, or a `pooled` table, is one column."""
+class _Columns(Groups):
+    """A series, or a `pooled` table, is one column."""
 
     def __init__(self, cells: Cells, pooled: bool = False) -> None:
         self._pooled = pooled or len(cells.shape) == 1
-        self.of = self.place(cells)
-        self.count = np.bincount(self.of, minlength=1 if self._pooled else cells.shape[1])
-        self.order = np.lexsort((cells.values, self.of))
-        self.values, self.start = cells.values, np.cumsum(self.count) - self.count
-        self.sorted = cells.values[self.order]
+        super().__init__(cells.values, self.place(cells), 1 if self._pooled else cells.shape[1])
 
     def place(self, cells: Cells) -> Array:
         return np.zeros(len(cells), dtype=int) if self._pooled else cells.coordinates[1]
-
-    def quantile(self, share: float) -> Array:
-        """Arbitrary for an empty column."""
-        return np.asarray(self.sorted.take(self.start + np.round(share * (self.count - 1)).astype(int), mode="clip"))
 
 
 def _isolated(cells: Cells, columns: _Columns) -> Array:

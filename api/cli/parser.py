@@ -14,7 +14,7 @@ from rankstage.solver.engines.choice import ENGINES
 
 EXPERIMENTS = (
     *("table1", "table2", "table3", "figure1", "figure2", "bounds", "inexact", "phase", "structures"),
-    *("reach", "prediction", "schedule", "readings"),
+    *("reach", "prediction", "schedule", "readings", "outliers"),
 )
 
 
@@ -185,10 +185,15 @@ def _recover(parser: argparse.ArgumentParser) -> None:
     )
     add("--factors", type=Path, metavar="FILE.npz", help="write the factors left and right")
     add("--plot", type=Path, metavar="FILE", help="write the diagnostic plot as .png, .pdf or .svg")
+    add("--interval", type=Path, metavar="FILE", help="write each cell's estimate with its low and high end")
+    add("--level", type=float, help="of the intervals (default 0.9)")
     add("--keep-observed", action="store_true", help="fill only the gaps")
     add("--overwrite-input", action="store_true", help="allow an output to replace an input file")
     add = parser.add_argument_group("method").add_argument
     add("--norm-max", type=float, help="general: the largest spectral norm")
+    for side in ("lower", "upper"):
+        add(f"--{side}", nargs="+", metavar="X", help="general: a limit on all entries, one for each column, or NAME=X")
+    add("--outliers", nargs="?", const=True, type=Path, metavar="FILE", help="allow gross errors, and list them")
     add("--diag-max", type=float, help="covariance: the largest variance")
     add("--min-eigenvalue", type=float, help="correlation, covariance: a floor under the eigenvalues")
     add("--rows", type=int, help="hankel: the rows of the matrix")
