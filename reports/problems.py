@@ -101,6 +101,17 @@ def completion(shape: Shape, rank: int, samples: int, seed: int, noise: float = 
     return Instance.of(Problem.build(Cells(shape, seen, values), General()), noise * norm(values), left, right)
 
 
+def corrupted(shape: Shape, rank: int, samples: int, share: float, seed: int) -> Instance:
+    """Noiseless completion, but for gross errors within five times the entries' size in a `share` of the samples."""
+    random = np.random.default_rng(seed)
+    left, right = (random.standard_normal((side, rank)) for side in shape)
+    seen = np.sort(random.choice(shape[0] * shape[1], samples, replace=False))
+    values = Sampling(shape, seen).apply_factors(left, right)
+    wild = random.choice(samples, round(share * samples), replace=False)
+    values[wild] += random.uniform(-5, 5, len(wild)) * norm(values) / samples**0.5
+    return Instance.of(Problem.build(Cells(shape, seen, values), General()), 0.0, left, right)
+
+
 def _weight_for(ratio: float, factor_at: Callable[[float], Array]) -> float:
     """The paper's `weight` with λ₁/λ_r = ratio, or the nearest where this draw's ratio is always larger."""
 

@@ -10,9 +10,18 @@ from rankstage.solver.model.solution import Limits
 from rankstage.solver.stages.multistage import Schedule, StageRun, algorithm1
 
 
-def run_stages(instance: Instance, stages: int | None, limits: Limits = Limits()) -> list[StageRun]:  # noqa: B008
+def run_stages(
+    instance: Instance,
+    stages: int | None,
+    limits: Limits = Limits(),  # noqa: B008
+    outliers: bool = False,
+) -> list[StageRun]:
     """With Section 5's φ₂, ρ₁ and μ."""
-    return list(algorithm1(choose_engine("auto", instance.problem, limits), instance.delta, Schedule(stages=stages)))
+    return list(
+        algorithm1(
+            choose_engine("auto", instance.problem, limits), instance.delta, Schedule(stages=stages, outliers=outliers)
+        )
+    )
 
 
 def stage_record(instance: Instance, stages: list[StageRun]) -> dict[str, Any]:

@@ -94,7 +94,7 @@ def test_the_first_row_at_full_size_matches_the_paper(name):
     assert run["refit_relerr"] <= 1.1 * run["oracle_relerr"]
 
 
-@pytest.mark.parametrize("name", ["figure1", "figure2", "table3", "phase", "structures"])
+@pytest.mark.parametrize("name", ["figure1", "figure2", "table3", "phase", "structures", "outliers"])
 def test_a_reduced_section_is_written_and_labelled(name, tmp_path):
     section = SECTIONS[name](QUICK)
     write_section(section, QUICK, tmp_path)
