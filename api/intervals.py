@@ -13,6 +13,7 @@ from rankstage.form import Form
 from rankstage.solver.engines.threads import threads_for
 from rankstage.solver.engines.valid_range import within_reach
 from rankstage.solver.model.cells import Cells
+from rankstage.solver.model.columns import ColumnStatistics
 from rankstage.solver.model.errors import InputError
 from rankstage.solver.model.lowrank import Array, Factors
 from rankstage.solver.model.problem import Problem
@@ -30,7 +31,7 @@ from rankstage.stored import Evidence
 
 _PER_COLUMN = 150  # held-out cells: the coverage of a column is then good to 2.5 points
 _ENOUGH = 1500
-_MOST_OBSERVATIONS = 400_000  # over all the fits
+_MOST_OBSERVATIONS = 1_000_000  # over all the fits
 _CHUNK = 50_000
 _LARGEST_SYMMETRIC = 7000
 
@@ -68,7 +69,10 @@ class Intervals:
         floor, ceiling = self._limits(level)
         reachable = np.ones(len(values), dtype=bool)
         if self._is_table:
-            own, ranged = self._box(), np.isfinite(self._ranges(level)[0])[clues.group]
+            own, ranged = (
+                self._box(),
+                (np.bincount(self._known.coordinates[1], minlength=groups) >= 10 / (1 - level))[clues.group],
+            )
             reachable = ~(edges & ranged) & (values >= own[0][clues.group]) & (values <= own[1][clues.group])
         widths = calibrated(clues, values - fits, reachable, model.prior, groups, level)
         ends = np.stack([estimate.ravel()] * 2)
@@ -98,13 +102,14 @@ class Intervals:
         """The clues, values and fits of the held-out cells, and which are outside the range of their column."""
         evidence, settings = self._evidence, self._evidence.settings
         problem = Problem.build(evidence.observed, self._structure, evidence.fixed)
-        wanted = max(_ENOUGH, _PER_COLUMN * problem.shape[1] * self._is_table)
-        most = int(np.clip(_MOST_OBSERVATIONS // max(problem.operator.size, 1), 1, 10))
+        wanted = (
+            math.inf if len(self._known.shape) == 1 else max(_ENOUGH, _PER_COLUMN * problem.shape[1] * self._is_table)
+        )
+        # Fits on fewer data err more than ours, so each gives up as little as the time allows.
+        most = int(np.clip(_MOST_OBSERVATIONS // max(problem.operator.size, 1), 1, 20 if self._is_table else 10))
         parts = []
         # Another seed than self-tuning's, so that the cells that chose the fit do not also judge it.
-        for split in folds(
-            problem, settings.seed + 1, wanted if len(problem.shape) == len(self._known.shape) else math.inf, most
-        ):
+        for split in folds(problem, settings.seed + 1, wanted, most, share=min(1 / most, 0.1)):
             assert split.training.observed is not None and split.held_out.observed is not None
             share = math.sqrt(split.training.operator.size / problem.operator.size)
             with threads_for(problem):
@@ -134,10 +139,15 @@ class Intervals:
         return self._structure.box(width) or (np.full(width, -np.inf), np.full(width, np.inf))
 
     def _ranges(self, level: float) -> tuple[Array, Array]:
-        """Each column's observed range, if it has so many values that a new one seldom falls outside."""
+        """Each column's observed range, or the table's, if from so many values that a new one seldom falls outside."""
         columns = Groups(self._known.values, self._known.coordinates[1], self._known.shape[1])
         many = columns.count >= 10 / (1 - level)
-        return np.where(many, columns.quantile(0), -np.inf), np.where(many, columns.quantile(1), np.inf)
+        values, pooled = (
+            self._known.values,
+            len(self._known) >= 10 / (1 - level) and not ColumnStatistics.of(self._known).uneven,
+        )
+        ends = (values.min(), values.max()) if pooled else (-np.inf, np.inf)
+        return np.where(many, columns.quantile(0), ends[0]), np.where(many, columns.quantile(1), ends[1])
 
     def _limits(self, level: float) -> tuple[Array, Array]:
         if not self._is_table:

@@ -116,7 +116,7 @@ class Result:
         return None if self.tuning is None else self.tuning.chosen.error
 
     def interval(self, level: float = 0.9) -> tuple[Any, Any]:
-        """(low, high) for each cell's value, in the form of the estimate. The first call fits again up to ten times.
+        """(low, high) for each cell's value, in the form of the estimate. The first call fits again up to 20 times.
 
         A gap's value lies inside with probability about `level`, if the gaps are like the cells that can be held out.
 

@@ -65,7 +65,10 @@ def tuning_from(state: State | None) -> Tuning | None:
 
 
 def _recipe_from(state: State) -> Recipe:
-    fields: State = state | {"treatment": Treatment(**state["treatment"])}
+    fields: State = state | {
+        "treatment": Treatment(**state["treatment"]),
+        "parts": tuple(map(_recipe_from, state.get("parts", ()))),
+    }
     return Recipe(**fields)
 
 

@@ -1,120 +1,108 @@
-"""`recover` without knobs beside the usual tools, on real data with entries hidden at random.
+"""`recover` without knobs beside its peers, on the published half of the corpus.
 
-    RANKSTAGE_DATA=folder python benchmarks/accuracy.py [tables correlations nearest]
+    python benchmarks/accuracy.py [--development] [--forest] [tables] [series] [growth]
 
-Errors are root mean squares on the hidden entries; each figure is the median of 5 draws, on one thread.
+Errors are root mean squares on the hidden cells and times are CPU seconds on one thread, both over three draws (one for
+a table of over 50,000 known cells). Where units are mixed, the peers get standardised columns and we do not.
 """
 
-import os
 import sys
 import time
 import warnings
-from pathlib import Path
 
+import corpus
 import numpy as np
-import pandas as pd
-from sklearn.experimental import enable_iterative_imputer  # noqa: F401
-from sklearn.impute import IterativeImputer, KNNImputer
-from statsmodels.stats.correlation_tools import corr_nearest
+import peers
 from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
 from rankstage import recover
 
-SHARES, SEEDS = (0.2, 0.5, 0.8), range(5)
-
-
-def nuclear_norm(table):
-    """Soft-impute on centred columns, its threshold chosen on a held-out tenth along a warm-started path."""
-    means = np.nanmean(table, axis=0)
-    centred = table - means
-
-    def fit(data, threshold, estimate):
-        for _ in range(200):
-            left, values, right = np.linalg.svd(np.where(np.isnan(data), estimate, data), full_matrices=False)
-            before, estimate = estimate, (left * np.maximum(values - threshold, 0)) @ right
-            if np.linalg.norm(estimate - before) <= 1e-4 * np.linalg.norm(estimate):
-                break
-        return estimate
-
-    held = (np.random.default_rng(0).random(table.shape) < 0.1) & ~np.isnan(table)
-    estimate, tried = np.zeros(table.shape), []
-    for threshold in np.linalg.norm(np.nan_to_num(centred), 2) * np.geomspace(0.5, 1e-4, 12):
-        estimate = fit(np.where(held, np.nan, centred), threshold, estimate)
-        tried.append((np.mean((estimate - centred)[held] ** 2), threshold, estimate))
-    return means + fit(centred, *min(tried, key=lambda trial: trial[0])[1:])
+TABLE_PEERS = {
+    "EM": peers.gaussian_em,
+    "soft-impute": peers.soft_impute,
+    "ALS": peers.biased_als,
+    "IterativeImputer": peers.iterative_imputer,
+}
+SERIES_PEERS = {"AR": peers.autoregressive, "SSA": peers.iterative_ssa}
 
 
 def timed(method, data):
-    began = time.perf_counter()
-    return method(data), time.perf_counter() - began
+    began = time.process_time()
+    return method(data), time.process_time() - began
 
 
-def compare(name, truth, hide, methods):
+def measured(entry, methods, parts=lambda hidden, seed: [hidden]):
+    """For each method, its errors on each part of the hidden cells, and then its time."""
+    truth, records = entry.truth(), {name: [] for name in methods}
+    for seed in range(3 if np.count_nonzero(~np.isnan(truth)) <= 50_000 else 1):
+        hidden, weights = entry.hidden(truth, seed), entry.weights(truth)
+        for name, method in methods.items():
+            scale = 1 if name == "ours" else weights
+            estimate, seconds = timed(method, np.where(hidden, np.nan, truth) * scale)
+            squares = ((estimate / scale - truth) * weights) ** 2
+            records[name].append([*(squares[part].mean() for part in parts(hidden, seed)), seconds**2])
+    return {name: np.sqrt(np.mean(rows, axis=0)) for name, rows in records.items()}
+
+
+def tables(entries):
     rows = []
-    for share in SHARES:
-        scores = {label: [] for label in methods}
-        for seed in SEEDS:
-            data = np.where(hide(np.random.default_rng(seed), share), np.nan, truth)
-            seen = (~np.isnan(data)).sum(axis=1) > (truth.shape[0] == truth.shape[1])
-            scored = np.isnan(data) & ~np.isnan(truth) & seen[:, None] & (seen if len(seen) == truth.shape[1] else True)
-            for label, method in methods.items():
-                estimate, seconds = timed(method, data)
-                scores[label].append((np.sqrt(np.mean((estimate - truth)[scored] ** 2)), seconds))
-        cells = {label: "{:.4f} ({:.2f} s)".format(*np.median(runs, axis=0)) for label, runs in scores.items()}
-        rows.append({"data": name, "hidden": f"{share:.0%}", **cells})
-    return rows
+    for entry in entries:
+        truth = entry.truth()
+        dense = np.isnan(truth).mean() < 0.8  # of the peers, only these two are made for a sparse table
+        methods = {name: method for name, method in TABLE_PEERS.items() if dense or name in ("ALS", "soft-impute")}
+        extra = (
+            {"forest": peers.forest} if "--forest" in sys.argv and truth.size <= 70_000 and truth.shape[1] <= 60 else {}
+        )
+        found = measured(entry, {"ours": lambda data: recover(data).estimate} | methods | extra)
+        (error, seconds), best = found["ours"], min(methods, key=lambda name: found[name][0])
+        rows.append(
+            {
+                "table": entry.name,
+                "kind": entry.kind,
+                "shape": " x ".join(map(str, truth.shape)),
+                "best peer": best,
+                "error / its": error / found[best][0],
+                "seconds": seconds,
+                "time / EM's or ALS's": seconds / found["EM" if dense else "ALS"][1],
+                "error / forest's": error / found["forest"][0] if extra else None,
+            }
+        )
+        print(*rows[-1].values(), file=sys.stderr)
+    errors, times = ([row[key] for row in rows] for key in ("error / its", "time / EM's or ALS's"))
+    print(tabulate(rows, "keys", "github", floatfmt=".3g"))
+    print(f"error: geometric mean {np.exp(np.mean(np.log(errors))):.3f}, worst {max(errors):.3f}")
+    print(f"time: median {np.median(times):.1f}, worst {max(times):.1f}")
 
 
-def tables(folder):
-    methods = {
-        "rankstage": lambda data: recover(data).estimate,
-        "IterativeImputer": IterativeImputer(random_state=0).fit_transform,
-        "KNNImputer": KNNImputer().fit_transform,
-        "nuclear norm": nuclear_norm,
-    }
-    for name in ("fertility/fertility_matrix.csv", "yields_ecb/ecb_spot_rates.csv"):
-        truth = pd.read_csv(folder / name, index_col=0).to_numpy()
-        yield from compare(name.split("/")[0], truth, lambda rng, share, t=truth: rng.random(t.shape) < share, methods)
+def series(entries):
+    def parts(hidden, seed):
+        long = np.zeros(len(hidden), dtype=bool)
+        long[corpus.long_gap(len(hidden), seed)] = True
+        return hidden & ~long, hidden & long
+
+    rows = []
+    for entry in entries:
+        found = measured(entry, {"ours": lambda data: recover(data, "hankel").estimate} | SERIES_PEERS, parts)
+        short, long = found["ours"][:2] / np.minimum(found["AR"], found["SSA"])[:2]
+        rows.append([entry.name, len(entry.truth()), short, long, found["ours"][2], found["ours"][2] / found["AR"][2]])
+    headers = ["series", "samples", "short gaps / best", "long gap / best", "seconds", "time / AR's"]
+    print(tabulate(rows, headers, "github", floatfmt=".3g"))
 
 
-def correlations(folder):
-    def mean_filled(data):
-        return np.where(np.isnan(data), np.nanmean(data[np.triu_indices(len(data), 1)]), data)
-
-    methods = {
-        "rankstage": lambda data: recover(data, "correlation").estimate,
-        "mean, then corr_nearest": lambda data: corr_nearest(mean_filled(data), n_fact=10),
-        "IterativeImputer": IterativeImputer(random_state=0).fit_transform,
-    }
-    yields = pd.read_csv(folder / "yields_ecb/derived_corr_daily_changes.csv", index_col=0).to_numpy()
-    for name, truth in (
-        ("yields_ecb", yields),
-        ("usgs13", np.loadtxt(folder / "corr_higham/usgs13.csv", delimiter=",")),
-    ):
-
-        def hide(rng, share, shape=truth.shape):
-            upper = np.triu(rng.random(shape) < share, 1)
-            return upper | upper.T
-
-        yield from compare(name, truth, hide, methods)
-
-
-def nearest(folder):
-    methods = {"rankstage": lambda data: recover(data, "correlation").estimate, "corr_nearest": corr_nearest}
-    for name in ("tec03", "fing97", "tyda99r1", "beyu11", "usgs13"):
-        given, row = np.loadtxt(folder / f"corr_higham/{name}.csv", delimiter=","), {"matrix": name}
-        for label, method in methods.items():
-            estimate, seconds = timed(method, given)
-            row[f"distance, {label}"] = f"{np.linalg.norm(estimate - given):.6f} ({seconds:.3f} s)"
-        yield row
+def growth():
+    random = np.random.default_rng(0)
+    table = random.standard_normal((100_000, 10)) @ (random.standard_normal((10, 10)) / np.arange(1, 11)[:, None])
+    table[random.random(table.shape) < 0.2] = np.nan
+    small, large = (timed(recover, table[:height])[1] for height in (10_000, 100_000))
+    print(f"10,000 x 10 takes {small:.1f} s, and 100,000 x 10 takes {large / small:.1f} times that")
 
 
 if __name__ == "__main__":
-    if not os.environ.get("RANKSTAGE_DATA"):
-        sys.exit("skipped: RANKSTAGE_DATA does not name the folder of public data")
     warnings.simplefilter("ignore")
+    asked, (table_entries, series_entries) = set(sys.argv[1:]), corpus.half(sys.argv)
+    parts = {"tables": lambda: tables(table_entries), "series": lambda: series(series_entries), "growth": growth}
     with threadpool_limits(1):
-        for part in (tables, correlations, nearest):
-            if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-                print(tabulate(part(Path(os.environ["RANKSTAGE_DATA"])), "keys", "github"), flush=True)
+        for name, part in parts.items():
+            if name in asked or not asked & set(parts):
+                part()

@@ -8,14 +8,13 @@ from rankstage.checks.answer import Answer, worst
 from rankstage.solver.model.cells import Cells
 from rankstage.solver.model.columns import ColumnStatistics
 from rankstage.solver.model.lowrank import Array
-from rankstage.solver.model.robust_statistics import Groups
+from rankstage.solver.model.robust_statistics import Groups, in_a_long_tail
 
 _FEWEST = 8  # values in a column, for its range to mean something
 _APART = 10.0  # ranges of the other values
 _CODE_APART = 0.5  # the same, for one of the usual codes for "missing"
 _CODES = (-99_999, -9999, -999.9, -999, -99.9, -99, -9, 99, 999, 999.9, 9999, 99_999)
 _OFF_THE_FIT = 20.0  # times the ninth decile of the column's residuals
-_TAIL = 3  # times the way from the median to the 95th percentile: 6.6 deviations of a log-normal column
 _SHARED = 0.5  # of the columns
 _MANY = 0.05  # of the fills
 _PAST_THE_END = 0.1  # of the scale
@@ -27,7 +26,8 @@ def no_wild_cells(answer: Answer) -> str | None:
     if not _applies(answer) or answer.outcome.outliers is not None:
         return None
     columns = _Columns(cells)
-    wild = (_isolated(cells, columns) | _off_the_fit(answer, columns)) & ~_in_a_long_tail(cells, columns)
+    ordinary = in_a_long_tail(columns) & ~np.isin(cells.values, _CODES)
+    wild = (_isolated(cells, columns) | _off_the_fit(answer, columns)) & ~ordinary
     if not wild.any():
         return None
     distance = np.abs(cells.values - columns.quantile(0.5)[columns.of])[wild]
@@ -119,15 +119,6 @@ def _isolated(cells: Cells, columns: _Columns) -> Array:
         apart = gap > span * np.where(np.isin(end, _CODES), _CODE_APART, _APART)
         wild |= apart[columns.of] & (cells.values == end[columns.of])
     return wild
-
-
-def _in_a_long_tail(cells: Cells, columns: _Columns) -> Array:
-    """Large values that are ordinary on a logarithmic scale, as the greatest of sizes and counts are."""
-    positive = _Columns(cells.take(cells.values > 0)) if (cells.values > 0).any() else columns
-    middle, top = positive.quantile(0.5), positive.quantile(0.95)
-    sizes = (columns.quantile(0) >= 0) & (positive.count >= _FEWEST) & (middle > 0)
-    reach = np.where(sizes, top * np.minimum(top / np.where(sizes, middle, 1), 1e3) ** _TAIL, -np.inf)
-    return (cells.values > 0) & (cells.values < reach[columns.of]) & ~np.isin(cells.values, _CODES)
 
 
 def _off_the_fit(answer: Answer, columns: _Columns) -> Array:

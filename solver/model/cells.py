@@ -74,12 +74,14 @@ class Cells:
         diagonal[rows[rows == columns]] = self.values[rows == columns]
         return diagonal
 
-    def among(self, chosen: Array) -> Cells:
-        """The cells of the principal submatrix on the variables that the mask `chosen` marks."""
-        (rows, columns), places, size = self.coordinates, np.cumsum(chosen) - 1, int(chosen.sum())
-        inside = chosen[rows] & chosen[columns]
-        labels = self.labels and [list(compress(axis, chosen)) for axis in self.labels]
-        return Cells((size, size), (places[rows] * size + places[columns])[inside], self.values[inside], labels)
+    def among(self, rows: Array, columns: Array | None = None) -> Cells:
+        """The cells of the submatrix that these masks mark; by default a principal one."""
+        masks = rows, rows if columns is None else columns
+        shape, places = tuple(int(mask.sum()) for mask in masks), self.coordinates
+        inside = masks[0][places[0]] & masks[1][places[1]]
+        row, column = ((np.cumsum(mask) - 1)[at[inside]] for mask, at in zip(masks, places, strict=True))
+        labels = self.labels and [list(compress(axis, mask)) for axis, mask in zip(self.labels, masks, strict=True)]
+        return Cells(shape, row * shape[1] + column, self.values[inside], labels)
 
     def take(self, keep: Array) -> Cells:
         return replace(self, index=self.index[keep], values=self.values[keep])

@@ -11,7 +11,8 @@ from rankstage.solver.model.lowrank import Array
 from rankstage.solver.model.problem import Problem
 from rankstage.solver.model.spectral import NormBall
 
-_UNEVEN_SCALES = 4.0
+_UNEVEN_SCALES = 3.0
+_CHANCE = 2.0  # standard errors
 
 
 def is_table(problem: Problem) -> bool:
@@ -56,5 +57,7 @@ class ColumnStatistics:
 
     @property
     def uneven(self) -> bool:
-        scales = self.scale[self.count > 1]
-        return bool(len(scales) and scales.max() > _UNEVEN_SCALES * scales.min())
+        """Whether the columns' deviations differ, by more than those of a few values do by chance."""
+        varies = (self.count > 1) & (self.deviation > 1e-9 * np.abs(self.mean))
+        scales, chance = self.deviation[varies], np.exp(_CHANCE / np.sqrt(2 * (self.count[varies] - 1)))
+        return bool(len(scales) and (scales / chance).max() > _UNEVEN_SCALES * (scales * chance**2).min())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -19,6 +19,7 @@ from rankstage.solver.model.spectral import singular_part
 from rankstage.solver.model.structures import Projection, Structure
 
 _DEFAULT_MOST_ROWS = 128
+_MOST_FLOPS = 1.5e8  # of one decomposition
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,18 @@ class Hankel(Structure):
         if not isinstance(rows, int | np.integer) or not 1 <= rows <= length:
             raise InputError(f"rows must be a whole number from 1 to the series' length {length}, not {rows}")
         return int(rows), length - int(rows) + 1
+
+    def spanning(self, known: Cells) -> Hankel:
+        """With rows enough for the series' strongest period, as far as that is affordable, unless `rows` is given."""
+        length = known.shape[0]
+        if self.rows is not None or length <= 2 * _DEFAULT_MOST_ROWS or len(known) < 2:
+            return self
+        order = np.argsort(known.index)
+        series = np.interp(np.arange(length), known.index[order], known.values.real[order])
+        power = np.abs(fft.rfft(series - np.linspace(series[0], series[-1], length)))
+        period = length / (3 + np.argmax(power[3:]))  # what recurs less than three times is a trend
+        rows = int(min(1.2 * period, length // 2, math.sqrt(_MOST_FLOPS / length)))
+        return replace(self, rows=rows) if rows > _DEFAULT_MOST_ROWS else self
 
     def sampler(self, shape: Shape, index: Array) -> AntiDiagonals:
         return AntiDiagonals(shape, index)

@@ -75,6 +75,15 @@ class Problem:
         observed = None if self.observed is None else self.observed.take(keep)
         return replace(self, operator=self.operator.take(keep), values=self.values[keep], observed=observed)
 
+    def among(self, rows: Array, columns: Array) -> Problem:
+        """The part of a table in the rows and columns that these masks mark."""
+        assert self.observed is not None
+        observed, fixed = (cells.among(rows, columns) for cells in (self.observed, self.fixed))
+        operator = self.structure.sampler((observed.shape[0], observed.shape[1]), observed.index)
+        return replace(
+            self, operator=operator, values=observed.values, observed=observed, fixed=fixed, capped=Cells(fixed.shape)
+        )
+
     def boxed(self) -> Problem:
         """With the structure's limits on the entries as part of Ω."""
         box = self.structure.box(self.shape[1])

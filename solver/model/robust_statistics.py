@@ -7,6 +7,7 @@ import numpy as np
 from rankstage.solver.model.lowrank import Array
 
 _GAUSSIAN_MEDIAN = 0.6745  # of |x|, in deviations
+_TAIL = 3  # times the way from the median to the 95th percentile: 6.6 deviations of a log-normal group
 
 
 class Groups:
@@ -31,3 +32,13 @@ def deviations(errors: Array, groups: Array, count: int) -> Array:
     """
     sizes = Groups(np.abs(errors), groups, count)
     return np.asarray(np.maximum(sizes.quantile(0.5) / _GAUSSIAN_MEDIAN, sizes.quantile(0.8) / 2))
+
+
+def in_a_long_tail(groups: Groups) -> Array:
+    """Values that are not out of the way on a logarithmic scale, as the greatest of sizes and counts are not."""
+    values = groups.values
+    positive = Groups(values[values > 0], groups.of[values > 0], len(groups.count))
+    middle, top = positive.quantile(0.5), positive.quantile(0.95)
+    sizes = (groups.quantile(0) >= 0) & (positive.count >= 8)
+    reach = np.where(sizes, top * np.minimum(top / np.where(sizes, middle, 1), 1e3) ** _TAIL, -np.inf)
+    return np.asarray((values > 0) & (values < reach[groups.of]))

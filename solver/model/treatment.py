@@ -22,10 +22,15 @@ class Treatment:
     scaled: bool = False
     factor_model: bool = False
     """A correlation matrix as low rank plus a nonnegative diagonal."""
+    rooted: bool = False
+    """Skewed columns, or a positive series, by their square roots."""
+    transposed: bool = False
+    heavy_tails: bool = False
 
     def __str__(self) -> str:
-        steps = " and ".join(word for word, done in (("centred", self.centered), ("scaled", self.scaled)) if done)
-        return "low rank plus diagonal" if self.factor_model else f"columns {steps}" if steps else "data as given"
+        done = {"centred": self.centered, "scaled": self.scaled, "in square roots": self.rooted}
+        steps = " and ".join(word for word in done if done[word])
+        return "low rank plus diagonal" if self.factor_model else f"data {steps or 'as given'}"
 
 
 def treatments(problem: Problem) -> list[Treatment]:

@@ -17,7 +17,7 @@ from rankstage.solver.model.lowrank import Array, LowRank, norm
 from rankstage.solver.model.robust_statistics import Groups
 from rankstage.solver.model.treatment import Treatment
 
-_EM_STEPS = 4  # more begin to fit the noise of real tables
+_EM_STEPS = 6  # from the stages, the error of a truly low-rank table has settled by then
 _EM_STEPS_FROM_SCRATCH = 12
 _POWER_STEPS = 8
 _WILD = 5.0  # deviations of a cell given the rest of its row

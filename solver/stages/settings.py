@@ -10,17 +10,34 @@ from rankstage.solver.model.solution import Limits
 from rankstage.solver.model.treatment import Treatment
 from rankstage.solver.stages.multistage import Schedule
 
-Refit = Literal["none", "least squares", "posterior", "maximum determinant"]
+Refit = Literal[
+    "none", "least squares", "posterior", "maximum determinant", "gaussian", "offsets", "autoregression", "blend"
+]
 
 
 @dataclass(frozen=True)
 class Recipe:
     level: float
-    """δ over the norm of the observations, those of a table being taken about their column means."""
+    """δ over the norm of the observations, those of a table being taken about their column means. For the
+    other models, what takes its place: the ridge, or one over the order."""
     stages: int
     refit: Refit
     rank: int
     treatment: Treatment
+    clusters: int = 1
+    """How many models of its kind are mixed."""
+    parts: tuple[Recipe, ...] = ()
+    """Those that a blend is the mean of."""
+
+    @property
+    def members(self) -> tuple[Recipe, ...]:
+        return self.parts or (self,)
+
+    @property
+    def width(self) -> int:
+        """How far from simple the fit is: its rank, with one for the means of the columns and two for a diagonal."""
+        own = self.rank + (self.treatment.centered and self.stages > 0) + 2 * self.treatment.factor_model
+        return max(part.width for part in self.parts) + 1 if self.parts else own
 
 
 def silent(message: str) -> None:

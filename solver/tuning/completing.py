@@ -19,23 +19,23 @@ from rankstage.solver.model.treatment import Treatment
 from rankstage.solver.stages.settings import Settings
 from rankstage.solver.tuning.central import LEAST_OWN_VARIANCE, central, completion
 from rankstage.solver.tuning.holdout import Fold, Scorer, clearly_better, folds
-from rankstage.solver.tuning.recipe import GUESSING, Recipe, Trial, Tuning
-from rankstage.solver.tuning.running import Outcome, follow
-from rankstage.solver.tuning.selection import tune
-from rankstage.solver.tuning.trials import EXACT
+from rankstage.solver.tuning.recipe import EXACT, GUESSING, Recipe, Trial, Tuning
+from rankstage.solver.tuning.running import Outcome
+from rankstage.solver.tuning.tuned import chosen, follow
 
 LARGEST_CENTRAL = 1000
 """The most variables for the maximum determinant, each of whose steps takes some 100 dense products."""
 _QUICK_CENTRAL = 300
-_CONVINCING = 0.2
+CONVINCING = 0.2
+"""A score that leaves another model little to gain."""
 
 
 def completed(problem: Problem, settings: Settings) -> Outcome:
     """`problem` is free of units. Cells to be kept are kept if any valid matrix has them."""
     splits = folds(problem, settings.seed)
-    tuning = tune(problem, splits, settings)
+    tuning = chosen(problem, settings, splits)
     best = None if tuning is None else tuning.chosen
-    if splits and (best is None or best.score > (EXACT if problem.shape[0] <= _QUICK_CENTRAL else _CONVINCING)):
+    if splits and (best is None or best.score > (EXACT if problem.shape[0] <= _QUICK_CENTRAL else CONVINCING)):
         rival = _central_trial(splits, settings)
         trials = (*(tuning.trials if tuning else ()), rival)
         shown = best is not None and best.score < GUESSING and clearly_better(best, rival)
@@ -76,9 +76,10 @@ def _pinned(problem: Problem, recipe: Recipe, seed: int) -> Array:
     """
     assert problem.observed is not None
     size, rank, known = problem.shape[0], max(recipe.rank, 1), problem.observed.joined(problem.fixed)
-    if recipe.treatment.factor_model:
+    factor_model = any(part.treatment.factor_model for part in recipe.members)
+    if factor_model:
         known = known.take(np.not_equal(*known.coordinates))
-    if recipe.refit == "none":
+    if recipe.refit != "least squares":
         rank = min(rank, max(len(known) // (2 * size), 2))
     if rank > 1 and 1.25 * problem.structure.degrees_of_freedom(problem.shape, rank + 1) <= len(known):
         rank += 1  # a part that can be reflected at one rank can be turned at the next
@@ -90,7 +91,7 @@ def _pinned(problem: Problem, recipe: Recipe, seed: int) -> Array:
     jacobian = sparse.csr_array((slopes.ravel(), (lines, places.ravel())), shape=(len(known), move.size))
     move -= lsqr(jacobian, jacobian @ move.ravel(), atol=1e-12, btol=1e-12, iter_lim=2000)[0].reshape(move.shape)
     pinned = np.abs(move @ factor.T + factor @ move.T) < 1e-6 * math.sqrt(rank)
-    np.fill_diagonal(pinned, pinned.diagonal() | recipe.treatment.factor_model)
+    np.fill_diagonal(pinned, pinned.diagonal() | factor_model)
     return np.asarray(pinned)
 
 

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
+
+import numpy as np
 
 from rankstage.solver.engines.choice import choose_engine
 from rankstage.solver.model.errors import InfeasibleError
@@ -15,6 +18,7 @@ from rankstage.solver.tuning.recipe import delta_at
 LEVELS = (0.9, 0.7, 0.45, 0.25, 0.1, 0.03, 0.01, 0.003, 1e-3, 1e-4, 1e-5)
 _STAGES = 3
 _ITERATIONS = 120
+_SERIES_FLOPS = 2e9  # for one stage of a long series, whose leading modes are found long before its faint tail
 
 
 class Path:
@@ -22,6 +26,9 @@ class Path:
         self.problem, self._settings = problem, settings
         self._engine = choose_engine(settings.engine, problem, settings.limits, settings.seed)
         self._schedule = replace(settings.schedule, stages=settings.schedule.stages or _STAGES)
+        flops = 0 if self.factored else math.prod(problem.shape) * min(problem.shape)
+        dense_series = problem.structure.data_dimensions == 1
+        self._iterations = int(np.clip(_SERIES_FLOPS / (flops or 1), 15, _ITERATIONS)) if dense_series else _ITERATIONS
         self._start: Solution | None = None
 
     @property
@@ -35,7 +42,7 @@ class Path:
         """The stages at this δ; none if it is infeasible, or if a PSD problem is far from meeting it."""
         limits = self._settings.limits
         tolerance = min(max(0.2 * delta / self.problem.magnitude, limits.tolerance), 5e-3)
-        self._engine.limits = Limits(tolerance, min(_ITERATIONS, limits.max_iterations))
+        self._engine.limits = Limits(tolerance, min(self._iterations, limits.max_iterations))
         try:
             stages = list(algorithm1(self._engine, delta, self._schedule, self._start))
         except InfeasibleError as error:

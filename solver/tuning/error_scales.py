@@ -15,6 +15,7 @@ from rankstage.solver.model.lowrank import Array, Factors, LowRank
 from rankstage.solver.model.operators import Sampling
 from rankstage.solver.model.robust_statistics import Groups
 from rankstage.solver.refits.posterior import RowModel, Rows
+from rankstage.solver.tuning.patterns import depths
 
 _COMPONENTS = 12  # the rest of the fit counts as each column's noise
 _FLOOR = 1e-6  # of a column's variance
@@ -58,14 +59,20 @@ class TableClues:
             self._counts[0] + 1
         )
 
+    def deviations(self, cells: Cells) -> Array:
+        """Of a new observation at each cell, given the known cells of its row."""
+        rows, columns = cells.coordinates
+        loadings = self._loadings[columns]
+        variance = np.einsum("ij,ijk,ik->i", loadings, self._covariances[rows], loadings) + self._noise[columns]
+        return np.asarray(np.sqrt(variance) * self._scale[columns])
+
     def __call__(self, cells: Cells) -> Clues:
         """`cells` hold the fit's values."""
         rows, columns = cells.coordinates
-        loadings, scale = self._loadings[columns], self._scale[columns]
-        variance = np.einsum("ij,ijk,ik->i", loadings, self._covariances[rows], loadings) + self._noise[columns]
+        scale = self._scale[columns]
         size = np.log(np.maximum(cells.values - self._least[columns], 0) / scale + 0.02)
         regressors = [
-            np.log(variance) / 2,
+            np.log(self.deviations(cells) / scale),
             np.log(self._roughness[rows]),
             np.log(np.abs(cells.values - self._middle[columns]) / scale + 0.5),
             size,
@@ -90,10 +97,7 @@ class SeriesClues:
         self._motion = (np.convolve(steps, window, "same") + steps.mean() + 1e-12) / (at + 1)
 
     def __call__(self, cells: Cells) -> Clues:
-        times = np.concatenate([[-np.inf], self._times, [np.inf]])
-        after, before = np.searchsorted(times, cells.index, "right"), np.searchsorted(times, cells.index) - 1
-        depth = 1 / (1 / (times[after] - cells.index) + 1 / (cells.index - times[before]) + 1e-9)
-        regressors = np.column_stack([np.log(depth), np.log(self._motion[cells.index])])
+        regressors = np.column_stack([np.log(depths(self._times, cells.index)), np.log(self._motion[cells.index])])
         return Clues(np.full(len(cells), self._unit), regressors, np.zeros(len(cells), dtype=int))
 
 

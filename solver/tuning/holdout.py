@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 from scipy import special
 
 from rankstage.solver.model.columns import ColumnStatistics, is_table
-from rankstage.solver.model.lowrank import Array, Factors, LowRank, norm
+from rankstage.solver.model.lowrank import Array, Factors, norm
 from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.treatment import TreatedProblem, Treatment
-from rankstage.solver.tuning.patterns import held_out_sets
+from rankstage.solver.tuning.patterns import depths, held_out_sets
 from rankstage.solver.tuning.recipe import Recipe, Trial
 
 _SHARE = 0.1
@@ -21,7 +20,7 @@ _ENOUGH = 250  # held-out observations over all folds, for an error good to abou
 _MOST_FOLDS = 5
 _CHEAP_ENTRIES = 50_000
 _FEWEST_FOR_EVIDENCE = 3
-_CONFIDENCE = 0.95
+_CONFIDENCE = 0.99  # high, since the challenger is the best of many
 _LANDSLIDE = 5.0
 
 
@@ -30,20 +29,26 @@ class Fold:
     training: Problem
     held_out: Problem
     weights: Array
-    """One over the column's deviation where columns differ in scale, so that each column counts."""
+    """One over the column's deviation where columns differ in scale, so that each column counts; for a
+    series, less deep inside a gap."""
 
     def errors(self, left: Array, right: Array) -> Array:
         return np.asarray(self.held_out.operator.apply_factors(left, right) - self.held_out.values)
 
 
 def folds(
-    problem: Problem, seed: int, enough: float = _ENOUGH, most: int | None = None, scattered: bool = False
+    problem: Problem,
+    seed: int,
+    enough: float = _ENOUGH,
+    most: int | None = None,
+    scattered: bool = False,
+    share: float = _SHARE,
 ) -> list[Fold]:
-    """Held-out sets of a tenth each, in the pattern of the gaps unless `scattered`, until they hold `enough`."""
+    """Held-out sets, in the pattern of the gaps unless `scattered`, until they hold `enough`."""
     count = problem.operator.size
     if count < 2 or not norm(problem.values):
         return []
-    size, weights = math.ceil(_SHARE * count), np.ones(count)
+    size, weights = math.ceil(share * count), np.ones(count)
     if is_table(problem) and problem.observed is not None:
         weights = ColumnStatistics.of(problem.observed).weights[problem.observed.coordinates[1]]
     most = most or (_MOST_FOLDS if math.prod(problem.shape) <= _CHEAP_ENTRIES else 2)
@@ -54,7 +59,12 @@ def folds(
     ):
         held &= ~last_of_their_line(problem, held)
         if held.any() and not held.all():
-            made.append(Fold(problem.take(~held), problem.take(held), weights[held]))
+            own = (
+                weights[held]
+                if known is None or len(known.shape) == 2
+                else depths(np.sort(known.index[~held]), known.index[held]) ** -0.5
+            )
+            made.append(Fold(problem.take(~held), problem.take(held), own))
     return made
 
 
@@ -75,31 +85,59 @@ class Scorer:
     def __init__(self, splits: list[Fold]) -> None:
         self._splits, self._unit = splits, splits[0].training.misfit_unit
         self._weights = np.concatenate([split.weights for split in splits])
-        guesses = [TreatedProblem.of(split.training, Treatment(centered=is_table(split.training))) for split in splits]
-        errors = self._errors(
-            [guess.restored_factors(LowRank.zero(guess.problem.shape).factors()) for guess in guesses]
-        )
-        self.spread = _root_mean_square(errors) * self._unit
-        """The error of guessing 0, or a table's column means, in the user's units."""
-        self.baseline = _root_mean_square(self._weights * errors) or 1.0
-        """That error as weighted, which scores are relative to."""
+        errors = np.concatenate([_guess(split) - split.held_out.values for split in splits])
+        self.baseline = _score(self._weights * errors) or 1.0
+        """The weighted error of guessing 0, or the mean of a column, which scores are relative to."""
 
     def trial(self, recipe: Recipe, fits: list[Factors]) -> Trial:
         errors = self._errors(fits)
         misses = self._weights * errors / self.baseline
-        return Trial(recipe, _root_mean_square(errors) * self._unit, _root_mean_square(misses), misses)
+        return Trial(recipe, _root_mean_square(errors) * self._unit, _score(misses), misses)
+
+    def blend(self, parts: list[Trial]) -> Trial:
+        """The trial of the mean of these fits."""
+        misses, recipes = np.mean([part.misses for part in parts], axis=0), tuple(part.recipe for part in parts)
+        error = _root_mean_square(misses / self._weights) * self.baseline * self._unit
+        return Trial(replace(recipes[0], refit="blend", parts=recipes), error, _score(misses), misses)
 
     def _errors(self, fits: list[Factors]) -> Array:
         return np.concatenate([split.errors(*fit) for split, fit in zip(self._splits, fits, strict=True)])
 
 
+def _guess(split: Fold) -> Array | float:
+    training, held_out = split.training.observed, split.held_out.observed
+    if training is not None and held_out is not None and is_table(split.training):
+        return np.asarray(ColumnStatistics.of(training).mean[held_out.coordinates[1]])
+    return 0.0
+
+
+def standard_error(first: Trial, second: Trial) -> float:
+    """Of the difference of two scores on the same observations."""
+    gains = _losses(first.misses) - _losses(second.misses)
+    return float(gains.std() / math.sqrt(len(gains)) / (first.score + second.score or 1.0))
+
+
 def clearly_better(challenger: Trial, holder: Trial) -> bool:
     """Whether the gain is past chance: by a paired t-test, or by so large a factor that its spread cannot matter."""
-    gains = np.abs(holder.misses) ** 2 - np.abs(challenger.misses) ** 2
-    if len(gains) < _FEWEST_FOR_EVIDENCE:
+    count = len(holder.misses)
+    if count < _FEWEST_FOR_EVIDENCE:
         return False
-    margin = special.stdtrit(len(gains) - 1, _CONFIDENCE) * gains.std(ddof=1) / math.sqrt(len(gains))
-    return bool(gains.mean() > margin) or challenger.score < holder.score / _LANDSLIDE
+    margin = (
+        special.stdtrit(count - 1, _CONFIDENCE) * standard_error(holder, challenger) * math.sqrt(count / (count - 1))
+    )
+    margin = max(margin, holder.score / math.sqrt(count))  # a few errors can agree with each other by chance
+    return bool(holder.score - challenger.score > margin) or challenger.score < holder.score / _LANDSLIDE
+
+
+def _losses(misses: Array) -> Array:
+    """Squares, but past the largest hundredth only linear, or a single cell of a real table would make the choice."""
+    sizes = np.abs(misses)
+    knee = np.minimum(sizes, np.quantile(sizes, 0.99, method="higher"))
+    return np.asarray(knee * (2 * sizes - knee))
+
+
+def _score(misses: Array) -> float:
+    return math.sqrt(_losses(misses).mean())
 
 
 def _root_mean_square(errors: Array) -> float:

@@ -26,6 +26,13 @@ def held_out_sets(known: Cells | None, count: int, size: int, random: np.random.
         yield held
 
 
+def depths(times: Array, at: Array) -> Array:
+    """The variance at `at` of a random walk that is tied at the other, sorted `times`."""
+    times = np.concatenate([[-np.inf], times, [np.inf]])
+    after, before = np.searchsorted(times, at, "right"), np.searchsorted(times, at) - 1
+    return np.asarray(1 / (1 / (times[after] - at) + 1 / (at - times[before]) + 1e-9))
+
+
 def _runs(known: Cells) -> tuple[Array, int] | None:
     """The gaps numbered by connected piece, and the axis that they run along; None if they are scattered."""
     rate = 1 - len(known) / math.prod(known.shape)

@@ -13,6 +13,10 @@ from rankstage.solver.model.problem import Problem
 from rankstage.solver.stages.settings import Recipe as Recipe
 from rankstage.solver.stages.settings import Refit as Refit
 
+EXACT = 1e-4
+"""A score below this leaves nothing to gain."""
+NARROW = 2 / 3
+"""A fit whose rank is above this share of the shorter side is no simpler than one of full rank."""
 GUESSING = 0.95
 """A score above this is no better than guessing without a model."""
 

@@ -11,20 +11,24 @@ from scipy import ndimage
 from rankstage.solver.model.gross import clipped
 from rankstage.solver.model.lowrank import Array, norm
 from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.robust_statistics import Groups, deviations
+from rankstage.solver.model.robust_statistics import Groups, deviations, in_a_long_tail
 from rankstage.solver.model.scales import variable_scales
 from rankstage.solver.stages.settings import Settings
+from rankstage.solver.tuning.error_scales import TableClues
 from rankstage.solver.tuning.holdout import last_of_their_line
 from rankstage.solver.tuning.pursuit import suspects
 from rankstage.solver.tuning.running import Outcome
 
 Solver = Callable[[Problem, Settings], Outcome]
 _WILD = 4.5  # deviations: Gaussian noise passes this in 7 cells of a million
-_LIMITS = (_WILD, 12.0, 40.0, np.inf)  # heavy tails that carry information get one of the wider ones
+_STILL_WILD = 4.0  # for a suspect, which a second method has named too
+_LIMITS = (0.3, 1.0, 2.5, 5.0, np.inf)  # mean deviations of the data: errors up to these may be let back in
 _ORDINARY, _FARTHEST = 100.0, 1e4  # times the usual size of an observation
 _FOLDS = 5
+_LONG_ROW = 12
 _ROUNDS = 3
-_NOTICEABLE = 0.02  # a change of the held-out error
+_HEAVY_TAILS = 0.006  # of the errors past 3 deviations: twice a Gaussian's share
+_BETTER, _HARMLESS, _SPOILT = 0.99, 1.02, 1.05  # times the held-out error before cells were let back in
 
 
 def robustly(problem: Problem, settings: Settings, solve: Solver) -> Outcome:
@@ -83,6 +87,14 @@ def _pursued(problem: Problem, settings: Settings, solve: Solver) -> Outcome:
     return outcome if taken_up else solve(problem, settings)
 
 
+def _spread(errors: Array, groups: Array, tame: Array) -> Array:
+    """For each cell, the robust deviation of the tame errors in its group, drawn toward that of all by five cells."""
+    count = int(groups.max()) + 1
+    own, counts = deviations(errors[tame], groups[tame], count), np.bincount(groups[tame], minlength=count)
+    drawn = (counts * own + 5 * deviations(errors[tame], 0 * groups[tame], 1)) / (counts + 5)
+    return np.asarray(drawn * (1 + 1.5 / np.sqrt(counts + 5)))[groups]  # a median's standard error on top
+
+
 class _Screening:
     """Judges each observation by a self-tuned fit that has seen neither it nor any suspect."""
 
@@ -101,27 +113,36 @@ class _Screening:
         if tuning is not None:
             self._settings = self._settings.repeating(tuning.chosen.recipe)
         for _ in range(_ROUNDS):
-            errors = self._cross_fitted(wild)
-            sizes = np.abs(errors) / self._scales(errors, wild)
-            before, wild = wild, (sizes > _WILD) & (wild | self._leads(sizes * ~wild))
-            if np.count_nonzero(before != wild) <= _NOTICEABLE * before.sum():
+            errors, doubts = self._cross_fitted(wild)
+            sizes = np.abs(errors) / self._scales(errors, doubts, wild)
+            before, wild = wild, (sizes > np.where(wild, _STILL_WILD, _WILD)) & (wild | self._leads(sizes * ~wild))
+            if np.count_nonzero(before != wild) <= before.sum() / 50:
                 break
-        return self._widest_that_helps(wild, sizes)
+        heavy_tailed = np.count_nonzero(sizes[~wild] > 3) > _HEAVY_TAILS * len(sizes) + 3
+        if not (heavy_tailed and wild.any()):
+            return wild
+        return self._widest_that_helps(wild, errors if np.array_equal(before, wild) else self._cross_fitted(wild)[0])
 
-    def _cross_fitted(self, wild: Array) -> Array:
-        errors = np.zeros_like(self._cells.values)
-        for fold in range(_FOLDS):
-            hidden = wild | (self._fold == fold)
+    def _cross_fitted(self, wild: Array) -> tuple[Array, Array]:
+        """Each observation's error, and for a table its deviation given what was left of its row."""
+        errors, doubts = np.zeros_like(self._cells.values), self._units(wild)
+        for own in (self._fold == fold for fold in range(_FOLDS)):
+            hidden = wild | own
             hidden &= ~(last_of_their_line(self._problem, hidden) & ~wild)
-            if not hidden.all():
-                outcome = self._solve(_rebuilt(self._problem, ~hidden), self._settings)
-                errors[self._fold == fold] = _errors(self._problem, outcome)[self._fold == fold]
+            if hidden.all():
+                continue
+            outcome = self._solve(_rebuilt(self._problem, ~hidden), self._settings)
+            errors[own] = _errors(self._problem, outcome)[own]
+            if self._table:
+                doubts[own] = TableClues(self._cells.take(~hidden), outcome.factors).deviations(self._cells.take(own))
         self._settings.progress(f"tested {np.count_nonzero(wild)} suspects")
-        if self._problem.spectral_set.hermitian and np.median(
-            np.abs(errors / self._units(wild))[self._diagonal] if self._diagonal.any() else 0
-        ) > 3 * np.median(np.abs(errors / self._units(wild))):
-            errors[self._diagonal & (self._cells.values >= 0)] = 0  # the other cells do not predict a variance
-        return errors
+        if self._problem.spectral_set.hermitian and self._diagonal.any():
+            relative = np.abs(errors) / doubts
+            if np.median(relative[self._diagonal]) > 3 * np.median(
+                relative
+            ):  # the other cells do not predict a variance
+                errors[self._diagonal & (self._cells.values >= 0)] = 0
+        return errors, doubts
 
     @property
     def _diagonal(self) -> Array:
@@ -141,20 +162,18 @@ class _Screening:
             np.where(counts < 8, np.maximum(units, usual), np.where(units > 0, units, usual))[self._lines]
         )
 
-    def _scales(self, errors: Array, wild: Array) -> Array:
+    def _scales(self, errors: Array, units: Array, wild: Array) -> Array:
         """The error to expect: its column's, and more in a row or a stretch of time that is rough throughout."""
-        units = self._units(wild)
         relative = np.abs(errors) / units
-        pooled = deviations(relative, np.zeros(len(units), dtype=int), 1)[0]
-        own, counts = deviations(relative, self._lines, self._count), np.bincount(self._lines, minlength=self._count)
-        scale = np.maximum((counts * own + 5 * pooled) / (counts + 5), 100 * self._settings.limits.tolerance)[
-            self._lines
-        ]
+        scale = np.maximum(
+            _spread(relative, self._lines, ~wild), 10 * self._settings.limits.tolerance * self._units(wild) / units
+        )
         if len(self._cells.shape) == 1:
             rough = ndimage.median_filter(relative / scale, 15, mode="mirror")
         else:
             rows = Groups(relative / scale, self._cells.coordinates[0], self._cells.shape[0])
-            rough = (rows.quantile(0.4) * (rows.count >= 4))[rows.of] * self._table
+            # One gross error can spoil the prediction of a whole short row.
+            rough = (rows.quantile(0.4) * (rows.count >= _LONG_ROW))[rows.of] * self._table
         return np.asarray(units * scale * np.maximum(rough, 1))
 
     def _leads(self, sizes: Array) -> Array:
@@ -164,20 +183,26 @@ class _Screening:
         rows = Groups(sizes, self._cells.coordinates[0], self._cells.shape[0])
         return np.asarray(sizes >= (rows.quantile(1) * np.where(rows.count > 30, 0.5, 1))[rows.of])
 
-    def _widest_that_helps(self, wild: Array, sizes: Array) -> Array:
-        """Real data have heavy tails. Such cells are let back in if the others are then predicted better."""
-        units, best, scores = self._units(wild), wild, None
-        previous = None
+    def _widest_that_helps(self, wild: Array, errors: Array) -> Array:
+        """Real data have heavy tails. Such cells are let back in, the smallest first, while they do the fit no harm."""
+        units = self._units(wild)
+        sizes = before = np.abs(errors) / units
+        if self._table:  # an epidemic among counts is let in at the last step but one
+            sizes = np.where(
+                in_a_long_tail(Groups(self._cells.values, self._lines, self._count)),
+                np.minimum(sizes, _LIMITS[-2]),
+                sizes,
+            )
+        best = tried = wild
         for limit in _LIMITS:
             left_out = wild & (sizes > limit)
-            if previous is not None and np.array_equal(left_out, previous):
+            if np.array_equal(left_out, tried):
                 continue
-            if not wild.any():
+            tried, after = left_out, np.abs(self._cross_fitted(left_out)[0]) / units
+            harm = after[~wild].sum() / (before[~wild].sum() or 1)
+            helps = norm(after[~left_out]) < _BETTER * norm(before[~left_out])
+            if harm <= (_HARMLESS if limit < np.inf else 1) or (helps and (limit < np.inf or harm < _SPOILT)):
+                best, before = left_out, after
+            elif harm > _SPOILT:
                 break
-            previous, errors = left_out, np.abs(self._cross_fitted(left_out)) / units
-            absolute, square = errors.mean(), norm(errors)
-            if scores is not None and absolute > (1 + 2 * _NOTICEABLE) * scores[0]:
-                break
-            if scores is None or square < (1 - _NOTICEABLE / 2) * scores[1]:
-                best, scores = left_out, (absolute, square)
         return best

@@ -15,14 +15,11 @@ from rankstage.solver.model.problem import Problem
 from rankstage.solver.model.solution import Solution
 from rankstage.solver.model.treatment import TreatedProblem
 from rankstage.solver.refits.fixed_rank import refit
-from rankstage.solver.refits.posterior import affordable, posterior_refit
 from rankstage.solver.refits.rounding import polished
 from rankstage.solver.stages.multistage import StageRun, algorithm1
 from rankstage.solver.stages.settings import Settings
-from rankstage.solver.tuning.holdout import clearly_better
-from rankstage.solver.tuning.recipe import Recipe, Refit, Tuning, delta_at
+from rankstage.solver.tuning.recipe import Refit, Tuning
 
-_RETRIES = (1.0, 0.8, 0.6)  # of the chosen δ
 _ROOM = 1.02  # at the least feasible δ itself the feasible set is one point, with no multipliers
 
 
@@ -128,32 +125,13 @@ def refitted(run: Run, rank: int, settings: Settings) -> Run:
     return replace(run, matrix=fit.matrix, rank=fit.matrix.rank, refit="least squares", fit=fit)
 
 
-def follow(tuning: Tuning, problem: Problem, settings: Settings) -> Outcome:
-    """Repeat on all the data what did best on the held-out part.
-
-    Least squares at a given rank need not have a minimiser. The stages then stand in, if they did about as well.
-    """
-    outcome = _repeated(tuning.chosen.recipe, problem, settings).outcome(problem, tuning)
-    convex = [trial for trial in tuning.trials if trial.recipe.refit == "none"]
-    if not outcome.converged and convex and tuning.chosen.recipe.refit == "least squares":
-        tuning, first = replace(tuning, chosen=min(convex, key=lambda trial: trial.score)), tuning.chosen
-        if not clearly_better(first, tuning.chosen):
-            return _repeated(tuning.chosen.recipe, problem, settings).outcome(problem, tuning)
-    return outcome
-
-
-def _repeated(recipe: Recipe, problem: Problem, settings: Settings) -> Run:
-    treated = TreatedProblem.of(problem, recipe.treatment)
-    settings = replace(settings, schedule=replace(settings.schedule, stages=recipe.stages))
-    for share in _RETRIES:
-        run = run_stages(treated, share * delta_at(treated.problem, recipe.level), settings, derived=True)
-        # A component at the threshold may have appeared in the folds only, and a refit cannot add it.
-        if recipe.refit == "none" or run.rank >= recipe.rank or run.raised_from is not None:
-            break
-    observed = treated.problem.observed
-    if recipe.refit == "least squares":
-        return refitted(run, recipe.rank, settings)
-    if recipe.refit == "posterior" and observed is not None and affordable(observed.shape, run.rank):
-        matrix = posterior_refit(observed, run.matrix, run.delta, recipe.treatment)
-        return replace(run, matrix=matrix, rank=matrix.rank, refit="posterior")
-    return run
+def finished(opening: Outcome, factors: Factors, problem: Problem, refit: Refit) -> Outcome:
+    """The outcome of a model that started from the stages of `opening`; its `factors` are in the problem's units."""
+    left, right = factors
+    factors = (
+        LowRank.from_factors(left, left).trimmed(1e-14).factors()
+        if left is right
+        else _without_dependent_columns(left, right)
+    )
+    factors = scaled_factors(factors, math.sqrt(problem.unit))
+    return replace(opening, factors=factors, rank=factors[0].shape[1], refit=refit)

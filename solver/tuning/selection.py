@@ -1,78 +1,105 @@
-"""Choosing δ, the number of stages, the refit and the treatment of the data on held-out observations."""
+"""Choosing among the candidates' fits, and blends of them, on held-out observations."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.treatment import treatments
-from rankstage.solver.stages.settings import Settings
-from rankstage.solver.tuning.delta_path import LEVELS
-from rankstage.solver.tuning.holdout import Fold
-from rankstage.solver.tuning.recipe import Trial, Tuning
-from rankstage.solver.tuning.trials import EXACT, Search
+from rankstage.solver.tuning.candidates.interface import Candidate, Fit, Rungs
+from rankstage.solver.tuning.holdout import Fold, Scorer, standard_error
+from rankstage.solver.tuning.recipe import EXACT, NARROW, Trial, Tuning
 
-_PRICE_OF_RANK = 0.002  # a further component must lower the error by this share
-_RISK_OF_LEAST_SQUARES = 1.1  # its errors are heavy-tailed on tables, which a held-out set seldom shows
-_CHEAP_LEVEL = 0.03
-_FEW = 100
-_CONVINCING = 0.2
+_WORTHWHILE = 0.01  # a gain that no user would notice; a further rung, or a further part of a blend, has to beat it
+_PLATEAU = 0.7  # above this score a path may still be short of the signal, and is not judged by its gains
+_CONTENDER = 1.1  # of the leader's score: from further back a fit has not helped a blend
+_NEAR = 1.05  # and from further back than this no sequel has taken the lead
+_FIRST_RUNGS = 3  # how long a plateau may last, and how far ahead a pace is trusted
+_MOST_PARTS = 3
+_ERRORS = 2.0  # standard errors within which the simpler fit is taken
+_SLIGHT, _MOST_FORGONE = 0.005, 0.02  # but one so near is always taken, and none so far behind on much evidence
 
 
-def tune(problem: Problem, splits: list[Fold], settings: Settings) -> Tuning | None:
-    """None where there are too few observations to hold any out, or no level is feasible."""
-    if settings.recipe is not None:
-        return Tuning(Trial(settings.recipe, 0.0, 0.0), (), 0)
+def tune(splits: list[Fold], candidates: Sequence[Candidate]) -> Tuning | None:
+    """None where there are too few observations to hold any out, or no fit is feasible."""
     if not splits:
         return None
-    held_out = sum(split.held_out.operator.size for split in splits)
-    first, *others = (Search(splits, settings, treatment) for treatment in treatments(problem))
-    first.descend(LEVELS)
-    trials = list(first.trials)
-    for other in others:
-        _challenge(other, trials, held_out)
-        trials = trials + other.trials
-    if not trials:
+    race = _Race(splits)
+    trainings = [split.training for split in splits]
+    bests = [best for candidate in candidates if (best := race.climb(candidate.rungs(trainings, race.leader)))]
+    for trial, fit in sorted(bests, key=lambda best: best[0].score):
+        # Of fits that are alike in width, only the best gets its sequel.
+        first = trial is min((other for other, _ in bests if other.recipe.width == trial.recipe.width), key=_score)
+        if first and fit.sequel is not None and trial.score <= _NEAR * max(race.leader(), EXACT):
+            bests += filter(None, [race.climb(fit.sequel())])
+    if not race.trials:
         return None
-    best = _best(trials, held_out)
-    if problem.structure.constant_nuclear_norm and held_out < _FEW and best.score > _CONVINCING:
-        # So weak a fit to so few observations is no reason to change any of them.
-        searches = [search for search in (first, *others) if search.visit(0.0)]
-        exact = [trial for search in searches for trial in search.trials if not trial.recipe.level]
-        best, trials = _best(exact or trials, held_out), [*trials, *exact]
-    return Tuning(best, tuple(trials), held_out)
+    trials = race.trials + _blends([trial for trial, _ in bests], race.scorer)
+    return Tuning(simplest(trials, min(trainings[0].shape)), tuple(trials), len(trials[0].misses))
 
 
-def _challenge(other: Search, trials: list[Trial], held_out: int) -> None:
-    """Treatments of columns meet at one level, not too low to be cheap, and only a winner goes on down."""
-    if other.treatment.factor_model or not trials:
-        other.descend(LEVELS)
-        return
-    level = max(_best(trials, held_out).recipe.level, _CHEAP_LEVEL)
-    other.visit(level)
-    rivals = [trial for trial in trials if trial.recipe.level >= level] + other.trials
-    if _best(rivals, held_out) in other.trials:
-        other.descend([lower for lower in LEVELS if lower < level])
+def simplest(trials: Sequence[Trial], side: int) -> Trial:
+    """The narrowest fit that the held-out errors cannot tell from the best; of several, the best or first exact one."""
+    best = min(trials, key=_score)
+    most = max(_MOST_FORGONE, 1 / math.sqrt(len(best.misses))) * best.score
+
+    def as_good(trial: Trial) -> bool:
+        margin = min(
+            max(_ERRORS * standard_error(trial, best), _SLIGHT * best.score), most * (1 - trial.recipe.width / side)
+        )
+        return trial.score <= max(best.score + max(margin, 0), EXACT)
+
+    near = (trial for trial in trials if trial.score <= max(best.score + most, EXACT) and as_good(trial))
+    return min(
+        near, key=lambda trial: (min(trial.recipe.width, math.floor(NARROW * side) + 1), max(trial.score, EXACT))
+    )
 
 
-def _best(trials: Sequence[Trial], held_out: int) -> Trial:
-    """The lowest error, with a price on rank that rises as the held-out set gets smaller and noisier."""
-    has_posterior = any(trial.recipe.refit == "posterior" for trial in trials)
-
-    def merit(trial: Trial) -> float:
-        recipe = trial.recipe
-        rank = max(recipe.rank + recipe.treatment.centered + 2 * recipe.treatment.factor_model, 1)
-        risk = _RISK_OF_LEAST_SQUARES if has_posterior and recipe.refit == "least squares" else 1
-        price: float = (1 + _PRICE_OF_RANK * rank) * rank ** (0.6 / math.sqrt(held_out))
-        return max(risk * trial.score, EXACT) * price
-
-    least = min(map(merit, trials))
-    near = [trial for trial in trials if merit(trial) <= least * (1 + _PRICE_OF_RANK / 2)]
-    return min(near, key=_inconvenience)
+def _score(trial: Trial) -> float:
+    return trial.score
 
 
-def _inconvenience(trial: Trial) -> tuple[bool, bool, float]:
-    """Among near ties an exact fit is best left to least squares, and the largest δ is the cheapest to solve."""
-    recipe = trial.recipe
-    return recipe.refit != "least squares", recipe.treatment.scaled, -recipe.level
+class _Race:
+    def __init__(self, splits: list[Fold]) -> None:
+        self.scorer, self.trials = Scorer(splits), list[Trial]()
+
+    def leader(self) -> float:
+        return min(map(_score, self.trials), default=1.0)
+
+    def climb(self, rungs: Rungs) -> tuple[Trial, Fit] | None:
+        """The best of the rungs, which are taken while they gain, and fast enough to catch the leader."""
+        best: tuple[Trial, Fit] | None = None
+        pace: Trial | None = None
+        rival, forgiven = self.leader(), False
+        for step, rung in enumerate(rungs):
+            scored = [(self.scorer.trial(fit.recipe, fit.factors), fit) for fit in rung]
+            eligible = [pair for pair in scored if pair[1].eligible]
+            self.trials += [trial for trial, _ in eligible]
+            best = min([*filter(None, [best]), *eligible], key=lambda pair: pair[0].score, default=None)
+            before, now = pace, scored[-1][0]
+            pace = now if before is None else min(before, now, key=_score)
+            if best is not None and best[0].score < EXACT and best[0].recipe.width < min(map(len, best[1].factors[0])):
+                break
+            if before is None or best is None:
+                continue
+            gain = before.score - now.score
+            if now.score > _PLATEAU and step < _FIRST_RUNGS and (gain > 0 or rival >= 1):
+                continue
+            if gain <= _WORTHWHILE * now.score:
+                if forgiven or not -gain < standard_error(now, before) > _WORTHWHILE * before.score:
+                    break
+                forgiven = True  # once, where the held-out errors are too rough to show so small a gain
+            elif best[0].score * (now.score / before.score) ** _FIRST_RUNGS > _CONTENDER * rival:
+                break
+        return best
+
+
+def _blends(parts: list[Trial], scorer: Scorer) -> list[Trial]:
+    """Plain means of the candidates' best fits, one more at a time. Fitted weights would follow the held-out noise."""
+    chosen, blends = [min(parts, key=_score)], list[Trial]()
+    while len(chosen) < min(_MOST_PARTS, len(parts)):
+        others = [part for part in parts if not any(part is each for each in chosen)]
+        blend, added = min(((scorer.blend([*chosen, part]), part) for part in others), key=lambda pair: pair[0].score)
+        if blend.score > (blends or chosen)[-1].score:
+            break
+        chosen, blends = [*chosen, added], [*blends, blend]
+    return blends

@@ -5,17 +5,23 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from rankstage.solver.engines.admm.feasibility import ANY_DELTA
+from rankstage.solver.model.columns import is_table
+from rankstage.solver.model.hankel import Hankel
+from rankstage.solver.model.lowrank import Array
 from rankstage.solver.model.problem import Problem
 from rankstage.solver.model.standard import can_standardize
 from rankstage.solver.model.treatment import TreatedProblem
 from rankstage.solver.stages.settings import Settings
 from rankstage.solver.tuning.central import nearest_valid
-from rankstage.solver.tuning.completing import LARGEST_CENTRAL, completed
+from rankstage.solver.tuning.completing import CONVINCING, LARGEST_CENTRAL, completed
 from rankstage.solver.tuning.given_rank import at_rank, least_squares_at
-from rankstage.solver.tuning.holdout import folds
-from rankstage.solver.tuning.running import Outcome, follow, refitted, run_stages
-from rankstage.solver.tuning.selection import tune
+from rankstage.solver.tuning.running import Outcome, refitted, run_stages
+from rankstage.solver.tuning.tuned import chosen, follow
+
+_FEW = 100  # held-out observations
 
 
 def solved(problem: Problem, settings: Settings) -> Outcome:
@@ -28,10 +34,32 @@ def solved(problem: Problem, settings: Settings) -> Outcome:
     free_hand = settings.schedule.stages is None and settings.refit is None and problem.shape[0] <= LARGEST_CENTRAL
     if free_hand and problem.structure.unit_free and can_standardize(problem):
         return completed(problem, settings)
-    tuning = None if settings.keep_observed else tune(problem, folds(problem, settings.seed), settings)
-    if tuning is None:
+    if is_table(problem) and not all(lines.all() for lines in _occupied(problem)):
+        return _compacted(problem, settings)
+    if type(problem.structure) is Hankel and problem.observed is not None:
+        observed, fixed = map(problem.in_user_units, (problem.observed, problem.fixed))
+        problem = Problem.build(observed, problem.structure.spanning(observed), fixed)
+    tuning = None if settings.keep_observed else chosen(problem, settings)
+    # So weak a fit to so few observations of a state is no reason to change any of them.
+    weak = tuning is not None and 0 < tuning.held_out < _FEW and tuning.chosen.score > CONVINCING
+    if tuning is None or (weak and problem.structure.constant_nuclear_norm):
         return _with_delta(problem, 0.0, replace(settings, derived=not settings.keep_observed))
     return follow(tuning, problem, settings)
+
+
+def _occupied(problem: Problem) -> list[Array]:
+    assert problem.observed is not None
+    known = problem.observed.joined(problem.fixed)
+    return [np.bincount(lines, minlength=size) > 0 for lines, size in zip(known.coordinates, known.shape, strict=True)]
+
+
+def _compacted(problem: Problem, settings: Settings) -> Outcome:
+    """Without the empty rows and columns, which raw ids make most of a table."""
+    occupied = _occupied(problem)
+    outcome = solved(problem.among(*occupied), settings)
+    left, right = (np.zeros((len(lines), outcome.factors[0].shape[1])) for lines in occupied)
+    left[occupied[0]], right[occupied[1]] = outcome.factors
+    return replace(outcome, factors=(left, right))
 
 
 def _with_delta(problem: Problem, delta: float, settings: Settings) -> Outcome:
