@@ -103,17 +103,23 @@ def _spectra(axes: Axes, spectra: dict[str, Array]) -> None:
 
 
 def _tuning_curve(axes: Axes, tuning: Tuning) -> None:
-    chosen = tuning.chosen.recipe
-    curves: dict[str, list[tuple[float, float]]] = {}
-    for trial in tuning.trials:
+    """The best of each kind of fit at each stiffness, or at each rank where that was given."""
+    by_rank = not any(trial.recipe.stages for trial in tuning.trials)
+    curves: dict[str, dict[float, float]] = {}
+    for trial in sorted(tuning.trials, key=lambda trial: -trial.score):
         recipe = trial.recipe
-        if recipe.treatment == chosen.treatment:
-            label = f"stage {recipe.stages}" if recipe.refit == "none" else f"{recipe.refit} refit"
-            curves.setdefault(label, []).append((recipe.level, trial.error))
+        label = "stages" if recipe.refit == "none" else recipe.refit
+        curves.setdefault(label, {})[recipe.rank + recipe.treatment.centered if by_rank else recipe.level] = trial.error
     for label, points in curves.items():
-        axes.plot(*zip(*sorted(points), strict=True), marker="o", markersize=4, label=label)
-    axes.plot(chosen.level, tuning.chosen.error, "*", markersize=14, color=COLORS["ink"], label="chosen")
-    axes.set(title="Tuning curve", xlabel="δ relative to the data", ylabel="held-out root mean square error")
-    axes.set_xscale("log") if chosen.level else axes.set_xscale("symlog", linthresh=0.01)
+        axes.plot(*zip(*sorted(points.items()), strict=True), marker="o", markersize=4, label=label)
+    chosen, places = tuning.chosen.recipe, [place for points in curves.values() for place in points]
+    place = chosen.rank + chosen.treatment.centered if by_rank else chosen.level
+    axes.plot(place, tuning.chosen.error, "*", markersize=14, color=COLORS["ink"], label="chosen")
+    label = "rank" if by_rank else "δ relative to the data, ridge, or 1/order"
+    axes.set(title="Tuning curve", xlabel=label, ylabel="held-out root mean square error")
+    if by_rank:
+        whole_ticks(axes.xaxis)
+    else:
+        axes.set_xscale("log") if min(places) else axes.set_xscale("symlog", linthresh=0.01)
     axes.set(yscale="log" if tuning.chosen.error > 0 else "linear")
     axes.legend()

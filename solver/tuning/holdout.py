@@ -12,7 +12,7 @@ from scipy import special
 from rankstage.solver.model.columns import ColumnStatistics, is_table
 from rankstage.solver.model.lowrank import Array, Factors, norm
 from rankstage.solver.model.problem import Problem
-from rankstage.solver.tuning.patterns import depths, held_out_sets
+from rankstage.solver.tuning.patterns import depths, held_out_sets, shares_of_gaps
 from rankstage.solver.tuning.recipe import Recipe, Trial
 
 _SHARE = 0.1
@@ -31,6 +31,8 @@ class Fold:
     weights: Array
     """One over the column's deviation where columns differ in scale, so that each column counts; for a
     series, less deep inside a gap."""
+    shares: Array
+    """How much each observation counts in the error that is reported; their mean is 1."""
 
     def errors(self, left: Array, right: Array) -> Array:
         return np.asarray(self.held_out.operator.apply_factors(left, right) - self.held_out.values)
@@ -59,12 +61,11 @@ def folds(
     ):
         held &= ~last_of_their_line(problem, held)
         if held.any() and not held.all():
-            own = (
-                weights[held]
-                if known is None or len(known.shape) == 2
-                else depths(np.sort(known.index[~held]), known.index[held]) ** -0.5
-            )
-            made.append(Fold(problem.take(~held), problem.take(held), own))
+            own, shares = weights[held], np.ones(held.sum())
+            if known is not None and len(known.shape) == 1:
+                depth = depths(np.sort(known.index[~held]), known.index[held])
+                own, shares = depth**-0.5, shares_of_gaps(known, depth)
+            made.append(Fold(problem.take(~held), problem.take(held), own, shares))
     return made
 
 
@@ -92,13 +93,17 @@ class Scorer:
     def trial(self, recipe: Recipe, fits: list[Factors]) -> Trial:
         errors = self._errors(fits)
         misses = self._weights * errors / self.baseline
-        return Trial(recipe, _root_mean_square(errors) * self._unit, _score(misses), misses)
+        return Trial(recipe, self._reported(errors), _score(misses), misses)
 
     def blend(self, parts: list[Trial]) -> Trial:
         """The trial of the mean of these fits."""
         misses, recipes = np.mean([part.misses for part in parts], axis=0), tuple(part.recipe for part in parts)
-        error = _root_mean_square(misses / self._weights) * self.baseline * self._unit
+        error = self._reported(misses / self._weights * self.baseline)
         return Trial(replace(recipes[0], refit="blend", parts=recipes), error, _score(misses), misses)
+
+    def _reported(self, errors: Array) -> float:
+        shares = np.concatenate([split.shares for split in self._splits])
+        return norm(np.sqrt(shares) * errors) / math.sqrt(len(errors)) * self._unit
 
     def _errors(self, fits: list[Factors]) -> Array:
         return np.concatenate([split.errors(*fit) for split, fit in zip(self._splits, fits, strict=True)])
@@ -138,7 +143,3 @@ def _losses(misses: Array) -> Array:
 
 def _score(misses: Array) -> float:
     return math.sqrt(_losses(misses).mean())
-
-
-def _root_mean_square(errors: Array) -> float:
-    return norm(errors) / math.sqrt(len(errors))

@@ -13,6 +13,7 @@ from rankstage.solver.model.lowrank import Array
 
 _IN_RUNS = 0.1  # of a table's gaps; in a series one long gap is enough, since it is a task of its own
 _SHIFTS = 20
+_DEPTHS = (2.0, 16.0)  # the middles of gaps of 7 and of 63 samples
 
 
 def held_out_sets(known: Cells | None, count: int, size: int, random: np.random.Generator) -> Iterator[Array]:
@@ -31,6 +32,15 @@ def depths(times: Array, at: Array) -> Array:
     times = np.concatenate([[-np.inf], times, [np.inf]])
     after, before = np.searchsorted(times, at, "right"), np.searchsorted(times, at) - 1
     return np.asarray(1 / (1 / (times[after] - at) + 1 / (at - times[before]) + 1e-9))
+
+
+def shares_of_gaps(series: Cells, held: Array) -> Array:
+    """Weights that give held-out samples of these depths the mix of short and long gaps that the series has."""
+    real = depths(np.sort(series.index), np.flatnonzero(np.isnan(series.dense())))
+    kinds = [np.digitize(each, _DEPTHS) for each in (real, held)]
+    wanted, found = (np.bincount(each, minlength=len(_DEPTHS) + 1) for each in kinds)
+    shares = wanted[kinds[1]] / found[kinds[1]]
+    return np.asarray(shares / shares.mean()) if shares.any() else np.ones(len(held))
 
 
 def _runs(known: Cells) -> tuple[Array, int] | None:

@@ -20,8 +20,7 @@ from rankstage.solver.tuning.pursuit import suspects
 from rankstage.solver.tuning.running import Outcome
 
 Solver = Callable[[Problem, Settings], Outcome]
-_WILD = 4.5  # deviations: Gaussian noise passes this in 7 cells of a million
-_STILL_WILD = 4.0  # for a suspect, which a second method has named too
+_WILD = 5.0  # deviations: Gaussian noise passes this in one cell of two million
 _LIMITS = (0.3, 1.0, 2.5, 5.0, np.inf)  # mean deviations of the data: errors up to these may be let back in
 _ORDINARY, _FARTHEST = 100.0, 1e4  # times the usual size of an observation
 _FOLDS = 5
@@ -115,7 +114,7 @@ class _Screening:
         for _ in range(_ROUNDS):
             errors, doubts = self._cross_fitted(wild)
             sizes = np.abs(errors) / self._scales(errors, doubts, wild)
-            before, wild = wild, (sizes > np.where(wild, _STILL_WILD, _WILD)) & (wild | self._leads(sizes * ~wild))
+            before, wild = wild, (sizes > _WILD) & (wild | self._leads(sizes * ~wild))
             if np.count_nonzero(before != wild) <= before.sum() / 50:
                 break
         heavy_tailed = np.count_nonzero(sizes[~wild] > 3) > _HEAVY_TAILS * len(sizes) + 3

@@ -34,7 +34,9 @@ def tune(splits: list[Fold], candidates: Sequence[Candidate]) -> Tuning | None:
     if not race.trials:
         return None
     trials = race.trials + _blends([trial for trial, _ in bests], race.scorer)
-    return Tuning(simplest(trials, min(trainings[0].shape)), tuple(trials), len(trials[0].misses))
+    side = min(trainings[0].shape)
+    chosen = min(race.exact, key=lambda trial: trial.recipe.width) if race.exact else simplest(trials, side)
+    return Tuning(chosen, tuple(trials), len(trials[0].misses))
 
 
 def simplest(trials: Sequence[Trial], side: int) -> Trial:
@@ -60,7 +62,7 @@ def _score(trial: Trial) -> float:
 
 class _Race:
     def __init__(self, splits: list[Fold]) -> None:
-        self.scorer, self.trials = Scorer(splits), list[Trial]()
+        self.scorer, self.trials, self.exact = Scorer(splits), list[Trial](), list[Trial]()
 
     def leader(self) -> float:
         return min(map(_score, self.trials), default=1.0)
@@ -74,6 +76,7 @@ class _Race:
             scored = [(self.scorer.trial(fit.recipe, fit.factors), fit) for fit in rung]
             eligible = [pair for pair in scored if pair[1].eligible]
             self.trials += [trial for trial, _ in eligible]
+            self.exact += [trial for trial, fit in eligible if fit.exact]
             best = min([*filter(None, [best]), *eligible], key=lambda pair: pair[0].score, default=None)
             before, now = pace, scored[-1][0]
             pace = now if before is None else min(before, now, key=_score)

@@ -17,7 +17,7 @@ from rankstage.solver.tuning.candidates.autoregression import Autoregression
 from rankstage.solver.tuning.candidates.gaussian import Gaussian, skewed
 from rankstage.solver.tuning.candidates.interface import Candidate
 from rankstage.solver.tuning.candidates.offsets import WIDTH, Offsets
-from rankstage.solver.tuning.candidates.stages import Stages
+from rankstage.solver.tuning.candidates.stages import SMALL, Stages
 
 _MOST_DENSE = 30_000_000  # cells, of which EM holds some eight copies
 _MOST_FLOPS = 4000  # of one EM step, for each known cell: some ten sweeps of the offsets' factors
@@ -40,6 +40,8 @@ def candidates(problem: Problem, settings: Settings) -> list[Candidate]:
         return stages
     if is_table(problem) and min(problem.shape) > 1:
         others = _for_a_table(problem, settings)
+        if len(known) <= SMALL:  # too few held-out cells to stop a path by, and each path is quick
+            return [*(Stages(settings, [treatment]) for treatment in options), *others]
         return [*others[:1], Stages(settings, options, narrow_only=bool(others)), *others[1:]]
     plain_series = isinstance(problem.structure, Hankel) and problem.structure.project is None
     if plain_series and problem.dtype.kind == "f" and len(known) >= _SHORTEST_SERIES:

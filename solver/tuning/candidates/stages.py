@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from rankstage.solver.model.columns import is_table
+from rankstage.solver.model.columns import ColumnStatistics, is_table
 from rankstage.solver.model.lowrank import LowRank
 from rankstage.solver.model.problem import Problem
 from rankstage.solver.model.solution import Limits
@@ -20,7 +20,7 @@ from rankstage.solver.stages.multistage import StageRun
 from rankstage.solver.stages.settings import Recipe, Refit, Settings
 from rankstage.solver.tuning.candidates.interface import Fit, Leader, Rungs
 from rankstage.solver.tuning.delta_path import LEVELS, Path
-from rankstage.solver.tuning.recipe import NARROW, delta_at
+from rankstage.solver.tuning.recipe import EXACT, NARROW, delta_at
 from rankstage.solver.tuning.running import Outcome, Run, refitted, run_stages
 
 _REFIT_ITERATIONS = 40  # from the stages, least squares at the right rank has its digits by then
@@ -28,6 +28,7 @@ _RETRIES = (1.0, 0.8, 0.6)  # of the chosen δ
 _LOWEST_START = 0.25  # from a cold start, lower levels take more iterations than the way down; less so for a series
 _LOW_NOISE = 0.25  # above this level a table's posterior mean beats least squares, whose errors are heavy-tailed
 _NO_NOISE = 0.03  # and above this one, where some row or column has hardly more cells than the rank
+SMALL = 200  # observations; so few may be exact at a rank before a low level is reached, and are quick to try
 _IN_THE_NOISE = 1.2  # of the best score: a δ under this has let in all that can be told from the noise
 _UNDECIDED = 0.7  # but a best score this high may be for want of data, which a lower δ can make up for
 _MOST_POLES = 24  # past this the fit of a series' poles takes longer than all its stages
@@ -74,6 +75,7 @@ class Stages:
                         for each, fit in zip(treated, fits, strict=True)
                     ],
                     eligible=self._allows(count, kind, rank),
+                    exact=kind == "least squares" and _exact([each.problem for each in treated], fits),
                 )
                 for count, kind, rank, fits in self._fits(treated, runs, level, tried)
             ]
@@ -92,14 +94,16 @@ class Stages:
         for rank in _ranks(problems[0], last) if wanted is not False else ():
             pairs = [(problem, stage.matrix) for problem, stage in zip(problems, last, strict=True)]
             with_posterior = shrinkable and affordable(problems[0].shape, rank) and all(stage.rank for stage in last)
+            safe = not with_posterior or level <= (_LOW_NOISE if rank < _shortest_line(problems[0]) / 2 else _NO_NOISE)
             if (
-                (not with_posterior or level <= (_LOW_NOISE if rank < _shortest_line(problems[0]) / 2 else _NO_NOISE))
+                (safe or problems[0].operator.size <= SMALL)
                 and _determined(problems[0], rank)
                 and ("plain", rank) not in tried
             ):
                 fits = [refit(problem, start, rank, limits, self.settings.seed) for problem, start in pairs]
-                if all(fit.residuals.primal < 1e-2 for fit in fits):
-                    tried.update([("plain", rank)] if all(fit.converged for fit in fits) or level < 0.01 else [])
+                tried.update([("plain", rank)] if all(fit.converged for fit in fits) or level < 0.01 else [])
+                exact = _exact(problems, [fit.matrix for fit in fits])
+                if (safe or exact) and all(fit.residuals.primal < 1e-2 for fit in fits):
                     yield len(runs[0]), "least squares", rank, [fit.matrix for fit in fits]
             if with_posterior and ("shrunk", rank) not in tried:
                 tried.add(("shrunk", rank))
@@ -139,6 +143,22 @@ def _ranks(problem: Problem, stages: list[StageRun]) -> list[int]:
     """The rank found, and the one at the spectrum's widest gap."""
     rank, values = stages[0].rank, stages[0].matrix.values[: stages[0].rank]
     return sorted({rank, int(np.argmax(values[:-1] / values[1:])) + 1}) if rank > 1 else [1] * rank
+
+
+def _exact(problems: list[Problem], fits: list[LowRank]) -> bool:
+    """Whether each fit has all the cells of its table, each on its column's scale, and could not have had any cells."""
+    for problem, fit in zip(problems, fits, strict=True):
+        cells = problem.observed
+        if (
+            cells is None
+            or not is_table(problem)
+            or problem.structure.degrees_of_freedom(problem.shape, fit.rank) >= len(cells)
+        ):
+            return False
+        statistics = ColumnStatistics.of(cells)
+        if np.any(np.abs(problem.residual(fit)) > EXACT * statistics.scale[cells.coordinates[1]]):
+            return False
+    return True
 
 
 def _shortest_line(problem: Problem) -> int:

@@ -61,8 +61,9 @@ def test_gross_errors_are_listed_and_cost_little(make, share):
 @pytest.mark.parametrize("code", [-999, 1e30])
 def test_three_codes_do_not_ruin_a_narrow_table(code, options):
     truth, clean = (each + 10 for each in gappy(0, (80, 6), 2, 0.85, noise=0.1))
-    data, gaps = clean.copy(), np.isnan(clean)
+    data = clean.copy()
     data[3, 2] = data[10, 4] = data[50, 0] = code
+    gaps = np.isnan(data)
     result = recover(data, outliers=True, **options)
     assert sorted(zip(*result.outliers.nonzero(), strict=True)) == [(3, 2), (10, 4), (50, 0)]
     assert np.linalg.norm((result.estimate - truth)[gaps]) < 1.25 * np.linalg.norm(
