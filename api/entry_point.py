@@ -79,8 +79,8 @@ def recover(
 ) -> Result:
     """Recover a low-rank matrix in the set `structure` from noisy, incomplete `data`.
 
-    With `delta` this is the paper's Algorithm 1. Without it, δ, the stages, the refit and the treatment of
-    a table's columns are chosen on held-out observations. The answer is checked, and any doubt is a warning.
+    With `delta` this is the paper's Algorithm 1. Without it, the stages compete with other models on held-out
+    observations. The answer is checked, and any doubt is a warning.
 
     Args:
         data: An array, DataFrame or Series with NaN for unobserved; a masked array; a sparse matrix whose

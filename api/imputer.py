@@ -27,6 +27,9 @@ from rankstage.solver.model.lowrank import Array, LowRank
 from rankstage.solver.model.structures import General
 from rankstage.solver.refits.posterior import RowModel, Rows
 
+_WIDEST = 100  # components; each row of `transform` inverts a matrix of this size
+_WORKSPACE = 10_000_000
+
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """Fill NaN from a low-rank fit; observed cells stay as they are.
@@ -97,6 +100,11 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         self._dropped = self._empty & (self.keep_empty_features is not None and not self.keep_empty_features)
         self._empty_value = 0.0 if self.keep_empty_features or y is not None else np.nan
 
+        # A mixture or a blend has no one covariance, so the rows that it has filled keep its fills.
+        self._fills = {}
+        if self._ridges():
+            gappy = np.isnan(table).any(axis=1)
+            self._fills = dict(zip(map(_key, table[gappy]), self.result_.estimate[gappy], strict=True))
         if self.result_.outliers is not None:
             table = np.where(self.result_.outliers.toarray() != 0, np.nan, table)
         coverage = Coverage.of(Cells.of(table), hermitian=False)
@@ -108,6 +116,10 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         for message in messages:
             warnings.warn(message, RecoveryWarning, stacklevel=2)
         return self
+
+    def _ridges(self) -> list[float]:
+        members = () if self.result_.tuning is None else self.result_.tuning.chosen.recipe.members
+        return [recipe.level for recipe in members if recipe.refit == "gaussian"]
 
     def _learn(self, table: Array, coverage: Coverage) -> None:
         seen = ~np.isnan(table).all(axis=1)  # an empty row teaches nothing, and `transform` gives it the mean
@@ -125,18 +137,26 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         np.add.at(means, rows[seen], left / np.bincount(rows[seen])[rows[seen], None])
         spread = LowRank.from_factors(left - means[rows[seen]], right)
         loadings = spread.right * spread.values / np.sqrt(len(table))
+        if ridges := self._ridges():  # such a fit repeats the observed cells, so its noise is not in its residuals
+            spreads = np.sum(loadings**2, axis=1)
+            variance = variance + min(ridges) * (spreads if scaled else spreads.mean())
+            loadings, variance = loadings[:, :_WIDEST], variance + np.sum(loadings[:, _WIDEST:] ** 2, axis=1)
         self._model = RowModel(np.sum(right * means[columns], axis=1), loadings, variance)
 
     def transform(self, X: Any) -> Array:
         check_is_fitted(self)
         table = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False)
         gaps = np.isnan(table)
-        cells = Cells.of(np.where(self._empty, np.nan, table / self._scale))
-        scores, _ = self._model.scores(Rows(self._model.tame(cells) if self.outliers else cells))
-        shifts = scores @ self._model.loadings.T
+        standard = np.where(self._empty, np.nan, table / self._scale)
+        parts = np.array_split(standard, 1 + len(table) * self._model.loadings.shape[1] ** 2 // _WORKSPACE)
+        rows = (Rows(self._model.tame(cells) if self.outliers else cells) for cells in map(Cells.of, parts))
+        shifts = np.vstack([self._model.scores(each)[0] for each in rows]) @ self._model.loadings.T
         for block in () if self._blocks is None else np.unique(self._blocks):
             shifts[np.ix_(gaps[:, self._blocks == block].all(axis=1), self._blocks == block)] = 0
         filled = np.where(self._empty, self._empty_value, (self._model.mean + shifts) * self._scale)
+        for at in np.flatnonzero(gaps.any(axis=1)) if self._fills else ():
+            own = self._fills.get(_key(table[at]), filled[at])
+            filled[at] = np.where(np.isnan(own), filled[at], own)
         filled = filled if self._box is None else np.clip(filled, *self._box)
         if self._dropped.any() or (gaps[:, self._empty].any() and not self.keep_empty_features):
             warnings.warn(self._of_empty_columns(), RecoveryWarning, stacklevel=2)
@@ -175,7 +195,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
             "outliers": False,
         } | state
         if "_model" in state:
-            later = {"indicator_": None, "_blocks": None, "_box": None, "_empty_value": np.nan}
+            later = {"indicator_": None, "_blocks": None, "_box": None, "_fills": {}, "_empty_value": np.nan}
             state = later | {"_dropped": np.zeros_like(state["_empty"])} | state
         super().__setstate__({key: value for key, value in state.items() if key != "format_version"})
 
@@ -183,6 +203,10 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _key(row: Array) -> bytes:
+    return np.nan_to_num(row, nan=np.inf).tobytes()  # NaN has many bit patterns
 
 
 def _seed(random_state: Any) -> int:

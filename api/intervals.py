@@ -31,7 +31,8 @@ from rankstage.stored import Evidence
 
 _PER_COLUMN = 150  # held-out cells: the coverage of a column is then good to 2.5 points
 _ENOUGH = 1500
-_MOST_OBSERVATIONS = 1_000_000  # over all the fits
+_MOST_WORK = 2_000_000  # observations of a table of 20 columns, over all the fits: some ten seconds
+_LARGE = 250_000
 _CHUNK = 50_000
 _LARGEST_SYMMETRIC = 7000
 
@@ -106,7 +107,9 @@ class Intervals:
             math.inf if len(self._known.shape) == 1 else max(_ENOUGH, _PER_COLUMN * problem.shape[1] * self._is_table)
         )
         # Fits on fewer data err more than ours, so each gives up as little as the time allows.
-        most = int(np.clip(_MOST_OBSERVATIONS // max(problem.operator.size, 1), 1, 20 if self._is_table else 10))
+        count = max(problem.operator.size, 1)
+        work, fewest = count * max(min(problem.shape) / 20, 1), 4 if count <= _LARGE else 1
+        most = int(np.clip(_MOST_WORK // work, fewest, 20 if self._is_table else 10))
         parts = []
         # Another seed than self-tuning's, so that the cells that chose the fit do not also judge it.
         for split in folds(problem, settings.seed + 1, wanted, most, share=min(1 / most, 0.1)):

@@ -68,7 +68,7 @@ class Result:
     stages: tuple[Stage, ...]
     engine: str
     refit: str
-    """"none", "least squares", "posterior" or "maximum determinant"."""
+    """What followed the stages: "none", "least squares", "posterior", or another model's name."""
     tuning: Tuning | None
     """What self-tuning chose and tried; None if it did not run."""
     _present: Form
@@ -164,7 +164,7 @@ class Result:
                 f"{self.held_out_error:.4g} on {self.tuning.held_out} held-out observations"
             )
         if self.outliers is not None:
-            lines.append(f"gross errors: {self.outliers.nnz} cells")
+            lines.append(f"cells with gross errors: {self.outliers.nnz}")
         if self.status is not Status.CONVERGED:
             lines.append(self.status.advice)
         return "\n".join(lines)

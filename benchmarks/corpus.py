@@ -127,7 +127,7 @@ PUBLISHED_SERIES = [
     Entry("sunspots", "series", _series("datasets/sunspot.month", "value"), "both"),
     Entry("British electricity", "series", _series("forecast/taylor", "x"), "both"),
     Entry("US electricity", "series", _series("fpp2/usmelec", "value"), "both"),
-    Entry("bank calls", "series", _series("fpp2/calls", "value", 10_000), "both"),
+    Entry("bank calls", "series", _series("fpp2/calls", "x", 10_000), "both"),
 ]
 
 

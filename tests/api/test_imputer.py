@@ -78,3 +78,16 @@ def test_cells_between_unlinked_blocks_get_their_columns_mean():
     with pytest.warns(RecoveryWarning, match="column's mean"):
         filled = LowRankImputer().fit_transform(data)
     assert filled == pytest.approx(np.where(np.isnan(data), np.nanmean(data, axis=0), data), abs=0.5)
+
+
+def test_a_full_covariance_carries_over_to_new_rows():
+    rng = np.random.default_rng(0)
+    covariance = 0.9 ** np.abs(np.subtract.outer(np.arange(15), np.arange(15)))
+    truth = rng.multivariate_normal(np.zeros(15), covariance, 900)
+    data = np.where(rng.random(truth.shape) < 0.2, np.nan, truth)
+    imputer = LowRankImputer().fit(data[:500])
+    errors = np.where(np.isnan(data), imputer.transform(data) - truth, np.nan)
+    assert imputer.transform(data[:500]) == pytest.approx(
+        np.where(np.isnan(data[:500]), imputer.result_.estimate, data[:500])
+    )
+    assert np.nanstd(errors[500:]) < 1.06 * np.nanstd(errors[:500]) < 0.45
