@@ -6,8 +6,10 @@ normal; the stages supply the loadings, and a few EM steps adjust them.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -28,17 +30,22 @@ _LARGEST_WORKSPACE = 30_000_000
 
 @dataclass(frozen=True)
 class Rows:
-    """A table's observations as sparse matrices."""
+    """A table's observations as matrices with 0 in the gaps: sparse, unless dense ones are no larger and so faster."""
 
     cells: Cells
 
     @cached_property
-    def values(self) -> sparse.csr_array:
-        return sparse.csr_array((self.cells.values, self.cells.coordinates), shape=self.cells.shape)
+    def values(self) -> Any:
+        return self._matrix(self.cells.values)
 
     @cached_property
-    def mask(self) -> sparse.csr_array:
-        return sparse.csr_array((np.ones(len(self.cells)), self.values.indices, self.values.indptr), self.cells.shape)
+    def mask(self) -> Any:
+        return self._matrix(np.ones(len(self.cells)))
+
+    def _matrix(self, values: Array) -> Any:
+        if 4 * len(values) >= math.prod(self.cells.shape):
+            return np.nan_to_num(self.cells.with_values(values).dense())
+        return sparse.csr_array((values, self.cells.coordinates), shape=self.cells.shape)
 
 
 @dataclass(frozen=True)
@@ -139,7 +146,7 @@ def _em_step(model: RowModel, rows: Rows, with_mean: bool, own_noise: bool) -> R
     targets = rows.values.T @ regressors
     solved = np.linalg.solve(normal + 1e-10 * np.eye(normal.shape[1]), targets[:, :, None])[:, :, 0]
 
-    squares, counts = rows.values.power(2).sum(axis=0) - (solved * targets).sum(axis=1), rows.mask.sum(axis=0)
+    squares, counts = (rows.values**2).sum(axis=0) - (solved * targets).sum(axis=1), rows.mask.sum(axis=0)
     variance = np.full(len(counts), squares.sum() / counts.sum())
     if own_noise:
         variance = (squares + _POOLED_WEIGHT * variance) / (counts + _POOLED_WEIGHT)

@@ -12,7 +12,7 @@ from rankstage.solver.tuning.recipe import EXACT, NARROW, Trial, Tuning
 _WORTHWHILE = 0.01  # a gain that no user would notice; a further rung, or a further part of a blend, has to beat it
 _PLATEAU = 0.7  # above this score a path may still be short of the signal, and is not judged by its gains
 _CONTENDER = 1.1  # of the leader's score: from further back a fit has not helped a blend
-_NEAR = 1.05  # and from further back than this no sequel has taken the lead
+_NEAR = 1.02  # a sequel refines a fit that is of the right kind, and that one is at or near the top
 _FIRST_RUNGS = 3  # how long a plateau may last, and how far ahead a pace is trusted
 _MOST_PARTS = 3
 _ERRORS = 2.0  # standard errors within which the simpler fit is taken
@@ -24,17 +24,17 @@ def tune(splits: list[Fold], candidates: Sequence[Candidate]) -> Tuning | None:
     if not splits:
         return None
     race = _Race(splits)
-    trainings = [split.training for split in splits]
+    trainings, side = [split.training for split in splits], min(splits[0].training.shape)
     bests = [best for candidate in candidates if (best := race.climb(candidate.rungs(trainings, race.leader)))]
     for trial, fit in sorted(bests, key=lambda best: best[0].score):
         # Of fits that are alike in width, only the best gets its sequel.
         first = trial is min((other for other, _ in bests if other.recipe.width == trial.recipe.width), key=_score)
-        if first and fit.sequel is not None and trial.score <= _NEAR * max(race.leader(), EXACT):
+        narrow_wins = max(trial.recipe.width, simplest(race.trials, side).recipe.width) <= NARROW * side
+        if first and fit.sequel is not None and (narrow_wins or trial.score <= _NEAR * max(race.leader(), EXACT)):
             bests += filter(None, [race.climb(fit.sequel())])
     if not race.trials:
         return None
     trials = race.trials + _blends([trial for trial, _ in bests], race.scorer)
-    side = min(trainings[0].shape)
     chosen = min(race.exact, key=lambda trial: trial.recipe.width) if race.exact else simplest(trials, side)
     return Tuning(chosen, tuple(trials), len(trials[0].misses))
 
