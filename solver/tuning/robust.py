@@ -137,9 +137,8 @@ class _Screening:
         self._settings.progress(f"tested {np.count_nonzero(wild)} suspects")
         if self._problem.spectral_set.hermitian and self._diagonal.any():
             relative = np.abs(errors) / doubts
-            if np.median(relative[self._diagonal]) > 3 * np.median(
-                relative
-            ):  # the other cells do not predict a variance
+            # Unless the matrix is of low rank, the other cells do not predict a variance.
+            if np.median(relative[self._diagonal]) > 3 * np.median(relative):
                 errors[self._diagonal & (self._cells.values >= 0)] = 0
         return errors, doubts
 

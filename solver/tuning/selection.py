@@ -9,7 +9,7 @@ from rankstage.solver.tuning.candidates.interface import Candidate, Fit, Rungs
 from rankstage.solver.tuning.holdout import Fold, Scorer, standard_error
 from rankstage.solver.tuning.recipe import EXACT, NARROW, Trial, Tuning
 
-_WORTHWHILE = 0.01  # a gain that no user would notice; a further rung, or a further part of a blend, has to beat it
+_WORTHWHILE = 0.01  # a gain that no user would notice; a further rung has to beat it
 _PLATEAU = 0.7  # above this score a path may still be short of the signal, and is not judged by its gains
 _CONTENDER = 1.1  # of the leader's score: from further back a fit has not helped a blend
 _NEAR = 1.02  # a sequel refines a fit that is of the right kind, and that one is at or near the top
@@ -34,7 +34,7 @@ def tune(splits: list[Fold], candidates: Sequence[Candidate]) -> Tuning | None:
             bests += filter(None, [race.climb(fit.sequel())])
     if not race.trials:
         return None
-    trials = race.trials + _blends([trial for trial, _ in bests], race.scorer)
+    trials = race.trials + _blends([trial for trial, fit in bests if fit.blendable], race.scorer)
     chosen = min(race.exact, key=lambda trial: trial.recipe.width) if race.exact else simplest(trials, side)
     return Tuning(chosen, tuple(trials), len(trials[0].misses))
 
@@ -98,7 +98,7 @@ class _Race:
 
 def _blends(parts: list[Trial], scorer: Scorer) -> list[Trial]:
     """Plain means of the candidates' best fits, one more at a time. Fitted weights would follow the held-out noise."""
-    chosen, blends = [min(parts, key=_score)], list[Trial]()
+    chosen, blends = sorted(parts, key=_score)[:1], list[Trial]()
     while len(chosen) < min(_MOST_PARTS, len(parts)):
         others = [part for part in parts if not any(part is each for each in chosen)]
         blend, added = min(((scorer.blend([*chosen, part]), part) for part in others), key=lambda pair: pair[0].score)

@@ -28,6 +28,8 @@ class Fit:
     sequel: Callable[[], Rungs] | None = None
     """Further fits from this one, which are worth their time only if it is among the best."""
     eligible: bool = True
+    blendable: bool = True
+    """False if repeating it takes too long for what a blend gains."""
     exact: bool = False
     """Whether it has every training cell with freedom to spare, which says more than a few held-out cells can."""
 

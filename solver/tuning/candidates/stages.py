@@ -60,6 +60,8 @@ class Stages:
     def _descent(self, trainings: list[Problem], treatment: Treatment, levels: list[float], leader: Leader) -> Rungs:
         treated = [TreatedProblem.of(training, treatment) for training in trainings]
         paths, tried = [Path(each.problem, self.settings) for each in treated], set[tuple[str, int]]()
+        # Converging a series' stages can take minutes, which beside a quick rival only a fit of low order is worth.
+        slow = self.narrow_only and trainings[0].structure.data_dimensions == 1
         for level in levels:
             if paths[0].factored and level < min(0.25, leader() / 2):
                 return  # this δ is below the noise, where the factors get wide and slow
@@ -74,7 +76,8 @@ class Stages:
                         each.restored_factors(fit.factors(), whole=False)
                         for each, fit in zip(treated, fits, strict=True)
                     ],
-                    eligible=self._allows(count, kind, rank),
+                    eligible=self._allows(count, kind, rank) and not (slow and kind == "none"),
+                    blendable=not slow,
                     exact=kind == "least squares" and _exact([each.problem for each in treated], fits),
                 )
                 for count, kind, rank, fits in self._fits(treated, runs, level, tried)
