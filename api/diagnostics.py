@@ -108,8 +108,8 @@ def _tuning_curve(axes: Axes, tuning: Tuning) -> None:
     curves: dict[str, dict[float, float]] = {}
     for trial in sorted(tuning.trials, key=lambda trial: -trial.score):
         recipe = trial.recipe
-        label = "stages" if recipe.refit == "none" else recipe.refit
-        curves.setdefault(label, {})[recipe.rank + recipe.treatment.centered if by_rank else recipe.level] = trial.error
+        kind = "stages" if recipe.refit == "none" else recipe.refit
+        curves.setdefault(kind, {})[recipe.rank + recipe.treatment.centered if by_rank else recipe.level] = trial.error
     for label, points in curves.items():
         axes.plot(*zip(*sorted(points.items()), strict=True), marker="o", markersize=4, label=label)
     chosen, places = tuning.chosen.recipe, [place for points in curves.values() for place in points]

@@ -195,7 +195,13 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
             "outliers": False,
         } | state
         if "_model" in state:
-            later = {"indicator_": None, "_blocks": None, "_box": None, "_fills": {}, "_empty_value": np.nan}
+            later: stored.State = {
+                "indicator_": None,
+                "_blocks": None,
+                "_box": None,
+                "_fills": {},
+                "_empty_value": np.nan,
+            }
             state = later | {"_dropped": np.zeros_like(state["_empty"])} | state
         super().__setstate__({key: value for key, value in state.items() if key != "format_version"})
 

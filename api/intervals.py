@@ -27,6 +27,7 @@ from rankstage.solver.tuning.completing import LARGEST_CENTRAL
 from rankstage.solver.tuning.conformal import calibrated, fewest_held_out
 from rankstage.solver.tuning.error_scales import Clues, CorrelationClues, SeriesClues, TableClues
 from rankstage.solver.tuning.holdout import folds
+from rankstage.solver.tuning.patterns import runs
 from rankstage.stored import Evidence
 
 _PER_COLUMN = 150  # held-out cells: the coverage of a column is then good to 2.5 points
@@ -75,7 +76,7 @@ class Intervals:
                 (np.bincount(self._known.coordinates[1], minlength=groups) >= 10 / (1 - level))[clues.group],
             )
             reachable = ~(edges & ranged) & (values >= own[0][clues.group]) & (values <= own[1][clues.group])
-        widths = calibrated(clues, values - fits, reachable, model.prior, groups, level)
+        widths = calibrated(clues, values - fits, reachable, model.prior, groups, level, shuffled=not self._in_runs)
         ends = np.stack([estimate.ravel()] * 2)
         for start in range(0, estimate.size, _CHUNK):
             index = np.arange(start, min(start + _CHUNK, estimate.size))
@@ -88,6 +89,10 @@ class Intervals:
         if self._hermitian:
             low, high = self._valid(low, high, estimate)
         return low, estimate, high
+
+    @cached_property
+    def _in_runs(self) -> bool:
+        return not self._hermitian and (len(self._known.shape) == 1 or runs(self._evidence.observed) is not None)
 
     @property
     def _is_table(self) -> bool:
@@ -103,9 +108,8 @@ class Intervals:
         """The clues, values and fits of the held-out cells, and which are outside the range of their column."""
         evidence, settings = self._evidence, self._evidence.settings
         problem = Problem.build(evidence.observed, self._structure, evidence.fixed)
-        wanted = (
-            math.inf if len(self._known.shape) == 1 else max(_ENOUGH, _PER_COLUMN * problem.shape[1] * self._is_table)
-        )
+        # The cells of one run err together, so runs need all the fits that there is time for.
+        wanted = math.inf if self._in_runs else max(_ENOUGH, _PER_COLUMN * problem.shape[1] * self._is_table)
         # Fits on fewer data err more than ours, so each gives up as little as the time allows.
         count = max(problem.operator.size, 1)
         work, fewest = count * max(min(problem.shape) / 20, 1), 4 if count <= _LARGE else 1

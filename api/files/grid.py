@@ -124,9 +124,12 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
     """The first candidate that splits most lines; the comma comes late, as it may be a decimal mark."""
     for candidate in "\t;|, ".replace(decimal or "#", ""):
         try:
-            widths = Counter(len(row) > 1 for row in _reader(lines, candidate))
+            widths = Counter(map(len, _reader(lines, candidate)))
         except csv.Error:
             continue
-        if widths[True] > widths[False]:
+        split = [count for width, count in widths.items() if width > 1]
+        # A bar also parts the items of a list within one field, and then gives lines of all widths.
+        listing = candidate == "|" and max(split, default=0) < widths.total() / 2 and all("," in line for line in lines)
+        if 2 * sum(split) > widths.total() and not listing:
             return candidate
     return ";" if decimal == "," else ","

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from rankstage.reports.experiments.staged import run_stages, stage_record
+from rankstage.reports.experiments.staged import recovered_shares, run_stages, stage_record
 from rankstage.reports.problems import corrupted
 from rankstage.reports.section import Plot, Section, Table
 from rankstage.reports.style import new_figure
-from rankstage.reports.sweep_plan import Plan, summary
+from rankstage.reports.sweep_plan import Plan
 from rankstage.solver.model.solution import Limits
 
 _SUCCESS = 1e-3
@@ -31,16 +31,7 @@ def section(plan: Plan) -> Section:
     shares = np.arange(1, 10) / 25 if plan.full else np.arange(1, 8) / 20
     settings = [{"n": n, "r": r, "share": float(share)} for r, share in product(ranks, shares)]
     groups = plan.sweep("gross errors", run, settings)
-    cells = [
-        setting
-        | {
-            f"{stage}_success": float(np.mean([run[f"{stage}_relerr"] < _SUCCESS for run in runs]))
-            for stage in ("first", "final")
-        }
-        | summary(runs, ("first_relerr", "final_relerr"))
-        for setting, runs in zip(settings, groups, strict=True)
-    ]
-    grids = [np.reshape([cell[f"{stage}_success"] for cell in cells], (len(ranks), -1)) for stage in ("first", "final")]
+    cells, grids = recovered_shares(settings, groups, _SUCCESS, len(ranks))
     figure, axes = new_figure(1, 2)
     for panel, grid, title in zip(
         axes, grids, ("stage 1, principal component pursuit", f"stage {_STAGES}"), strict=True

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from rankstage.reports.experiments.predicted import boundary, unsolved
-from rankstage.reports.experiments.staged import run_stages, stage_record
+from rankstage.reports.experiments.staged import recovered_shares, run_stages, stage_record
 from rankstage.reports.problems import completion
 from rankstage.reports.section import Plot, Section, Table
 from rankstage.reports.style import COLORS, new_figure
-from rankstage.reports.sweep_plan import Plan, summary
+from rankstage.reports.sweep_plan import Plan
 from rankstage.solver.model.solution import Limits
 
 _SUCCESS = 1e-3
@@ -30,16 +30,7 @@ def section(plan: Plan) -> Section:
     shares = np.arange(1, 10) / 10 if not plan.full else np.arange(2, 18) / 20
     settings = [{"n": n, "r": r, "m": round(share * n * n)} for r, share in product(ranks, shares)]
     groups = plan.sweep("phase diagram", run, settings)
-    cells = [
-        setting
-        | {
-            f"{stage}_success": float(np.mean([run[f"{stage}_relerr"] < _SUCCESS for run in runs]))
-            for stage in ("first", "final")
-        }
-        | summary(runs, ("first_relerr", "final_relerr"))
-        for setting, runs in zip(settings, groups, strict=True)
-    ]
-    grids = [np.reshape([cell[f"{stage}_success"] for cell in cells], (len(ranks), -1)) for stage in ("first", "final")]
+    cells, grids = recovered_shares(settings, groups, _SUCCESS, len(ranks))
     calls = [(boundary, {"n": n, "r": r, "stages": [1, _STAGES], "success": _SUCCESS}) for r in ranks]
     edges = plan.runner.map("predicted boundary", calls)
     predicted = np.array([edge["m"] for edge in edges], dtype=float).T / n**2

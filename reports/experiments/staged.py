@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from rankstage.reports.problems import Instance
+from rankstage.reports.sweep_plan import summary
 from rankstage.solver.engines.choice import choose_engine
 from rankstage.solver.model.solution import Limits
 from rankstage.solver.stages.multistage import Schedule, StageRun, algorithm1
@@ -42,3 +45,17 @@ def stage_record(instance: Instance, stages: list[StageRun]) -> dict[str, Any]:
         "final_reduction": 1 - errors[-1] / errors[0],
         "converged": all(stage.solution.converged for stage in stages),
     }
+
+
+def recovered_shares(
+    settings: list[Any], groups: list[Any], success: float, rows: int
+) -> tuple[list[dict[str, Any]], list[Any]]:
+    """For a phase diagram: each cell's record, and the grids of the share recovered by the first and the last stage."""
+    stages = ("first", "final")
+    cells = [
+        setting
+        | {f"{stage}_success": float(np.mean([run[f"{stage}_relerr"] < success for run in runs])) for stage in stages}
+        | summary(runs, ("first_relerr", "final_relerr"))
+        for setting, runs in zip(settings, groups, strict=True)
+    ]
+    return cells, [np.reshape([cell[f"{stage}_success"] for cell in cells], (rows, -1)) for stage in stages]

@@ -67,9 +67,15 @@ def fewest_held_out(level: float) -> int:
     return max(math.ceil(1 / (1 - level) - 1e-9), 20)
 
 
-def calibrated(clues: Clues, errors: Array, reachable: Array, prior: Array, groups: int, level: float) -> Widths:
-    """`reachable` is false for a held-out value beyond the limits that its interval would be cut at."""
-    part, needed = np.random.default_rng(0).permutation(len(errors)) % _SPLITS, np.empty(len(errors))
+def calibrated(
+    clues: Clues, errors: Array, reachable: Array, prior: Array, groups: int, level: float, shuffled: bool
+) -> Widths:
+    """`reachable` is false for a held-out value beyond the limits that its interval would be cut at.
+
+    Unless `shuffled`, the parts are stretches of the list, which keeps the cells of one gap in one part.
+    """
+    part, needed = np.arange(len(errors)) * _SPLITS // len(errors), np.empty(len(errors))
+    part = np.random.default_rng(0).permutation(part) if shuffled else part
 
     def among(chosen: Array) -> Clues:
         return Clues(clues.unit[chosen], clues.regressors[chosen], clues.group[chosen])

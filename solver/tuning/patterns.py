@@ -18,11 +18,11 @@ _DEPTHS = (2.0, 16.0)  # the middles of gaps of 7 and of 63 samples
 
 def held_out_sets(known: Cells | None, count: int, size: int, random: np.random.Generator) -> Iterator[Array]:
     """Masks of about `size` of the `count` observations: copies of gaps that come in runs, or disjoint draws."""
-    order, runs = random.permutation(count), None if known is None else _runs(known)
+    order, pieces = random.permutation(count), None if known is None else runs(known)
     for start in range(0, count, size):
         held = np.zeros(count, dtype=bool)
-        if known is not None and runs is not None:
-            held = _copied(known, *runs, size, random)
+        if known is not None and pieces is not None:
+            held = _copied(known, *pieces, size, random)
         held[order[start : start + max(size - int(held.sum()), 0)]] = True
         yield held
 
@@ -43,7 +43,7 @@ def shares_of_gaps(series: Cells, held: Array) -> Array:
     return np.asarray(shares / shares.mean()) if shares.any() else np.ones(len(held))
 
 
-def _runs(known: Cells) -> tuple[Array, int] | None:
+def runs(known: Cells) -> tuple[Array, int] | None:
     """The gaps numbered by connected piece, and the axis that they run along; None if they are scattered."""
     rate = 1 - len(known) / math.prod(known.shape)
     if not 0 < rate < 0.75:

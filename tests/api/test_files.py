@@ -98,6 +98,11 @@ def test_triplet_columns_are_found_by_name(tmp_path):
     assert data.toarray().tolist() == [[0, 0, 2], [4.5, 0, 0]]
 
 
+def test_ratings_with_lists_of_genres_are_read_by_their_raw_ids(tmp_path):
+    text = "movieId,genres,userId,rating\n31,a|b,1,2.5\n900,a|b|c,1,3\n31,a|b|c|d,2,4\n77,b,2,1\n5,c|d,2,1\n"
+    assert read(tmp_path, text).data.toarray()[:, [30, 899]].tolist() == [[2.5, 3], [4, 0]]
+
+
 def test_a_blank_line_in_a_series_is_a_gap(tmp_path):
     np.testing.assert_array_equal(read(tmp_path, "volts\n1.5\n\n3\n", Hankel()).data, [1.5, np.nan, 3])
     np.testing.assert_array_equal(

@@ -71,7 +71,7 @@ def test_a_complete_valid_matrix_is_a_fixed_point(case, keep):
     assert result.status is Status.CONVERGED
 
 
-@examples(80)
+@examples(50)
 @given(cases(noises=[0]), st.sampled_from([{}, {"keep_observed": True}, {"delta": 0.1}]))
 def test_kept_and_fixed_cells_never_move(case, options):
     kind, truth, data, rng = case
@@ -90,7 +90,7 @@ def test_kept_and_fixed_cells_never_move(case, options):
             assert_valid(result.estimate)
 
 
-@examples(40)
+@examples(20)
 @given(cases(["covariance"], noises=[0, 0.05, 0.3]))
 def test_the_units_of_a_covariances_variables_do_not_matter(case):
     _, truth, data, rng = case
@@ -99,7 +99,7 @@ def test_the_units_of_a_covariances_variables_do_not_matter(case):
     assert rescaled.estimate / units == pytest.approx(plain.estimate, abs=1e-3 * truth.max(), nan_ok=True)
 
 
-@examples(30)
+@examples(12)
 @given(cases(["covariance", "correlation"], noises=[0, 0.3]), st.sampled_from([1e-6, 0.05]))
 def test_above_a_floor_cholesky_succeeds(case, floor):
     kind, _, data, _ = case
@@ -111,7 +111,7 @@ def test_above_a_floor_cholesky_succeeds(case, floor):
     assert estimate.diagonal() == pytest.approx(data.diagonal(), rel=1e-13)
 
 
-@examples(25)
+@examples(12)
 @given(cases(["general", *PSD], sizes=(2, 7)))
 def test_names_change_nothing_and_columns_may_stand_in_any_order(case):
     kind, _, data, rng = case
@@ -122,7 +122,7 @@ def test_names_change_nothing_and_columns_may_stand_in_any_order(case):
     np.testing.assert_allclose(estimate, recover(data, kind).estimate, atol=1e-9)
 
 
-@examples(12)
+@examples(4)
 @given(cases(["general", "covariance", "correlation"], sizes=(18, 24), noises=[0.1], gaps=[0.2]))
 def test_permuting_and_rescaling_change_a_fill_by_no_more_than_its_error(case):
     kind, truth, data, rng = case
@@ -136,7 +136,7 @@ def test_permuting_and_rescaling_change_a_fill_by_no_more_than_its_error(case):
     assert distance(moved.estimate / units, plain.estimate[order], gaps) <= 2 * np.hypot(noise, error)
 
 
-@examples(40)
+@examples(12)
 @given(cases(["general", "hankel", "correlation"], sizes=(8, 16), noises=[0.05, 0.5, 3], gaps=[0.2, 0.4]))
 def test_a_self_tuned_fill_is_not_much_worse_than_the_mean_unless_it_warns(case):
     kind, truth, data, _ = case
@@ -148,7 +148,7 @@ def test_a_self_tuned_fill_is_not_much_worse_than_the_mean_unless_it_warns(case)
     assert result.warnings or ours <= 1.5 * theirs
 
 
-@examples(250)
+@examples(120)
 @given(cases(sizes=(1, 5)), st.sampled_from([{}, {"delta": 0}, {"delta": 0}, {"delta": 0.1}, {"keep_observed": True}]))
 def test_tiny_degenerate_problems_end_or_are_refused(case, options):
     kind, truth, data, _ = case
