@@ -19,7 +19,7 @@ from rankstage.solver.model.spectral import singular_part
 from rankstage.solver.model.structures import Projection, Structure
 
 _DEFAULT_MOST_ROWS = 128
-_MOST_FLOPS = 1.5e8  # of one decomposition
+_MOST_FLOPS = 5e7  # of one decomposition, of which self-tuning makes a thousand or so
 
 
 @dataclass(frozen=True)
@@ -41,12 +41,12 @@ class Hankel(Structure):
         return int(rows), length - int(rows) + 1
 
     def spanning(self, known: Cells) -> Hankel:
-        """With rows enough for the series' strongest period, as far as that is affordable, unless `rows` is given."""
+        """With rows enough for a real series' strongest period, as far as is affordable, unless `rows` is given."""
         length = known.shape[0]
-        if self.rows is not None or length <= 2 * _DEFAULT_MOST_ROWS or len(known) < 2:
+        if self.rows is not None or length <= 2 * _DEFAULT_MOST_ROWS or len(known) < 2 or np.iscomplexobj(known.values):
             return self
         order = np.argsort(known.index)
-        series = np.interp(np.arange(length), known.index[order], known.values.real[order])
+        series = np.interp(np.arange(length), known.index[order], known.values[order])
         power = np.abs(fft.rfft(series - np.linspace(series[0], series[-1], length)))
         period = length / (3 + np.argmax(power[3:]))  # what recurs less than three times is a trend
         rows = int(min(1.2 * period, length // 2, math.sqrt(_MOST_FLOPS / length)))

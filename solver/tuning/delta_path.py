@@ -16,8 +16,8 @@ from rankstage.solver.stages.settings import Settings
 from rankstage.solver.tuning.recipe import delta_at
 
 LEVELS = (0.9, 0.7, 0.45, 0.25, 0.1, 0.03, 0.01, 0.003, 1e-3, 1e-4, 1e-5)
-_STAGES = 3
-_ITERATIONS = 120
+_STAGES = 3  # with μ = 4 the rank has settled by then
+_ITERATIONS = 120  # a warm start that needs more is at a δ below the noise
 _SERIES_FLOPS = 2e9  # for one stage of a long series, whose leading modes are found long before its faint tail
 
 

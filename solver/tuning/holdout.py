@@ -15,13 +15,13 @@ from rankstage.solver.model.problem import Problem
 from rankstage.solver.tuning.patterns import depths, held_out_sets, shares_of_gaps
 from rankstage.solver.tuning.recipe import Recipe, Trial
 
-_SHARE = 0.1
+_SHARE = 0.1  # so that a fold is nearly as well sampled as the whole
 _ENOUGH = 250  # held-out observations over all folds, for an error good to about 5%
-_MOST_FOLDS = 5
-_CHEAP_ENTRIES = 50_000
-_FEWEST_FOR_EVIDENCE = 3
+_MOST_FOLDS = 5  # each costs a whole search
+_CHEAP_ENTRIES = 50_000  # past this two folds have to do
+_FEWEST_FOR_EVIDENCE = 3  # two errors give no spread to speak of
 _CONFIDENCE = 0.99  # high, since the challenger is the best of many
-_LANDSLIDE = 5.0
+_LANDSLIDE = 5.0  # an exact fit, whose gain is all in a few cells and so fails a t-test
 
 
 @dataclass(frozen=True)

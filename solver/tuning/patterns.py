@@ -12,7 +12,7 @@ from rankstage.solver.model.cells import Cells
 from rankstage.solver.model.lowrank import Array
 
 _IN_RUNS = 0.1  # of a table's gaps; in a series one long gap is enough, since it is a task of its own
-_SHIFTS = 20
+_SHIFTS = 20  # after so many, scattered cells make up the rest
 _DEPTHS = (2.0, 16.0)  # the middles of gaps of 7 and of 63 samples
 
 

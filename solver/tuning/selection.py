@@ -14,7 +14,7 @@ _PLATEAU = 0.7  # above this score a path may still be short of the signal, and 
 _CONTENDER = 1.1  # of the leader's score: from further back a fit has not helped a blend
 _NEAR = 1.02  # a sequel refines a fit that is of the right kind, and that one is at or near the top
 _FIRST_RUNGS = 3  # how long a plateau may last, and how far ahead a pace is trusted
-_MOST_PARTS = 3
+_MOST_PARTS = 3  # each is one more fit to all the data
 _ERRORS = 2.0  # standard errors within which the simpler fit is taken
 _SLIGHT, _MOST_FORGONE = 0.005, 0.02  # but one so near is always taken, and none so far behind on much evidence
 

@@ -19,7 +19,7 @@ from rankstage.solver.tuning.running import Outcome, finished
 # Each is just past a period of the calendar, or two: months, days, hours, half hours and weeks.
 _ORDERS = (2, 5, 9, 15, 27, 54, 110, 180, 375, 750)
 _SAMPLES_A_TAP = 4  # known ones; with fewer the coefficients fit their own fills
-_ROUNDS = 3
+_ROUNDS = 3  # at each order, from the fill of the one before
 _RIDGE = 100.0  # a prior deviation of 0.1 for the first coefficient; later ones are held tighter
 _AVERAGED = 3  # orders in a row, whose mean is steadier than any one of them
 _SHORT = 27  # the last order of the fit for a series with no long period

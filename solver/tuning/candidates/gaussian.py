@@ -23,8 +23,8 @@ RIDGES = (0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
 _STEPS = 4  # at each ridge, from the one before
 _OPENING_LEVEL = 0.6  # high enough that only components well above the noise get in
 _MOST_OPENING_CELLS = 50_000  # a few leading components need no more
-_CLUSTERS = (3, 8)
-_MIXTURE_STEPS = 3
+_CLUSTERS = (3, 8)  # a few, and many for a tall table; counts in between gained little
+_MIXTURE_STEPS = 3  # from k-means; each costs as many posteriors as there are clusters
 _ROWS_A_CLUSTER = 3  # for each column; with fewer, a cluster's covariance is all prior
 _SKEWED = 0.7  # a square root takes about this much skewness off a positive variable
 

@@ -20,18 +20,9 @@ from rankstage.solver.tuning.candidates.interface import Fit, Leader, Rungs, ope
 from rankstage.solver.tuning.running import Outcome, finished
 
 WIDTH = 20  # under a ridge, more factors gain under 0.2% on ratings, and the time grows with the square
-_RIDGES = (
-    0.8,
-    0.6,
-    0.42,
-    0.3,
-    0.21,
-    0.15,
-    0.1,
-    0.05,
-    0.02,
-)  # of the norm of what the offsets leave, at which no factor survives
-_SWEEPS = 5
+# Of the norm of what the offsets leave, at which no factor survives.
+_RIDGES = (0.8, 0.6, 0.42, 0.3, 0.21, 0.15, 0.1, 0.05, 0.02)
+_SWEEPS = 5  # at each ridge, from the one before
 _OPENING_LEVEL = 0.97  # the leading direction or two; lower is slow on sparse noise
 
 
