@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -11,7 +11,7 @@ from rankstage.solver.model.cells import Cells
 from rankstage.solver.model.columns import ColumnStatistics, is_table
 from rankstage.solver.model.lowrank import Array, Factors, LowRank
 from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.structures import Covariance
+from rankstage.solver.model.structures import Covariance, General
 
 _LARGEST_FACTOR_MODEL = 2000  # its answer has full rank, and so dense factors
 
@@ -75,7 +75,10 @@ class TreatedProblem:
             columns = cells.coordinates[1]
             return cells.with_values((cells.values - center[columns]) / scale[columns])
 
-        inner = Problem.build(moved(problem.observed), problem.structure, moved(problem.fixed))
+        structure = problem.structure
+        if isinstance(structure, General) and not (structure.lower is None and structure.upper is None):
+            structure = replace(structure, lower=None, upper=None)  # they are for the user's columns and units
+        inner = Problem.build(moved(problem.observed), structure, moved(problem.fixed))
         return cls(inner, treatment, center if treatment.centered else None, scale * inner.unit)
 
     def restored_factors(self, factors: Factors, whole: bool = True) -> Factors:

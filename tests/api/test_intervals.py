@@ -154,3 +154,11 @@ def test_the_plot_shows_intervals_and_gross_errors():
     data[0, 0] = 50
     titles = [axes.get_title() for axes in recover(data, outliers=True).plot().axes]
     assert titles[2:] == ["Intervals", "Gross errors: 1"]
+
+
+@pytest.mark.filterwarnings("ignore:no observation")
+def test_limits_do_not_follow_a_table_into_its_centred_or_compacted_form():
+    data = gappy(noise=0.1)[1] + 50
+    fixed, with_empty = np.where(np.eye(30, 20), 50.0, np.nan), np.where(np.arange(20) == 3, np.nan, data)
+    assert recover(data, General(lower=30), fixed=fixed).estimate[0, 0] == 50
+    assert np.nanmin(recover(with_empty, General(lower=[30] * 20)).estimate) >= 30
