@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from contextlib import AbstractContextManager, nullcontext
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -19,10 +21,21 @@ def _controller() -> Any:
     return ThreadpoolController()
 
 
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """NumPy and SciPy each keep a pool of threads, and quick alternating calls make the two fight."""
-    limit: AbstractContextManager[Any] = _controller().limit(limits=1, user_api="blas")
-    return limit
+_LIMITING = threading.RLock()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """NumPy and SciPy each keep a pool of threads, and quick alternating calls make the two fight.
+
+    The limit may be the whole process's, and only the thread that set it can lift it. So one thread at a time sets it,
+    and others run with what they find.
+    """
+    with ExitStack() as held:
+        if _LIMITING.acquire(blocking=False):
+            held.callback(_LIMITING.release)
+            held.enter_context(_controller().limit(limits=1, user_api="blas"))
+        yield
 
 
 def threads_for(problem: Problem) -> AbstractContextManager[Any]:
