@@ -6,9 +6,11 @@ import json
 import multiprocessing
 import os
 import signal
+import sys
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor, as_completed
 from pathlib import Path
 from types import TracebackType
 from typing import Any
@@ -20,6 +22,7 @@ from rankstage.reports.store import Store, code_fingerprint
 from rankstage.tools.json_types import plain
 
 Call = tuple[Callable[..., Any], dict[str, Any]]
+_POLL = 0.05  # seconds
 
 
 def available_cores() -> int:
@@ -34,7 +37,7 @@ class Runner:
 
     def __init__(self, jobs: int = 1, scheduler: str | None = None, store: Path | None = None) -> None:
         self._jobs, self._store = jobs, None if store is None else Store(store)
-        self._client = None if scheduler is None else _connect(scheduler)
+        self._client: Any = None if scheduler is None else _connect(scheduler)
         self._pool: Executor | None = None
         self._known: dict[str, Any] = {}
 
@@ -71,13 +74,40 @@ class Runner:
         code = code_fingerprint()
         if self._client is None and (self._jobs == 1 or len(waiting) < 2):
             return ((at, _execute(*call, code)) for at, call in waiting.items())
-        if self._client is not None:
-            executor = self._client.get_executor(pure=False)
-        else:
-            context = multiprocessing.get_context("spawn")
-            executor = self._pool = self._pool or ProcessPoolExecutor(self._jobs, context, _prepare_worker)
-        futures = {executor.submit(_execute, *call, code): at for at, call in waiting.items()}
-        return ((futures[future], future.result()) for future in as_completed(futures))
+        return self._in_pool(waiting, code) if self._client is None else self._on_cluster(waiting, code)
+
+    def _in_pool(self, waiting: dict[int, Call], code: str) -> Iterator[tuple[int, Any]]:
+        context = multiprocessing.get_context("spawn")
+        self._pool = self._pool or ProcessPoolExecutor(self._jobs, context, _prepare_worker)
+        try:
+            futures = {self._pool.submit(_execute, *call, code): at for at, call in waiting.items()}
+            yield from ((futures[future], future.result()) for future in as_completed(futures))
+        except BrokenExecutor:
+            raise self._lost("a worker died, perhaps for lack of memory; lower --jobs") from None
+
+    def _on_cluster(self, waiting: dict[int, Call], code: str) -> Iterator[tuple[int, Any]]:
+        """Polled, since Dask's own waiting outlasts a scheduler that has gone."""
+        from distributed import KilledWorker
+
+        client, told = self._client, False
+        futures = {client.submit(_execute, *call, code, pure=False): at for at, call in waiting.items()}
+        while futures:
+            try:
+                if client.status != "running":
+                    raise CancelledError
+                for future in [future for future in futures if future.done()]:
+                    yield futures.pop(future), future.result()
+            except KilledWorker:
+                raise self._lost("a run killed every worker that took it, perhaps for lack of memory") from None
+            except CancelledError:
+                raise self._lost("the Dask scheduler has gone") from None
+            if futures and not told and not client.scheduler_info()["workers"]:
+                told = True
+                print("rankstage: the Dask cluster has no workers; waiting for one", file=sys.stderr)
+            time.sleep(_POLL if futures else 0)
+
+    def _lost(self, cause: str) -> ConnectionError:
+        return ConnectionError(cause + ". The finished runs are saved, so the same command resumes" * bool(self._store))
 
 
 _IN_THIS_PROCESS = threading.Lock()  # the BLAS limit is per process, and a Dask worker may have threads

@@ -1,12 +1,14 @@
 """Sweeps give the same numbers anywhere, and resume."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
 import threading
 import time
 
+import dask
 import pytest
 from distributed import LocalCluster
 
@@ -14,6 +16,7 @@ from rankstage.reports import store
 from rankstage.reports.experiments import sensing
 from rankstage.reports.runner import Runner
 
+ON_LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
 CALLS = [(sensing.run, {"n": 30, "r": 2, "m": 300, "stages": 3, "seed": seed}) for seed in range(24)]
 
 
@@ -39,12 +42,7 @@ def test_local_processes_in_another_order(expected):
 
 
 def test_a_dask_cluster_that_loses_a_worker(expected, tmp_path):
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
-    with LocalCluster(n_workers=0, local_directory=tmp_path / "dask", **options) as cluster:
+    with LocalCluster(n_workers=0, local_directory=tmp_path / "dask", **ON_LOOPBACK) as cluster:
         command = [
             sys.executable,
             "-m",
@@ -108,3 +106,28 @@ def test_a_stale_or_damaged_entry_is_recomputed(expected, tmp_path, harm):
     path.write_text({"truncated": sound[:50], "not an object": "[]"}.get(harm) or json.dumps(entry | changes[harm]))
     assert Runner(store=tmp_path).map("", CALLS[:1]) == expected[:1]
     assert path.read_text() == sound
+
+
+def test_a_dead_worker_gets_one_line(tmp_path):
+    with Runner(jobs=2, store=tmp_path) as runner, pytest.raises(ConnectionError, match=r"died.*--jobs.*resumes"):
+        runner.map("", [(os._exit, {"status": status}) for status in (1, 2)])
+
+
+def test_a_cluster_without_workers_and_then_without_a_scheduler(cli, tmp_path):
+    impatient = dask.config.set({"distributed.comm.timeouts.connect": "1s"})
+    with impatient, LocalCluster(n_workers=0, local_directory=tmp_path, **ON_LOOPBACK) as cluster:
+
+        def end_it():
+            wait_for(lambda: cluster.scheduler.tasks)
+            time.sleep(1)
+            cluster.sync(cluster.scheduler.close)
+
+        saboteur = threading.Thread(target=end_it)
+        saboteur.start()
+        run = cli("reproduce", "figure1", "--quick", "--scheduler", cluster.scheduler_address)
+        saboteur.join()
+    assert run.status == 2
+    assert run.err.splitlines() == [
+        "rankstage: the Dask cluster has no workers; waiting for one",
+        "rankstage: error: the Dask scheduler has gone",
+    ]
