@@ -1,18 +1,20 @@
 """Structured low-rank matrix recovery by the multi-stage convex relaxation of Bi, Pan and Sun."""
 
+from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from rankstage.entry_point import recover
-from rankstage.inputs import Sensing
 from rankstage.old_paths import serve_old_paths
-from rankstage.result import Result, Status
-from rankstage.solver.model.errors import InfeasibleError, InputError, RecoveryWarning
-from rankstage.solver.model.hankel import Hankel
-from rankstage.solver.model.structures import Correlation, Covariance, Density, General
-from rankstage.theory.certify import certify
 
 if TYPE_CHECKING:
+    from rankstage.entry_point import recover
     from rankstage.imputer import LowRankImputer as LowRankImputer
+    from rankstage.inputs import Sensing
+    from rankstage.result import Result, Status
+    from rankstage.solver.model.errors import InfeasibleError, InputError, RecoveryWarning
+    from rankstage.solver.model.hankel import Hankel
+    from rankstage.solver.model.structures import Correlation, Covariance, Density, General
+    from rankstage.theory.certify import certify
 
 serve_old_paths()
 
@@ -33,11 +35,27 @@ __all__ = [
     "certify",
     "recover",
 ]
+_HOMES = {
+    "entry_point": ("recover",),
+    "imputer": ("LowRankImputer",),
+    "inputs": ("Sensing",),
+    "result": ("Result", "Status"),
+    "solver.model.errors": ("InfeasibleError", "InputError", "RecoveryWarning"),
+    "solver.model.hankel": ("Hankel",),
+    "solver.model.structures": ("Correlation", "Covariance", "Density", "General"),
+    "theory.certify": ("certify",),
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name == "LowRankImputer":
-        from rankstage.imputer import LowRankImputer
-
-        return LowRankImputer
+    """Names load on first use, so that the command is ready for Ctrl-C before NumPy and SciPy load."""
+    for home, names in _HOMES.items():
+        if name in names:
+            return globals().setdefault(name, getattr(import_module(f"{__name__}.{home}"), name))
+    if name.isidentifier() and not name.startswith("_") and find_spec(f"{__name__}.{name}"):
+        return import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
