@@ -50,6 +50,22 @@ class Form:
         estimate[self.exact.coordinates] = self.exact.values
         return estimate
 
+    def at(self, factors: Factors, rows: Array, columns: Array) -> Array:
+        """Some cells of a matrix that may be too large to form, in the solver's order."""
+        (left, right), exact = factors, self.exact
+        values = np.einsum("ij,ij->i", left[rows], right[columns].conj())
+        if (box := self.structure.box(len(right))) is not None:
+            values = np.clip(values, box[0][columns], box[1][columns])
+        if self.coverage is not None:
+            values[~self.coverage.determined(rows, columns)] = np.nan
+        order = np.argsort(exact.index)
+        for mirrored in (True, False)[not self.structure.spectral_set().hermitian :] if len(exact) else ():
+            index = np.ravel_multi_index((columns, rows) if mirrored else (rows, columns), exact.shape)
+            found = order[np.searchsorted(exact.index, index, sorter=order).clip(max=len(exact) - 1)]
+            kept = exact.values[found].conj() if mirrored else exact.values[found]
+            values = np.where(exact.index[found] == index, kept, values)
+        return np.asarray(values)
+
     def labelled(self, values: Array) -> Any:
         values = values if self.order is None else values[..., self.order]
         if self.axes is None:

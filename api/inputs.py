@@ -85,7 +85,13 @@ def is_pandas(data: Any) -> bool:
 
 def as_cells(data: Any, structure: Structure, what: str = "the data") -> Cells:
     """The known cells of an array, masked array, DataFrame, Series or sparse matrix."""
-    cells = _sparse_cells(data, what) if sparse.issparse(data) else Cells.of(as_numbers(data, what))
+    cells = (
+        data
+        if isinstance(data, Cells)
+        else _sparse_cells(data, what)
+        if sparse.issparse(data)
+        else Cells.of(as_numbers(data, what))
+    )
     if is_pandas(data):
         cells = replace(cells, labels=[list(axis) for axis in data.axes])
     if len(cells.shape) != structure.data_dimensions:
@@ -128,6 +134,8 @@ def as_numbers(data: Any, what: str) -> Array:
 
 def _pandas_numbers(data: Any, what: str) -> Array:
     frame = data.to_frame() if data.ndim == 1 else data
+    if all(kind == np.float64 for kind in frame.dtypes):
+        return np.array(data.to_numpy(), dtype=float, order="C")
     columns = []
     for name, column in frame.items():
         present = column.notna().to_numpy()
@@ -196,9 +204,11 @@ def _checked_operator(sensing: Sensing, count: int) -> tuple[tuple[int, int], An
         )
     if isinstance(matrix, LinearOperator):
         try:
-            matrix.rmatvec(np.zeros(count))
+            probe = matrix.rmatvec(np.zeros(count))
         except NotImplementedError:
             raise InputError("a LinearOperator A needs rmatvec as well as matvec") from None
+        if matrix.dtype is None:  # SciPy lets a subclass leave it open
+            matrix = LinearOperator(matrix.shape, matrix.matvec, matrix.rmatvec, dtype=np.result_type(probe, float))
     return (int(shape[0]), int(shape[1])), matrix
 
 

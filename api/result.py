@@ -106,6 +106,13 @@ class Result:
         """The matrix or series in the form that the data came in. It is built on first use."""
         return self._present(self.factors)
 
+    def _at(self, rows: Array, columns: Array) -> Array:
+        """The estimate at some cells, without forming it."""
+        order, left = self._present.order, self.factors[0]
+        if order is None:
+            return self._present.at(self.factors, rows, columns)
+        return self._present.at((left, left), rows, order[columns])
+
     @property
     def converged(self) -> bool:
         return self.status is not Status.ITERATION_LIMIT

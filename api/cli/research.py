@@ -16,6 +16,7 @@ from rankstage.reports.runner import Runner, available_cores
 from rankstage.reports.section import Section
 from rankstage.reports.sweep_plan import Plan
 from rankstage.reports.webpage.verdict import verdict_lines
+from rankstage.tools.atomic import require_writable
 
 _MOST_DEFAULT_JOBS = 8  # a sensing run at the paper's size holds about 1 GB
 
@@ -84,6 +85,7 @@ def verify(options: Namespace) -> int:
 def _runner(options: Namespace, folder: Path | None) -> Runner:
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)
+        require_writable(folder, folder)
     jobs = options.jobs or min(available_cores(), _MOST_DEFAULT_JOBS)
     return Runner(jobs, options.scheduler, None if folder is None else folder / "runs")
 

@@ -9,7 +9,8 @@ from typing import Any
 from tabulate import tabulate
 
 from rankstage.cli.shared import chosen_phi, print_json
-from rankstage.files.arrays import READERS, read_array
+from rankstage.files.arrays import array_file
+from rankstage.files.formats import ARRAYS, format_of
 from rankstage.theory import (
     Assumption,
     Contraction,
@@ -136,10 +137,11 @@ def _theorem_4_2(setting: Setting, stages: int) -> dict[str, Any]:
 
 
 def certify(options: Namespace) -> int:
-    if options.file.suffix.lower() not in READERS:
-        raise ValueError(f"{options.file}: A must be in one of {', '.join(READERS)}")
+    if format_of(options.file) not in ARRAYS:
+        raise ValueError(f"{options.file}: A must be in one of {', '.join(ARRAYS)}")
+    operator = array_file(options.file, options.name).array
     found = certify_operator(
-        read_array(options.file, options.name), tuple(options.shape), options.rank, seed=options.seed
+        operator * 1.0 if operator.dtype == bool else operator, tuple(options.shape), options.rank, seed=options.seed
     )
     if options.json:
         print_json(asdict(found))

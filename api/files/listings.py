@@ -2,34 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rankstage.files.documents import Document, Triplets
-from rankstage.files.writing import write_estimate
+from rankstage.files.documents import Document
+from rankstage.files.triplets import Triplets
 from rankstage.inputs import is_pandas
 from rankstage.result import Result
-from rankstage.solver.model.hankel import Hankel
 from rankstage.solver.model.lowrank import Array
 
-LISTING_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _PRINTED = 10
 
 
-@dataclass
-class Listing(Document):
+@dataclass(frozen=True)
+class Listing:
     columns: dict[str, list[Any]]
 
-    def rows(self, estimate: Array) -> Iterator[list[Any]]:
-        yield list(self.columns)
-        yield from map(list, zip(*self.columns.values(), strict=True))
+    def rows(self) -> list[list[Any]]:
+        return [list(self.columns), *map(list, zip(*self.columns.values(), strict=True))]
 
     def records(self) -> list[dict[str, Any]]:
-        names, *lines = self.rows(np.zeros(0))
+        names, *lines = self.rows()
         plain = (int, float, str)
         return [
             {name: cell if isinstance(cell, plain) else str(cell) for name, cell in zip(names, line, strict=True)}
@@ -39,13 +34,9 @@ class Listing(Document):
     def worst_lines(self) -> list[str]:
         lines = [
             f"  ({', '.join(map(str, line[:-3]))}): {line[-3]:.6g}, where {line[-2]:.6g} fits"
-            for line in list(self.rows(np.zeros(0)))[1:]
+            for line in self.rows()[1:]
         ]
         return lines[:_PRINTED] + ["  --outliers FILE lists them all"] * (len(lines) > _PRINTED)
-
-
-def write_listing(path: Path, listing: Listing) -> None:
-    write_estimate(path, listing, np.zeros(0))
 
 
 def intervals(document: Document, estimate: Any, low: Any, high: Any) -> Listing:
@@ -59,10 +50,7 @@ def gross_errors(document: Document, result: Result) -> Listing:
     cells = result.outliers.tocoo()
     order = np.argsort(-np.abs(cells.data), kind="stable")
     places, errors = np.array(cells.coords)[:, order], cells.data[order]
-    left, right = result.factors
-    fitted = Hankel().as_data(left, right) if len(places) == 1 else np.sum(left[places[0]] * right[places[1]], axis=1)
-    if len(places) == 1:
-        fitted = (fitted if result._present.order is None else fitted[result._present.order])[places[0]]
+    fitted = result._at(*places) if len(places) > 1 else np.asarray(result.estimate)[places[0]]
     labelled = result.estimate if is_pandas(document.data) else None
     return _listing(document, labelled, places, {"observed": fitted + errors, "estimate": fitted, "error": errors})
 
@@ -75,6 +63,4 @@ def _listing(document: Document, labelled: Any, places: Array, values: dict[str,
         (at + 1).tolist() if axes is None else np.array(list(axes[axis]), dtype=object)[at].tolist()
         for axis, at in enumerate(places)
     ]
-    listing = Listing(dict(zip(names, labels, strict=True)) | {name: each.tolist() for name, each in values.items()})
-    listing.table = document.table
-    return listing
+    return Listing(dict(zip(names, labels, strict=True)) | {name: each.tolist() for name, each in values.items()})

@@ -1,66 +1,181 @@
-"""Telling a table from the title above it and the totals and notes below."""
+"""Which rows of a grid are the table, and which are titles, units, totals and notes."""
 
 from __future__ import annotations
 
-from collections import Counter
+import re
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
 
-from rankstage.files.grid import Grid
-from rankstage.files.numerals import Numerals
+import numpy as np
+import pyarrow
+import pyarrow.compute as arrow
+
+from rankstage.files.header import is_header
+from rankstage.files.numerals import Kind, is_number
+from rankstage.files.options import ReadOptions
+from rankstage.files.scan import Scan
+from rankstage.labels import label_text
 from rankstage.solver.model.errors import InputError
+from rankstage.solver.model.lowrank import Array
 
-_TOTALS = {"total", "totals", "grand total", "sum"}
+_TOTALS = ("total", "totals", "subtotal", "grand total", "summe", "gesamt", "insgesamt", "totale", "totaal")
+STATISTICS = ("mean", "average", "median", "m", "sd", "s.d.", "std", "n", "alpha", "α")
+_NOTE = re.compile(r"(sources?|notes?)\b|[*†©(\[]|.*(:\s|\s=\s|\.$)", re.IGNORECASE)
+_LONGEST_TITLE = 100
 
 
 @dataclass(frozen=True)
-class Framed:
-    title: list[list[Any]]
-    rows: list[list[Any]]
-    """All of one length."""
-    lines: list[int]
-    footer: list[list[Any]]
+class Frame:
+    header: int | None
+    names: list[str] | None
+    rows: Array
+    """Those with something in them."""
+    blank_rows: Array
+    """Those among or next to them that could be rows of gaps."""
 
 
-def framed(grid: Grid, numerals: Numerals, keep_blank_rows: bool) -> Framed:
-    filled = [[cell for cell in row if cell != ""] for row in grid.rows]
-    if not any(filled):
-        raise InputError("the file is empty")
-    width = Counter(len(row) for row, cells in zip(grid.rows, filled, strict=True) if cells).most_common(1)[0][0]
-    counts = Counter(min(len(cells), 3) for cells in filled)
-    several_columns = counts[3] or counts[2] > counts[1]
-
-    def is_note(at: int) -> bool:
-        """Blank, a comment, or words in too few fields to be a row."""
-        cells = filled[at]
-        if not cells or (grid.delimiter is not None and str(cells[0]).partition(" ")[0] == "#" and cells != ["#"]):
-            return grid.delimiter == " " or len(cells) < width or cells[0] != "#"
-        wordy = all(numerals.read(cell) is None for cell in cells)
-        return wordy and len(grid.rows[at]) < max(width - 1, 2 * bool(several_columns)) and grid.delimiter is not None
-
-    def is_title(at: int) -> bool:
-        return is_note(at) or bool(several_columns and len(filled[at]) == 1 and numerals.read(filled[at][0]) is None)
-
-    start, end = next((at for at in range(len(filled)) if not is_title(at)), len(filled)), len(filled)
-    while end > start and (is_note(end - 1) or str(filled[end - 1][0]).lower().rstrip(":") in _TOTALS):
-        end -= 1
-    kept = [at for at in range(start, end) if filled[at] or keep_blank_rows]
-    if not kept:
+def framed(scan: Scan, options: ReadOptions, symmetric: bool) -> Frame:
+    rows = _Rows(scan)
+    kept, guessing = np.ones(len(rows.filled), dtype=bool), options.skip is None
+    for lines in options.skip or ():
+        kept[(scan.grid.lines >= lines.start) & (scan.grid.lines < lines.stop)] = False
+    if guessing and not scan.grid.has_header:
+        kept[: rows.title_end()] = False
+    body = np.flatnonzero(kept & (rows.filled > 0))
+    if not len(body):
+        raise InputError("the file holds no rows of numbers" if rows.filled.any() else "the file is empty")
+    has_header = scan.grid.has_header if options.header is None else options.header
+    if has_header is None:
+        has_header = is_header(scan, body, rows.counted, options.layout == "triplets")
+    header, body = (int(body[0]), body[1:]) if has_header else (None, body)
+    names = None if header is None else rows.names(header, body)
+    kept[: 0 if header is None else header + 1] = False
+    if guessing and not scan.grid.has_header:
+        kept &= ~rows.asides(body, header, names or [], symmetric)
+    body = body[kept[body]]
+    if not len(body):
         raise InputError("the file holds no rows of numbers")
-    lines = [grid.lines[at] for at in kept]
-    rows = _squared([grid.rows[at] for at in kept], lines, grid.delimiter is None, numerals)
-    return Framed(grid.rows[:start], rows, lines, [grid.rows[at] for at in range(end, len(filled)) if filled[at]])
+    rows.require_even_widths(body)
+    return Frame(header, names, body, rows.blanks(kept, body, header, guessing))
 
 
-def _squared(rows: list[list[Any]], lines: list[int], ragged: bool, numerals: Numerals) -> list[list[Any]]:
-    """Rows of one length, without the empty margin that spreadsheets and trailing delimiters leave."""
-    width = max(max((at + 1 for at, cell in enumerate(row) if cell != ""), default=0) for row in rows)
-    one_short = len(rows[0]) == width - 1 and all(len(row) >= width for row in rows[1:])
-    if not ragged and one_short and all(numerals.read(cell) is None for cell in rows[0]):
-        rows = [["", *rows[0]], *rows[1:]]  # R writes no name above its row names
-    triangle = len(rows) > 2 and all(len(after) == len(before) + 1 for before, after in pairwise(rows[1:]))
-    for row, line in zip(rows, lines, strict=True):
-        if len(row) < width and any(cell != "" for cell in row) and not (ragged or triangle):
-            raise InputError(f"line {line} has {len(row)} fields where others have {width}; mark missing values")
-    return [(row + [""] * width)[:width] for row in rows]
+class _Rows:
+    """What each row is made of."""
+
+    def __init__(self, scan: Scan) -> None:
+        self.grid, self.kinds, height = scan.grid, scan.kinds, len(scan.kinds)
+        numbers, words, filled = is_number(scan.kinds), scan.kinds >= Kind.DOUBTFUL.value, scan.kinds.astype(bool)
+        self.filled, self.numbers = np.count_nonzero(filled, axis=1), np.count_nonzero(numbers, axis=1)
+        self.counted = np.count_nonzero(numbers, axis=0) >= np.maximum(np.count_nonzero(words, axis=0), 1)
+        """The columns that are mostly numbers."""
+        self.words = np.count_nonzero(words[:, self.counted], axis=1)
+        self.first, self.reach = filled.argmax(axis=1), filled.shape[1] - filled[:, ::-1].argmax(axis=1)
+        self.wordy = (self.numbers == 0) & words.any(axis=1)
+        self.leads = arrow.utf8_lower(
+            arrow.utf8_trim(self.grid.texts.take(self.first * height + np.arange(height)), " :")
+        )
+        data = self.numbers > 0 if self.numbers.any() else self.filled >= 0
+        self.usual = int(np.quantile(self.filled[data], 0.9, method="higher"))
+        self.short = self.comment = np.zeros(height, dtype=bool)
+        if (widths := self.grid.widths) is not None:
+            self.width = int(np.argmax(np.bincount(widths[data])))
+            self.short = widths < self.width
+            marked = np.asarray(arrow.starts_with(self.leads, "# ")) | self._leads_in(("#",))
+            self.comment = marked & (self.short | (self.numbers > 0) | (self.words == 0) | (self.grid.delimiter == " "))
+            self.comment &= ~self._leads_in(("#",)) | self.short | (self.grid.delimiter == " ")
+
+    def _leads_in(self, texts: tuple[str, ...]) -> Array:
+        return np.asarray(arrow.is_in(self.leads, pyarrow.array(texts, self.leads.type)))
+
+    def _names_columns(self) -> Array:
+        return np.asarray((self.words > 0) & (2 * self.words >= self.counted.sum()))
+
+    def title_end(self) -> int:
+        """Past blank rows, comments and a few words; or at a full row of names beneath thinner rows of any kind."""
+        top = np.flatnonzero((self.filled > 0) & ~self.comment)[:_LONGEST_TITLE]
+        thin = self.short[top] | (2 * self.filled[top] <= self.usual)
+        for at in np.flatnonzero(self._names_columns()[top] & ~thin & (self.filled[top] >= self.usual - 1))[:1]:
+            apart = (
+                at > 0 and top[at] > top[at - 1] + 1 and self.numbers[: top[at]].sum() < self.numbers[top[at] :].sum()
+            )
+            if (thin[:at].all() or apart) and self.usual > 1:
+                return int(top[at])
+        for at, below in zip(top, [*top[1:], None], strict=True):
+            if below is None or not self.wordy[at]:
+                return int(at)
+            over_the_values = self.usual == 2 and self.first[at] > self.first[below] and self.numbers[below]
+            alone = self.filled[at] == 1 and (self.wordy[below] if self.usual == 1 else not over_the_values)
+            if not alone and not (self.grid.widths is not None and self.grid.widths[at] < self.width - 1):
+                return int(at)
+        return len(self.filled)
+
+    def names(self, header: int, body: Array) -> list[str]:
+        names, widths = [label_text(cell) for cell in self.grid.row(header)], self.grid.widths
+        names[0] = names[0].removeprefix("# ")
+        reach = self.reach[body][self.numbers[body] > 0].max(initial=0)
+        if widths is not None and widths[header] == reach - 1 and self.numbers[header] == 0:
+            return ["", *names[:-1]]  # R writes no name above its row names
+        return names
+
+    def asides(self, body: Array, header: int | None, names: list[str], symmetric: bool) -> Array:
+        """The rows below the header that are no data."""
+        aside = self.comment | (self.wordy & self.short & (self.usual > 1 and not self._is_triangle(body)))
+        variables = {name.lower() for name in names}
+        aside |= self._leads_in(tuple(set(_TOTALS) - variables))
+        if header is not None:  # files that were joined repeat their names
+            alike = self._leads_in((self.leads[header].as_py(),))
+            for row in body[
+                (alike & (self.filled == self.filled[header]) & (self.numbers == self.numbers[header]))[body]
+            ]:
+                aside[row] |= self.grid.row(row) == self.grid.row(header)
+        left = self.first[body].min(initial=0 if header is None else self.first[header])
+        for row in body[:_LONGEST_TITLE] if header is not None else ():  # units, and further lines of names
+            unlabelled = self.first[row] > left or (self.counted[left] and self.leads[int(row)].as_py()[:1] != "#")
+            if not (
+                self.wordy[row] and self.words[row] and (unlabelled or self.words[row] > self.counted.sum() / 2 > 0.5)
+            ):
+                break
+            aside[header : row + 1] = True
+        summaries = self._leads_in(tuple({"sum", *STATISTICS[: None if symmetric and names else 3]} - variables))
+        last = body[(self.numbers[body] > 0) & ~aside[body] & ~summaries[body]].max(initial=-1)
+        ended = False
+        for row in body[body > last] if last >= 0 else ():
+            ended |= bool(self.filled[row - 1] == 0 and self.usual > 1) or bool(aside[row] or summaries[row])
+            apart = (ended and (self.filled[row] == 1 or self.words[row])) or (
+                self.usual > 1 and self.counted[self.first[row]]
+            )
+            aside[row] |= bool(
+                summaries[row] or (self.wordy[row] and (apart or _NOTE.match(self.leads[int(row)].as_py())))
+            )
+        return np.asarray(aside)
+
+    def _is_triangle(self, body: Array) -> bool:
+        if self.grid.widths is None or len(body) < 2:
+            return False
+        steps = np.diff(self.grid.widths[body[(self.numbers[body] > 0) | (body == body[0])]])
+        return len(steps) > 1 and bool(np.all(steps[1:] == 1))
+
+    def require_even_widths(self, body: Array) -> None:
+        """A short row may have lost a field anywhere, and a long one may hold a delimiter in a label."""
+        if self.grid.widths is None or self._is_triangle(body):
+            return
+        widths = self.grid.widths[body]
+        usual = len(counts := np.bincount(widths)) - 1 - int(np.argmax(counts[::-1]))
+        reach = int(self.reach[body][widths == usual].max())
+        for at in np.flatnonzero((widths < reach) | (self.reach[body] > usual))[:1]:
+            remedy = "mark missing values" if widths[at] < reach else "quote any label that holds the delimiter"
+            raise InputError(
+                f"{self.grid.place(body[at])} has {widths[at]} fields where others have {usual}; {remedy}, or leave "
+                "the line out with --skip"
+            )
+
+    def blanks(self, kept: Array, body: Array, header: int | None, guessing: bool) -> Array:
+        """Within the table; and at its ends those that were written as fields, unless a title or a note follows."""
+        at, widths = np.arange(len(kept)), self.grid.widths
+        if not guessing or self.grid.has_header:
+            return np.flatnonzero(kept & (self.filled == 0))
+        inside = kept & (at < body[-1]) & (at > (body[0] if header is None else header))
+        if widths is not None:
+            before, after = at < body[0], at > body[-1]
+            ends = (before & (not self.filled[before].any())) | (after & (not self.filled[after].any()))
+            inside |= ends & (widths >= self.width)
+        return np.flatnonzero(inside & (self.filled == 0))

@@ -4,39 +4,127 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable
+from enum import IntEnum
 from typing import Any
 
+import numpy as np
+import pyarrow
+import pyarrow.compute as arrow
+
 from rankstage.solver.model.errors import InputError
+from rankstage.solver.model.lowrank import Array
 
 _WORDS = ("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "nil", "missing", "\\n")
-_MISSING = frozenset(("", *_WORDS, "-", "--", "–", "—", "?", ".", "..", "..."))
+_MISSING = frozenset((*_WORDS, "-", "--", "–", "—", "?", ".", "..", "...", "…", ":"))
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}((,\d\d)*(,\d{3})+)(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
-_SPACED = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?!\d))")
+_SPACED = re.compile(r"(?<=\d)[ \u00a0\u2009\u202f'’](?=\d{3}(?!\d))")
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)", re.IGNORECASE)
 _COMPLEX = re.compile(r"\(?[+-]?[\d.][\d.eE+-]*[ij]\)?")
-_DECORATED = re.compile(r"[-+<>~($€£¥\s]*[\d.,]*\d[\d.,]*\s*[%$€£¥*)-]?")
+# Stars of significance, and the letters by which statistical offices mark a value as provisional, estimated and so on.
+_FLAGGED = re.compile(r"(.*?\d|:)(\s*[*†‡]{1,3}|\s[bcdefnprsuz]{1,3}|\s*[(\[][a-z]{1,3}[)\]])")
+UNIT = re.compile(r"([+-]?)([$€£¥₹]\s?|)([+-]?[\d.,](?:.*\d)?)(\s?[%‰$€£¥₹]|)")
+_DOUBTFUL = re.compile(r"[-+<>≤≥~($€£¥\s]*[\d.,]*\d[\d.,]*\s*[%$€£¥*)+-]?")
 _CODE = re.compile(r"\d+(\.\d+){2,}")  # a date such as 1.2.2024, or a section number
-_TO_ASCII = {ord("−"): "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
+_TO_ASCII = {ord("−"): "-", ord("–"): "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
+_SURELY_TEXT = r"^(\pL|\d+[-/:]\d+([-/: ]|$))"
+_CELLS_AT_ONCE = 500_000
 
 Number = float | complex
 
 
-class Numerals:
-    def __init__(self, decimal: str = ".", missing: Iterable[str] = ()) -> None:
-        self.decimal = decimal
-        self._missing = _MISSING | {word.lower() for word in missing}
+class Kind(IntEnum):
+    BLANK = 0
+    GAP = 1
+    """Spelled out, as NA is."""
+    NUMBER = 2
+    FLAGGED = 3
+    WITH_UNIT = 4
+    BRACKETED = 5
+    DOUBTFUL = 6
+    """Meant as a number, but not one that can be read: <0.5, or the other decimal mark."""
+    WORD = 7
 
-    def read(self, cell: Any) -> Number | None:
-        """The cell's number, NaN if it is missing, None if it is text."""
-        if isinstance(cell, str):
-            return math.nan if cell.lower() in self._missing else _parsed(cell, self.decimal)
-        if isinstance(cell, bool) or not isinstance(cell, int | float):
-            return None
-        return math.nan if f"{cell:g}" in self._missing else float(cell)
+
+def is_number(kinds: Array) -> Array:
+    return (kinds >= Kind.NUMBER.value) & (kinds <= Kind.BRACKETED.value)
+
+
+class Numerals:
+    def __init__(self, decimal: str = ".", missing: Iterable[str] = (), plain: bool = False) -> None:
+        self.decimal, self._plain = decimal, plain
+        self._missing = _MISSING | {word.strip().lower() for word in missing if word.strip()}
+        codes = (_parsed(word, decimal) if _parsed(word, ".") is None else _parsed(word, ".") for word in missing)
+        self.codes = [code for code in codes if code is not None]
+        """The numbers that stand for a gap."""
+
+    def read(self, text: str) -> tuple[Kind, Number]:
+        text = text.strip()
+        if not text or text.lower() in self._missing:
+            return Kind.GAP if text else Kind.BLANK, math.nan
+        if (value := _parsed(text, self.decimal)) is not None:
+            return Kind.NUMBER, value
+        kind, value = self._decorated(text.translate(_TO_ASCII))
+        if value is not None:
+            return (Kind.DOUBTFUL, math.nan) if self._plain and kind is not Kind.GAP else (kind, value)
+        return Kind.DOUBTFUL if _DOUBTFUL.fullmatch(text) and not _CODE.fullmatch(text) else Kind.WORD, math.nan
+
+    def _decorated(self, text: str) -> tuple[Kind, Number | None]:
+        if flagged := _FLAGGED.fullmatch(text):
+            return (Kind.GAP, math.nan) if flagged[1] == ":" else (Kind.FLAGGED, _parsed(flagged[1], self.decimal))
+        bracketed = text[0] + text[-1] == "()"
+        parts = UNIT.fullmatch(text[1:-1] if bracketed else text)
+        value = _parsed(parts[1] + parts[3], self.decimal) if parts else None
+        return (Kind.BRACKETED, value and -value) if bracketed else (Kind.WITH_UNIT, value)
+
+    def read_all(self, texts: Any) -> tuple[Array, Array]:
+        """The kinds and values of an Arrow array of text. Only unusual spellings pass through Python, once each."""
+        kinds, values = np.zeros(len(texts), np.uint8), np.full(len(texts), np.nan)
+        for start in range(0, len(texts), _CELLS_AT_ONCE):
+            part = arrow.ascii_trim_whitespace(texts.slice(start, _CELLS_AT_ONCE))
+            plain, numbers = self._plain_numbers(part)
+            kinds[start + plain], values[start + plain] = Kind.NUMBER, numbers
+            rest = np.flatnonzero((_lengths(part) > 0) & (kinds[start : start + len(part)] == Kind.BLANK.value))
+            spellings = part.take(rest).dictionary_encode()
+            their_kinds, their_values = self._others(spellings.dictionary)
+            values = values.astype(np.result_type(values, their_values), copy=False)
+            which = spellings.indices.to_numpy()
+            kinds[start + rest], values[start + rest] = their_kinds[which], their_values[which]
+        return kinds, values
+
+    def _plain_numbers(self, texts: Any) -> tuple[Array, Array]:
+        signs = f"+-eE{self.decimal}"
+        places = np.flatnonzero(
+            (_lengths(arrow.ascii_ltrim(texts, f"0123456789{signs}")) == 0)
+            & (_lengths(arrow.ascii_ltrim(texts, signs)) > 0)
+        )
+        texts = texts.take(places)
+        texts = texts if self.decimal == "." else arrow.replace_substring(texts, self.decimal, ".")
+        try:
+            return places, texts.cast(pyarrow.float64()).to_numpy()
+        except pyarrow.ArrowInvalid:  # dates are made of the same characters
+            valid = arrow.match_substring_regex(texts, r"^-?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$")
+            return places[np.asarray(valid)], texts.filter(valid).cast(pyarrow.float64()).to_numpy()
+
+    def _others(self, texts: Any) -> tuple[Array, Array]:
+        special = pyarrow.array([*self._missing, "inf", "infinity"])
+        unsure = np.flatnonzero(
+            np.asarray(arrow.is_in(arrow.utf8_lower(arrow.utf8_trim_whitespace(texts)), special))
+            | ~np.asarray(arrow.match_substring_regex(texts, _SURELY_TEXT))
+        )
+        read = [self.read(text) for text in texts.take(unsure).to_pylist()]
+        found = np.array([value for _, value in read])
+        kinds, values = np.full(len(texts), Kind.WORD, np.uint8), np.full(len(texts), np.nan, found.dtype)
+        kinds[unsure], values[unsure] = [kind for kind, _ in read], found
+        return kinds, values
+
+
+def _lengths(texts: Any) -> Array:
+    return np.asarray(arrow.binary_length(texts))
 
 
 def _parsed(text: str, decimal: str) -> Number | None:
@@ -55,24 +143,22 @@ def _parsed(text: str, decimal: str) -> Number | None:
         return None
 
 
-def looks_numeric(text: str) -> bool:
-    """Whether text that is no plain number still means one: 5%, $3, (2.5), or the other decimal mark."""
-    return bool(_DECORATED.fullmatch(text)) and not _CODE.fullmatch(text)
+def readings(text: str) -> tuple[bool, bool]:
+    """Whether the text is a number with a decimal point, and with a decimal comma."""
+    point, comma = (Kind.NUMBER <= each.read(text)[0] <= Kind.BRACKETED for each in _BY_MARK)
+    return point, comma
 
 
-def decimal_mark(rows: list[list[Any]], delimiter: str | None) -> str:
+_BY_MARK = Numerals("."), Numerals(",")
+
+
+def decimal_mark(sample: Iterable[str], delimiter: str | None) -> str:
     """The mark that more cells can only be read with. 1,234 alone could be either, and is refused."""
-    votes, unclear = {".": 0, ",": 0}, None
-    for row in rows:
-        for cell in row:
-            if isinstance(cell, str) and ("," in cell or "." in cell):
-                point, comma = _parsed(cell, "."), _parsed(cell, ",")
-                if (point is None) != (comma is None):
-                    votes["." if comma is None else ","] += 1
-                elif point is not None and ("," in cell or delimiter == ";"):
-                    unclear = cell
-        if sum(votes.values()) > 1000:
-            break
-    if unclear is not None and not any(votes.values()):
-        raise InputError(f"{unclear!r} may hold a decimal mark or a thousands separator; say which with --decimal")
-    return "," if votes[","] > votes["."] else "."
+    found = {text: readings(text) for text in sample if "," in text or "." in text}
+    votes = Counter(found.values())
+    if votes[True, False] or votes[False, True]:
+        return "," if votes[False, True] > votes[True, False] else "."
+    for text, both in found.items():
+        if all(both) and ("," in text or delimiter == ";"):
+            raise InputError(f"{text!r} may hold a decimal mark or a thousands separator; say which with --decimal")
+    return "."

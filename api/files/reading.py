@@ -1,119 +1,125 @@
-"""From a path to a document, and from a second file to the fixed entries that go with it."""
+"""From a path to a document."""
 
 from __future__ import annotations
 
-import re
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas
 from scipy import sparse
 
-from rankstage.files.arrays import READERS, read_array
-from rankstage.files.documents import Bare, Document, Matrix, Series, Triplets, named_triplet, pauli_document
-from rankstage.files.grid import text_grid, workbook_grid
+from rankstage.files.arrays import array_file
+from rankstage.files.documents import Bare, Document
+from rankstage.files.formats import ARRAYS, PARQUET, WORKBOOKS, content_of, format_of
+from rankstage.files.grid import Grid
+from rankstage.files.matrices import Matrix, Symmetric, is_correlation
+from rankstage.files.numerals import Numerals
 from rankstage.files.options import ReadOptions
-from rankstage.files.table import Table, parse_table
-from rankstage.labels import places_among
+from rankstage.files.pauli import Paulis, string_column
+from rankstage.files.series import Series, is_dated_series
+from rankstage.files.table import Table
+from rankstage.files.text import TextGrid
+from rankstage.files.triplets import Triplets, as_triplets
 from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.structures import Structure
+from rankstage.solver.model.hankel import Hankel
+from rankstage.solver.model.structures import Correlation, General, Structure
 
-LARGEST_TEXT_FILE = 2**30
-_UNSUPPORTED = {".xls", ".ods", ".pkl", ".pickle", ".parquet", ".json", ".gz", ".zip", ".h5"}
+_UNSUPPORTED = {".pkl", ".pickle", ".json", ".zip", ".h5", ".bz2", ".xz"}
+_LONGEST_MARGINS = 30  # rows of titles and notes around a square table
+_OF_TABLES = ("skip", "label_columns", "labels", "columns", "exclude")
 
 
-def read_document(path: Path, structure: Structure, options: ReadOptions) -> Document:
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
     try:
-        return _read(path, structure, options)
+        yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _read(path: Path, structure: Structure, options: ReadOptions) -> Document:
-    suffix, series = path.suffix.lower(), structure.data_dimensions == 1
-    if suffix in READERS:
-        array = read_array(path, options.name)
-        return Bare(array.ravel() if series and not sparse.issparse(array) and 1 in array.shape else array)
+def read_document(path: Path, structure: Structure, options: ReadOptions) -> Document:
+    with naming(path):
+        if format_of(path) in ARRAYS:
+            return _from_array(path, structure, options)
+        return document_in(_grid(path, options), structure, options)
+
+
+def _grid(path: Path, options: ReadOptions) -> Grid:
+    suffix = format_of(path)
     if suffix in _UNSUPPORTED:
-        raise InputError(f"{suffix} files are not read; use CSV, TSV, xlsx, {', '.join(READERS)}")
-    if path.stat().st_size > LARGEST_TEXT_FILE:
-        raise InputError("a table is limited to 1 GiB; use .npy, .npz or .mtx for more")
-    grid = workbook_grid(path, options) if suffix in (".xlsx", ".xlsm") else text_grid(path, options)
-    table = parse_table(grid, options, keep_blank_rows=series)
+        raise InputError(f"{suffix} files are not read; use CSV, TSV, {', '.join((*WORKBOOKS, PARQUET, *ARRAYS))}")
+    # Imported late, since their libraries take long to load.
+    if suffix in WORKBOOKS:
+        from rankstage.files.workbook import WorkbookGrid
+
+        return WorkbookGrid(content_of(path), suffix, options.name)
+    if suffix == PARQUET:
+        from rankstage.files.parquet import ParquetGrid
+
+        return ParquetGrid(content_of(path))
+    return TextGrid(content_of(path), options)
+
+
+def document_in(grid: Grid, structure: Structure, options: ReadOptions) -> Document:
+    series, symmetric = structure.data_dimensions == 1, structure.spectral_set().hermitian
+    table = Table.of(grid, options, series, symmetric)
+    doubts = grid.doubts(table.rows, sorted({*range(grid.shape[1])} - {*table.labels, *table.roles.ignored}))
+    document: Document
     if series:
-        return Series(table)
-    layout = options.layout or _layout(table, structure)
-    if layout == "triplets":
-        return Triplets(table, options, square=structure.spectral_set().hermitian)
-    return pauli_document(table) if layout == "pauli" else Matrix(table, structure.spectral_set().hermitian)
-
-
-def _layout(table: Table, structure: Structure) -> str:
-    if structure.accepts_complex:
-        paulis = sum(re.fullmatch("[IXYZ]+", str(label).upper()) is not None for label in table.row_labels())
-        if 2 * paulis > len(table.body):
-            return "pauli"
-    if named_triplet(table):
-        return "triplets"
-    if len(table.body[0]) != 3 or 2 not in table.numeric:
-        return "matrix"
-    if table.numeric == [2]:
-        return "triplets"
-    pairs = table.values[:, :2].real
-    if len(table.numeric) < 3 or len(pairs) <= 3 or not np.all((pairs >= 0) & (pairs == pairs.round())):
-        return "matrix"
-    if structure.spectral_set().hermitian:
-        return "triplets"
-    if len(np.unique(pairs, axis=0)) < 0.99 * len(pairs):
-        return "matrix"
-    if len(pairs) > 20 and not table.names and np.any(table.values[:, 2].real % 1 > 0):
-        return "triplets"
-    raise InputError("these three columns could be a matrix or row, column, value triplets; say which with --layout")
-
-
-def read_fixed(path: Path, document: Document, structure: Structure, options: ReadOptions) -> Any:
-    """The fixed entries: values with gaps, or a full mask of 0 and 1 that marks cells of the data."""
-    options = replace(options, layout=None, header=None, label_columns=None, name=None, shape=document.data.shape)
-    if isinstance(document, Triplets) and not document.labelled:
-        options = replace(options, index_base=document.axes[0][0])
-    fixed = read_document(path, structure, options)
-    values = fixed.data
-    if isinstance(fixed, Triplets) and not fixed.labelled and options.index_base is None:
-        reaches_end = any(at.max() == size - 1 for at, size in zip(values.coords, values.shape, strict=True))
-        if fixed.axes[0][0] == 1 and not reaches_end:
-            raise InputError(f"{path}: its indices could count from 0 or from 1; say which with --index-base")
-    if fixed.labelled and document.labelled:
-        return _by_label(fixed, document)
-    if isinstance(fixed, Triplets) and fixed.labelled:
-        raise InputError(f"{path}: its entries have names, and the data's rows and columns have none")
-    if sparse.issparse(values):
-        return values
-    return _unmasked(np.asarray(values), document)
-
-
-def _unmasked(values: Any, document: Document) -> Any:
-    """Fixing every entry would leave nothing to recover, so a full grid of 0 and 1 is a mask."""
-    data = document.data
-    if (
-        isinstance(data, pandas.DataFrame | pandas.Series | np.ndarray)
-        and values.shape == data.shape
-        and np.isin(values, (0, 1)).all()
+        document = Series(table, guessing=options.columns is None)
+    elif options.layout == "pauli" or (
+        not options.layout and structure.accepts_complex and string_column(table) is not None
     ):
-        return np.where(values == 1, np.asarray(data), np.nan)
-    return values
-
-
-def _by_label(fixed: Document, document: Document) -> Any:
-    ours, theirs = (item.axes if isinstance(item, Triplets) else item.data.axes for item in (fixed, document))
-    if not isinstance(fixed, Triplets) and all(list(a) == list(b) for a, b in zip(ours, theirs, strict=True)):
-        return _unmasked(fixed.data.to_numpy(), document)
-    if isinstance(fixed, Triplets):
-        places, values = fixed.data.coords, fixed.data.data
+        document = Paulis(table)
+    elif options.layout != "matrix" and (long := as_triplets(table, options, symmetric)):
+        document = Triplets(long, options, symmetric)
     else:
-        places = np.nonzero(fixed.data.notna().to_numpy())
-        values = fixed.data.to_numpy()[places]
-    axes = zip(ours, theirs, places, strict=True)
-    moved = [places_among(labels.astype(str)[place], known.astype(str)) for labels, known, place in axes]
-    return sparse.coo_array((values, tuple(moved)), shape=document.data.shape)
+        document = Symmetric(table, isinstance(structure, Correlation)) if symmetric else Matrix(table)
+    document.notes += tuple(doubts)
+    return document
+
+
+def read_as_evident(path: Path, options: ReadOptions) -> tuple[Document, str]:
+    """With the name of the structure: a dated series and a correlation matrix are known by their looks."""
+    with naming(path):
+        if format_of(path) in ARRAYS:
+            document = _from_array(path, General(), options)
+            return (
+                (_from_array(path, Hankel(), options), "hankel") if document.data.ndim == 1 else (document, "general")
+            )
+        grid = _grid(path, options)
+        if grid.shape[0] <= grid.shape[1] + _LONGEST_MARGINS and options.layout in (None, "matrix"):
+            with suppress(InputError):
+                if is_correlation(Table.of(grid, options, symmetric=True)):
+                    return document_in(grid, Correlation(), options), "correlation"
+        document = document_in(grid, General(), options)
+        if isinstance(document, Matrix) and is_dated_series(document.table):
+            return document_in(grid, Hankel(), options), "hankel"
+        return document, "general"
+
+
+def _from_array(path: Path, structure: Structure, options: ReadOptions) -> Document:
+    for name in _OF_TABLES:
+        if getattr(options, name):
+            raise InputError(f"--{name.replace('_', '-')} applies to tables, and this is an array")
+    source, series = array_file(path, options.name), structure.data_dimensions == 1
+    array = _without_codes(source.array, options.missing)
+    array = array.ravel() if series and not sparse.issparse(array) and 1 in array.shape else array
+    document = Bare(array, "series" if series else "matrix")
+    document.source = source
+    if sparse.issparse(array) and array.dtype == bool:
+        document.notes = ("the file gives only the places of its entries, and each was taken as 1",)
+    return document
+
+
+def _without_codes(array: Any, missing: tuple[str, ...]) -> Any:
+    codes = Numerals(missing=missing).codes
+    if not codes or array.dtype.kind not in "iufc":
+        return array
+    if sparse.issparse(array):
+        listed = array.tocoo()
+        return sparse.coo_array((_without_codes(listed.data, missing), listed.coords), listed.shape)
+    # One by one, as Python numbers are compared in the array's own precision.
+    return np.where(np.any([array == code for code in codes], axis=0), np.nan, array)

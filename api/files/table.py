@@ -1,137 +1,181 @@
-"""Finding the header, the text columns and the numbers in a grid."""
+"""The table in a grid: its header, its labels and its numbers."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from rankstage.files.columns import Roles, roles_of
 from rankstage.files.grid import Grid
 from rankstage.files.margins import framed
-from rankstage.files.numerals import Number, Numerals, decimal_mark, looks_numeric
+from rankstage.files.numerals import UNIT, Kind, is_number
 from rankstage.files.options import ReadOptions
+from rankstage.files.scan import Scan, scanned
 from rankstage.labels import label_text
 from rankstage.solver.model.errors import InputError
 from rankstage.solver.model.lowrank import Array
 
-_LABEL_NAMES = {"", "id", "index", "year", "date", "time", "unnamed: 0"}
-_SAY_WHICH = "say whether it names the columns with --header or --no-header"
+
+class Margin(list[Any]):
+    """A row of output that is neither names nor data."""
 
 
 @dataclass(frozen=True)
 class Table:
-    """A table whose `numeric` columns hold `values`. All else is kept, to be written back as it was."""
+    scan: Scan
+    header: int | None
+    names: list[str] | None
+    """Of all the grid's columns."""
+    rows: Array
+    roles: Roles
 
-    title: list[list[Any]]
-    header: list[Any] | None
-    body: list[list[Any]]
-    footer: list[list[Any]]
-    numeric: list[int]
-    values: Array
-    decimal: str = "."
-    delimiter: str | None = None
+    @classmethod
+    def of(cls, grid: Grid, options: ReadOptions, series: bool = False, symmetric: bool = False) -> Table:
+        """Beside labels a blank row is layout. Without them it is a row of gaps; in a series even an empty line."""
+        scan = scanned(grid, options)
+        frame = framed(scan, options, symmetric)
+        roles, blanks = roles_of(scan, frame.rows, frame.names, options), frame.blank_rows
+        if grid.widths is not None and not series:
+            blanks = blanks[grid.widths[blanks] >= max(roles.numeric, default=0) + 1]
+        rows = frame.rows if roles.labels or symmetric else np.union1d(frame.rows, blanks)
+        if roles.labels:  # so is a row with neither a label nor a value, such as dashes for the units
+            rows = rows[(scan.kinds[:, roles.labels].any(axis=1) | (scan.kinds.max(axis=1) > Kind.GAP.value))[rows]]
+        return cls(scan, frame.header, frame.names, rows, roles)
 
     @property
-    def text_columns(self) -> list[int]:
-        return sorted(set(range(len(self.body[0]))) - set(self.numeric))
+    def grid(self) -> Grid:
+        return self.scan.grid
 
     @property
-    def names(self) -> list[str]:
-        """The header in lower case, to recognise columns by."""
-        return [str(name).lower() for name in self.header or ()]
+    def labels(self) -> list[int]:
+        return self.roles.labels
 
-    def row_labels(self) -> list[Any]:
-        """The first text column, or the row numbers from 1."""
-        text = self.text_columns
-        return [row[text[0]] for row in self.body] if text else list(range(1, len(self.body) + 1))
+    @property
+    def numeric(self) -> list[int]:
+        return self.roles.numeric
 
-    def with_rows(self, labels: list[Any], column: int) -> Table:
-        """A row for each of `labels`, found by the text in `column`. A new one has nothing but its label."""
-        rows = {label_text(row[column]): (row, values) for row, values in zip(self.body, self.values, strict=True)}
-        blank, gaps = [""] * len(self.body[0]), np.full(len(self.numeric), np.nan)
-        found = [rows.get(label_text(name), ([*blank[:column], name, *blank[column + 1 :]], gaps)) for name in labels]
-        return replace(self, body=[row for row, _ in found], values=np.array([values for _, values in found]))
+    @property
+    def width(self) -> int:
+        """Without any empty margin on the right."""
+        return max([*self.labels, *self.numeric, *self.roles.ignored]) + 1
+
+    def with_roles(self, labels: list[int], numeric: list[int]) -> Table:
+        """All other columns are left out."""
+        others = {*self.labels, *self.numeric, *self.roles.ignored} - {*labels, *numeric}
+        return replace(self, roles=Roles(labels, numeric, sorted(others)))
+
+    def with_numbers(self) -> list[int]:
+        """The columns of values that are not all gaps."""
+        return [at for at, some in zip(self.numeric, self.kinds.max(axis=0) > Kind.GAP, strict=True) if some]
+
+    def name(self, column: int) -> Any:
+        return self.names[column] if self.names and self.names[column] else column + 1
+
+    def column(self, at: int) -> Array:
+        return self.grid.cells(self.rows, at)
 
     def column_labels(self) -> list[Any]:
-        return [self.header[column] if self.header else column + 1 for column in self.numeric]
+        return [self.name(at) for at in self.numeric]
 
+    def row_labels(self) -> list[Any]:
+        """The fewest label columns that tell the rows apart, or the row numbers from 1."""
+        if not self.labels:
+            return list(range(1, len(self.rows) + 1))
+        first = labels = self.column(self.labels[0]).tolist()
+        for at in self.labels[1:]:
+            if len(set(labels)) < len(labels):
+                labels = [
+                    f"{label_text(one)} {label_text(two)}" for one, two in zip(labels, self.column(at), strict=True)
+                ]
+        return list(labels if len(set(labels)) == len(labels) else first)
 
-def parse_table(grid: Grid, options: ReadOptions, keep_blank_rows: bool = False) -> Table:
-    """In a series a blank row is a missing sample, so it is kept; in a matrix it is layout."""
-    numerals = Numerals(options.decimal or decimal_mark(grid.rows, grid.delimiter), options.missing)
-    frame = framed(grid, numerals, keep_blank_rows)
-    rows, lines = frame.rows, frame.lines
-    numbers = [[numerals.read(cell) for cell in row] for row in rows]
-    has_header = _has_header(rows, numbers) if options.header is None else options.header
-    header = rows[0] if has_header else None
-    body, numbers, lines = rows[has_header:], numbers[has_header:], lines[has_header:]
-    if not body:
-        raise InputError("the file holds no rows of numbers")
-    if header is not None and header in body:
-        raise InputError(f"line {lines[body.index(header)]} repeats the header; the file must hold one table")
-    numeric: list[int] = []
-    for column in range(options.label_columns or 0, len(body[0])):
-        name = None if header is None else str(header[column])
-        cells, values = [row[column] for row in body], [row[column] for row in numbers]
-        leading = options.label_columns is None and not numeric
-        if leading and _is_label_column(name, values, first=column == 0):
-            continue
-        if _is_numeric(name or str(column + 1), cells, values, lines):
-            numeric.append(column)
-    if not numeric:
-        raise InputError("the file has no column of numbers; check --delimiter and --decimal")
-    matrix = np.array([[row[column] for column in numeric] for row in numbers])
-    return Table(frame.title, header, body, frame.footer, numeric, matrix, numerals.decimal, grid.delimiter)
+    def part(self, cells: Array, columns: list[int] | None = None) -> Array:
+        """The table's rows of an array like the grid; by default in the columns of values."""
+        return np.asarray(cells.T[np.ix_(np.array(self.numeric if columns is None else columns, int), self.rows)].T)
 
+    def numbers_in(self, columns: list[int]) -> Array:
+        return self.part(self.scan.values, columns).real
 
-def _has_header(rows: list[list[Any]], numbers: list[list[Number | None]]) -> bool:
-    first, rest = numbers[0], numbers[1:]
-    counted = [at for at in range(len(first)) if 2 * sum(row[at] is not None for row in rest[:200]) > len(rest[:200])]
-    texts = [at for at in counted if first[at] is None]
-    if 2 * len(texts) >= len(counted) or not rest:
-        return bool(texts) or None in first
-    if texts and texts != [0]:
-        return False  # a stray word among numbers, which the column check names
-    corner = bool(texts) or rows[0][0] == ""
-    names = [first[at] for at in counted if at or not corner]
-    steps = np.diff(np.array(names).real) if len(names) > 1 else np.zeros(1)
-    whole = all(isinstance(name, float) and name.is_integer() for name in names)
-    if not (whole and (np.all(steps > 0) or np.all(steps < 0))):
-        if texts and str(rows[0][0]).lower() not in _LABEL_NAMES:
-            raise InputError(f"the first row starts with {rows[0][0]!r} and goes on in numbers; {_SAY_WHICH}")
-        return bool(texts) or (corner and 0 not in counted)
-    if corner:
-        return True
-    # Whole numbers in order are names if they are years, or count the columns, unlike the rows beneath.
-    below = np.array([[row[at] if row[at] is not None else np.nan for at in counted] for row in rest[:200]]).real
-    below = below[~np.isnan(below)]
-    years = all(1500 <= abs(name or 0) <= 2200 for name in names)
-    if years and not np.mean((below >= 1500) & (below <= 2200)) > 0.5:
-        return True
-    if years or (np.all(steps == 1) and names[0] in (0, 1) and len(names) > 2 and not np.all(below == below.round())):
-        if not years and (names[0] == 0 or len(counted) < len(first)):
-            return True
-        raise InputError(f"the first row holds whole numbers in order; {_SAY_WHICH}")
-    return False
+    @cached_property
+    def kinds(self) -> Array:
+        return self.part(self.scan.kinds)
 
+    @cached_property
+    def values(self) -> Array:
+        if not self.numeric:
+            raise InputError("the file has no column of numbers; check --delimiter and --decimal")
+        values = self.part(self.scan.values)
+        if self.kinds.max() > Kind.FLAGGED:
+            self._refuse(self.kinds >= Kind.DOUBTFUL, "is not a plain number")
+            self._require_one_unit()
+            bracketed = self.kinds == Kind.BRACKETED
+            whole_rows = (bracketed == is_number(self.kinds)).all(axis=1) & (bracketed.sum(axis=1) > 1)
+            if whole_rows.any() or np.any(((values.real < 0) & ~bracketed)[:, bracketed.any(axis=0)]):
+                self._refuse(bracketed, "may be a negative number or a remark")
+        return values.real if np.iscomplexobj(values) and not values.imag.any() else values
 
-def _is_label_column(name: str | None, values: list[Number | None], first: bool) -> bool:
-    """Numbers that name rows: distinct whole ones under a name such as "id", or under an empty corner."""
-    if name is None or name.lower() not in _LABEL_NAMES or (not name and not first):
-        return False
-    whole = all(isinstance(value, float) and value.is_integer() for value in values)
-    return (whole or not name) and len(set(values)) == len(values)
+    def _require_one_unit(self) -> None:
+        """5% beside 0.05, or $5 beside €5, is no single scale."""
+        for at in np.flatnonzero((self.kinds == Kind.WITH_UNIT).any(axis=0)):
+            rows = np.flatnonzero(is_number(self.kinds[:, at]) & (self.scan.values[self.rows, self.numeric[at]] != 0))
+            units = np.array([unit_of(text) for text in self.grid.cells(self.rows[rows], self.numeric[at])])
+            symbols = np.char.strip(np.char.add(units[:, 0], units[:, 1])) if len(rows) else np.zeros(0, str)
+            found, counts = np.unique(symbols, return_counts=True)
+            if len(found) > 1:
+                odd = np.zeros(self.kinds.shape, dtype=bool)
+                odd[rows[symbols != found[np.argmax(counts)]], at] = True
+                self._refuse(odd, "is not a plain number in the unit of the rest of its column")
 
+    def _refuse(self, cells: Array, cause: str) -> None:
+        for at, to in np.argwhere(cells)[:1]:
+            row, column = self.rows[at], self.numeric[to]
+            raise InputError(
+                f"{self.grid.place(row)}, column {self.name(column)}: {self.grid.row(row)[column]!r} {cause}; correct "
+                "it, mark it as missing with --na, or leave its column out with --exclude or its row with --skip"
+            )
 
-def _is_numeric(name: str, cells: list[Any], values: list[Number | None], lines: list[int]) -> bool:
-    words = [at for at, value in enumerate(values) if value is None]
-    if not words:
-        return True
-    count = sum(value is not None and value == value for value in values)
-    if all(looks_numeric(str(cells[at])) for at in words) or count >= len({cells[at] for at in words}):
-        raise InputError(
-            f"line {lines[words[0]]}, column {name}: {cells[words[0]]!r} is not a plain number; correct it, mark "
-            "it as missing with --na, or keep leading columns as text with --label-columns"
+    def ignored_rows(self) -> Array:
+        """Those with something in them."""
+        unused: Array = self.scan.kinds.max(axis=1) > 0
+        unused[self.rows] = False
+        unused[[] if self.header is None else self.header] = False
+        return np.flatnonzero(unused)
+
+    def rows_with(self, values: Array) -> Iterator[list[Any]]:
+        """Every row of the grid, with `values` in the place of the table's."""
+        places = dict(zip(self.rows.tolist(), values, strict=True))
+        last = max(self.rows[-1], self.ignored_rows().max(initial=0))
+        width = self.width
+        for at, row in zip(range(last + 1), self.grid.all_rows(), strict=False):
+            if at in places:
+                for column, value in zip(self.numeric, places[at].tolist(), strict=True):
+                    row[column] = value
+                yield row[:width]
+            else:
+                yield self.header_row()[:width] if at == self.header else self._margin(at, row)
+
+    def header_row(self) -> list[Any]:
+        assert self.header is not None and self.names is not None
+        row = self.grid.row(self.header)
+        return self.names if row[0] != "" and not self.names[0] else row
+
+    def margins(self) -> tuple[list[Margin], list[Margin]]:
+        """The rows above the table, and the others that are no part of it."""
+        top, ignored = self.rows[0] if self.header is None else self.header, self.ignored_rows()
+        above, below = (
+            [self._margin(at, self.grid.row(at)) for at in part] for part in (range(top), ignored[ignored > top])
         )
-    return False
+        return above, below
+
+    def _margin(self, at: int, row: list[Any]) -> Margin:
+        return Margin(row if self.grid.widths is None else row[: self.grid.widths[at]])
+
+
+def unit_of(text: Any) -> tuple[str, str]:
+    """What stands before and after a number."""
+    parts = UNIT.fullmatch(str(text).strip("()").replace("−", "-"))
+    return (parts[2], parts[4]) if parts else ("", "")

@@ -1,66 +1,112 @@
-"""Writing an estimate: whole or not at all, and with users' text kept as text."""
+"""Writing a file in the format of its name: whole or not at all, and with users' text kept as text."""
 
 from __future__ import annotations
 
 import csv
-import math
+import gzip
+import io
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import scipy.io
 
 from rankstage.files.documents import Document, Rows
-from rankstage.solver.model.errors import InputError
+from rankstage.files.encodings import UNKNOWN_PAGE, encoded
+from rankstage.files.formats import ARRAYS, PARQUET, TEXT, format_of, is_compressed, is_text
+from rankstage.files.numerals import readings
+from rankstage.files.table import Margin
+from rankstage.solver.model.errors import RecoveryWarning
 from rankstage.solver.model.lowrank import Array
 from rankstage.tools.atomic import replacing
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".npy", ".npz", ".mat", ".mtx")
+TABLE_SUFFIXES = (*TEXT, ".xlsx", PARQUET)
+SUFFIXES = (*TABLE_SUFFIXES, *ARRAYS)
 FACTORS_FORMAT = 1
-_SHEET_LIMITS = (1_048_576, 16_384)
+_ROWS_AT_ONCE = 1000
+_FORMULA = re.compile(r"[=+\-@].")
 
 
-def check_target(path: Path, inputs: list[Path], overwrite: bool, suffixes: tuple[str, ...] = SUFFIXES) -> None:
-    """Refuse a bad output path before any time is spent on solving."""
-    if path.suffix.lower() not in suffixes:
-        raise InputError(f"{path}: the name must end in one of {', '.join(suffixes)}")
-    if not path.parent.is_dir() or path.is_dir():
-        raise InputError(f"{path}: {'it is a folder' if path.is_dir() else 'its folder does not exist'}")
-    if not overwrite and path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
-        raise InputError(f"{path} is an input file; pass --overwrite-input to replace it")
+def write_bytes(path: Path, chunks: Iterable[bytes]) -> None:
+    with replacing(path) as draft, draft.open("wb") as plain:
+        stream: Any = gzip.GzipFile("", "wb", 6, plain, mtime=0) if is_compressed(path) else plain
+        with stream:
+            stream.writelines(chunks)
 
 
-def write_estimate(path: Path, document: Document, estimate: Array) -> None:
-    suffix = path.suffix.lower()
+def write_array(path: Path, estimate: Array) -> None:
+    suffix = format_of(path)
+    if suffix == ".mtx":
+        scipy.io.mmwrite(stream := io.BytesIO(), estimate.reshape(len(estimate), -1))
+        write_bytes(path, [stream.getvalue()])
+        return
     with replacing(path) as draft:
-        if suffix in (".csv", ".tsv", ".txt"):
-            with draft.open("w", encoding="utf-8", newline="") as stream:
-                write_text(stream, document, estimate, tabs=suffix == ".tsv")
-        elif suffix == ".xlsx":
-            _write_workbook(draft, document.rows(estimate))
-        elif suffix == ".npy":
+        if suffix == ".npy":
             np.save(draft, estimate)
         elif suffix == ".npz":
             np.savez(draft, estimate=estimate)
-        elif suffix == ".mat":
-            scipy.io.savemat(draft, {"estimate": estimate}, oned_as="column")
         else:
-            with draft.open("wb") as binary:
-                scipy.io.mmwrite(binary, estimate.reshape(len(estimate), -1))
+            scipy.io.savemat(draft, {"estimate": estimate}, oned_as="column")
 
 
-def write_factors(path: Path, factors: tuple[Array, Array]) -> None:
+def write_factors(path: Path, factors: tuple[Array, Array], labels: list[Any] | None) -> None:
+    named: Any = dict(zip(("row_labels", "column_labels"), map(np.array, labels or ()), strict=False))
     with replacing(path) as draft:
-        np.savez(draft, left=factors[0], right=factors[1], format_version=FACTORS_FORMAT)
+        np.savez(draft, left=factors[0], right=factors[1], format_version=FACTORS_FORMAT, **named)
 
 
-def write_text(stream: IO[str], document: Document, estimate: Array, tabs: bool = False) -> None:
-    """CSV with the input's semicolons and decimal commas, if it had them."""
-    table = document.table
-    decimal = "." if table is None else table.decimal
-    semicolons = decimal == "," or (table is not None and table.delimiter == ";")
-    writer = csv.writer(stream, delimiter="\t" if tabs else ";" if semicolons else ",", lineterminator="\n")
-    writer.writerows([_text(cell, decimal) for cell in row] for row in document.rows(estimate))
+def write_rows(path: Path, rows: Rows, document: Document, has_names: bool) -> None:
+    """`document` is what the rows came from."""
+    suffix = format_of(path)
+    if is_text(suffix):
+        write_bytes(path, text_chunks(rows, document, tabs=suffix == ".tsv"))
+        return
+    if document.table is not None and document.table.grid.encoding == UNKNOWN_PAGE:
+        _warn(
+            f"the labels in {path} were taken to be in cp1252; if they look wrong, name the code page with --encoding"
+        )
+    if suffix == PARQUET:
+        from rankstage.files.parquet import table_bytes
+
+        rows = list(rows)
+        if any(isinstance(row, Margin) and any(row) for row in rows):
+            _warn(f"{path} has no place for the lines that were skipped, such as titles and notes")
+        write_bytes(path, [table_bytes([row for row in rows if not isinstance(row, Margin)], has_names)])
+    else:
+        from rankstage.files.workbook import workbook_bytes
+
+        with replacing(path) as draft:
+            draft.write_bytes(workbook_bytes({"Sheet": rows}))
+
+
+def text_chunks(rows: Rows, document: Document, tabs: bool = False) -> Iterator[bytes]:
+    """CSV in UTF-8, with the input's semicolons and decimal commas. An unknown code page's bytes pass through."""
+    grid, decimal = (document.table.grid, document.table.scan.decimal) if document.table else (None, ".")
+    delimiter = "\t" if tabs else ";" if decimal == "," or (grid is not None and grid.delimiter == ";") else ","
+    rows = iter(_defused(rows) if grid is not None and grid.encoding is None else rows)
+    while block := [[_text(cell, decimal) for cell in row] for row in islice(rows, _ROWS_AT_ONCE)]:
+        csv.writer(stream := io.StringIO(), delimiter=delimiter, lineterminator="\n").writerows(block)
+        content = stream.getvalue().encode()
+        yield encoded(content, UNKNOWN_PAGE) if grid is not None and grid.encoding == UNKNOWN_PAGE else content
+
+
+def _defused(rows: Rows) -> Rows:
+    """What a workbook or a Parquet file holds as text, a spreadsheet would take as a formula from CSV."""
+    found = None
+    for row in rows:
+        live = [
+            at
+            for at, cell in enumerate(row)
+            if isinstance(cell, str) and _FORMULA.match(cell) and not any(readings(cell))
+        ]
+        found = found or (row[live[0]] if live else None)
+        yield [f"'{cell}" if at in live else cell for at, cell in enumerate(row)] if live else row
+    if found:
+        _warn(f"text such as {found!r} got an apostrophe in front, so that no spreadsheet takes it as a formula")
 
 
 def _text(cell: Any, decimal: str) -> str:
@@ -69,22 +115,5 @@ def _text(cell: Any, decimal: str) -> str:
     return str(cell)
 
 
-def _write_workbook(path: Path, rows: Rows) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
-    book = Workbook()
-    sheet = book.worksheets[0]
-    for at, row in enumerate(rows, 1):
-        if at > _SHEET_LIMITS[0] or len(row) > _SHEET_LIMITS[1]:
-            raise InputError("the estimate does not fit on a worksheet; write CSV or .npy")
-        for column, value in enumerate(row, 1):
-            if value == "" or (isinstance(value, float) and math.isnan(value)):
-                continue
-            value = _text(value, ".") if isinstance(value, complex) else value
-            if isinstance(value, str) and ILLEGAL_CHARACTERS_RE.search(value):
-                raise InputError(f"a workbook cannot hold the control character in {value!r}; write CSV")
-            cell = sheet.cell(at, column, value)
-            if isinstance(value, str):
-                cell.data_type = "s"  # or a label such as =1+1 would become a formula
-    book.save(path)
+def _warn(message: str) -> None:
+    warnings.warn(message, RecoveryWarning, stacklevel=3)

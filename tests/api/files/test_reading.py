@@ -19,6 +19,11 @@ FILLED = np.nan_to_num(VALUES, nan=5)
 BARE = "".join(line.split(",", 1)[1] for line in CLEAN.splitlines(True)[1:])
 SPELLINGS = {
     "clean": CLEAN.encode(),
+    "cp1252": CLEAN.encode("cp1252"),
+    "shift-jis": CLEAN.replace("Åland", "日本表").encode("shift_jis"),
+    "flags": CLEAN.replace("4.5", "4.5 p").replace("7.5", "7.5*").encode(),
+    "comments": ("# a\n" + CLEAN.replace("\nC", "\n# b\nC")).encode(),
+    "units row": CLEAN.replace("2003\n", "2003\n,kg,kg,kg\n").encode(),
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16 and tabs": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 unmarked": CLEAN.encode("utf-16-le"),
@@ -60,13 +65,12 @@ def test_each_spelling_reads_as_the_clean_file(tmp_path, name):
 @pytest.mark.parametrize(
     ("content", "cause", "remedy"),
     [
-        (CLEAN.encode("cp1252"), "line 2.*--encoding", {"encoding": "cp1252"}),
         (CLEAN.replace("NA", "lost"), "line 3, column 2002: 'lost'.*--na", {"missing": ("lost",)}),
         ("a;b\n1.234;2\n3;4\n", "--decimal", {"decimal": ","}),
         ("1,2,3,4\n2.5,5,7.5,1\n1.5,3,4.5,1\n", "--header", {"header": False}),
         ("0,0,1\n0,1,2\n1,0,3\n2,1,4\n", "--layout", {"layout": "triplets"}),
         ("#REF!,0.5,0.2\n1.5,2,3\n2.5,1,1\n", "'#REF!'.*--header", {"missing": ("#REF!",)}),
-        ("a,b\n5%,1\n6%,2\n", "'5%' is not a plain number", {"label_columns": 1}),
+        ("a,b\n5%,1\n6%,2\n0.07,3\n", "'0.07' is not a plain number in the unit", {"exclude": ("a",)}),
     ],
 )
 def test_what_is_ambiguous_names_the_flag_that_settles_it(tmp_path, content, cause, remedy):
@@ -95,12 +99,14 @@ def test_a_broken_table_is_refused(tmp_path, content, cause):
 
 def test_triplet_columns_are_found_by_name(tmp_path):
     data = read(tmp_path, "rating,time,item,user\n4.5,99,0,1\n2,98,2,0\n").data
-    assert data.toarray().tolist() == [[0, 0, 2], [4.5, 0, 0]]
+    np.testing.assert_array_equal(data.dense(), [[np.nan, np.nan, 2], [4.5, np.nan, np.nan]])
 
 
 def test_ratings_with_lists_of_genres_are_read_by_their_raw_ids(tmp_path):
     text = "movieId,genres,userId,rating\n31,a|b,1,2.5\n900,a|b|c,1,3\n31,a|b|c|d,2,4\n77,b,2,1\n5,c|d,2,1\n"
-    assert read(tmp_path, text).data.toarray()[:, [30, 899]].tolist() == [[2.5, 3], [4, 0]]
+    data = read(tmp_path, text).data
+    assert data.labels == [[1, 2], [5, 31, 77, 900]]
+    np.testing.assert_array_equal(data.dense(), [[np.nan, 2.5, np.nan, 3], [1, 4, 1, np.nan]])
 
 
 def test_a_blank_line_in_a_series_is_a_gap(tmp_path):

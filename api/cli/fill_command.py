@@ -1,0 +1,104 @@
+"""`fill`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+
+from rankstage.cli.job import STANDARD_OUTPUT, Job, check_outputs, further_outputs, print_bytes, read_options, warn
+from rankstage.files import filling
+from rankstage.files.documents import Document, TableDocument
+from rankstage.files.formats import ARRAYS, TEXT, format_of, is_compressed, is_text
+from rankstage.files.matrices import Matrix
+from rankstage.files.pauli import Paulis
+from rankstage.files.reading import read_as_evident
+from rankstage.files.targets import check_capacity, is_among
+from rankstage.files.writing import SUFFIXES, text_chunks, write_array, write_bytes, write_rows
+from rankstage.result import Result
+from rankstage.solver.model.errors import InfeasibleError, InputError
+
+_NOT_EDITABLE = {".xls": ".xlsx", ".xlsb": ".xlsx"}
+
+
+def fill(options: Namespace) -> int:
+    own = _NOT_EDITABLE.get(format_of(options.file), format_of(options.file))
+    options.out = options.out or _default_target(options.file, own)
+    options.file.stat()
+    if format_of(options.out) in _NOT_EDITABLE:
+        raise InputError(f"{options.out}: this format can be read but not written; write .xlsx")
+    check_outputs(options, (*SUFFIXES, own))
+    document = None
+    if options.structure is None:
+        document, options.structure = read_as_evident(options.file, read_options(options))
+    job = Job.of(options, document)
+    target = (own if is_text(own) else ".csv") if options.out == STANDARD_OUTPUT else format_of(options.out)
+    editing = target == own or (is_text(own) and target in TEXT and (target == ".txt" or own not in TEXT))
+    _check(job, editing)
+
+    solving = filling.has_gaps(job.document, job.structure) or further_outputs(options) or options.outliers
+    result = _solved(job) if solving else None
+    if result is None:
+        edit = filling.unchanged(job.document, job.structure)
+    else:
+        given = np.zeros(0) if job.fixed is None else job.fixed.values
+        edit = filling.filled(job.document, result, job.structure, given, options.digits)
+        job.write_further(result)
+    _write(job, edit, editing, result)
+    count = int(edit.changed.sum())
+    lines = [f"filled {count} gap{'s' * (count != 1)}{f' in {options.out}' * (options.out != STANDARD_OUTPUT)}"]
+    lines += _remarks(job.document, edit, result)
+    return job.tell(result, lines, out=str(options.out), filled=count, unfilled=edit.open_gaps + edit.locked_gaps)
+
+
+def _default_target(path: Path, suffix: str) -> Path:
+    inner = path.with_suffix("") if is_compressed(path) else path
+    suffix = inner.suffix if inner.suffix.lower() == suffix else suffix
+    return path.with_name(f"{inner.stem}.filled{suffix}{path.suffix * is_compressed(path)}")
+
+
+def _check(job: Job, editing: bool) -> None:
+    options, document = job.options, job.document
+    if isinstance(document, Paulis):
+        raise InputError(f"{options.file} holds measurements, and no matrix with gaps; use recover")
+    if isinstance(document, Matrix) and len(document.table.with_numbers()) == 1 and not job.fixed:
+        raise InputError(f"{options.file}: one column of values can be filled only as a series; say --structure hankel")
+    if editing and (loss := document.loss()):
+        if is_among(options.out, [options.file]):
+            raise InputError(f"{options.file} is not overwritten, since {loss}; give --out another name")
+        warn(f"{options.file}: {loss}")
+    if document.table is None or format_of(options.out) in ARRAYS:
+        check_capacity(options.out, *document.size())
+    elif not editing:
+        check_capacity(options.out, *document.table.grid.shape)
+
+
+def _solved(job: Job) -> Result:
+    try:
+        return job.solved(keep_observed=True)
+    except InfeasibleError as error:
+        raise InputError(f"{error}. fill changes only gaps; recover repairs the known cells too") from None
+
+
+def _write(job: Job, edit: filling.Edit, editing: bool, result: Result | None) -> None:
+    target, document = job.options.out, job.document
+    if target == STANDARD_OUTPUT:
+        print_bytes([edit.content()] if editing else text_chunks(edit.rows(), document))
+    elif editing:
+        write_bytes(target, [edit.content()])
+    elif format_of(target) in ARRAYS:
+        write_array(target, np.asarray((result or job.solved(keep_observed=True)).estimate))
+    else:
+        write_rows(target, edit.rows(), document, document.has_names())
+
+
+def _remarks(document: Document, edit: filling.Edit, result: Result | None) -> list[str]:
+    lines = [f"left {edit.open_gaps} that the data do not determine"] * bool(edit.open_gaps)
+    lines += [f"left {edit.locked_gaps} that are formulas or merged cells"] * bool(edit.locked_gaps)
+    if isinstance(document, TableDocument):
+        if absent := document.unlisted(result):
+            lines.append(f"{absent} more values have no place in the file; `recover --out` writes those too")
+        if edit.changed.any() and document.table.grid.has_formulas():
+            lines.append("formulas show their old results until the spreadsheet recalculates them")
+    return lines

@@ -1,0 +1,191 @@
+"""What `recover` and `fill` share: from the flags to a solve, the further outputs, and the account of it all."""
+
+from __future__ import annotations
+
+import math
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from rankstage.cli.shared import chosen_phi, print_json
+from rankstage.entry_point import recover
+from rankstage.files.description import reading_of
+from rankstage.files.documents import Document
+from rankstage.files.fixed import read_fixed
+from rankstage.files.listings import gross_errors, intervals
+from rankstage.files.options import ReadOptions
+from rankstage.files.reading import read_document
+from rankstage.files.targets import check_capacity, check_target, is_among
+from rankstage.files.triplets import Triplets
+from rankstage.files.writing import TABLE_SUFFIXES, write_factors, write_rows
+from rankstage.inputs import STRUCTURES
+from rankstage.result import Result
+from rankstage.solver.model.cells import Cells
+from rankstage.solver.model.errors import InputError, RecoveryWarning
+from rankstage.solver.model.structures import Structure
+from rankstage.stored import shallow
+from rankstage.tools.atomic import replacing
+
+_PASSED_ON = ("delta", "sigma", "rho1", "mu", "stages", "engine", "refit", "rank", "tol", "max_iter", "seed")
+_OF_STRUCTURES = ("norm_max", "diag_max", "min_eigenvalue", "rows", "lower", "upper")
+STANDARD_OUTPUT = Path("-")
+
+
+@dataclass(frozen=True)
+class Job:
+    options: Namespace
+    structure: Structure
+    document: Document
+    fixed: Cells | None
+
+    @classmethod
+    def of(cls, options: Namespace, document: Document | None = None) -> Job:
+        structure, reading = structure_of(options), read_options(options)
+        document = document or read_document(options.file, structure, reading)
+        fixed = options.fixed and read_fixed(options.fixed, document, structure, reading)
+        for note in document.notes:
+            warn(note)
+        if options.interval:
+            check_capacity(options.interval, math.prod(document.data.shape), 5)
+        return cls(options, structure, document, fixed)
+
+    def solved(self, keep_observed: bool) -> Result:
+        options = self.options
+        passed = {name: getattr(options, name) for name in _PASSED_ON}
+        result = recover(
+            self.document.numbered(self.structure),
+            self.structure,
+            fixed=self.fixed,
+            phi=chosen_phi(options),
+            outliers=bool(options.outliers),
+            keep_observed=keep_observed,
+            **passed,
+        )
+        if options.interval:  # before anything is written, since it may be refused
+            result.interval(options.level or 0.9)
+        return result
+
+    def write_further(self, result: Result) -> None:
+        options, document = self.options, self.document
+        if options.factors:
+            named = isinstance(document, Triplets) and document.labelled
+            write_factors(options.factors, result.factors, document.data.labels if named else None)
+        if options.interval:
+            low, high = result.interval(options.level or 0.9)
+            listing = intervals(document, result.estimate, low, high)
+            write_rows(options.interval, listing.rows(), document, has_names=True)
+        if isinstance(options.outliers, Path):
+            write_rows(options.outliers, gross_errors(document, result).rows(), document, has_names=True)
+        if options.plot:
+            with replacing(options.plot) as draft:
+                result.plot().savefig(draft, dpi=130)
+
+    def tell(self, result: Result | None, lines: list[str], **facts: Any) -> int:
+        """Prints how the file was read, what was found, and `lines` or with --json `facts`. Returns the exit status."""
+        options, reading = self.options, reading_of(self.document, self.options.structure)
+        listing = gross_errors(self.document, result) if result and options.outliers else None
+        if options.json:
+            found: dict[str, Any] = _summary(result) if result else {"converged": True, "warnings": []}
+            found["warnings"] = [*self.document.notes, *found["warnings"]]
+            print_json(
+                found | ({"outliers": listing.records()} if listing else {}) | {"reading": asdict(reading)} | facts
+            )
+        else:
+            lines = [*listing.worst_lines(), *lines] if listing and options.outliers is True else lines
+            stream = sys.stderr if options.out == STANDARD_OUTPUT else sys.stdout
+            print("\n".join(str(part) for part in (reading, result, *lines) if part), file=stream)
+        return int(result is not None and not result.converged)
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, RecoveryWarning, stacklevel=2)
+
+
+def structure_of(options: Namespace) -> Structure:
+    kind: Any = STRUCTURES[options.structure]
+    given = {name: value for name in _OF_STRUCTURES if (value := getattr(options, name)) is not None}
+    for name in given.keys() - {field.name for field in fields(kind)}:
+        raise InputError(f"--{name.replace('_', '-')} does not apply to --structure {options.structure}")
+    limits = {side: _limits(side, given[side]) for side in ("lower", "upper") if side in given}
+    structure: Structure = kind(**given | limits)
+    return structure
+
+
+def _limits(side: str, words: list[str]) -> Any:
+    """One number, one for each column with "none" for no limit, or NAME=X; parted by spaces or commas."""
+    parts = [part.rpartition("=") for word in words for part in ([word] if word.count("=") == 1 else word.split(","))]
+    try:
+        values = [None if text.strip().lower() in ("", "none", "na") else float(text) for _, _, text in parts]
+    except ValueError:
+        raise InputError(f"--{side} takes numbers or NAME=NUMBER, not {' '.join(words)!r}") from None
+    if any(sign for _, sign, _ in parts):
+        return {name: value for (name, _, _), value in zip(parts, values, strict=True)}
+    return values[0] if len(values) == 1 else values
+
+
+def read_options(options: Namespace) -> ReadOptions:
+    delimiter = "\t" if options.delimiter in ("tab", "\\t") else options.delimiter
+    if delimiter is not None and len(delimiter) != 1:
+        raise InputError(f"--delimiter must be one character or 'tab', not {delimiter!r}")
+    if (options.label_columns or 0) < 0:
+        raise InputError("--label-columns cannot be negative")
+    given = {field.name: getattr(options, field.name, None) for field in fields(ReadOptions)}
+    given |= {"delimiter": delimiter, "missing": options.na}
+    plain: dict[str, Any] = {name: tuple(each) if isinstance(each, list) else each for name, each in given.items()}
+    return ReadOptions(**plain)
+
+
+def further_outputs(options: Namespace) -> list[tuple[Path, tuple[str, ...]]]:
+    """Each with the suffixes that it may have."""
+    offered = (
+        (options.factors, (".npz",)),
+        (options.interval, TABLE_SUFFIXES),
+        (options.outliers, TABLE_SUFFIXES),
+        (options.plot, (".png", ".pdf", ".svg")),
+    )
+    return [(path, suffixes) for path, suffixes in offered if isinstance(path, Path)]
+
+
+def check_outputs(options: Namespace, suffixes: tuple[str, ...]) -> None:
+    """`suffixes` are those of --out."""
+    printing, inputs = options.out == STANDARD_OUTPUT, [path for path in (options.file, options.fixed) if path]
+    if printing and options.json:
+        raise InputError("--out - and --json both need standard output")
+    outputs = [(options.out, suffixes)] * bool(options.out and not printing) + further_outputs(options)
+    for path, allowed in outputs:
+        if is_among(path, inputs) and not options.overwrite_input:
+            raise InputError(f"{path} is an input file; pass --overwrite-input to replace it")
+        check_target(path, allowed)
+    if len({path.resolve() for path, _ in outputs}) < len(outputs):
+        raise InputError("two outputs name the same file")
+    if options.level is not None and not (options.interval and 0 < options.level < 1):
+        raise InputError("--level must lie between 0 and 1, and goes with --interval FILE")
+
+
+def print_bytes(chunks: Iterable[bytes]) -> None:
+    for chunk in chunks:
+        if hasattr(sys.stdout, "buffer"):
+            sys.stdout.buffer.write(chunk)
+        else:
+            sys.stdout.write(chunk.decode(errors="surrogateescape"))
+
+
+def _summary(result: Result) -> dict[str, Any]:
+    return {
+        "rank": result.rank,
+        "delta": result.delta,
+        "converged": result.converged,
+        "status": result.status.value,
+        "warnings": result.warnings,
+        "engine": result.engine,
+        "refit": result.refit,
+        "held_out_error": result.held_out_error,
+        "tuning": result.tuning and asdict(result.tuning.chosen.recipe),
+        "stages": [
+            {key: value for key, value in shallow(stage).items() if key != "gross_errors"} for stage in result.stages
+        ],
+    }

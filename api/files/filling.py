@@ -1,0 +1,161 @@
+"""The user's own file, with new numbers in some of its cells."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rankstage.files.documents import Document, Rows, TableDocument
+from rankstage.files.grid import Changes
+from rankstage.files.matrices import Symmetric
+from rankstage.files.numerals import is_number
+from rankstage.files.spelling import SAMPLED, Manner, decimals_at, decimals_for, rounded
+from rankstage.files.table import Table
+from rankstage.inputs import as_cells
+from rankstage.result import Result
+from rankstage.solver.model.lowrank import Array
+from rankstage.solver.model.structures import Structure
+
+_MOST_EXTRA_DIGITS = 17
+_LARGEST_CHECKED = 3000  # variables; past this each check of the eigenvalues takes many seconds
+
+
+@dataclass(frozen=True)
+class Edit:
+    document: Document
+    values: Array
+    """The table's values or the whole array, with the new ones."""
+    changed: Array
+    open_gaps: int = 0
+    """Those that the data do not determine."""
+    locked_gaps: int = 0
+
+    def content(self) -> bytes:
+        if self.document.source is not None:
+            shape = self.document.source.array.shape
+            return self.document.source.edited(self.values.reshape(shape), self.changed.reshape(shape))
+        table = self.document.table
+        assert table is not None
+        texts, worded = np.empty(self.values.shape, dtype=object), np.zeros(self.values.shape, dtype=bool)
+        for group in _groups(self.document, table):
+            if (cells := self.changed[:, group]).any():
+                manner = _manner(table, group)
+                texts[:, group][cells] = list(map(manner.spelled, self.values[:, group][cells].tolist()))
+                worded[:, group] = manner.brackets or any(manner.unit) or np.iscomplexobj(self.values)
+        order = np.argsort(table.numeric)
+        rows, columns = np.nonzero(self.changed[:, order])
+        new = (each[rows, order[columns]] for each in (self.values, texts, worded))
+        return table.grid.edited(Changes(table.rows[rows], np.sort(table.numeric)[columns], *new))
+
+    def rows(self) -> Rows:
+        """For another format."""
+        table = self.document.table
+        return self.document.rows(self.values) if table is None else table.rows_with(self.values)
+
+
+def _manner(table: Table, group: slice) -> Manner:
+    rows, columns = np.nonzero(is_number(table.kinds[:, group]))
+    step = max(len(rows) // SAMPLED, 1)
+    sample = table.grid.cells(table.rows[rows[::step]], np.array(table.numeric[group])[columns[::step]])
+    return Manner.of(sample, table.scan.decimal)
+
+
+def _groups(document: Document, table: Table) -> list[slice]:
+    """The cells that are spelled alike: a column's, but all those of a symmetric matrix or of a single row."""
+    if isinstance(document, Symmetric) or len(table.rows) == 1:
+        return [slice(None)]
+    return [slice(at, at + 1) for at in range(len(table.numeric))]
+
+
+def has_gaps(document: Document, structure: Structure) -> bool:
+    if isinstance(document, TableDocument):
+        return bool(document.gaps().any())
+    return len(as_cells(document.data, structure)) < int(np.prod(document.data.shape))
+
+
+def unchanged(document: Document, structure: Structure) -> Edit:
+    values = as_cells(document.data, structure).dense() if document.table is None else document.table.values
+    return Edit(document, values, np.zeros(values.shape, dtype=bool))
+
+
+def replaced(document: Document, result: Result) -> Edit:
+    """With the whole estimate, and not only its gaps."""
+    if not isinstance(document, TableDocument):
+        return Edit(document, np.asarray(result.estimate), np.ones(result.estimate.shape, dtype=bool))
+    answers, locked = document.answers(result), _locked(document.table)
+    differs = ~np.isnan(answers) & (answers != document.table.values)
+    return Edit(document, answers, differs & ~locked, locked_gaps=int((differs & locked).sum()))
+
+
+def filled(document: Document, result: Result, structure: Structure, fixed: Array, digits: int | None) -> Edit:
+    """With its gaps filled. `fixed` holds the values that the user gave, which are not rounded."""
+    if not isinstance(document, TableDocument):
+        given, answers = as_cells(document.data, structure).dense(), np.asarray(result.estimate)
+        changed = np.isnan(given) & ~np.isnan(answers)
+        if digits:
+            answers = answers.copy()
+            answers[changed] = rounded(answers[changed], decimals_at(answers[changed], digits))
+        return Edit(document, np.where(changed, answers, given), changed, int(np.isnan(answers).sum()))
+    table, answers, gaps = document.table, document.answers(result), document.gaps()
+    locked, undetermined = gaps & _locked(table), gaps & np.isnan(answers)
+    changed = gaps & ~locked & ~undetermined
+    values, decimals = np.where(changed, answers, table.values), np.zeros(gaps.shape, dtype=int)
+    for group in _groups(document, table):
+        given, new = table.values[:, group], answers[:, group][changed[:, group]]
+        decimals[:, group][changed[:, group]] = (
+            decimals_at(new, digits) if digits else decimals_for(new, given[~np.isnan(given)])
+        )
+    decimals[:, np.isin(table.numeric, table.grid.whole_columns) & (digits is None)] = 0
+    symmetric = structure.spectral_set().hermitian
+    free = changed.copy()
+    free[changed] = ~np.isin(answers[changed], np.concatenate([fixed, table.values.ravel() if symmetric else []]))
+    places = [each[free] for each in document.positions(result)]
+    values[free] = _safely_rounded(answers[free], decimals[free], places, result, structure, table.scan.codes)
+    return Edit(document, values, changed, int(undetermined.sum()), int((locked & ~undetermined).sum()))
+
+
+def _locked(table: Table) -> Array:
+    locked = table.grid.locked
+    return np.zeros(table.kinds.shape, dtype=bool) if locked is None else table.part(locked)
+
+
+def _safely_rounded(
+    values: Array, decimals: Array, places: list[Array], result: Result, structure: Structure, codes: list[Any]
+) -> Array:
+    """With more digits wherever rounding would pass a limit, hit a code for gaps, or spoil a valid matrix."""
+    box, spoils = structure.box(len(result.factors[1])), _spoiler(result, structure, places)
+    short, bad = values.copy(), np.ones(len(values), dtype=bool)
+    for extra in range(_MOST_EXTRA_DIGITS):
+        short[bad] = rounded(values[bad], decimals[bad] + extra)
+        bad = np.isin(short, codes) | spoils(short)
+        if box is not None:
+            bad |= (short < box[0][places[1]]) | (short > box[1][places[1]])
+        if not bad.any():
+            return short
+    return np.where(bad, values, short)
+
+
+def _spoiler(result: Result, structure: Structure, places: list[Array]) -> Any:
+    """Tells whether these values take a PSD matrix below its floor, or nearer to singular than half the way."""
+    symmetric = structure.spectral_set().hermitian
+    if not symmetric or not len(places[0]) or len(result.factors[0]) > _LARGEST_CHECKED:
+        return lambda values: symmetric
+    matrix = np.nan_to_num(np.asarray(result.estimate))
+    if result._present.order is not None:
+        matrix = matrix[:, np.argsort(result._present.order)]
+    scale = np.sqrt(np.abs(matrix.diagonal())) + (matrix.diagonal() == 0)
+
+    def least(full: Array) -> float:
+        return float(
+            np.linalg.eigvalsh((full - structure.min_eigenvalue * np.eye(len(full))) / np.outer(scale, scale))[0]
+        )
+
+    own = least(matrix)
+
+    def spoils(values: Array) -> bool:
+        matrix[places[0], places[1]], matrix[places[1], places[0]] = values, values.conj()
+        return least(matrix) < min(own / 2, own - 1e-10)
+
+    return spoils

@@ -1,0 +1,123 @@
+"""A table that holds a series: one column or one row of samples, or the two columns "real" and "imag"."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas
+
+from rankstage.files.columns import TIME_NAME
+from rankstage.files.documents import Rows, TableDocument, require_labels
+from rankstage.files.matrices import places_in
+from rankstage.files.table import Table
+from rankstage.result import Result
+from rankstage.solver.model.errors import InputError
+from rankstage.solver.model.lowrank import Array
+from rankstage.timeline import UnevenError, timeline
+
+_PARTS = re.compile(r"re(al)?(\b|_).*\nim(ag|aginary)?(\b|_).*", re.IGNORECASE)
+
+
+class Series(TableDocument):
+    layout = "series"
+
+    def __init__(self, table: Table, guessing: bool) -> None:
+        if len(table.rows) > 1:
+            table = table.with_roles(table.labels, table.with_numbers() or table.numeric)
+        self._split = bool(_PARTS.fullmatch("\n".join(map(str, table.column_labels()))))
+        if guessing and not self._split and len(table.numeric) == 2 and _is_clock(table, table.numeric[0]):
+            table = table.with_roles([*table.labels, table.numeric[0]], table.numeric[1:])
+        self._dates = _date_column(table) if len(table.rows) > 1 else None
+        self.table, self.data = table, _samples(table, self._split)
+        if self._dates is not None:
+            require_labels(table, self._dates, table.column(self._dates))
+            self.data = pandas.Series(self.data, pandas.Index(table.column(self._dates), dtype=object))
+        elif len(table.rows) > 1:
+            _require_even_steps(table)
+
+    def _as_cells(self, samples: Array) -> Array:
+        return (
+            np.column_stack([samples.real, samples.imag])
+            if self._split
+            else samples.reshape(-1, len(self.table.numeric))
+        )
+
+    def answers(self, result: Result) -> Array:
+        return self._as_cells(np.asarray(result.estimate)[places_in(result.estimate, self.data)[0]])
+
+    def rows(self, estimate: Any) -> Rows:
+        """A time that had no row gets one."""
+        table, cells = self.table, self._as_cells(np.asarray(estimate))
+        if len(estimate) == len(self.data):
+            yield from table.rows_with(cells)
+            return
+        (above, below), width = table.margins(), table.width
+        own = dict(zip(places_in(estimate, self.data)[0].tolist(), table.rows, strict=True))
+        yield from above
+        yield from [table.header_row()[:width]] if table.header is not None else []
+        for at, (time, values) in enumerate(zip(estimate.index, cells.tolist(), strict=True)):
+            row = (
+                table.grid.row(own[at])[:width]
+                if at in own
+                else [time if to == self._dates else "" for to in range(width)]
+            )
+            for column, value in zip(table.numeric, values, strict=True):
+                row[column] = value
+            yield row
+        yield from below
+
+
+def is_dated_series(table: Table) -> bool:
+    """One column of values beside dates, or beside numbers with a name such as "year"."""
+    timed = any(TIME_NAME.fullmatch(str(table.name(at))) for at in table.labels)
+    return len(table.with_numbers()) == 1 and (timed or _date_column(table) is not None)
+
+
+def _date_column(table: Table) -> int | None:
+    for at in table.labels:
+        labels = table.column(at)
+        try:
+            if np.isnan(table.scan.values[table.rows, at]).all() and timeline(pandas.Index(labels[labels != ""])):
+                return at
+        except UnevenError:
+            return at
+    return None
+
+
+def _samples(table: Table, split: bool) -> Array:
+    values = table.values
+    if split:
+        for at in np.flatnonzero(np.isnan(values).sum(axis=1) == 1)[:1]:
+            raise InputError(f"sample {at + 1} has only one of its real and imaginary parts")
+        return np.asarray(values[:, 0] + 1j * values[:, 1])
+    if 1 not in values.shape:
+        comma = ", or say --decimal , if the commas are decimal marks" * (
+            table.grid.delimiter == "," and not table.names
+        )
+        raise InputError(
+            f"a series is one column, or two named real and imag, but the file has {values.shape[1]} columns of "
+            f"numbers; choose one with --columns{comma}"
+        )
+    return values.ravel()
+
+
+def _is_clock(table: Table, column: int) -> bool:
+    steps = np.diff(table.scan.values[table.rows, column].real)
+    return len(steps) > 2 and steps[0] > 0 and np.allclose(steps, steps[0], rtol=0.01)
+
+
+def _require_even_steps(table: Table) -> None:
+    """Of several columns, such as year and month, each may jump; but all must do so like clockwork."""
+    clocks = [at for at in table.labels if not np.isnan(table.scan.values[table.rows, at]).any()]
+    times = table.numbers_in(clocks)
+    if len(clocks) == 2 and np.all(times == times.round()) and np.any(np.diff(times[:, 0]) == 0):
+        times = times[:, :1] * (np.ptp(times[:, 1]) + 1) + times[:, 1:]
+    steps = np.diff(times, axis=0)
+    uneven = ~np.isclose(steps, np.median(steps, axis=0), rtol=0.25, atol=0)
+    for at in np.flatnonzero(uneven.any(axis=1))[:1]:
+        raise InputError(
+            f"the samples are not evenly spaced after {table.grid.place(table.rows[at])}; give each gap a row, or "
+            "leave the column of times out with --exclude"
+        )
