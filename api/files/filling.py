@@ -104,9 +104,9 @@ def filled(document: Document, result: Result, structure: Structure, fixed: Arra
     values, decimals = np.where(changed, answers, table.values), np.zeros(gaps.shape, dtype=int)
     for group in _groups(document, table):
         given, new = table.values[:, group], answers[:, group][changed[:, group]]
-        decimals[:, group][changed[:, group]] = (
-            decimals_at(new, digits) if digits else decimals_for(new, given[~np.isnan(given)])
-        )
+        if len(new):
+            own = decimals_for(new, given[~np.isnan(given)], _manner(table, group))
+            decimals[:, group][changed[:, group]] = decimals_at(new, digits) if digits else own
     decimals[:, np.isin(table.numeric, table.grid.whole_columns) & (digits is None)] = 0
     symmetric = structure.spectral_set().hermitian
     free = changed.copy()

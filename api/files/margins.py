@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow
 import pyarrow.compute as arrow
 
+from rankstage.files.columns import names_labels
 from rankstage.files.header import is_header
 from rankstage.files.numerals import Kind, is_number
 from rankstage.files.options import ReadOptions
@@ -93,7 +94,10 @@ class _Rows:
         """Past blank rows, comments and a few words; or at a full row of names beneath thinner rows of any kind."""
         top = np.flatnonzero((self.filled > 0) & ~self.comment)[:_LONGEST_TITLE]
         thin = self.short[top] | (2 * self.filled[top] <= self.usual)
-        for at in np.flatnonzero(self._names_columns()[top] & ~thin & (self.filled[top] >= self.usual - 1))[:1]:
+        full = np.flatnonzero(self._names_columns()[top] & ~thin & (self.filled[top] >= self.usual - 1))
+        if 1 in full and [names_labels(self.leads[int(at)].as_py()) for at in top[:2] if self.wordy[at]] == [0, 1]:
+            return int(top[1])  # such as "date", beneath the names of groups
+        for at in full[:1]:
             apart = (
                 at > 0 and top[at] > top[at - 1] + 1 and self.numbers[: top[at]].sum() < self.numbers[top[at] :].sum()
             )

@@ -24,6 +24,7 @@ _GROUPED = {
 }
 _SPACED = re.compile(r"(?<=\d)[ \u00a0\u2009\u202f'’](?=\d{3}(?!\d))")
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)", re.IGNORECASE)
+_MINUS_LAST = re.compile(r"[\d.,]*[.,]\d+-")  # as ledgers print it; without a fraction, 5- may be a range
 _COMPLEX = re.compile(r"\(?[+-]?[\d.][\d.eE+-]*[ij]\)?")
 # Stars of significance, and the letters by which statistical offices mark a value as provisional, estimated and so on.
 _FLAGGED = re.compile(r"(.*?\d|:)(\s*[*†‡]{1,3}|\s[bcdefnprsuz]{1,3}|\s*[(\[][a-z]{1,3}[)\]])")
@@ -131,6 +132,7 @@ def _parsed(text: str, decimal: str) -> Number | None:
     if decimal == "." and _PLAIN.fullmatch(text):
         return float(text)
     text = _SPACED.sub("", text.translate(_TO_ASCII))
+    text = f"-{text[:-1]}" if _MINUS_LAST.fullmatch(text) else text
     grouping = "," if decimal == "." else "."
     if grouping in text and not _GROUPED[decimal].fullmatch(text):
         return None

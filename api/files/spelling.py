@@ -19,7 +19,7 @@ _SPARE_DIGITS = 4  # a column with up to this many more counts as rounded
 _NUMBER = re.compile(r"[^\d.,]*?(\d[\d.,\s']*?|)(?:MARK(\d+))?([eE][+-]?\d+)?[^\d]*")
 
 
-def decimals_for(values: Array, known: Array) -> Array:
+def decimals_for(values: Array, known: Array, manner: Manner) -> Array:
     """How many decimals each of `values` gets in a column that holds `known`."""
     known = np.concatenate([known.real, known.imag]) if np.iscomplexobj(known) else known
     if not known.any():
@@ -31,7 +31,7 @@ def decimals_for(values: Array, known: Array) -> Array:
     own = np.argmax(rounded) if rounded.any() else math.inf
     size = np.clip(np.abs(values), np.abs(known[known != 0]).min(), None).clip(None, spread)
     significant = _DIGITS - 1 - np.floor(np.log10(size))
-    coarsest = math.ceil(math.log10(_STEPS / spread))
+    coarsest = max(math.ceil(math.log10(_STEPS / spread)), 0 if manner.exponent else manner.fewest_decimals)
     return np.where(own <= significant + _SPARE_DIGITS, max(own, coarsest), significant).astype(int)
 
 

@@ -25,6 +25,7 @@ _BLOCK = 2**24
 _QUOTED = rb' *"(?:[^"]|"")*+"'
 _LINE_END = rb"\r{0,3}\n|\r"  # Python's csv module, misused on Windows, doubles the CR
 _DECLARATION = re.compile(rb'"?sep=(.)"?\n', re.IGNORECASE)
+_SAMPLED_ROW = re.compile(r'(?:(?<![^\n\t,;| ])"(?:[^"]|"")*+"|.)+')  # a quoted field may hold line ends
 _ONE_COLUMN = "\x1f"
 
 
@@ -40,7 +41,7 @@ class TextGrid(Grid):
         content = _with_plain_line_ends(self._file.body)
         if declared := _DECLARATION.match(content):
             content = content[declared.end() - 1 :]
-        sample = [line for line in content[:_SAMPLED_BYTES].decode(errors="ignore").split("\n") if line.strip()]
+        sample = [row for row in _SAMPLED_ROW.findall(content[:_SAMPLED_BYTES].decode(errors="ignore")) if row.strip()]
         if not sample:
             raise InputError("the file is empty")
         sample = sample[:_SAMPLED_LINES]

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 
 import numpy as np
 import openpyxl
@@ -24,6 +25,7 @@ SPELLINGS = {
     "flags": CLEAN.replace("4.5", "4.5 p").replace("7.5", "7.5*").encode(),
     "comments": ("# a\n" + CLEAN.replace("\nC", "\n# b\nC")).encode(),
     "units row": CLEAN.replace("2003\n", "2003\n,kg,kg,kg\n").encode(),
+    "labels of two lines": re.sub(r"\n(\w+),", r'\n"\1\n",', CLEAN).encode(),
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16 and tabs": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 unmarked": CLEAN.encode("utf-16-le"),
@@ -95,6 +97,17 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(tmp_path, content, cau
 def test_a_broken_table_is_refused(tmp_path, content, cause):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, content)
+
+
+def test_a_minus_may_come_last(tmp_path):
+    assert read(tmp_path, "a,b\n1.5-,2\n3,4.25-\n").data.to_numpy().tolist() == [[-1.5, 2], [3, -4.25]]
+
+
+def test_names_of_groups_above_one_column_of_values(tmp_path):
+    assert read(tmp_path, "When,Values\nyear,volts\n2001,1.5\n2002,3\n", Hankel()).data.tolist() == [1.5, 3]
+    dated = "When,Values\ndate,volts\n2001-01-01,1.5\n2001-01-02,3\n"
+    assert read(tmp_path, dated, Hankel()).data.tolist() == [1.5, 3]
+    assert read(tmp_path, "Keys,,Values\nuser,item,rating\na,x,1\na,y,2\nb,x,3\n").data.shape == (2, 2)
 
 
 def test_triplet_columns_are_found_by_name(tmp_path):
