@@ -44,9 +44,9 @@ def names_labels(name: str) -> bool:
 
 
 def roles_of(scan: Scan, rows: Array, names: list[str] | None, options: ReadOptions) -> Roles:
-    kinds, width = scan.kinds[rows], scan.kinds.shape[1]
-    numbers, words = (np.count_nonzero(each, axis=0) for each in (is_number(kinds), kinds == Kind.WORD.value))
-    present = kinds.any(axis=0) | np.array(names or [""] * width, dtype=object).astype(bool)
+    kinds, width = scan.kinds.T.take(rows, axis=1), scan.kinds.shape[1]
+    numbers, words = (list(map(np.count_nonzero, each)) for each in (is_number(kinds), kinds == Kind.WORD.value))
+    present = kinds.any(axis=1) | np.array(names or [""] * width, dtype=object).astype(bool)
     span = np.flatnonzero(present)
     chosen = None if options.columns is None else set(picked("--columns", options.columns, names, width))
     excluded = set(picked("--exclude", options.exclude, names, width))
@@ -96,7 +96,7 @@ def picked(flag: str, words: Iterable[str], names: list[str] | None, width: int)
 
 def _is_text(scan: Scan, rows: Array, column: int, numbers: int) -> bool:
     """A few words among numbers are a fault to be named, and no reason to leave the column out."""
-    kinds = scan.kinds[rows, column]
+    kinds = scan.kinds[:, column].take(rows)
     numbers += int(np.count_nonzero(kinds == Kind.DOUBTFUL.value))
     words = rows[kinds == Kind.WORD.value]
     return not numbers or len(words) > 10 * numbers or len(set(scan.grid.cells(words, column))) > numbers

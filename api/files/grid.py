@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas
 import pyarrow.compute as arrow
 
 from rankstage.solver.model.errors import InputError
@@ -67,6 +68,10 @@ class Grid(ABC):
         index = np.asarray(columns) * self.shape[0] + np.asarray(rows)
         taken = arrow.ascii_trim_whitespace(self.texts.take(index.ravel()))
         return np.asarray(taken.to_numpy(zero_copy_only=False).reshape(index.shape))
+
+    def index(self, rows: Array, column: int) -> Any:
+        """The same for pandas, which can do without the objects."""
+        return pandas.Index(arrow.ascii_trim_whitespace(self.texts.take(column * self.shape[0] + rows)).to_pandas())
 
     def row(self, at: int) -> list[Any]:
         return list(self.cells(at, np.arange(self.shape[1])))

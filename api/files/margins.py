@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow
@@ -14,6 +15,7 @@ from rankstage.files.header import is_header
 from rankstage.files.numerals import Kind, is_number
 from rankstage.files.options import ReadOptions
 from rankstage.files.scan import Scan
+from rankstage.files.strings import Strings, byte_set
 from rankstage.labels import label_text
 from rankstage.solver.model.errors import InputError
 from rankstage.solver.model.lowrank import Array
@@ -59,33 +61,54 @@ def framed(scan: Scan, options: ReadOptions, symmetric: bool) -> Frame:
     return Frame(header, names, body, rows.blanks(kept, body, header, guessing))
 
 
+def _column_counts(cells: Array) -> Array:
+    return np.array(list(map(np.count_nonzero, cells.T)))  # many times faster than with an axis
+
+
+def _first(cells: Array) -> Array:
+    """The place of each row's first true cell, which is mostly at the start."""
+    places, later = np.zeros(len(cells), np.intp), np.flatnonzero(~cells[:, 0])
+    places[later] = cells[later].argmax(axis=1)
+    return places
+
+
 class _Rows:
     """What each row is made of."""
 
     def __init__(self, scan: Scan) -> None:
         self.grid, self.kinds, height = scan.grid, scan.kinds, len(scan.kinds)
         numbers, words, filled = is_number(scan.kinds), scan.kinds >= Kind.DOUBTFUL.value, scan.kinds.astype(bool)
-        self.filled, self.numbers = np.count_nonzero(filled, axis=1), np.count_nonzero(numbers, axis=1)
-        self.counted = np.count_nonzero(numbers, axis=0) >= np.maximum(np.count_nonzero(words, axis=0), 1)
+        self.filled, self.numbers = (each.sum(axis=1, dtype=np.int32) for each in (filled, numbers))
+        self.counted = _column_counts(numbers) >= np.maximum(_column_counts(words), 1)
         """The columns that are mostly numbers."""
-        self.words = np.count_nonzero(words[:, self.counted], axis=1)
-        self.first, self.reach = filled.argmax(axis=1), filled.shape[1] - filled[:, ::-1].argmax(axis=1)
+        self.words = words[:, self.counted].sum(axis=1, dtype=np.int32)
+        self.first, self.reach = _first(filled), filled.shape[1] - _first(filled[:, ::-1])
         self.wordy = (self.numbers == 0) & words.any(axis=1)
-        self.leads = arrow.utf8_lower(
-            arrow.utf8_trim(self.grid.texts.take(self.first * height + np.arange(height)), " :")
-        )
+        self._initials = Strings(self.grid.texts.slice(0, height)).first_bytes() | ord(" ")  # in lower case
         data = self.numbers > 0 if self.numbers.any() else self.filled >= 0
         self.usual = int(np.quantile(self.filled[data], 0.9, method="higher"))
         self.short = self.comment = np.zeros(height, dtype=bool)
         if (widths := self.grid.widths) is not None:
             self.width = int(np.argmax(np.bincount(widths[data])))
             self.short = widths < self.width
-            marked = np.asarray(arrow.starts_with(self.leads, "# ")) | self._leads_in(("#",))
+            marked = self._leads_in(("#",), "# ")
             self.comment = marked & (self.short | (self.numbers > 0) | (self.words == 0) | (self.grid.delimiter == " "))
             self.comment &= ~self._leads_in(("#",)) | self.short | (self.grid.delimiter == " ")
 
-    def _leads_in(self, texts: tuple[str, ...]) -> Array:
-        return np.asarray(arrow.is_in(self.leads, pyarrow.array(texts, self.leads.type)))
+    def _leads(self, rows: Array) -> Any:
+        """The first text of each, in lower case."""
+        return arrow.utf8_lower(arrow.utf8_trim(self.grid.texts.take(self.first[rows] * len(self.first) + rows), " :"))
+
+    def _lead(self, row: Any) -> str:
+        return str(self._leads(np.array([row]))[0])
+
+    def _leads_in(self, texts: tuple[str, ...], prefix: str = "\0") -> Array:
+        """The rows that lead with one of the texts, or with the prefix."""
+        initials = [*b" :", *range(128, 256), *(byte | ord(" ") for text in texts for byte in text.encode()[:1])]
+        found = byte_set(initials).take(self._initials) | (self.first > 0)
+        leads = self._leads(np.flatnonzero(found))
+        found[found] = arrow.or_(arrow.is_in(leads, pyarrow.array(texts, leads.type)), arrow.starts_with(leads, prefix))
+        return np.asarray(found)
 
     def _names_columns(self) -> Array:
         return np.asarray((self.words > 0) & (2 * self.words >= self.counted.sum()))
@@ -95,7 +118,7 @@ class _Rows:
         top = np.flatnonzero((self.filled > 0) & ~self.comment)[:_LONGEST_TITLE]
         thin = self.short[top] | (2 * self.filled[top] <= self.usual)
         full = np.flatnonzero(self._names_columns()[top] & ~thin & (self.filled[top] >= self.usual - 1))
-        if 1 in full and [names_labels(self.leads[int(at)].as_py()) for at in top[:2] if self.wordy[at]] == [0, 1]:
+        if 1 in full and [names_labels(self._lead(at)) for at in top[:2] if self.wordy[at]] == [0, 1]:
             return int(top[1])  # such as "date", beneath the names of groups
         for at in full[:1]:
             apart = (
@@ -126,14 +149,14 @@ class _Rows:
         variables = {name.lower() for name in names}
         aside |= self._leads_in(tuple(set(_TOTALS) - variables))
         if header is not None:  # files that were joined repeat their names
-            alike = self._leads_in((self.leads[header].as_py(),))
+            alike = self._leads_in((self._lead(header),))
             for row in body[
                 (alike & (self.filled == self.filled[header]) & (self.numbers == self.numbers[header]))[body]
             ]:
                 aside[row] |= self.grid.row(row) == self.grid.row(header)
         left = self.first[body].min(initial=0 if header is None else self.first[header])
         for row in body[:_LONGEST_TITLE] if header is not None else ():  # units, and further lines of names
-            unlabelled = self.first[row] > left or (self.counted[left] and self.leads[int(row)].as_py()[:1] != "#")
+            unlabelled = self.first[row] > left or (self.counted[left] and self._lead(row)[:1] != "#")
             if not (
                 self.wordy[row] and self.words[row] and (unlabelled or self.words[row] > self.counted.sum() / 2 > 0.5)
             ):
@@ -147,22 +170,19 @@ class _Rows:
             apart = (ended and (self.filled[row] == 1 or self.words[row])) or (
                 self.usual > 1 and self.counted[self.first[row]]
             )
-            aside[row] |= bool(
-                summaries[row] or (self.wordy[row] and (apart or _NOTE.match(self.leads[int(row)].as_py())))
-            )
+            aside[row] |= bool(summaries[row] or (self.wordy[row] and (apart or _NOTE.match(self._lead(row)))))
         return np.asarray(aside)
 
     def _is_triangle(self, body: Array) -> bool:
-        if self.grid.widths is None or len(body) < 2:
+        if self.grid.widths is None or not 2 <= len(body) <= self.grid.shape[1] + _LONGEST_TITLE:
             return False
         steps = np.diff(self.grid.widths[body[(self.numbers[body] > 0) | (body == body[0])]])
         return len(steps) > 1 and bool(np.all(steps[1:] == 1))
 
     def require_even_widths(self, body: Array) -> None:
         """A short row may have lost a field anywhere, and a long one may hold a delimiter in a label."""
-        if self.grid.widths is None or self._is_triangle(body):
+        if self.grid.widths is None or not np.ptp(widths := self.grid.widths[body]) or self._is_triangle(body):
             return
-        widths = self.grid.widths[body]
         usual = len(counts := np.bincount(widths)) - 1 - int(np.argmax(counts[::-1]))
         reach = int(self.reach[body][widths == usual].max())
         for at in np.flatnonzero((widths < reach) | (self.reach[body] > usual))[:1]:

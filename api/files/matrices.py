@@ -99,7 +99,7 @@ def places_in(estimate: Any, data: Any) -> list[Array]:
 
 def _variables(table: Table, labelled: bool, unit_diagonal: bool) -> tuple[list[Any], list[Any]]:
     """The names of the rows and the columns, such that one variable has one name."""
-    rows, columns = table.row_labels(), table.column_labels()
+    rows, columns = list(table.row_labels()), table.column_labels()
     numbers = [_number(name) for name in columns]
     if labelled and None not in numbers and not set(map(label_text, rows)) & set(columns):
         own = [_number(name) for name in rows]

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 import re
+import string
 from collections import Counter
 from collections.abc import Iterable
 from enum import IntEnum
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow
 import pyarrow.compute as arrow
 
+from rankstage.files.strings import Strings, byte_set
 from rankstage.solver.model.errors import InputError
 from rankstage.solver.model.lowrank import Array
 
@@ -33,7 +36,10 @@ _DOUBTFUL = re.compile(r"[-+<>≤≥~($€£¥\s]*[\d.,]*\d[\d.,]*\s*[%$€£¥*
 _CODE = re.compile(r"\d+(\.\d+){2,}")  # a date such as 1.2.2024, or a section number
 _TO_ASCII = {ord("−"): "-", ord("–"): "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
 _SURELY_TEXT = r"^(\pL|\d+[-/:]\d+([-/: ]|$))"
-_CELLS_AT_ONCE = 500_000
+_INFINITE = ("inf", "infinity")
+_DIGITS, _STARTS = byte_set(b"0123456789"), byte_set(b"0123456789+-.,")
+_LONGEST_GAP = 64  # bytes
+_CELLS_AT_ONCE = 100_000
 
 Number = float | complex
 
@@ -84,35 +90,47 @@ class Numerals:
 
     def read_all(self, texts: Any) -> tuple[Array, Array]:
         """The kinds and values of an Arrow array of text. Only unusual spellings pass through Python, once each."""
-        kinds, values = np.zeros(len(texts), np.uint8), np.full(len(texts), np.nan)
+        kinds, values = np.zeros(len(texts), np.uint8), np.empty(len(texts))
         for start in range(0, len(texts), _CELLS_AT_ONCE):
-            part = arrow.ascii_trim_whitespace(texts.slice(start, _CELLS_AT_ONCE))
-            plain, numbers = self._plain_numbers(part)
-            kinds[start + plain], values[start + plain] = Kind.NUMBER, numbers
-            rest = np.flatnonzero((_lengths(part) > 0) & (kinds[start : start + len(part)] == Kind.BLANK.value))
-            spellings = part.take(rest).dictionary_encode()
-            their_kinds, their_values = self._others(spellings.dictionary)
-            values = values.astype(np.result_type(values, their_values), copy=False)
-            which = spellings.indices.to_numpy()
-            kinds[start + rest], values[start + rest] = their_kinds[which], their_values[which]
+            strings = Strings(part := texts.slice(start, _CELLS_AT_ONCE))
+            if strings.content.min(initial=255) <= ord(" "):
+                strings = Strings(part := arrow.ascii_trim_whitespace(part))
+            here, firsts, filled = slice(start, start + len(part)), strings.first_bytes(), strings.lengths > 0
+            plain, values[here] = self._plain_numbers(strings, filled & _STARTS.take(firsts))
+            kinds[here] = plain * np.uint8(Kind.NUMBER)
+            rest = np.flatnonzero(filled & ~plain)
+            words = self._word_starts[firsts[rest], np.minimum(strings.lengths[rest], _LONGEST_GAP)]
+            words &= strings.last_bytes()[rest] < 128  # else it may end in a space of another kind
+            kinds[start + rest[words]] = Kind.WORD
+            if len(rest := rest[~words]):
+                spellings = part.take(rest).dictionary_encode()
+                their_kinds, their_values = self._others(spellings.dictionary)
+                values = values.astype(np.result_type(values, their_values), copy=False)
+                which = spellings.indices.to_numpy()
+                kinds[start + rest], values[start + rest] = their_kinds[which], their_values[which]
         return kinds, values
 
-    def _plain_numbers(self, texts: Any) -> tuple[Array, Array]:
-        signs = f"+-eE{self.decimal}"
-        places = np.flatnonzero(
-            (_lengths(arrow.ascii_ltrim(texts, f"0123456789{signs}")) == 0)
-            & (_lengths(arrow.ascii_ltrim(texts, signs)) > 0)
-        )
-        texts = texts.take(places)
-        texts = texts if self.decimal == "." else arrow.replace_substring(texts, self.decimal, ".")
+    @cached_property
+    def _word_starts(self) -> Array:
+        """By its first byte and its length, whether a text is surely a word."""
+        sure = np.tile(byte_set(string.ascii_letters.encode())[:, None], _LONGEST_GAP + 1)
+        for word in (*self._missing, *_INFINITE):
+            sure[[word.encode()[0], word.upper().encode()[0]], min(len(word.encode()), _LONGEST_GAP)] = False
+        return sure
+
+    def _plain_numbers(self, strings: Strings, likely: Array) -> tuple[Array, Array]:
+        """Where they are, and their values with NaN elsewhere."""
+        likely &= _DIGITS.take(strings.last_bytes())
+        texts = strings.only(likely, None if self.decimal == "." else bytes.maketrans(b",.", b".,"))
         try:
-            return places, texts.cast(pyarrow.float64()).to_numpy()
-        except pyarrow.ArrowInvalid:  # dates are made of the same characters
-            valid = arrow.match_substring_regex(texts, r"^-?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$")
-            return places[np.asarray(valid)], texts.filter(valid).cast(pyarrow.float64()).to_numpy()
+            numbers = texts.cast(pyarrow.float64())
+        except pyarrow.ArrowInvalid:  # dates start and end alike
+            valid = arrow.match_substring_regex(texts, r"^-?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$").fill_null(False)
+            likely, numbers = np.asarray(valid), arrow.if_else(valid, texts, None).cast(pyarrow.float64())
+        return likely, np.where(likely, np.frombuffer(numbers.buffers()[1], count=len(likely)), np.nan)
 
     def _others(self, texts: Any) -> tuple[Array, Array]:
-        special = pyarrow.array([*self._missing, "inf", "infinity"])
+        special = pyarrow.array([*self._missing, *_INFINITE])
         unsure = np.flatnonzero(
             np.asarray(arrow.is_in(arrow.utf8_lower(arrow.utf8_trim_whitespace(texts)), special))
             | ~np.asarray(arrow.match_substring_regex(texts, _SURELY_TEXT))
@@ -122,10 +140,6 @@ class Numerals:
         kinds, values = np.full(len(texts), Kind.WORD, np.uint8), np.full(len(texts), np.nan, found.dtype)
         kinds[unsure], values[unsure] = [kind for kind, _ in read], found
         return kinds, values
-
-
-def _lengths(texts: Any) -> Array:
-    return np.asarray(arrow.binary_length(texts))
 
 
 def _parsed(text: str, decimal: str) -> Number | None:
@@ -147,6 +161,8 @@ def _parsed(text: str, decimal: str) -> Number | None:
 
 def readings(text: str) -> tuple[bool, bool]:
     """Whether the text is a number with a decimal point, and with a decimal comma."""
+    if not re.search(r"\d|inf", text, re.IGNORECASE):
+        return False, False
     point, comma = (Kind.NUMBER <= each.read(text)[0] <= Kind.BRACKETED for each in _BY_MARK)
     return point, comma
 

@@ -12,7 +12,7 @@ from rankstage.files.numerals import Kind, Numerals, decimal_mark
 from rankstage.files.options import ReadOptions
 from rankstage.solver.model.lowrank import Array
 
-_SAMPLED = 5000
+_SAMPLED = 1000
 
 
 @dataclass(frozen=True)

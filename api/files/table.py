@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas
 
 from rankstage.files.columns import Roles, roles_of
 from rankstage.files.grid import Grid
@@ -42,7 +43,9 @@ class Table:
         if grid.widths is not None and not series:
             blanks = blanks[grid.widths[blanks] >= max(roles.numeric, default=0) + 1]
         rows = frame.rows if roles.labels or symmetric else np.union1d(frame.rows, blanks)
-        if roles.labels:  # so is a row with neither a label nor a value, such as dashes for the units
+        if (
+            roles.labels and not scan.kinds[:, roles.labels[0]].all()
+        ):  # so is a row with neither a label nor a value, such as dashes for the units
             rows = rows[(scan.kinds[:, roles.labels].any(axis=1) | (scan.kinds.max(axis=1) > Kind.GAP.value))[rows]]
         return cls(scan, frame.header, frame.names, rows, roles)
 
@@ -81,10 +84,12 @@ class Table:
     def column_labels(self) -> list[Any]:
         return [self.name(at) for at in self.numeric]
 
-    def row_labels(self) -> list[Any]:
+    def row_labels(self) -> Any:
         """The fewest label columns that tell the rows apart, or the row numbers from 1."""
         if not self.labels:
-            return list(range(1, len(self.rows) + 1))
+            return pandas.Index(np.arange(1, len(self.rows) + 1))
+        if len(self.labels) == 1:
+            return self.grid.index(self.rows, self.labels[0])
         first = labels = self.column(self.labels[0]).tolist()
         for at in self.labels[1:]:
             if len(set(labels)) < len(labels):
@@ -95,7 +100,11 @@ class Table:
 
     def part(self, cells: Array, columns: list[int] | None = None) -> Array:
         """The table's rows of an array like the grid; by default in the columns of values."""
-        return np.asarray(cells.T[np.ix_(np.array(self.numeric if columns is None else columns, int), self.rows)].T)
+        return np.asarray(cells[:, _as_run(np.array(self.numeric if columns is None else columns, int))][self._run])
+
+    @cached_property
+    def _run(self) -> Any:
+        return _as_run(self.rows)
 
     def numbers_in(self, columns: list[int]) -> Array:
         return self.part(self.scan.values, columns).real
@@ -173,6 +182,11 @@ class Table:
 
     def _margin(self, at: int, row: list[Any]) -> Margin:
         return Margin(row if self.grid.widths is None else row[: self.grid.widths[at]])
+
+
+def _as_run(places: Array) -> Any:
+    """A slice where that can stand for them, since it copies nothing."""
+    return slice(places[0], places[-1] + 1) if len(places) and np.all(np.diff(places) == 1) else places
 
 
 def unit_of(text: Any) -> tuple[str, str]:

@@ -7,6 +7,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,8 @@ from rankstage.solver.model.errors import InputError
 from rankstage.solver.model.lowrank import Array
 
 _SAMPLED_BYTES, _SAMPLED_LINES, _SAMPLED_FIELDS = 2**20, 200, 20
-_BLOCK = 2**24
+_SNIFFED, _SNIFFED_LINES = 20_000, 60  # characters and lines, to find the delimiter
+_BLOCK = 2**22
 _QUOTED = rb' *"(?:[^"]|"")*+"'
 _LINE_END = rb"\r{0,3}\n|\r"  # Python's csv module, misused on Windows, doubles the CR
 _DECLARATION = re.compile(rb'"?sep=(.)"?\n', re.IGNORECASE)
@@ -41,10 +43,10 @@ class TextGrid(Grid):
         content = _with_plain_line_ends(self._file.body)
         if declared := _DECLARATION.match(content):
             content = content[declared.end() - 1 :]
-        sample = [row for row in _SAMPLED_ROW.findall(content[:_SAMPLED_BYTES].decode(errors="ignore")) if row.strip()]
+        rows = (row[0] for row in _SAMPLED_ROW.finditer(content[:_SAMPLED_BYTES].decode(errors="ignore")))
+        sample = list(islice(filter(str.strip, rows), _SAMPLED_LINES))
         if not sample:
             raise InputError("the file is empty")
-        sample = sample[:_SAMPLED_LINES]
         given = options.delimiter or (declared[1].decode() if declared else None)
         self.delimiter = given or _delimiter(sample, options.decimal)
         if not (self.delimiter or ",").isascii() or self.delimiter in ('"', "\n", "\r"):
@@ -57,7 +59,7 @@ class TextGrid(Grid):
         width = Counter(len(_fields(line, delimiter)) for line in reversed(sample)).most_common(1)[0][0]
         line_lengths = np.diff(np.flatnonzero(np.frombuffer(content, np.uint8) == ord("\n")), prepend=-1) - 1
         try:
-            table, odd = _arrow_table(content, delimiter, width)
+            table, odd = _arrow_table(content, delimiter, width, max(_BLOCK, 4 * int(line_lengths.max())))
         except pyarrow.ArrowInvalid as error:
             self._record_lines()
             raise InputError(f"it cannot be read as delimited text: {str(error)[:100]}") from None
@@ -121,7 +123,7 @@ class TextGrid(Grid):
 
     def _quotes_numbers(self) -> bool:
         """Whether the file quotes every field that has something in it."""
-        rows = [record[1] for record, _ in zip(self._records(), range(_SAMPLED_LINES), strict=False)]
+        rows = [record[1] for record in islice(self._records(), _SAMPLED_LINES)]
         fields = [field[:-1].strip() for row in rows for field in self._raw_fields(row)[1:][:_SAMPLED_FIELDS]]
         quoted = [field.startswith(b'"') for field in fields if any(readings(field.strip(b'"').decode()))]
         return 2 * sum(quoted) > len(quoted)
@@ -156,7 +158,7 @@ def _without_padding(content: bytes, delimiter: bytes) -> bytes:
     return b'"'.join(parts)
 
 
-def _arrow_table(content: bytes, delimiter: str, width: int) -> tuple[Any, dict[int, list[str]]]:
+def _arrow_table(content: bytes, delimiter: str, width: int, block: int) -> tuple[Any, dict[int, list[str]]]:
     """The rows of the usual width, and the others by their place."""
     odd: dict[int, str] = {}
 
@@ -167,7 +169,7 @@ def _arrow_table(content: bytes, delimiter: str, width: int) -> tuple[Any, dict[
     names = [str(column) for column in range(width)]
     table = pyarrow.csv.read_csv(
         pyarrow.BufferReader(content),
-        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK),
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=block),
         pyarrow.csv.ParseOptions(
             delimiter=delimiter,
             newlines_in_values=b'"' in content,
@@ -203,17 +205,21 @@ def _fields(row: str, delimiter: str) -> list[str]:
 
 def _delimiter(lines: list[str], decimal: str | None) -> str | None:
     """The one that splits most lines, and leaves most digits in numbers. The comma may be a decimal mark."""
-    lines = [line[: 100 * _SAMPLED_FIELDS] for line in lines]
+    lines = [line[: max(_SNIFFED // len(lines), 200)] for line in lines[:_SNIFFED_LINES]]
     if all(any(readings(line)) for line in lines[1:]):
         one_name = "," not in lines[0] and not any(readings(lines[0]))
         if decimal == "," or one_name:
             return None
-    scores = {}
+    splits = {}
     for candidate in "\t;|, ":
         rows = [_fields(line, candidate) for line in lines]
         if 2 * sum(len(row) > 1 for row in rows) > len(rows) and not (
             candidate == decimal and '"' not in "".join(lines)
         ):
-            numbers = (field for row in rows for field in row if any(readings(field)))
-            scores[candidate] = sum(map(str.isdigit, "".join(numbers)))
-    return max(scores, key=scores.__getitem__, default=None)
+            splits[candidate] = rows
+
+    def digits(candidate: str) -> int:
+        numbers = (field for row in splits[candidate] for field in row if any(readings(field)))
+        return sum(map(str.isdigit, "".join(numbers)))
+
+    return max(splits, key=digits) if len(splits) > 1 else next(iter(splits), None)

@@ -95,6 +95,9 @@ class WorkbookGrid(Grid):
     def cells(self, rows: Any, columns: Any) -> Array:
         return np.asarray(np.frompyfunc(_tidy, 1, 1)(self._cells[rows, columns]), dtype=object)
 
+    def index(self, rows: Array, column: int) -> Any:
+        return self.cells(rows, column).tolist()
+
     def doubts(self, rows: Array, columns: list[int]) -> list[str]:
         used_rows, used_columns = set(rows.tolist()), set(columns)
         formulas = [cell for cell in self._special if cell.is_formula]

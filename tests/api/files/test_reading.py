@@ -48,7 +48,7 @@ SPELLINGS = {
     "pandas defaults": (",0,1,2\n" + "".join(f"{at},{line}" for at, line in enumerate(BARE.splitlines(True)))).encode(),
     **{
         f"missing as {word!r}": CLEAN.replace("NA", word).encode()
-        for word in ("", "#N/A", "nan", "null", "-", "..", "?")
+        for word in ("", "#N/A", "nan", "null", "-", "..", "?", "NULL\u00a0")
     },
 }
 
