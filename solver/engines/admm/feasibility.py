@@ -17,6 +17,7 @@ from rankstage.solver.model.spectral import NormBall
 
 _LARGEST_DIAGNOSED = 4_000_000
 _FAR = 1e6
+_SETTLED = 0.9
 ANY_DELTA = 1e100
 """As good as infinite, and its square still fits a float."""
 
@@ -36,6 +37,11 @@ def refuse_if_infeasible(problem: Problem, delta: float, limits: Limits, blocks:
         if not (closest.converged or _negative_variances(problem) > delta):
             return
         least = norm(problem.residual(closest.matrix))
+        if 0 < least - delta < math.sqrt(limits.tolerance) * problem.magnitude:
+            # Near a set with no interior the residuals are far smaller than the misfit that is left to remove.
+            closer = least_squares(blocks, replace(limits, tolerance=limits.tolerance / 1e6), closest.matrix)
+            if norm(problem.residual(closer.matrix)) - delta < _SETTLED * (least - delta):
+                return
     if least > delta + limits.tolerance * problem.magnitude:
         unit = problem.misfit_unit
         raise InfeasibleError(
