@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,8 +24,10 @@ class Coverage:
     @classmethod
     def of(cls, known: Cells, hermitian: bool, linked_otherwise: bool = False) -> Coverage:
         """Rows and columns are linked by their known cells; what is not linked is not determined."""
-        rows, columns = known.coordinates
         height, width = known.shape
+        if len(known) == (math.comb(width + 1, 2) if hermitian else height * width):
+            return cls(np.zeros(0, int), np.zeros(0, int), [])
+        rows, columns = known.coordinates
         offset = 0 if hermitian else height
         # A variable of variance 0 has no covariance, and so neither links others nor needs a link.
         constant = known.on_diagonal(np.nan) == 0 if hermitian else np.zeros(height + width, dtype=bool)

@@ -117,7 +117,11 @@ def recover(
         known = replace(Cells(given.shape) if known is None else known, labels=given.labels)
     elif keep_observed:
         raise InputError("keep_observed needs observed cells, and Sensing data have none")
+    if hermitian and isinstance(given, Cells) and structure.matrix_shape(given.shape):
+        given = given.folded()
     problem = Problem.build(given, structure, known)
+    if hermitian and isinstance(given, Cells):
+        given = given.take(given.is_diagonal)  # the problem has the rest as it was given, and it may be large
 
     _refuse_conflicts(problem, keep_observed, outliers)
     if keep_observed and hermitian:

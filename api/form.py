@@ -39,9 +39,8 @@ class Form:
         if len(left) * len(right) > LARGEST_ESTIMATE:
             raise InputError(f"a dense estimate is limited to {LARGEST_ESTIMATE:,} entries; use the factors")
         hermitian = self.structure.spectral_set().hermitian
-        estimate = np.array(
-            self.structure.as_data(left, left if hermitian and self.order is not None else right), order="C"
-        )
+        estimate = self.structure.as_data(left, left if hermitian and self.order is not None else right)
+        estimate = np.require(estimate, requirements="COW")
         estimate = estimate.astype(np.result_type(estimate, self.exact.values), copy=False)
         if self.coverage is not None:
             self.coverage.blank(estimate, hermitian)

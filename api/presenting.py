@@ -13,7 +13,7 @@ from rankstage.coverage import Coverage
 from rankstage.form import Form
 from rankstage.result import Result, Stage, Status
 from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.lowrank import Factors
+from rankstage.solver.model.lowrank import Array, Factors
 from rankstage.solver.model.problem import Measurements, Problem
 from rankstage.solver.model.scales import variable_scales
 from rankstage.solver.model.solution import Limits
@@ -45,14 +45,15 @@ def presented(
             problem.take(~np.isin(observed.index, outcome.outliers.index)),
             observed.without(outcome.outliers),
         )
-    known, coverage, evidence = fixed.joined(observed), None, None
+    coverage, evidence = None, None
     if isinstance(given, Cells):
         recipe = None if outcome.tuning is None or settings.rank else outcome.tuning.chosen.recipe
         again = replace(settings, schedule=replace(settings.schedule, outliers=False)).repeating(recipe)
         evidence = Evidence(observed, fixed, again, keep_observed)
         if len(given.shape) == 2:
-            coverage = Coverage.of(known, hermitian, linked_otherwise=problem.structure.project is not None)
-    exact = _exact_cells(problem, outcome.factors, kept, known, settings.limits) if hermitian else kept
+            coverage = Coverage.of(fixed.joined(observed), hermitian, problem.structure.project is not None)
+    others = Cells(fixed.shape) if keep_observed else observed
+    exact = _exact_cells(problem, outcome.factors, kept, others, settings.limits) if hermitian else kept
     form = replace(form, exact=exact, coverage=coverage)
     status, failed = _status(problem, outcome, settings), doubts(Answer(given, problem, settings, outcome, form, kept))
     messages = [*notes, *(coverage.warnings if coverage else ()), *outcome.notes, *failed]
@@ -63,14 +64,17 @@ def presented(
     return _result(outcome, form, status, messages, evidence)
 
 
-def _exact_cells(problem: Problem, factors: Factors, kept: Cells, cells: Cells, limits: Limits) -> Cells:
-    """Which known `cells`, the `kept` ones first, can be copied into a PSD matrix without taking it off its cone."""
-    scale = np.ones(problem.shape[0]) if problem.structure.accepts_complex else variable_scales(cells)
-    rows, columns = cells.coordinates
-    errors = np.abs(problem.structure.sampler(problem.shape, cells.index).apply_factors(*factors) - cells.values)
-    allowed = _ROUNDING * scale[rows] * scale[columns]
-    allowed[: len(kept)] = leeway(problem, kept, scale, limits)
-    return cells.take(errors <= allowed)
+def _exact_cells(problem: Problem, factors: Factors, kept: Cells, others: Cells, limits: Limits) -> Cells:
+    """Which known cells, `kept` or not, can be copied into a PSD matrix without taking it off its cone."""
+    scale = np.ones(problem.shape[0]) if problem.structure.accepts_complex else variable_scales(kept.joined(others))
+
+    def errors(cells: Cells) -> Array:
+        return np.abs(problem.structure.sampler(problem.shape, cells.index).apply_factors(*factors) - cells.values)
+
+    near = (misses := errors(others)) <= _ROUNDING * scale.max() ** 2
+    rows, columns = others.take(near).coordinates
+    near[near] = misses[near] <= _ROUNDING * scale[rows] * scale[columns]
+    return kept.take(errors(kept) <= leeway(problem, kept, scale, limits)).joined(others.take(near))
 
 
 def _result(outcome: Outcome, form: Form, status: Status, messages: list[str], evidence: Evidence | None) -> Result:

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg, signal, sparse
+from scipy.sparse.linalg import LinearOperator, cg
 from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
@@ -171,3 +172,31 @@ def iterative_ssa(series):
 
     ranks = [rank for rank in (2, 4, 7, 11, 16, 24, 36, 54, 80, 120) if rank < rows]
     return mean + tuned(fit, series - mean, ranks)
+
+
+def newton_nearest_correlation(target):
+    """Qi and Sun's method: full Newton steps on the dual, by conjugate gradients on the smaller eigenspace."""
+    size, shifts = len(target), np.zeros(len(target))
+    for _ in range(50):
+        values, vectors = np.linalg.eigh(target + np.diag(shifts))
+        excess = vectors**2 @ np.maximum(values, 0) - 1
+        if (length := np.linalg.norm(excess)) < 1e-7:
+            return (vectors * np.maximum(values, 0)) @ vectors.T
+        complement = np.mean(values > 0) > 0.5
+        few = (values > 0) != complement
+        hessian = LinearOperator((size, size), _newton_hessian(values, vectors, few, complement), dtype=float)
+        shifts = shifts + cg(hessian, -excess, rtol=min(length, 1e-2), atol=1e-8)[0]
+        del hessian
+    raise RuntimeError("Newton's method did not converge")
+
+
+def _newton_hessian(values, vectors, few, complement):
+    small, large = vectors[:, few], vectors[:, ~few]
+    ratios, overlaps = values[few, None] / (values[few, None] - values[~few]), (small @ small.T) ** 2
+
+    def product(step):
+        mixed = large @ (ratios * ((small.T * step) @ large)).T
+        change = overlaps @ step + 2 * np.sum(small * mixed, axis=1)
+        return (step - change if complement else change) + 1e-10 * step
+
+    return product

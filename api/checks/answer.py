@@ -23,6 +23,7 @@ _MOST_FILLS = 1_000_000
 @dataclass(frozen=True)
 class Answer:
     given: Cells | Measurements
+    """Of a symmetric matrix's cells, only the diagonal."""
     problem: Problem
     settings: Settings
     outcome: Outcome

@@ -35,8 +35,8 @@ class Cells:
     @classmethod
     def of(cls, array: Array) -> Cells:
         """The cells of `array` that are not NaN."""
-        index = np.flatnonzero(~np.isnan(array))
-        return cls(array.shape, index, array.take(index))
+        known = ~np.isnan(array)
+        return cls(array.shape, np.flatnonzero(known), array[known])
 
     @classmethod
     def diagonal(cls, values: Array) -> Cells:
@@ -49,6 +49,11 @@ class Cells:
     @property
     def coordinates(self) -> tuple[Array, ...]:
         return np.unravel_index(self.index, self.shape)
+
+    @property
+    def is_diagonal(self) -> Array:
+        """For each cell of a square matrix."""
+        return self.index % (self.shape[0] + 1) == 0
 
     def label(self, axis: int, position: int) -> str:
         return str(position if self.labels is None else self.labels[axis][position]).removesuffix(" 00:00:00")
@@ -69,14 +74,15 @@ class Cells:
 
     def on_diagonal(self, default: float) -> Array:
         """The diagonal of a square matrix, with `default` where it is not among these cells."""
-        rows, columns = self.coordinates
-        diagonal = np.full(self.shape[0], default, dtype=self.values.dtype)
-        diagonal[rows[rows == columns]] = self.values[rows == columns]
+        own, diagonal = self.take(self.is_diagonal), np.full(self.shape[0], default, dtype=self.values.dtype)
+        diagonal[own.index // (self.shape[0] + 1)] = own.values
         return diagonal
 
     def among(self, rows: Array, columns: Array | None = None) -> Cells:
         """The cells of the submatrix that these masks mark; by default a principal one."""
         masks = rows, rows if columns is None else columns
+        if all(mask.all() for mask in masks):
+            return self
         shape, places = tuple(int(mask.sum()) for mask in masks), self.coordinates
         inside = masks[0][places[0]] & masks[1][places[1]]
         row, column = ((np.cumsum(mask) - 1)[at[inside]] for mask, at in zip(masks, places, strict=True))
@@ -98,22 +104,45 @@ class Cells:
 
     def folded(self) -> Cells:
         """These cells of a Hermitian matrix, each mirror pair once, in the upper triangle."""
-        rows, columns = self.coordinates
-        upper = np.minimum(rows, columns) * self.shape[1] + np.maximum(rows, columns)
-        values = np.where(rows > columns, self.values.conj(), self.values)
-        index, first, group = np.unique(upper, return_index=True, return_inverse=True)
-        agreed = np.where(rows == columns, values.real, values[first][group])
-        roots = np.sqrt(np.abs(self.on_diagonal(0.0)))
-        roots[roots == 0] = np.sqrt(np.abs(values).max(initial=0))
-        own = np.maximum(roots[rows] * roots[columns], np.abs(values))
-        clashes = np.abs(values - agreed) > _MIRROR_TOLERANCE * own + 1e-15 * np.abs(values).max(initial=0)
-        if clashes.any():
-            at = int(np.argmax(clashes))
-            if rows[at] == columns[at]:
-                raise InputError(f"the diagonal entry {self.name(at)} = {self.values[at]:.9g} is not real")
-            mirror = int(first[group[at]])
+        size, diagonal = self.shape[0], self.take(self.is_diagonal)
+        if not np.any(self.index // size > self.index % size) and np.all(self.index[1:] > self.index[:-1]):
+            index, above, below = self.index, self.values, self.values
+        else:
+            index, above, below = self._mirror_pairs()
+        roots, largest = np.sqrt(np.abs(diagonal.on_diagonal(0.0))), np.abs(self.values).max(initial=0)
+        roots[roots == 0] = np.sqrt(largest)
+
+        def clashes(places: Array, one: Array, other: Array) -> Array:
+            own = np.maximum(roots[places // size] * roots[places % size], np.abs(other))
+            return np.flatnonzero(np.abs(one - other) > _MIRROR_TOLERANCE * own + 1e-15 * largest)
+
+        for at in clashes(diagonal.index, diagonal.values.real, diagonal.values)[:1]:
+            raise InputError(f"the diagonal entry {diagonal.name(at)} = {diagonal.values[at]:.9g} is not real")
+        differing = np.flatnonzero(above != below)
+        for at in differing[clashes(index[differing], above[differing], below[differing])[:1]]:
+            pair = replace(self, index=np.array([index[at], index[at] % size * size + index[at] // size]))
             raise InputError(
-                f"the matrix is not symmetric: entry {self.name(mirror)} is {self.values[mirror]:.9g} "
-                f"but {self.name(at)} is {self.values[at]:.9g}"
+                f"the matrix is not symmetric: entry {pair.name(0)} is {above[at]:.9g} "
+                f"but {pair.name(1)} is {below[at].conj():.9g}"
             )
-        return replace(self, index=index, values=agreed[first])
+        cells = replace(self, index=index, values=above)
+        return cells.with_values(np.where(cells.is_diagonal, above.real, above)) if np.iscomplexobj(above) else cells
+
+    def _mirror_pairs(self) -> tuple[Array, Array, Array]:
+        """Places in the upper triangle, with what each triangle says of them, or else the other one."""
+        size = self.shape[0]
+        if 4 * len(self) > size**2:  # without sorting, and in a third of the memory
+            array = self.dense()
+            known = np.triu(~(np.isnan(array) & np.isnan(array.T)))
+            above, below = array[known], array.T[known].conj()
+            del array
+            index = np.flatnonzero(known)
+        else:
+            rows, columns = self.coordinates
+            index, place = np.unique(np.minimum(rows, columns) * size + np.maximum(rows, columns), return_inverse=True)
+            above, below = np.full((2, len(index)), np.nan, self.values.dtype)
+            above[place[rows <= columns]] = self.values[rows <= columns]
+            below[place[rows > columns]] = self.values[rows > columns].conj()
+        np.copyto(above, below, where=np.isnan(above))
+        np.copyto(below, above, where=np.isnan(below))
+        return index, above, below

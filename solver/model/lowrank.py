@@ -26,6 +26,8 @@ def inner(first: Array, second: Array) -> float:
 
 def scaled_factors(factors: Factors, root: float) -> Factors:
     """The factors of root² times the matrix."""
+    if root == 1:
+        return factors
     left = root * factors[0]
     return left, left if factors[0] is factors[1] else root * factors[1]
 
@@ -79,7 +81,8 @@ class LowRank:
 
     def trimmed(self, relative: float) -> LowRank:
         """Without the singular values up to `relative` times the largest."""
-        return self.select(self.values > relative * self.spectral_norm)
+        kept = self.values > relative * self.spectral_norm
+        return self if kept.all() else self.select(kept)
 
     def inner(self, other: LowRank) -> float:
         lefts = self.left.conj().T @ other.left

@@ -65,8 +65,19 @@ class Sampling(OrthogonalOperator):
 
     def __init__(self, shape: Shape, index: Array, hermitian: bool = False) -> None:
         self.shape, self.index, self.hermitian, self.size = shape, index, hermitian, len(index)
-        self.rows, self.columns = np.divmod(index, shape[1])
-        self.gram = np.where(hermitian & (self.rows != self.columns), 0.5, 1.0)
+
+    # Worked out on demand, since a matrix that is given in full needs none of them.
+    @cached_property
+    def rows(self) -> Array:
+        return self.index // self.shape[1]
+
+    @cached_property
+    def columns(self) -> Array:
+        return self.index % self.shape[1]
+
+    @cached_property
+    def gram(self) -> Array:  # type: ignore[override]
+        return np.where(self.hermitian & (self.index % (self.shape[1] + 1) != 0), 0.5, 1.0)
 
     def take(self, keep: Array) -> Sampling:
         return Sampling(self.shape, self.index[keep], self.hermitian)

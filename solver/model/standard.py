@@ -6,10 +6,11 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import linalg
 
 from rankstage.solver.model.cells import Cells
 from rankstage.solver.model.errors import InfeasibleError, InputError
-from rankstage.solver.model.lowrank import Array, Factors, LowRank
+from rankstage.solver.model.lowrank import Array, Factors
 from rankstage.solver.model.problem import Measurements, Problem
 from rankstage.solver.model.spectral import PsdCone
 from rankstage.solver.model.structures import Correlation, Covariance, Projection, Structure
@@ -39,15 +40,16 @@ def can_standardize(problem: Problem) -> bool:
 def with_variances_kept(problem: Problem) -> tuple[Problem, list[str]]:
     """The observed variances as fixed cells, within their limits; and what to say of those that had to move."""
     assert problem.observed is not None
-    rows, columns = problem.observed.coordinates
-    variances = problem.observed.take((rows == columns) & (problem.values >= 0))
+    if not (diagonal := problem.observed.is_diagonal).any():
+        return problem, []
+    variances = problem.observed.take(diagonal & (problem.values >= 0))
     caps, floor = problem.capped.on_diagonal(math.inf), problem.structure.min_eigenvalue / problem.unit
     allowed = np.clip(variances.values, floor, caps[variances.coordinates[0]])
     notes = []
     if (raised := allowed > variances.values).any():
         notes.append(f"the variance at {variances.take(raised).listed()} was raised to min_eigenvalue")
     fixed = problem.fixed.joined(variances.with_values(allowed))
-    return replace(problem.take(rows != columns), fixed=fixed, capped=problem.capped.without(fixed)), notes
+    return replace(problem.take(~diagonal), fixed=fixed, capped=problem.capped.without(fixed)), notes
 
 
 @dataclass(frozen=True)
@@ -77,17 +79,17 @@ class Standardized:
             _refuse_links(fixed, live)
 
         def moved(cells: Cells) -> Cells:
-            rows, columns = cells.coordinates
-            return cells.with_values((cells.values - floor * (rows == columns)) / scale[rows] / scale[columns]).among(
-                live
-            )
+            values = cells.values - floor * cells.is_diagonal
+            values /= scale[cells.index // size]
+            values /= scale[cells.index % size]
+            return cells.with_values(values).among(live)
 
         data: Cells | Measurements
         if observed is None:
             shift = floor * problem.operator.apply(np.eye(size)) * problem.operator.gain
             data = Measurements(problem.operator, problem.values * problem.misfit_unit - shift)
         else:
-            data = moved(observed)
+            data = observed = moved(observed)
         fixed = moved(fixed)
         variances = fixed.on_diagonal(np.nan)
         inner: Structure = Correlation()
@@ -100,10 +102,19 @@ class Standardized:
         factor = np.zeros((len(self.live), factors[0].shape[1]))
         factor[self.live] = factors[0]
         if self.floor:  # compressed before D is applied, so that small variables keep their digits
-            factor = np.hstack([factor, np.diag(math.sqrt(self.floor) / self.scale)])
-            factor = LowRank.from_factors(factor, factor).factors()[0]
-        factor = factor * self.scale[:, None]
+            factor = _with_diagonal(factor, math.sqrt(self.floor) / self.scale)
+        factor *= self.scale[:, None]
         return factor, factor
+
+
+def _with_diagonal(factor: Array, roots: Array) -> Array:
+    """A square factor of FFᵀ + Diag(roots)²."""
+    whole = factor @ factor.T
+    np.fill_diagonal(whole, whole.diagonal() + roots**2)
+    try:
+        return np.asarray(linalg.cholesky(whole.T, lower=True, overwrite_a=True, check_finite=False))
+    except linalg.LinAlgError:  # the diagonal is lost in the rounding of FFᵀ
+        return np.asarray(np.linalg.qr(np.vstack([factor.T, np.diag(roots)]), mode="r").T)
 
 
 def _lowered(project: Projection | None, floor: float) -> Projection | None:

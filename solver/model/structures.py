@@ -85,7 +85,10 @@ class Structure:
     def as_data(self, left: Array, right: Array) -> Array:
         """The array, shaped like the data, that L Rᴴ stands for."""
         dense: Array = left @ right.conj().T
-        return (dense + dense.conj().T) / 2 if self.spectral_set().hermitian else dense
+        if self.spectral_set().hermitian:
+            dense = dense + dense.conj().T
+            dense /= 2
+        return dense
 
 
 @dataclass(frozen=True)
@@ -196,7 +199,8 @@ class Correlation(Structure):
         return factor, factor
 
     def as_data(self, left: Array, right: Array) -> Array:
-        dense: Array = np.clip(super().as_data(left, right), -1, 1)
+        dense = super().as_data(left, right)
+        np.clip(dense, -1, 1, out=dense)
         np.fill_diagonal(dense, 1)
         return dense
 

@@ -39,11 +39,12 @@ def _newton_step(problem: Problem, factors: Factors, excess: Array) -> Factors:
 
     def moves(multiplier: Array) -> Factors:
         adjoint = sampler.compact_adjoint(multiplier)
-        return adjoint @ right, adjoint.T @ left
+        to_left = adjoint @ right
+        return to_left, to_left if left is right else adjoint.T @ left
 
     def normal(multiplier: Array) -> Array:
         to_left, to_right = moves(multiplier)
-        change = sampler.apply_factors(np.hstack([to_left, left]), np.hstack([right, to_right]))
+        change = sampler.apply_factors(to_left, right) + sampler.apply_factors(left, to_right)
         return np.asarray(change + 1e-12 * multiplier)
 
     system = LinearOperator((sampler.size, sampler.size), normal, dtype=float)

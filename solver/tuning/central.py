@@ -10,6 +10,7 @@ import numpy as np
 
 from rankstage.solver.engines.admm.feasibility import nearest
 from rankstage.solver.engines.determinant import Completion, max_determinant
+from rankstage.solver.engines.nearest import has_newton_form, nearest_by_newton
 from rankstage.solver.model.cells import Cells
 from rankstage.solver.model.lowrank import Array, LowRank, Weight, norm
 from rankstage.solver.model.problem import Problem
@@ -25,6 +26,8 @@ LEAST_OWN_VARIANCE = 0.01
 
 def nearest_valid(problem: Problem, limits: Limits) -> Outcome:
     began = time.perf_counter()
+    if has_newton_form(problem) and (fit := nearest_by_newton(problem, limits)):
+        return _outcome(problem, fit, began, "newton", "least squares")
     return _outcome(problem, nearest(problem, limits), began, "admm", "least squares")
 
 

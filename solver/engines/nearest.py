@@ -1,0 +1,149 @@
+"""The nearest PSD matrix with given cells, the diagonal among them: Qi and Sun's semismooth Newton method on the dual.
+
+With 𝒜X = d for the given cells and Π for the projection on the cone, the answer is Π(G + 𝒜*y) at the minimiser of
+θ(y) = ½‖Π(G + 𝒜*y)‖² − ⟨d, y⟩, whose gradient is 𝒜Π(G + 𝒜*y) − d.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse.linalg import LinearOperator, cg
+
+from rankstage.solver.model.lowrank import Array, LowRank, inner, norm
+from rankstage.solver.model.problem import Problem
+from rankstage.solver.model.solution import Limits, Residuals, Solution
+from rankstage.solver.model.spectral import PsdCone
+
+_MOST_STEPS = 40  # it takes under 15 unless the given cells leave no interior, and then ADMM has to decide
+_SINGLE_FROM = 150  # variables; below, single precision saves nothing
+_SINGLE_STEPS = 12
+_NEAR = 1e-2  # from a gradient this small, a step lands within the rounding of single precision
+_MOST_PRODUCTS, _PRODUCTS_WHILE_FAR = 200, 12  # of conjugate gradients; six cost about one decomposition
+_HALVINGS = 8
+_ROUNDINGS = 30  # of the largest eigenvalue: a gradient below that may be all noise
+_DENSE_SHARE = 0.02  # of the cells given, past which whole products are faster than gathered ones
+
+
+def has_newton_form(problem: Problem) -> bool:
+    """Whether every cell is known and the diagonal fixed, so that the misfit is a multiple of the Frobenius norm."""
+    size = problem.shape[0]
+    return (
+        problem.spectral_set == PsdCone()
+        and problem.structure.project is None
+        and problem.observed is not None
+        and len(problem.observed) + len(problem.fixed) == math.comb(size + 1, 2)
+        and bool(np.all(problem.fixed.on_diagonal(0.0) > 0))
+    )
+
+
+@dataclass(frozen=True)
+class _Point:
+    multiplier: Array
+    values: Array
+    """The eigenvalues of G + 𝒜*y, rising."""
+    vectors: Array
+    objective: float
+    gradient: Array
+
+
+def nearest_by_newton(problem: Problem, limits: Limits) -> Solution | None:
+    """None if it does not converge. The cells are met to a tenth of the tolerance, in units of a variance."""
+    dual, large = _Dual(problem), problem.shape[0] >= _SINGLE_FROM
+    point = dual.at(np.zeros(len(problem.fixed)), np.float32 if large else np.float64)
+    for step in range(1, min(_MOST_STEPS, limits.max_iterations) + 1):
+        size, kind = norm(point.gradient) / dual.unit, point.vectors.dtype.type
+        rounding = _ROUNDINGS * float(np.finfo(kind).eps * np.abs(point.values).max()) / dual.unit
+        if kind is np.float64 and size <= max(limits.tolerance / 10, rounding):
+            return dual.solution(point, step, limits)
+        single, direction = large and step <= _SINGLE_STEPS, np.zeros_like(point.gradient)
+        if size > rounding or (size and step > 1):  # a valid matrix is to stay as it is
+            accuracy = max(min(size, 1e-2), 1e-4 * single, 0.02 * limits.tolerance / size)
+            most = _PRODUCTS_WHILE_FAR if single and size > 1 else _MOST_PRODUCTS
+            direction = dual.newton_step(point, min(accuracy, 0.1), most, np.float32 if single else np.float64)
+        kind = kind if single and size > max(_NEAR, rounding) else np.float64
+        start, objective, slope = point.multiplier, point.objective, inner(point.gradient, direction)
+        for length in 0.5 ** np.arange(_HALVINGS):
+            del point  # its vectors, before the next ones need room
+            point = dual.at(start + length * direction, kind)
+            nearer = norm(point.gradient) / dual.unit < max(0.9 * size, rounding)
+            if nearer or not slope or point.objective <= objective + 1e-4 * length * slope:
+                break
+    return None
+
+
+class _Dual:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._sampler, self._given = problem, problem.hard_sampler, problem.fixed.values
+        self._rows, self._columns = problem.fixed.coordinates
+        self._diagonal = self._rows == self._columns
+        self._dense = len(self._given) > _DENSE_SHARE * math.prod(problem.shape)
+        self._trace = float(self._given[self._diagonal].sum())
+        self.unit = self._trace / problem.shape[0]
+
+    def at(self, multiplier: Array, kind: type) -> _Point:
+        """Moved along I to where the trace is right, which changes no eigenvector and saves a step or two."""
+        problem, matrix = self._problem, np.zeros(self._problem.shape, kind)
+        assert problem.observed is not None
+        matrix.put(problem.observed.index, problem.values)
+        matrix.put(problem.fixed.index, self._given + multiplier * self._sampler.gram)
+        values, vectors = linalg.eigh(matrix.T, overwrite_a=True, check_finite=False, driver="evd")
+        values = values.astype(float)
+        shift = np.max((np.cumsum(values[::-1]) - self._trace) / np.arange(1, len(values) + 1))
+        values, multiplier = values - shift, multiplier - shift * self._diagonal
+        few, negative = _fewer(values)
+        entries = self._entries(vectors[:, few] * values[few].astype(kind), vectors[:, few]).astype(float)
+        gradient = multiplier * self._sampler.gram - entries if negative else entries - self._given
+        objective = norm(np.maximum(values, 0)) ** 2 / 2 - inner(self._given, multiplier)
+        return _Point(multiplier, values, vectors, objective, gradient)
+
+    def newton_step(self, point: _Point, accuracy: float, most: int, kind: type) -> Array:
+        """Π's derivative takes H to P(Ω∘PᵀHP)Pᵀ. Ω, or 1 − Ω, vanishes outside the rows and columns of the few."""
+        (few, negative), gram = _fewer(point.values), self._sampler.gram
+        vectors, sizes = point.vectors.astype(kind, copy=False), np.abs(point.values).astype(kind)
+        weights = sizes[few] / (sizes[:, None] + sizes[few] + np.finfo(kind).tiny)
+        weights[few] = 0.5
+        basis, damping = np.ascontiguousarray(vectors[:, few]), min(norm(point.gradient) / self.unit, 1) * 1e-5
+
+        def product(direction: Array) -> Array:
+            change = self._sampler.compact_adjoint(direction.astype(kind))
+            core = vectors.T @ ((change.toarray() if self._dense else change) @ basis)
+            core *= weights
+            entries = 2 * self._entries(vectors @ core, basis)
+            return np.asarray((gram * direction - entries if negative else entries) + damping * direction)
+
+        diagonal = 2 * gram * self._entries(vectors**2 @ weights, basis**2)
+        diagonal = np.maximum(gram - diagonal if negative else diagonal, 1e-6)
+        hessian, inverse = (
+            LinearOperator((len(gram),) * 2, action, dtype=float) for action in (product, lambda each: each / diagonal)
+        )
+        return np.asarray(cg(hessian, -point.gradient, rtol=accuracy, maxiter=most, M=inverse)[0])
+
+    def _entries(self, left: Array, right: Array) -> Array:
+        """Those of the symmetric part of L Rᵀ at the given cells."""
+        if self._dense:
+            whole = left @ right.T
+            return np.asarray(whole[self._rows, self._columns] + whole[self._columns, self._rows]) / 2
+        entries, links = np.einsum("ij,ij->i", left, right)[self._rows], np.flatnonzero(~self._diagonal)
+        if len(links):
+            sampler = self._sampler.take(links)
+            entries[links] = (sampler.apply_factors(left, right) + sampler.apply_factors(right, left)) / 2
+        return np.asarray(entries)
+
+    def solution(self, point: _Point, steps: int, limits: Limits) -> Solution:
+        """X = Π(G + 𝒜*y) is dual feasible as it stands, and ⟨y, 𝒜X − d⟩ is its gap."""
+        magnitude, rank = self._problem.magnitude, int(np.count_nonzero(point.values > 0))
+        vectors = np.ascontiguousarray(point.vectors[:, ::-1][:, :rank])
+        gap = abs(inner(point.multiplier, point.gradient)) / magnitude**2
+        residuals = Residuals(norm(point.gradient) / magnitude, 0.0, gap)
+        matrix = LowRank(vectors, point.values[::-1][:rank], vectors)
+        return Solution(matrix, residuals, steps, residuals.worst <= limits.tolerance)
+
+
+def _fewer(values: Array) -> tuple[slice, bool]:
+    """The positive eigenvalues or the others, whichever are fewer, and whether it is the others."""
+    count = int(np.count_nonzero(values <= 0))
+    return (slice(count), True) if 2 * count < len(values) else (slice(count, None), False)
