@@ -40,7 +40,7 @@ class Form:
             raise InputError(f"a dense estimate is limited to {LARGEST_ESTIMATE:,} entries; use the factors")
         hermitian = self.structure.spectral_set().hermitian
         estimate = self.structure.as_data(left, left if hermitian and self.order is not None else right)
-        estimate = np.require(estimate, requirements="COW")
+        estimate = np.require(estimate, requirements=["C", "O", "W"])
         estimate = estimate.astype(np.result_type(estimate, self.exact.values), copy=False)
         if self.coverage is not None:
             self.coverage.blank(estimate, hermitian)

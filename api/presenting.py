@@ -69,7 +69,8 @@ def _exact_cells(problem: Problem, factors: Factors, kept: Cells, others: Cells,
     scale = np.ones(problem.shape[0]) if problem.structure.accepts_complex else variable_scales(kept.joined(others))
 
     def errors(cells: Cells) -> Array:
-        return np.abs(problem.structure.sampler(problem.shape, cells.index).apply_factors(*factors) - cells.values)
+        entries = problem.structure.sampler(problem.shape, cells.index).apply_factors(*factors)
+        return np.asarray(np.abs(entries - cells.values))
 
     near = (misses := errors(others)) <= _ROUNDING * scale.max() ** 2
     rows, columns = others.take(near).coordinates

@@ -200,3 +200,70 @@ def _newton_hessian(values, vectors, few, complement):
         return (step - change if complement else change) + 1e-10 * step
 
     return product
+
+
+def matrix_irls(data, rank, most=400):
+    """Kümmerle and Verdun's MatrixIRLS, as factors. The iterate is a sparse matrix plus one in a tangent space."""
+    data, random = sparse.csr_array(data), np.random.default_rng(0)
+    rows, columns = data.tocoo().coords
+    misfit, left, right = data, np.zeros((data.shape[0], 0)), np.zeros((data.shape[1], 0))
+    start, smoothing = random.standard_normal((data.shape[1], rank + 1)), np.inf
+    for _ in range(most):
+        u, values, start = _leading(misfit, left, right, start)
+        smoothing = min(smoothing, values[rank])
+        if smoothing < 1e-13 * values[0]:
+            break
+        kept = values[:rank] > smoothing * (1 + 1e-9)
+        u, v, values = u[:, :rank][:, kept], start[:, :rank][:, kept], values[:rank][kept]
+        misfit, left, right = _reweighted_step(data, rows, columns, (u, values, v), smoothing)
+    return u[:, :rank] * values[:rank], start[:, : len(values[:rank])]
+
+
+def _leading(spread, left, right, start, depth=6):
+    """Singular triplets of a sparse matrix plus L Rᵀ, by block Krylov steps from the last ones."""
+
+    def forward(block):
+        return spread @ block + left @ (right.T @ block)
+
+    def backward(block):
+        return spread.T @ block + right @ (left.T @ block)
+
+    blocks = [np.linalg.qr(forward(start))[0]]
+    for _ in range(depth):
+        blocks.append(np.linalg.qr(forward(np.linalg.qr(backward(blocks[-1]))[0]))[0])
+    basis = np.linalg.qr(np.hstack(blocks))[0]
+    v, values, u = np.linalg.svd(backward(basis), full_matrices=False)
+    count = start.shape[1]
+    return basis @ u[:count].T, values[:count], v[:, :count]
+
+
+def _reweighted_step(data, rows, columns, triplets, smoothing):
+    """The weighted least-squares problem, in the coordinates (C, A, B) of U C Vᵀ + A Vᵀ + U Bᵀ."""
+    u, values, v = triplets
+    width, at_rows, at_columns = len(values), u[rows], v[columns]
+
+    def split(flat):
+        return np.split(flat.reshape(-1, width), [width, width + len(u)])
+
+    def sampled(flat):
+        core, tall, wide = split(flat)
+        first = np.einsum("ij,ij->i", (u @ core + tall).take(rows, axis=0), at_columns)
+        return first + np.einsum("ij,ij->i", at_rows, wide.take(columns, axis=0))
+
+    def spread(entries):
+        return sparse.csr_array((entries, data.indices, data.indptr), data.shape)
+
+    def projected(entries):
+        matrix = spread(entries)
+        tall, wide = matrix @ v, matrix.T @ u
+        core = u.T @ tall
+        return np.vstack([core, tall - u @ core, wide - v @ core.T]).ravel()
+
+    inverse_weights = np.vstack([np.outer(values, values), np.tile(values * smoothing, (len(u) + len(v), 1))]).ravel()
+    ridge = smoothing**2 / (inverse_weights - smoothing**2)
+    system = LinearOperator((len(ridge),) * 2, lambda flat: ridge * flat + projected(sampled(flat)), dtype=float)
+    flat = np.vstack([np.diag(values), np.zeros((len(u) + len(v), width))]).ravel()
+    flat += cg(system, projected(data.data) - system @ flat, rtol=1e-3, maxiter=500)[0]
+    misfit = data.data - sampled(flat)
+    core, tall, wide = split((1 + ridge) * flat - projected(misfit))
+    return spread(misfit), np.hstack([u @ core + tall, u]), np.hstack([v, wide])

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -84,7 +85,7 @@ class _Dual:
         self._trace = float(self._given[self._diagonal].sum())
         self.unit = self._trace / problem.shape[0]
 
-    def at(self, multiplier: Array, kind: type) -> _Point:
+    def at(self, multiplier: Array, kind: type[np.floating[Any]]) -> _Point:
         """Moved along I to where the trace is right, which changes no eigenvector and saves a step or two."""
         problem, matrix = self._problem, np.zeros(self._problem.shape, kind)
         assert problem.observed is not None
@@ -100,7 +101,7 @@ class _Dual:
         objective = norm(np.maximum(values, 0)) ** 2 / 2 - inner(self._given, multiplier)
         return _Point(multiplier, values, vectors, objective, gradient)
 
-    def newton_step(self, point: _Point, accuracy: float, most: int, kind: type) -> Array:
+    def newton_step(self, point: _Point, accuracy: float, most: int, kind: type[np.floating[Any]]) -> Array:
         """Π's derivative takes H to P(Ω∘PᵀHP)Pᵀ. Ω, or 1 − Ω, vanishes outside the rows and columns of the few."""
         (few, negative), gram = _fewer(point.values), self._sampler.gram
         vectors, sizes = point.vectors.astype(kind, copy=False), np.abs(point.values).astype(kind)
@@ -126,7 +127,7 @@ class _Dual:
         """Those of the symmetric part of L Rᵀ at the given cells."""
         if self._dense:
             whole = left @ right.T
-            return np.asarray(whole[self._rows, self._columns] + whole[self._columns, self._rows]) / 2
+            return np.asarray((whole[self._rows, self._columns] + whole[self._columns, self._rows]) / 2)
         entries, links = np.einsum("ij,ij->i", left, right)[self._rows], np.flatnonzero(~self._diagonal)
         if len(links):
             sampler = self._sampler.take(links)

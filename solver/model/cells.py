@@ -53,7 +53,7 @@ class Cells:
     @property
     def is_diagonal(self) -> Array:
         """For each cell of a square matrix."""
-        return self.index % (self.shape[0] + 1) == 0
+        return np.asarray(self.index % (self.shape[0] + 1) == 0)
 
     def label(self, axis: int, position: int) -> str:
         return str(position if self.labels is None else self.labels[axis][position]).removesuffix(" 00:00:00")

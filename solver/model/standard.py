@@ -114,7 +114,7 @@ def _with_diagonal(factor: Array, roots: Array) -> Array:
     try:
         return np.asarray(linalg.cholesky(whole.T, lower=True, overwrite_a=True, check_finite=False))
     except linalg.LinAlgError:  # the diagonal is lost in the rounding of FFᵀ
-        return np.asarray(np.linalg.qr(np.vstack([factor.T, np.diag(roots)]), mode="r").T)
+        return np.asarray(np.linalg.qr(np.vstack([factor.T, np.diag(roots)]), mode="r")).T
 
 
 def _lowered(project: Projection | None, floor: float) -> Projection | None:

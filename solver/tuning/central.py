@@ -12,13 +12,10 @@ from rankstage.solver.engines.admm.feasibility import nearest
 from rankstage.solver.engines.determinant import Completion, max_determinant
 from rankstage.solver.engines.nearest import has_newton_form, nearest_by_newton
 from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.lowrank import Array, LowRank, Weight, norm
+from rankstage.solver.model.lowrank import Array
 from rankstage.solver.model.problem import Problem
 from rankstage.solver.model.solution import Limits, Residuals, Solution
-from rankstage.solver.model.treatment import TreatedProblem
-from rankstage.solver.stages.multistage import StageRun
-from rankstage.solver.tuning.recipe import Refit
-from rankstage.solver.tuning.running import Outcome, Run
+from rankstage.solver.tuning.running import Outcome, lone_solve
 
 LEAST_OWN_VARIANCE = 0.01
 """In a prior; one that is nearer to singular takes Newton's method hundreds of steps to leave."""
@@ -27,8 +24,8 @@ LEAST_OWN_VARIANCE = 0.01
 def nearest_valid(problem: Problem, limits: Limits) -> Outcome:
     began = time.perf_counter()
     if has_newton_form(problem) and (fit := nearest_by_newton(problem, limits)):
-        return _outcome(problem, fit, began, "newton", "least squares")
-    return _outcome(problem, nearest(problem, limits), began, "admm", "least squares")
+        return lone_solve(problem, fit, began, "newton", "least squares")
+    return lone_solve(problem, nearest(problem, limits), began, "admm", "least squares")
 
 
 def central(problem: Problem, limits: Limits, prior: Array | None = None) -> Outcome:
@@ -47,7 +44,7 @@ def central(problem: Problem, limits: Limits, prior: Array | None = None) -> Out
         fit = nearest(problem, limits, start=problem.spectral_set.prox(matrix, 0.0))
         fit = replace(fit, matrix=fit.matrix.trimmed(min(limits.tolerance, 1e-6) / 10))
         fit = replace(fit, converged=fit.converged and found.finished)
-    return _outcome(problem, fit, began, "newton", "maximum determinant")
+    return lone_solve(problem, fit, began, "newton", "maximum determinant")
 
 
 def completion(problem: Problem, limits: Limits, prior: Array | None = None) -> Completion:
@@ -61,10 +58,3 @@ def completion(problem: Problem, limits: Limits, prior: Array | None = None) -> 
             unexplained = float(np.median(1 / np.linalg.inv(among_given.matrix).diagonal()))
         prior = np.diag(np.where(given, 1.0, max(unexplained, LEAST_OWN_VARIANCE)))
     return max_determinant(observed, fixed, limits, prior)
-
-
-def _outcome(problem: Problem, fit: Solution, began: float, engine: str, refit: Refit) -> Outcome:
-    matrix = fit.matrix.trimmed(1e-14 * problem.shape[0])
-    stage = StageRun(Weight(LowRank.zero(problem.shape)), fit, matrix, matrix.rank, time.perf_counter() - began)
-    misfit = norm(problem.residual(matrix))
-    return Run(TreatedProblem(problem), matrix, matrix.rank, misfit, [stage], engine, refit).outcome(problem)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from rankstage.solver.engines.choice import choose_engine
 from rankstage.solver.model.cells import Cells
 from rankstage.solver.model.errors import InfeasibleError
-from rankstage.solver.model.lowrank import Array, Factors, LowRank, scaled_factors
+from rankstage.solver.model.lowrank import Array, Factors, LowRank, Weight, norm, scaled_factors
 from rankstage.solver.model.problem import Problem
 from rankstage.solver.model.solution import Solution
 from rankstage.solver.model.treatment import TreatedProblem
@@ -123,6 +124,14 @@ def refitted(run: Run, rank: int, settings: Settings) -> Run:
     if fit.residuals.primal > settings.limits.tolerance and run.matrix.rank <= (settings.rank or math.inf):
         return replace(run, fit=fit)  # the last stage lies in Ω, and this fit does not
     return replace(run, matrix=fit.matrix, rank=fit.matrix.rank, refit="least squares", fit=fit)
+
+
+def lone_solve(problem: Problem, fit: Solution, began: float, engine: str, refit: Refit) -> Outcome:
+    """The outcome of one solve that stands in for the stages."""
+    matrix = fit.matrix.trimmed(1e-14 * problem.shape[0])
+    stage = StageRun(Weight(LowRank.zero(problem.shape)), fit, matrix, matrix.rank, time.perf_counter() - began)
+    misfit = norm(problem.residual(matrix))
+    return Run(TreatedProblem(problem), matrix, matrix.rank, misfit, [stage], engine, refit).outcome(problem)
 
 
 def finished(opening: Outcome, factors: Factors, problem: Problem, refit: Refit) -> Outcome:

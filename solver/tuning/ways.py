@@ -17,11 +17,13 @@ from rankstage.solver.model.treatment import TreatedProblem
 from rankstage.solver.stages.settings import Settings
 from rankstage.solver.tuning.central import nearest_valid
 from rankstage.solver.tuning.completing import CONVINCING, LARGEST_CENTRAL, completed
+from rankstage.solver.tuning.exact import could_be_exact, exactly
 from rankstage.solver.tuning.given_rank import at_rank, least_squares_at
 from rankstage.solver.tuning.running import Outcome, refitted, run_stages
 from rankstage.solver.tuning.tuned import chosen, follow
 
 _FEW = 100  # held-out observations
+_NEARLY_EXACT = 0.02  # a score that faint components can account for
 
 
 def solved(problem: Problem, settings: Settings) -> Outcome:
@@ -39,12 +41,28 @@ def solved(problem: Problem, settings: Settings) -> Outcome:
     if type(problem.structure) is Hankel and problem.observed is not None:
         observed, fixed = map(problem.in_user_units, (problem.observed, problem.fixed))
         problem = Problem.build(observed, problem.structure.spanning(observed), fixed)
+    may_be_exact = is_table(problem) and _leaves_all_open(problem, settings)
+    if may_be_exact and settings.recipe is not None and not settings.recipe.level:
+        settings = replace(settings, recipe=None)  # an exact fit is found anew
+    tried = may_be_exact and settings.recipe is None and could_be_exact(problem)
+    if tried and (outcome := exactly(problem, settings)):
+        return outcome
     tuning = None if settings.keep_observed else chosen(problem, settings)
+    # Whole numbers look rounded, and can be exact all the same.
+    nearly = tuning is not None and tuning.held_out and tuning.chosen.score < _NEARLY_EXACT
+    if may_be_exact and nearly and not tried and (outcome := exactly(problem, settings)):
+        return outcome
     # So weak a fit to so few observations of a state is no reason to change any of them.
     weak = tuning is not None and 0 < tuning.held_out < _FEW and tuning.chosen.score > CONVINCING
     if tuning is None or (weak and problem.structure.constant_nuclear_norm):
         return _with_delta(problem, 0.0, replace(settings, derived=not settings.keep_observed))
     return follow(tuning, problem, settings)
+
+
+def _leaves_all_open(problem: Problem, settings: Settings) -> bool:
+    """Whether a table has gaps, and its user has asked for no stages, refit or engine."""
+    gappy = problem.operator.size + len(problem.fixed) < math.prod(problem.shape)
+    return gappy and settings.schedule.stages is None and settings.refit is None and settings.engine == "auto"
 
 
 def _occupied(problem: Problem) -> list[Array]:

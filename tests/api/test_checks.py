@@ -101,7 +101,7 @@ def test_fills_outside_the_range():
     taste = 0.8 * rng.normal(size=(60, 1)) + 0.6 * rng.normal(size=(60, 2)) @ rng.normal(size=(2, 20))
     seen = rng.random(taste.shape) < 0.4
     suspect("is 1 to 5", np.where(seen, np.clip(np.round(3.6 + taste), 1, 5), nan))
-    clean(np.where(seen, 3.6 + taste, nan))
+    clean(np.where(seen, 3.6 + taste, nan)[seen.sum(axis=1) >= 3])  # fewer cells leave a row of rank 3 free
     suspect("well outside the observed range", people(3)[1], rank=2, refit=True)
 
 
