@@ -165,6 +165,8 @@ class Result:
             f"{stage.seconds:8.2f}"
             for k, stage in enumerate(self.stages, 1)
         ]
+        if self.converged and not all(stage.converged for stage in self.stages):
+            lines.append("the early stages were stopped short on purpose, at the gaps shown; the last one converged")
         if self.tuning is not None:
             lines.append(
                 f"self-tuned, {self.tuning.chosen.recipe.treatment}: root mean square error "

@@ -1,10 +1,12 @@
-"""Large sparse problems through `recover`: peak memory, and growth with the number of observations.
+"""Large sparse problems through `recover`: time and peak memory, and their growth with the size.
 
-    python benchmarks/scale.py [correlation rectangular rectangular-tight growth]
+    python benchmarks/scale.py [--against FOLDER] [correlation rectangular tight correlations]
 
-Each case runs in a process of its own on one thread, and its peak counts everything, the generator included.
+Each case runs in a process of its own on one thread, and its peak counts everything, the generator included. FOLDER
+holds another version of rankstage, from `pip install --no-deps --target FOLDER`; it solves each case just before ours.
 """
 
+import argparse
 import resource
 import sys
 import time
@@ -14,10 +16,6 @@ from scipy import sparse
 from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
-from rankstage import recover
-from rankstage.reports.problems import completion, psd_completion
-from rankstage.solver.model.lowrank import LowRank
-
 
 def peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
@@ -25,45 +23,62 @@ def peak_megabytes():
 
 def solve(instance, structure, slack, **options):
     """δ is `slack` times 0.1‖b‖."""
+    from rankstage import recover
+
     problem, cells = instance.problem, instance.problem.observed
     data = sparse.coo_array((cells.values * problem.unit, cells.coordinates), shape=cells.shape)
     began = time.perf_counter()
     with threadpool_limits(1):
         result = recover(data, structure, delta=slack * instance.delta * problem.unit, **options)
-    left, right = result.factors
+    seconds, (left, right) = time.perf_counter() - began, result.factors
     return {
+        "shape": f"{cells.shape[0]} x {cells.shape[1]}",
         "observations": len(cells),
         "ranks": str([stage.rank for stage in result.stages]),
-        "error": instance.relative_error(LowRank.from_factors(left / problem.unit, right)),
+        "gaps": ", ".join(f"{stage.gap:.0e}" for stage in result.stages),
+        "error": instance.relative_error(instance.truth.from_factors(left / problem.unit, right)),
         "converged": result.converged,
-        "seconds": time.perf_counter() - began,
-        "ms / iteration": 1e3 * sum(s.seconds for s in result.stages) / sum(s.iterations for s in result.stages),
+        "seconds": seconds,
         "peak MB": peak_megabytes(),
     }
 
 
-def correlation():
-    return solve(psd_completion("correlation", 30_000, 5, 510_000, (0, 0), 1, seed=0), "correlation", 1)
+def correlation(size=30_000):
+    """At 17 observations a variable."""
+    from rankstage.reports.problems import psd_completion
+
+    return solve(psd_completion("correlation", size, 5, 17 * size, (0, 0), 1, seed=0), "correlation", 1)
 
 
-def rectangular(observations=3_000_000, slack=1.25, **options):
-    """At 30 observations a row. The larger δ is, the less noise enters stage 1 and the lower its rank."""
-    before = peak_megabytes()
-    instance = completion((observations // 30, observations // 150), 5, observations, seed=0)
-    row = solve(instance, "general", slack, **options)
-    return row | {"bytes / observation": (row["peak MB"] - before) * 2**20 / observations}
+def rectangular(observations=3_000_000, slack=1.25):
+    """At 30 observations a row. The larger δ is, the less noise enters stage 1's optimum and the lower its rank."""
+    from rankstage.reports.problems import completion
+
+    shape = observations // 30, observations // 150
+    return solve(completion(shape, 5, observations, seed=0), "general", slack, refit=True)
 
 
 CASES = {
     "correlation": [(correlation, {})],
-    "rectangular": [(rectangular, {"refit": True})],
-    # At δ = 0.1‖b‖ stage 1's optimum has a very high rank; even these 180 iterations take over 10 minutes.
-    "rectangular-tight": [(rectangular, {"slack": 1, "max_iter": 180})],
-    "growth": [(rectangular, {"observations": count, "slack": 2}) for count in (30_000, 300_000, 3_000_000)],
+    "rectangular": [(rectangular, {})],
+    "tight": [(rectangular, {"slack": 1})],
+    "correlations": [(correlation, {"size": size}) for size in (10_000, 30_000, 100_000, 300_000)],
 }
 
+
+def run(folder, function, options):
+    """rankstage is imported only after this, in a fresh process."""
+    sys.path[:0] = [folder] if folder else []
+    return {"version": folder or "this"} | function(**options)
+
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("correlation", "rectangular", "growth"):
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--against", metavar="FOLDER")
+    parser.add_argument("cases", nargs="*", default=list(CASES))
+    given = parser.parse_args()
+    for name in given.cases:
         with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
-            rows = [pool.submit(function, **options).result() for function, options in CASES[name]]
+            folders = [given.against, None] if given.against else [None]
+            rows = [pool.submit(run, folder, *case).result() for case in CASES[name] for folder in folders]
         print(name, tabulate(rows, "keys", floatfmt=".4g"), sep="\n", flush=True)

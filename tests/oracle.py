@@ -34,8 +34,8 @@ def make_case(kind, seed, *, sensing=False, fixed=0, bound=None, noise=0.1, shap
     known = np.full(truth.shape, np.nan)
     known.flat[order[:fixed]] = truth.flat[order[:fixed]]
     seen = order[fixed : fixed + int(share * len(order))]
-    matrix = rng.standard_normal((len(seen), truth.size)) if sensing else np.eye(truth.size)[seen]
-    clean = matrix @ truth.ravel()
+    matrix = rng.standard_normal((len(seen), truth.size)) if sensing else None
+    clean = matrix @ truth.ravel() if sensing else truth.take(seen)
     error = rng.standard_normal(len(seen))
     values = clean + noise * np.linalg.norm(clean) / np.linalg.norm(error) * error
     data = np.full(truth.shape, np.nan)

@@ -49,7 +49,11 @@ class Answer:
         """The estimate in the gaps of a table or a series; of a very large table, a sample."""
         shape, count = self.observed.shape, math.prod(self.observed.shape)
         random = np.random.default_rng(self.settings.seed)
-        index = np.arange(count) if count <= _MOST_FILLS else np.unique(random.integers(count, size=_MOST_FILLS))
+        index = (
+            np.arange(count)
+            if count <= _MOST_FILLS
+            else np.sort(random.choice(count, _MOST_FILLS, replace=False, shuffle=False))
+        )
         gaps = Cells(shape, index, np.zeros(len(index)), self.observed.labels).without(self.observed).without(self.kept)
         if self.form.coverage is not None:
             gaps = gaps.take(self.form.coverage.determined(*gaps.coordinates))

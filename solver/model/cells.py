@@ -96,7 +96,10 @@ class Cells:
         return replace(self, values=values)
 
     def without(self, other: Cells) -> Cells:
-        return self.take(~np.isin(self.index, other.index)) if len(other) else self
+        if not len(other):
+            return self
+        theirs = np.sort(other.index)  # isin would first make both distinct, which takes far longer
+        return self.take(theirs.take(np.searchsorted(theirs, self.index), mode="clip") != self.index)
 
     def joined(self, other: Cells) -> Cells:
         index = np.concatenate([self.index, other.index])

@@ -106,25 +106,25 @@ class Sampling(OrthogonalOperator):
         block = max(_GATHER_ELEMENTS // max(left.shape[1], 1), 1)
         for start in range(0, self.size, block):
             part = slice(start, start + block)
-            gathered = left.take(self.rows[part], axis=0), right.take(self.columns[part], axis=0)
+            gathered = left.take(self.rows[part], 0, mode="clip"), right.take(self.columns[part], 0, mode="clip")
             np.einsum("ij,ij->i", *gathered, out=products[part])
         return products
 
     @cached_property
-    def _pattern(self) -> tuple[Array, Array, Array]:
-        """CSR layout of 𝒜*y: the source of each stored value, the columns and the row starts."""
-        rows, columns = self.rows, self.columns
+    def _pattern(self) -> tuple[Array | None, Array, Array]:
+        """CSR layout of 𝒜*y: the source of each stored value unless they are in order, the columns, the row starts."""
+        index = self.index
         if self.hermitian:
-            rows, columns = np.concatenate([rows, columns]), np.concatenate([columns, rows])
-        order = np.lexsort((columns, rows))
-        starts = np.searchsorted(rows[order], np.arange(self.shape[0] + 1))
-        return order, columns[order].astype(np.int32), starts.astype(np.int32)
+            index = np.concatenate([index, self.columns * self.shape[1] + self.rows])
+        order = None if np.all(index[1:] >= index[:-1]) else np.argsort(index, kind="stable")
+        rows, columns = np.divmod(index if order is None else index[order], self.shape[1])
+        return order, columns.astype(np.int32), np.searchsorted(rows, np.arange(self.shape[0] + 1)).astype(np.int32)
 
     def compact_adjoint(self, values: Array) -> Any:
         order, columns, starts = self._pattern
         if self.hermitian:
             values = np.concatenate([values, values.conj()]) / 2
-        return sparse.csr_array((values.take(order), columns, starts), shape=self.shape)
+        return sparse.csr_array((values if order is None else values.take(order), columns, starts), shape=self.shape)
 
     def curvature(self, weights: Array) -> Any:
         return self.compact_adjoint(weights)

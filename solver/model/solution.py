@@ -34,6 +34,9 @@ def relative_gap(difference: float, objective: float, nuclear_norm: float) -> fl
 class Limits:
     tolerance: float = 1e-6
     max_iterations: int = 20_000
+    shortfall: float = 0.0
+    """If positive, the factored engine adds no column for an eigenvalue of the dual slack that is less negative, and
+    stops at the best matrix of that width. Its gap is measured all the same."""
 
 
 @dataclass(frozen=True)
@@ -46,3 +49,5 @@ class Solution:
     """The dual point, in the form of the engine that found it; a warm start for that engine."""
     sparse: Array | None = None
     """S, one value for each observation, if the stage allows gross errors."""
+    narrow: bool = False
+    """Whether the dual slack shows that the optimum has more columns."""

@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -14,7 +15,7 @@ from rankstage.solver.engines.interface import Engine
 from rankstage.solver.model.gross import pursuit_costs
 from rankstage.solver.model.lowrank import LowRank, Weight
 from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.solution import Solution
+from rankstage.solver.model.solution import Limits, Solution
 from rankstage.solver.stages.tiebreak import tiebreak_weight
 from rankstage.theory.phi import Phi, Phi2, weight_spectrum
 from rankstage.theory.recursion import nth_mu
@@ -46,17 +47,28 @@ class StageRun:
     """X^k: the solution without the singular values that the tolerance cannot tell from 0."""
     rank: int
     seconds: float
+    rough: bool = False
+    """Whether it was stopped early on purpose, since it only serves to find the next weight."""
 
 
-def algorithm1(engine: Engine, delta: float, schedule: Schedule, start: Solution | None = None) -> Iterator[StageRun]:
-    """Yield the stages in turn. `delta` and the matrices are in the units of `engine.problem`."""
+def algorithm1(
+    engine: Engine, delta: float, schedule: Schedule, start: Solution | None = None, rough: Limits | None = None
+) -> Iterator[StageRun]:
+    """Yield the stages in turn. `delta` and the matrices are in the units of `engine.problem`.
+
+    `rough` are the limits of all stages but the last, if those are not the engine's own.
+    """
     problem, previous = engine.problem, None
     costs = pursuit_costs(problem) if schedule.outliers else None
     weight = Weight(LowRank.zero(problem.shape), costs=costs)  # S.0
     for k in count(1):  # S.4
-        stage = _solve_stage(engine, weight, delta, start, first=k == 1)  # S.1
+        tied = k == 1 and problem.structure.constant_nuclear_norm and costs is None
+        solve = partial(_solve_stage, engine, weight, tiebreak_weight(problem) if tied else weight, delta)
+        stage = solve(start, rough)  # S.1
+        if stage.rough and _is_last(k, schedule, previous, stage):
+            stage = _continued(stage, solve(stage.solution))
         yield stage
-        if k == schedule.stages or (schedule.stages is None and (k == MOST_STAGES or rank_settled(previous, stage))):
+        if not stage.rough and _is_last(k, schedule, previous, stage):
             return
         if k == 1:
             rho = schedule.rho1 * problem.unit if schedule.rho1 else 10 / (stage.matrix.spectral_norm or 1)
@@ -88,15 +100,37 @@ def rank_settled(previous: StageRun | None, stage: StageRun) -> bool:
     """Two stages in a row have one rank, and the last singular value is not on its way out."""
     if not stage.rank:
         return True
-    if previous is None or previous.rank != stage.rank:
+    if (
+        previous is None
+        or previous.rank != stage.rank
+        or any(each.rough and each.solution.narrow for each in (previous, stage))
+    ):
         return False
     return bool(stage.matrix.values[stage.rank - 1] > _STILL_FADING * previous.matrix.values[stage.rank - 1])
 
 
-def _solve_stage(engine: Engine, weight: Weight, delta: float, start: Solution | None, first: bool) -> StageRun:
-    problem, began = engine.problem, time.perf_counter()
-    tied = first and problem.structure.constant_nuclear_norm and weight.costs is None
-    solution = engine.solve(tiebreak_weight(problem) if tied else weight, delta, start)
-    matrix = solution.matrix.trimmed(min(engine.limits.tolerance, 1e-6))
+def _is_last(k: int, schedule: Schedule, previous: StageRun | None, stage: StageRun) -> bool:
+    return k == schedule.stages or (schedule.stages is None and (k == MOST_STAGES or rank_settled(previous, stage)))
+
+
+def _solve_stage(
+    engine: Engine, weight: Weight, stand_in: Weight, delta: float, start: Solution | None, rough: Limits | None = None
+) -> StageRun:
+    """`stand_in` is the weight that is solved with, which is another where stage 1 is a tie."""
+    problem, began, own = engine.problem, time.perf_counter(), engine.limits
+    engine.limits = rough or own
+    try:
+        solution = engine.solve(stand_in, delta, start)
+    finally:
+        engine.limits = own
+    if rough is not None:
+        solution = replace(solution, converged=solution.residuals.worst <= own.tolerance)
+    matrix = solution.matrix.trimmed(min(own.tolerance, 1e-6))
     rank = problem.structure.rank(matrix, delta / math.sqrt(problem.operator.size or 1))
-    return StageRun(weight, solution, matrix, rank, time.perf_counter() - began)
+    cut_short = rough is not None and not solution.converged and solution.iterations < own.max_iterations
+    return StageRun(weight, solution, matrix, rank, time.perf_counter() - began, cut_short)
+
+
+def _continued(first: StageRun, second: StageRun) -> StageRun:
+    solution = replace(second.solution, iterations=first.solution.iterations + second.solution.iterations)
+    return replace(second, solution=solution, seconds=first.seconds + second.seconds)

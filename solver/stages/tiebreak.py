@@ -15,6 +15,7 @@ from rankstage.solver.model.problem import Problem
 
 _DIRECTIONS = 20
 _DENSE_SIZE = 200
+_LARGE = 10_000  # past this the last directions are noise, and so close together that more digits take long
 
 
 def tiebreak_weight(problem: Problem) -> Weight:
@@ -27,7 +28,7 @@ def tiebreak_weight(problem: Problem) -> Weight:
         return Weight(LowRank.zero(problem.shape))
     if sparse.issparse(data) and size > _DENSE_SIZE and not np.iscomplexobj(data):
         start = np.random.default_rng(0).standard_normal(size)
-        values, vectors = eigsh(data, _DIRECTIONS + 1, which="LA", v0=start, tol=1e-9)
+        values, vectors = eigsh(data, _DIRECTIONS + 1, which="LA", v0=start, tol=1e-9 if size <= _LARGE else 1e-3)
     else:
         values, vectors = np.linalg.eigh(data.toarray() if sparse.issparse(data) else data)
     values, vectors = values[::-1], vectors[:, ::-1]

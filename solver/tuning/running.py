@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rankstage.solver.engines.choice import choose_engine
+from rankstage.solver.engines.choice import LARGEST_FOR_ADMM, choose_engine
 from rankstage.solver.model.cells import Cells
 from rankstage.solver.model.errors import InfeasibleError
 from rankstage.solver.model.lowrank import Array, Factors, LowRank, Weight, norm, scaled_factors
 from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.solution import Solution
+from rankstage.solver.model.solution import Limits, Solution
 from rankstage.solver.model.treatment import TreatedProblem
 from rankstage.solver.refits.fixed_rank import refit
 from rankstage.solver.refits.rounding import polished
@@ -21,6 +21,8 @@ from rankstage.solver.stages.multistage import StageRun, algorithm1
 from rankstage.solver.stages.settings import Settings
 from rankstage.solver.tuning.recipe import Refit, Tuning
 
+_ROUGH_TOLERANCE, _ROUGH_SHARE = 1e-3, 0.01  # the second is of δ
+_ROUGH_SHORTFALL = 0.5  # a component that this leaves out is too faint to earn a weight
 _ROOM = 1.02  # at the least feasible δ itself the feasible set is one point, with no multipliers
 
 
@@ -73,7 +75,7 @@ class Run:
                 f"no {problem.structure.name} matrix lies within the derived delta = "
                 f"{delta * self.raised_from / self.delta:.3g}, so it was raised to {delta:.3g}"
             )
-        solves = [stage.solution for stage in self.stages] + ([self.fit] if self.fit else [])
+        solves = [stage.solution for stage in self.stages if not stage.rough] + ([self.fit] if self.fit else [])
         return Outcome(
             scaled_factors(factors, math.sqrt(problem.unit)),
             self.rank if inner is problem else factors[0].shape[1],
@@ -105,10 +107,10 @@ def run_stages(treated: TreatedProblem, delta: float, settings: Settings, derive
     engine = choose_engine(settings.engine, problem, settings.limits, settings.seed)
     stages: list[StageRun] = []
     try:
-        for stage in algorithm1(engine, delta, settings.schedule):
+        for stage in algorithm1(engine, delta, settings.schedule, rough=_rough(problem, delta, settings.limits)):
             stages.append(stage)
             settings.progress(f"stage {len(stages)} has rank {stage.rank}")
-            if not stage.solution.converged and settings.schedule.stages is None:
+            if not (stage.solution.converged or stage.rough) and settings.schedule.stages is None:
                 break
     except InfeasibleError as error:
         if not derived or error.least_delta is None:
@@ -116,6 +118,14 @@ def run_stages(treated: TreatedProblem, delta: float, settings: Settings, derive
         raised = _ROOM * error.least_delta / treated.problem.misfit_unit
         return replace(run_stages(treated, raised, settings, derived=False), raised_from=delta)
     return Run(treated, stages[-1].matrix, stages[-1].rank, delta, stages, engine.name)
+
+
+def _rough(problem: Problem, delta: float, limits: Limits) -> Limits | None:
+    """For the early stages of a very large problem, whose optima take in the noise as ever more columns."""
+    if math.prod(problem.shape) <= LARGEST_FOR_ADMM:
+        return None
+    tolerance = max(min(_ROUGH_SHARE * delta / problem.magnitude, _ROUGH_TOLERANCE), limits.tolerance)
+    return replace(limits, tolerance=tolerance, shortfall=_ROUGH_SHORTFALL)
 
 
 def refitted(run: Run, rank: int, settings: Settings) -> Run:

@@ -9,21 +9,21 @@ from functools import cached_property
 import numpy as np
 
 from rankstage.solver.engines.admm.feasibility import ANY_DELTA, can_diagnose, refuse_if_infeasible
-from rankstage.solver.engines.factored.certificate import Eigenpairs, Product, least_eigenvalue, lowest_outside
+from rankstage.solver.engines.factored.certificate import Product, least_eigenvalue, lowest_outside
 from rankstage.solver.engines.factored.lagrangian import Lagrangian
 from rankstage.solver.engines.factored.lifting import Lifting
+from rankstage.solver.engines.factored.lookout import Lookout
 from rankstage.solver.engines.factored.rounds import Progress, Rounds
 from rankstage.solver.engines.factored.width import with_new_columns, without_dead_columns
 from rankstage.solver.model.errors import InfeasibleError
-from rankstage.solver.model.lowrank import Array, LowRank, Weight
+from rankstage.solver.model.lowrank import LowRank, Weight
 from rankstage.solver.model.problem import Problem
 from rankstage.solver.model.solution import Limits, Residuals, Solution, relative_gap
 
 _FIRST_PENALTY = 100.0  # over ‖𝒜*b‖; a misfit of 1% of the data then gives a multiplier of the right size
+_GENTLE_PENALTY = 10.0  # from nothing, a stiffer one draws in columns of noise that a rough solve is to do without
 _HARD_PENALTY_RATIO = 3.0
 _SUSPICIOUS_RAISES = 6
-_MOST_NEW_COLUMNS = 16
-_LONGEST_WITHOUT_LOOK = 150  # iterations
 
 
 class FactoredEngine:
@@ -37,38 +37,35 @@ class FactoredEngine:
         self._random = np.random.default_rng(seed)
 
     def solve(self, weight: Weight, delta: float, start: Solution | None = None) -> Solution:
-        lifting, tolerance = self._lifting, self.limits.tolerance
+        lifting = self._lifting
         lagrangian = Lagrangian(self.problem, lifting, weight, delta)
-        lagrangian.ball_penalty = _FIRST_PENALTY / self._data_norm
+        gentle = start is None and self.limits.shortfall > 0
+        lagrangian.ball_penalty = (_GENTLE_PENALTY if gentle else _FIRST_PENALTY) / self._data_norm
         lagrangian.hard_penalty = _HARD_PENALTY_RATIO * lagrangian.ball_penalty
         if start and isinstance(start.dual, np.ndarray) and start.dual.shape == lagrangian.multiplier.shape:
             lagrangian.multiplier = start.dual
         factor = lifting.factor(start.matrix if start else LowRank.zero(self.problem.shape))
-        rounds, looked_at, look_by, diagnosed = Rounds(lagrangian, self.limits), math.inf, 0, False
+        rounds, lookout, diagnosed = Rounds(lagrangian, self.limits), Lookout(self.limits, self._random), False
         while True:
             progress = rounds.descend(factor)
             multiplier, matrix = progress.point.multiplier, lifting.matrix(progress.point.factor)
             residuals = self._residuals(lagrangian, matrix, progress)
             factor = without_dead_columns(lagrangian, lifting.factor(matrix), multiplier)
             settled = factor.shape[1] == matrix.rank
-            closing = rounds.spent or (settled and residuals.worst <= tolerance)
-            due = progress.stationarity <= 0.1 * looked_at or rounds.iterations >= look_by
-            if closing or (settled and due):
-                look_by = rounds.iterations + _LONGEST_WITHOUT_LOOK
+            closing = rounds.spent or (settled and lookout.is_near_enough(residuals))
+            if closing or (settled and lookout.is_due(progress.stationarity, rounds.iterations)):
                 slack, basis = lagrangian.slack(multiplier), factor / np.linalg.norm(factor, axis=0)
-                count = 1 if closing else min(max(matrix.rank, 4), _MOST_NEW_COLUMNS)
-                lowest = self._lowest(slack, basis, count, math.sqrt(tolerance) / 10 if closing else 1e-2)
+                lowest = lookout.lowest(slack, basis, closing)
                 if closing:
                     shortfall = max(-least_eigenvalue(slack, basis, lowest), 0.0)
                     residuals = self._residuals(lagrangian, matrix, progress, shortfall)
-                    if residuals.worst <= tolerance or rounds.spent:
-                        converged = residuals.worst <= tolerance
+                    converged, sparse = residuals.worst <= self.limits.tolerance, progress.point.sparse
+                    if converged or rounds.spent or shortfall < self.limits.shortfall:
                         return Solution(
-                            matrix, residuals, rounds.iterations, converged, multiplier, progress.point.sparse
+                            matrix, residuals, rounds.iterations, converged, multiplier, sparse, lookout.narrow
                         )
-                below = -max(0.3 * progress.stationarity, tolerance / 10)
-                factor = with_new_columns(lagrangian, factor, multiplier, lowest, below)
-                looked_at = math.inf if factor.shape[1] > matrix.rank else progress.stationarity
+                factor = with_new_columns(lagrangian, factor, multiplier, lowest, lookout.level(progress.stationarity))
+                lookout.postpone(progress.stationarity, rounds.iterations, widened=factor.shape[1] > matrix.rank)
             if factor.shape[1] <= matrix.rank:
                 rounds.step_multiplier(progress, residuals.primal)
             if rounds.penalty_raises >= _SUSPICIOUS_RAISES and not diagnosed:
@@ -121,11 +118,9 @@ class FactoredEngine:
                 )
         return False
 
-    def _lowest(self, slack: Product, basis: Array, count: int, accuracy: float) -> Eigenpairs:
-        return lowest_outside(slack, basis, count, accuracy, self._random.standard_normal(len(basis)))
-
     def _least(self, slack: Product) -> float:
-        return float(self._lowest(slack, np.zeros((self._lifting.size, 0)), 1, 1e-2).values[0])
+        size = self._lifting.size
+        return float(lowest_outside(slack, np.zeros((size, 0)), 1, 1e-2, self._random.standard_normal(size)).values[0])
 
     @cached_property
     def _data_norm(self) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rankstage.solver.model.lowrank import Array, LowRank
-from rankstage.solver.model.operators import Operator
+from rankstage.solver.model.operators import Operator, Sampling
 from rankstage.solver.model.problem import Problem
 
 
@@ -21,9 +21,10 @@ class Lifting:
         self.multiplicity = 2.0 if self.hermitian else 1.0
         """The gradient of ⟨G, X⟩ in F is this times `multiply(G, F)`."""
         self._operators: list[Operator] = [problem.operator]
-        if len(problem.hard_cells) and problem.observed is not None:
-            index = problem.observed.joined(problem.hard_cells).index
-            self._operators = [problem.structure.sampler(problem.shape, index)]
+        self._triangle = self.hermitian and problem.observed is not None
+        """Whether G is held as a triangle T, with G = (T + Tᵀ)/2. Mirroring it takes longer than using it."""
+        if problem.observed is not None and (self.hermitian or len(problem.hard_cells)):
+            self._operators = [Sampling(problem.shape, problem.observed.joined(problem.hard_cells).index)]
         elif len(problem.hard_cells):
             self._operators.append(problem.hard_sampler)
 
@@ -54,7 +55,7 @@ class Lifting:
     def multiply(self, matrix: Any, block: Array) -> Array:
         """G·block if X is PSD, and [[0, G], [Gᵀ, 0]]·block if not."""
         if self.hermitian:
-            return np.asarray(matrix @ block)
+            return np.asarray((matrix @ block + matrix.T @ block) / 2 if self._triangle else matrix @ block)
         upper, lower = self.split(block)
         return np.concatenate([matrix @ lower, matrix.T @ upper])
 

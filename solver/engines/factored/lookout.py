@@ -1,0 +1,61 @@
+"""When to look at the dual slack, how closely, and which of its eigenvectors to take as new columns."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from rankstage.solver.engines.factored.certificate import Eigenpairs, Product, lowest_outside
+from rankstage.solver.model.lowrank import Array
+from rankstage.solver.model.solution import Limits, Residuals
+
+_FEWEST_NEW_COLUMNS, _MOST_NEW_COLUMNS = 4, 16
+_LONGEST_WITHOUT_LOOK = 150  # iterations
+_COARSE = 1e-2  # Lanczos' tolerance
+_CLEAR = 0.2  # from a lowest eigenvalue this high, even a coarse search would have found a negative one
+_LEADING = 0.7  # of the lowest eigenvalue: a rough solve adds only such columns, as the others may be noise
+_ROUGHLY = 0.05  # of the shortfall that it may leave
+
+
+class Lookout:
+    def __init__(self, limits: Limits, random: np.random.Generator) -> None:
+        self._limits, self._random, self._rough = limits, random, limits.shortfall > 0
+        self._least, self._looked_at, self._look_by = 0.0, math.inf, 0
+
+    @property
+    def narrow(self) -> bool:
+        """Whether the last look found a column to be missing."""
+        return self._least < -self._limits.tolerance
+
+    def is_near_enough(self, residuals: Residuals) -> bool:
+        """A factor that is kept narrow may chase the noise for ever, so only its feasibility has to be good."""
+        tolerance, chasing = self._limits.tolerance, self.narrow and residuals.dual < _ROUGHLY * self._limits.shortfall
+        return (residuals.primal if chasing else residuals.worst) <= tolerance
+
+    def is_due(self, stationarity: float, iterations: int) -> bool:
+        return (stationarity <= 0.1 * self._looked_at and self._least < _CLEAR) or iterations >= self._look_by
+
+    def lowest(self, slack: Product, basis: Array, closing: bool) -> Eigenpairs:
+        """A closing look is the certificate, and is a close one unless the answer is clear."""
+        width, start = basis.shape[1], self._random.standard_normal(len(basis))
+        count = min(max(width, _FEWEST_NEW_COLUMNS), _MOST_NEW_COLUMNS)
+        if closing or self._rough:  # one vector is found far sooner than several, and often settles it
+            found = lowest_outside(slack, basis, 1, _COARSE, start)
+            least = float(found.values.min(initial=1))
+            if closing and not self._rough and least < _CLEAR:
+                found = lowest_outside(slack, basis, 1, math.sqrt(self._limits.tolerance) / 10, start)
+            elif self._rough and least < -self._limits.shortfall:
+                found = lowest_outside(slack, basis, max(count, 2 * _FEWEST_NEW_COLUMNS), _COARSE, start)
+        else:
+            found = lowest_outside(slack, basis, count, _COARSE, start)
+        self._least = float(found.values.min(initial=1))
+        return found
+
+    def level(self, stationarity: float) -> float:
+        """What an eigenvalue has to be below, for its vector to become a column."""
+        level = -max(0.3 * stationarity, self._limits.tolerance / 10, self._limits.shortfall)
+        return min(level, _LEADING * self._least) if self._rough else level
+
+    def postpone(self, stationarity: float, iterations: int, widened: bool) -> None:
+        self._looked_at, self._look_by = math.inf if widened else stationarity, iterations + _LONGEST_WITHOUT_LOOK
