@@ -81,6 +81,7 @@ class _Dual:
         self._problem, self._sampler, self._given = problem, problem.hard_sampler, problem.fixed.values
         self._rows, self._columns = problem.fixed.coordinates
         self._diagonal = self._rows == self._columns
+        self._links = self._sampler.take(np.flatnonzero(~self._diagonal))
         self._dense = len(self._given) > _DENSE_SHARE * math.prod(problem.shape)
         self._trace = float(self._given[self._diagonal].sum())
         self.unit = self._trace / problem.shape[0]
@@ -128,10 +129,10 @@ class _Dual:
         if self._dense:
             whole = left @ right.T
             return np.asarray((whole[self._rows, self._columns] + whole[self._columns, self._rows]) / 2)
-        entries, links = np.einsum("ij,ij->i", left, right)[self._rows], np.flatnonzero(~self._diagonal)
-        if len(links):
-            sampler = self._sampler.take(links)
-            entries[links] = (sampler.apply_factors(left, right) + sampler.apply_factors(right, left)) / 2
+        entries, links = np.einsum("ij,ij->i", left, right)[self._rows], self._links
+        if links.size:
+            left, right = np.ascontiguousarray(left), np.ascontiguousarray(right)
+            entries[~self._diagonal] = (links.apply_factors(left, right) + links.apply_factors(right, left)) / 2
         return np.asarray(entries)
 
     def solution(self, point: _Point, steps: int, limits: Limits) -> Solution:

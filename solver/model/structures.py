@@ -194,8 +194,9 @@ class Correlation(Structure):
         return fixed.joined(ones), Cells(fixed.shape)
 
     def rounded(self, factors: Factors) -> Factors:
-        lengths = np.linalg.norm(factors[0], axis=1, keepdims=True)
-        factor = np.where(lengths > 0, factors[0] / np.where(lengths > 0, lengths, 1), np.eye(1, factors[0].shape[1]))
+        lengths = np.sqrt(np.einsum("ij,ij->i", factors[0], factors[0]))
+        factor = factors[0] / np.where(lengths > 0, lengths, 1)[:, None]
+        factor[lengths == 0, :1] = 1
         return factor, factor
 
     def as_data(self, left: Array, right: Array) -> Array:

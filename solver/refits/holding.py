@@ -12,7 +12,7 @@ import numpy as np
 
 from rankstage.solver.engines.admm.feasibility import can_diagnose, nearest
 from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.lowrank import Array, Factors, LowRank, scaled_factors
+from rankstage.solver.model.lowrank import Array, Factors, LowRank
 from rankstage.solver.model.problem import Problem
 from rankstage.solver.model.scales import variable_scales
 from rankstage.solver.model.solution import Limits
@@ -30,7 +30,8 @@ def held(problem: Problem, factors: Factors, limits: Limits, may_widen: bool) ->
         return factors
     factor = factors[0] / math.sqrt(problem.unit)
     scale, empty = _own_scales(problem, factor)
-    factor = np.where(empty[:, None], 0, factor / scale[:, None])
+    factor /= scale[:, None]
+    factor[empty] = 0
 
     def moved(cells: Cells) -> Cells:
         rows, columns = cells.coordinates
@@ -53,8 +54,8 @@ def held(problem: Problem, factors: Factors, limits: Limits, may_widen: bool) ->
         tight = replace(limits, tolerance=100 * allowed, max_iterations=min(limits.max_iterations, _MOST_ITERATIONS))
         fit = nearest(standard(target), tight, start=LowRank.from_factors(factor, factor))
         factor = min(factor, polished(bare, fit.matrix.trimmed(1e-14).factors())[0], key=excess)
-    factor = factor * scale[:, None]
-    return scaled_factors((factor, factor), math.sqrt(problem.unit))
+    factor *= scale[:, None] * math.sqrt(problem.unit)
+    return factor, factor
 
 
 def leeway(problem: Problem, cells: Cells, scale: Array, limits: Limits) -> Array:
@@ -67,7 +68,7 @@ def leeway(problem: Problem, cells: Cells, scale: Array, limits: Limits) -> Arra
 def _own_scales(problem: Problem, factor: Array) -> tuple[Array, Array]:
     """The deviations that the answer has or is held to, and which of those are 0."""
     fixed, caps = problem.fixed.on_diagonal(np.nan), problem.capped.on_diagonal(math.inf)
-    variances = np.where(np.isnan(fixed), np.minimum(np.sum(factor**2, axis=1), caps), fixed)
+    variances = np.where(np.isnan(fixed), np.minimum(np.einsum("ij,ij->i", factor, factor), caps), fixed)
     links = problem.fixed.take(np.not_equal(*problem.fixed.coordinates))
     scale = variable_scales(Cells.diagonal(variances).joined(links))
     for here, there in (links.coordinates, links.coordinates[::-1]):

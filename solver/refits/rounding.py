@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from rankstage.solver.model.lowrank import Array, Factors, norm
+from rankstage.solver.model.lowrank import Array, Factors, inner, norm
 from rankstage.solver.model.problem import Problem
 
 _STEPS = 6
@@ -26,11 +28,16 @@ def polished(problem: Problem, factors: Factors, furthest: float = _FURTHEST) ->
         if np.abs(before).max(initial=0) <= 1e-13:
             break
         moved = problem.rounded(_newton_step(problem, best, before))
-        near = all(norm(new - old) <= furthest * norm(old) for new, old in zip(moved, factors, strict=True))
+        near = all(_distance(new, old) <= furthest * norm(old) for new, old in zip(moved, factors, strict=True))
         if not (near and norm(excess(moved)) < norm(before)):
             break
         best = moved
     return best
+
+
+def _distance(first: Array, second: Array) -> float:
+    """Without another array of their size; good to 1e-8 of their norm."""
+    return math.sqrt(max(inner(first, first) - 2 * inner(first, second) + inner(second, second), 0))
 
 
 def _newton_step(problem: Problem, factors: Factors, excess: Array) -> Factors:
@@ -49,5 +56,5 @@ def _newton_step(problem: Problem, factors: Factors, excess: Array) -> Factors:
 
     system = LinearOperator((sampler.size, sampler.size), normal, dtype=float)
     to_left, to_right = moves(cg(system, -excess[active], rtol=1e-5, maxiter=100)[0])
-    moved = left + to_left
-    return moved, moved if left is right else right + to_right
+    to_left += left
+    return to_left, to_left if left is right else right + to_right

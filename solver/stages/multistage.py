@@ -100,17 +100,17 @@ def rank_settled(previous: StageRun | None, stage: StageRun) -> bool:
     """Two stages in a row have one rank, and the last singular value is not on its way out."""
     if not stage.rank:
         return True
-    if (
-        previous is None
-        or previous.rank != stage.rank
-        or any(each.rough and each.solution.narrow for each in (previous, stage))
-    ):
+    if previous is None or previous.rank != stage.rank:
         return False
     return bool(stage.matrix.values[stage.rank - 1] > _STILL_FADING * previous.matrix.values[stage.rank - 1])
 
 
 def _is_last(k: int, schedule: Schedule, previous: StageRun | None, stage: StageRun) -> bool:
-    return k == schedule.stages or (schedule.stages is None and (k == MOST_STAGES or rank_settled(previous, stage)))
+    if schedule.stages is not None:
+        return k == schedule.stages
+    if k == 2 and previous is not None and previous.rough and previous.solution.narrow:
+        return False  # stage 1's optimum has a higher rank than it shows
+    return k == MOST_STAGES or rank_settled(previous, stage)
 
 
 def _solve_stage(
