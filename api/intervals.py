@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 from functools import cached_property
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -71,10 +72,8 @@ class Intervals:
         floor, ceiling = self._limits(level)
         reachable = np.ones(len(values), dtype=bool)
         if self._is_table:
-            own, ranged = (
-                self._box(),
-                (np.bincount(self._known.coordinates[1], minlength=groups) >= 10 / (1 - level))[clues.group],
-            )
+            own = self._box()
+            ranged = _show_a_range(np.bincount(self._known.coordinates[1], minlength=groups), level)[clues.group]
             reachable = ~(edges & ranged) & (values >= own[0][clues.group]) & (values <= own[1][clues.group])
         widths = calibrated(clues, values - fits, reachable, model.prior, groups, level, shuffled=not self._in_runs)
         ends = np.stack([estimate.ravel()] * 2)
@@ -146,13 +145,11 @@ class Intervals:
         return self._structure.box(width) or (np.full(width, -np.inf), np.full(width, np.inf))
 
     def _ranges(self, level: float) -> tuple[Array, Array]:
-        """Each column's observed range, or the table's, if from so many values that a new one seldom falls outside."""
-        columns = Groups(self._known.values, self._known.coordinates[1], self._known.shape[1])
-        many = columns.count >= 10 / (1 - level)
-        values, pooled = (
-            self._known.values,
-            len(self._known) >= 10 / (1 - level) and not ColumnStatistics.of(self._known).uneven,
-        )
+        """Each column's observed range, or else the table's."""
+        values = self._known.values
+        columns = Groups(values, self._known.coordinates[1], self._known.shape[1])
+        many = _show_a_range(columns.count, level)
+        pooled = _show_a_range(len(values), level) and not ColumnStatistics.of(self._known).uneven
         ends = (values.min(), values.max()) if pooled else (-np.inf, np.inf)
         return np.where(many, columns.quantile(0), ends[0]), np.where(many, columns.quantile(1), ends[1])
 
@@ -184,3 +181,8 @@ class Intervals:
         diagonals = (np.diag(np.where(unknown, np.maximum(end.diagonal(), 0), variances)) for end in (low, high))
         low, high = (end + end.T + diagonal for end, diagonal in zip(ends, diagonals, strict=True))
         return low, high
+
+
+def _show_a_range(count: Any, level: float) -> Any:
+    """Whether a new value falls outside the range of so many far less often than the level allows."""
+    return count >= 10 / (1 - level)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,8 +15,6 @@ from rankstage.solver.model.problem import Measurements, Problem
 from rankstage.solver.model.scales import variable_scales
 from rankstage.solver.stages.settings import Settings
 from rankstage.solver.tuning.running import Outcome
-
-_MOST_FILLS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -47,14 +44,8 @@ class Answer:
     @cached_property
     def fills(self) -> Cells:
         """The estimate in the gaps of a table or a series; of a very large table, a sample."""
-        shape, count = self.observed.shape, math.prod(self.observed.shape)
-        random = np.random.default_rng(self.settings.seed)
-        index = (
-            np.arange(count)
-            if count <= _MOST_FILLS
-            else np.sort(random.choice(count, _MOST_FILLS, replace=False, shuffle=False))
-        )
-        gaps = Cells(shape, index, np.zeros(len(index)), self.observed.labels).without(self.observed).without(self.kept)
+        shape, random = self.observed.shape, np.random.default_rng(self.settings.seed)
+        gaps = self.observed.joined(self.kept).some_gaps(random)
         if self.form.coverage is not None:
             gaps = gaps.take(self.form.coverage.determined(*gaps.coordinates))
         values, box = self.at(gaps), self.problem.structure.box(shape[-1])

@@ -31,12 +31,11 @@ _DENSE_SHARE = 0.02  # of the cells given, past which whole products are faster 
 
 def has_newton_form(problem: Problem) -> bool:
     """Whether every cell is known and the diagonal fixed, so that the misfit is a multiple of the Frobenius norm."""
-    size = problem.shape[0]
     return (
         problem.spectral_set == PsdCone()
         and problem.structure.project is None
         and problem.observed is not None
-        and len(problem.observed) + len(problem.fixed) == math.comb(size + 1, 2)
+        and not problem.has_gaps
         and bool(np.all(problem.fixed.on_diagonal(0.0) > 0))
     )
 

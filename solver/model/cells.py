@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
@@ -14,6 +15,7 @@ from rankstage.solver.model.lowrank import Array
 
 _MIRROR_TOLERANCE = 1e-6  # of the cell's own scale: the rounding of single precision and of printed tables
 _NAMED = 8
+_MOST_GAPS = 1_000_000
 
 
 def listed(names: Sequence[str], count: int | None = None) -> str:
@@ -86,7 +88,9 @@ class Cells:
         shape, places = tuple(int(mask.sum()) for mask in masks), self.coordinates
         inside = masks[0][places[0]] & masks[1][places[1]]
         row, column = ((np.cumsum(mask) - 1)[at[inside]] for mask, at in zip(masks, places, strict=True))
-        labels = self.labels and [list(compress(axis, mask)) for axis, mask in zip(self.labels, masks, strict=True)]
+        labels = [
+            list(compress(axis, mask)) for axis, mask in zip(self.labels or map(range, self.shape), masks, strict=True)
+        ]
         return Cells(shape, row * shape[1] + column, self.values[inside], labels)
 
     def take(self, keep: Array) -> Cells:
@@ -100,6 +104,16 @@ class Cells:
             return self
         theirs = np.sort(other.index)  # isin would first make both distinct, which takes far longer
         return self.take(theirs.take(np.searchsorted(theirs, self.index), mode="clip") != self.index)
+
+    def some_gaps(self, random: np.random.Generator) -> Cells:
+        """The other cells, as zeros; of a very large array, those among a sample."""
+        count = math.prod(self.shape)
+        index = (
+            np.arange(count)
+            if count <= _MOST_GAPS
+            else np.sort(random.choice(count, _MOST_GAPS, replace=False, shuffle=False))
+        )
+        return replace(self, index=index, values=np.zeros(len(index))).without(self)
 
     def joined(self, other: Cells) -> Cells:
         index = np.concatenate([self.index, other.index])

@@ -102,6 +102,18 @@ class Problem:
         return self.operator.shape
 
     @property
+    def known(self) -> Cells:
+        """The observed cells, then the fixed ones."""
+        assert self.observed is not None
+        return self.observed.joined(self.fixed)
+
+    @property
+    def has_gaps(self) -> bool:
+        """For a problem whose operator samples cells."""
+        cells = math.comb(self.shape[0] + 1, 2) if self.spectral_set.hermitian else math.prod(self.fixed.shape)
+        return self.operator.size + len(self.fixed) < cells
+
+    @property
     def dtype(self) -> np.dtype[Any]:
         return np.result_type(self.operator.dtype, self.values, self.fixed.values)
 

@@ -63,6 +63,11 @@ class Settings:
     recipe: Recipe | None = None
     """What self-tuning chose on nearly the same data, to be repeated without another search."""
 
+    @property
+    def free_hand(self) -> bool:
+        """Whether other models may stand in for the stages. A user who sets their options has asked for them."""
+        return self.schedule.stages is None and self.refit is None
+
     def repeating(self, recipe: Recipe | None) -> Settings:
         """For fits that only serve to measure errors, and so need fewer digits."""
         limits = Limits(max(self.limits.tolerance, 1e-4), min(self.limits.max_iterations, 1000))

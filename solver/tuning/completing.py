@@ -74,8 +74,7 @@ def _pinned(problem: Problem, recipe: Recipe, seed: int) -> Array:
     Held-out cells cannot tell: two blocks that share one variable are each predicted well, and can still be turned
     against each other. A shrunk fit's faint last components are left out, since any pattern leaves them free.
     """
-    assert problem.observed is not None
-    size, rank, known = problem.shape[0], max(recipe.rank, 1), problem.observed.joined(problem.fixed)
+    size, rank, known = problem.shape[0], max(recipe.rank, 1), problem.known
     factor_model = any(part.treatment.factor_model for part in recipe.members)
     if factor_model:
         known = known.take(np.not_equal(*known.coordinates))

@@ -38,7 +38,7 @@ _MOST_ENTRIES = 20_000_000  # of each Jacobian: the observations times the rank
 _FEWEST = 200  # observations; with fewer, the stages try every rank
 
 
-def could_be_exact(problem: Problem) -> bool:
+def is_unrounded(problem: Problem) -> bool:
     """Whether the values are unrounded, as measurements hardly ever are."""
     sample = np.abs(problem.values[:: max(problem.operator.size // 200, 1)]) * problem.unit
     return bool(np.mean([float(f"{value:.11e}") != value for value in sample]) > 0.5)
@@ -46,8 +46,7 @@ def could_be_exact(problem: Problem) -> bool:
 
 def exactly(problem: Problem, settings: Settings) -> Outcome | None:
     """None unless a fit meets all the observations, those held out from it too."""
-    assert problem.observed is not None
-    began, known = time.perf_counter(), problem.observed.joined(problem.fixed)
+    began, known = time.perf_counter(), problem.known
     if len(known) < _FEWEST or not known.values.any():
         return None
     random, statistics = np.random.default_rng(settings.seed), ColumnStatistics.of(known)
@@ -105,7 +104,10 @@ class _Growth:
                 rank, idle = matrix.rank + 1, idle + 1
                 if idle > (_RANKS_PAST_BEST if self.best < _SIGNAL else _RANKS_WITHOUT_SIGNAL):
                     return None
-                if rank < min(self._shape) and self.freedom(rank) < self._count <= _MOST_ENTRIES / rank:
+                if (
+                    rank <= (settings.rank or min(self._shape) - 1)
+                    and self.freedom(rank) < self._count <= _MOST_ENTRIES / rank
+                ):
                     matrix = self._widened(matrix, misfit)
                     settings.progress(f"tried an exact fit of rank {rank}")
             before = norm(misfit)

@@ -25,7 +25,6 @@ from rankstage.solver.tuning.running import Outcome, Run
 
 _TRIAL_ITERATIONS = 300  # least squares that has not settled by then is running away from the data
 _NEAR_TIE = 1.05  # least squares is what was asked for, so it gives way only to a gain that would be noticed
-_SAMPLED_GAPS = 100_000
 
 
 def least_squares_at(problem: Problem, rank: int, settings: Settings) -> Run:
@@ -51,7 +50,7 @@ def at_rank(problem: Problem, rank: int, settings: Settings) -> Outcome:
         return least_squares_at(problem, rank, settings).outcome(problem)
     if problem.operator.size == math.prod(problem.shape):
         return _truncated(problem, rank).outcome(problem)
-    if settings.refit or problem.operator.size + len(problem.fixed) == math.prod(problem.shape):
+    if settings.refit or not problem.has_gaps:
         return least_squares_at(problem, rank, settings).outcome(problem)
     return _Contest(problem, rank, settings).outcome()
 
@@ -72,9 +71,8 @@ class _Contest:
     """Least squares against each row's posterior mean, at this rank or a lower one, down to the column means."""
 
     def __init__(self, problem: Problem, rank: int, settings: Settings) -> None:
-        assert problem.observed is not None
         self._problem, self._rank, self._settings = problem, min(rank, *problem.shape), settings
-        self._statistics = ColumnStatistics.of(problem.observed.joined(problem.fixed))
+        self._statistics = ColumnStatistics.of(problem.known)
         self._brief = replace(
             settings, limits=Limits(settings.limits.tolerance, min(_TRIAL_ITERATIONS, settings.limits.max_iterations))
         )
@@ -85,7 +83,7 @@ class _Contest:
         if self._is_exact(first):
             inner = first.treated.problem
             if inner.observed is not None and affordable(inner.shape, first.rank):
-                first = replace(first, matrix=settled_rows(inner.observed.joined(inner.fixed), first.matrix))
+                first = replace(first, matrix=settled_rows(inner.known, first.matrix))
             return first.outcome(problem)
         splits = folds(problem, self._settings.seed)
         if not splits:
@@ -132,8 +130,7 @@ class _Contest:
         inner = treated.problem
         if recipe.refit == "least squares":
             return replace(least_squares_at(inner, recipe.rank, settings), treated=treated)
-        assert inner.observed is not None
-        matrix = posterior_from_scratch(inner.observed.joined(inner.fixed), recipe.rank, recipe.treatment)
+        matrix = posterior_from_scratch(inner.known, recipe.rank, recipe.treatment)
         matrix = LowRank.from_factors(*polished(inner, matrix.factors(), furthest=1.0))
         return Run(treated, matrix, matrix.rank, norm(inner.residual(matrix)), [], "refit", "posterior")
 
@@ -146,11 +143,8 @@ class _Contest:
 
     def _distance(self, first: Run, second: Run) -> float:
         """The root mean square difference of two fits in the gaps, weighted as the held-out errors are."""
-        problem, entries = self._problem, math.prod(self._problem.shape)
-        assert problem.observed is not None
-        random = np.random.default_rng(self._settings.seed)
-        index = np.arange(entries) if entries <= 10 * _SAMPLED_GAPS else random.integers(entries, size=_SAMPLED_GAPS)
-        gaps = Sampling(problem.shape, np.setdiff1d(index, problem.observed.index))
+        problem, random = self._problem, np.random.default_rng(self._settings.seed)
+        gaps = Sampling(problem.shape, problem.known.some_gaps(random).index)
         difference: Array = gaps.apply_factors(*_factors(first)) - gaps.apply_factors(*_factors(second))
         return norm(difference * self._statistics.weights[gaps.columns]) / math.sqrt(gaps.size or 1)
 

@@ -43,11 +43,9 @@ def robustly(problem: Problem, settings: Settings, solve: Solver) -> Outcome:
         usual = deviations(errors, np.zeros(len(errors), dtype=int), 1)[0]
         wild = errors > max(_WILD * max(usual, outcome.delta / len(errors) ** 0.5), _resolution(problem, settings))
         if settings.refit or settings.rank is not None:
-            outcome = replace(
-                solve(_rebuilt(problem, ~wild), replace(plain, derived=True)),
-                stages=outcome.stages,
-                stage_unit=outcome.stage_unit,
-            )
+            again = solve(_rebuilt(problem, ~wild), replace(plain, derived=True))
+            converged = again.converged and outcome.converged
+            outcome = replace(again, stages=outcome.stages, stage_unit=outcome.stage_unit, converged=converged)
     return replace(outcome, outliers=problem.observed.with_values(_errors(problem, outcome)).take(wild))
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -36,7 +35,7 @@ def symmetric(problem: Problem, settings: Settings) -> Outcome:
     kept, notes = with_variances_kept(problem)
     try:
         outcome = None
-        if floor and kept.operator.size + len(kept.fixed) < math.comb(problem.shape[0] + 1, 2):
+        if floor and kept.has_gaps:
             outcome = _free_of_units(kept, settings, 0.0)  # a floor that is met anyway changes no fill
         if outcome is None or not _above(outcome, floor):
             outcome = _free_of_units(kept, settings, floor)
@@ -92,8 +91,7 @@ def _uneven_noise(problem: Problem, outcome: Outcome, scale: Array) -> Array | N
 
 
 def _deviations(problem: Problem) -> Array:
-    assert problem.observed is not None
-    return variable_scales(problem.in_user_units(problem.observed.joined(problem.fixed)))
+    return variable_scales(problem.in_user_units(problem.known))
 
 
 def _standardized(problem: Problem, settings: Settings, floor: float, scale: Array | None = None) -> Outcome:

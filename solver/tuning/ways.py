@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -17,8 +16,9 @@ from rankstage.solver.model.treatment import TreatedProblem
 from rankstage.solver.stages.settings import Settings
 from rankstage.solver.tuning.central import nearest_valid
 from rankstage.solver.tuning.completing import CONVINCING, LARGEST_CENTRAL, completed
-from rankstage.solver.tuning.exact import could_be_exact, exactly
+from rankstage.solver.tuning.exact import exactly, is_unrounded
 from rankstage.solver.tuning.given_rank import at_rank, least_squares_at
+from rankstage.solver.tuning.recipe import Tuning
 from rankstage.solver.tuning.running import Outcome, refitted, run_stages
 from rankstage.solver.tuning.tuned import chosen, follow
 
@@ -29,29 +29,46 @@ _NEARLY_EXACT = 0.02  # a score that faint components can account for
 def solved(problem: Problem, settings: Settings) -> Outcome:
     if settings.delta is not None:
         return _with_delta(problem, settings.delta, settings)
+    if is_table(problem):
+        return _table(problem, settings)
     if settings.rank is not None:
         return at_rank(problem, settings.rank, settings)
     if _is_complete(problem):
         return nearest_valid(problem, settings.limits)
-    free_hand = settings.schedule.stages is None and settings.refit is None and problem.shape[0] <= LARGEST_CENTRAL
-    if free_hand and problem.structure.unit_free and can_standardize(problem):
+    if (
+        settings.free_hand
+        and problem.shape[0] <= LARGEST_CENTRAL
+        and problem.structure.unit_free
+        and can_standardize(problem)
+    ):
         return completed(problem, settings)
-    if is_table(problem) and not all(lines.all() for lines in _occupied(problem)):
-        return _compacted(problem, settings)
     if type(problem.structure) is Hankel and problem.observed is not None:
         observed, fixed = map(problem.in_user_units, (problem.observed, problem.fixed))
         problem = Problem.build(observed, problem.structure.spanning(observed), fixed)
-    may_be_exact = is_table(problem) and _leaves_all_open(problem, settings)
-    if may_be_exact and settings.recipe is not None and not settings.recipe.level:
+    return _tuned(problem, settings, None if settings.keep_observed else chosen(problem, settings))
+
+
+def _table(problem: Problem, settings: Settings) -> Outcome:
+    """An exact fit is tried first if the values are unrounded. Whole numbers get it last, if they are nearly met."""
+    occupied = all(lines.all() for lines in _occupied(problem))
+    if not occupied and settings.rank is None:
+        return _compacted(problem, settings)
+    if settings.recipe is not None and not settings.recipe.level:
         settings = replace(settings, recipe=None)  # an exact fit is found anew
-    tried = may_be_exact and settings.recipe is None and could_be_exact(problem)
-    if tried and (outcome := exactly(problem, settings)):
+    may_be_exact = (
+        occupied and problem.has_gaps and settings.free_hand and settings.engine == "auto" and not settings.recipe
+    )
+    first = may_be_exact and is_unrounded(problem)
+    if first and (outcome := exactly(problem, settings)):
         return outcome
-    tuning = None if settings.keep_observed else chosen(problem, settings)
-    # Whole numbers look rounded, and can be exact all the same.
-    nearly = tuning is not None and tuning.held_out and tuning.chosen.score < _NEARLY_EXACT
-    if may_be_exact and nearly and not tried and (outcome := exactly(problem, settings)):
-        return outcome
+    if settings.rank is not None:
+        return at_rank(problem, settings.rank, settings)
+    tuning = chosen(problem, settings)
+    last = may_be_exact and not first and tuning is not None and tuning.chosen.score < _NEARLY_EXACT
+    return (exactly(problem, settings) if last else None) or _tuned(problem, settings, tuning)
+
+
+def _tuned(problem: Problem, settings: Settings, tuning: Tuning | None) -> Outcome:
     # So weak a fit to so few observations of a state is no reason to change any of them.
     weak = tuning is not None and 0 < tuning.held_out < _FEW and tuning.chosen.score > CONVINCING
     if tuning is None or (weak and problem.structure.constant_nuclear_norm):
@@ -59,15 +76,8 @@ def solved(problem: Problem, settings: Settings) -> Outcome:
     return follow(tuning, problem, settings)
 
 
-def _leaves_all_open(problem: Problem, settings: Settings) -> bool:
-    """Whether a table has gaps, and its user has asked for no stages, refit or engine."""
-    gappy = problem.operator.size + len(problem.fixed) < math.prod(problem.shape)
-    return gappy and settings.schedule.stages is None and settings.refit is None and settings.engine == "auto"
-
-
 def _occupied(problem: Problem) -> list[Array]:
-    assert problem.observed is not None
-    known = problem.observed.joined(problem.fixed)
+    known = problem.known
     return [np.bincount(lines, minlength=size) > 0 for lines, size in zip(known.coordinates, known.shape, strict=True)]
 
 
@@ -96,5 +106,5 @@ def _is_complete(problem: Problem) -> bool:
     size = problem.shape[0]
     unknowns = problem.structure.degrees_of_freedom(problem.shape, size)
     known = problem.operator.size * (2 if problem.values.dtype.kind == "c" else 1) + len(problem.fixed)
-    cells = problem.observed is not None and problem.operator.size + len(problem.fixed) == math.comb(size + 1, 2)
+    cells = problem.observed is not None and not problem.has_gaps
     return problem.structure.constant_nuclear_norm and (cells or known >= unknowns - problem.structure.accepts_complex)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -35,8 +34,7 @@ def candidates(problem: Problem, settings: Settings) -> list[Candidate]:
     if options[-1].factor_model:  # another model and not another scale, so it gets a whole path
         stages = [Stages(settings, [treatment]) for treatment in options]
     known = problem.observed and problem.observed.joined(problem.fixed)
-    # Without gaps only a low-rank fit has anything to give, and a user who sets its options has asked for one.
-    if not known or len(known) == math.prod(known.shape) or settings.refit is not None or settings.schedule.stages:
+    if not (known and problem.has_gaps and settings.free_hand):  # without gaps only a low-rank fit has anything to give
         return stages
     if is_table(problem) and min(problem.shape) > 1:
         others = _for_a_table(problem, settings)

@@ -53,8 +53,7 @@ class Autoregression:
 
 class _Model:
     def __init__(self, problem: Problem, treatment: Treatment, settings: Settings, final: bool) -> None:
-        assert problem.observed is not None
-        self._known, self._shape, self._rooted = problem.observed.joined(problem.fixed), problem.shape, treatment.rooted
+        self._known, self._shape, self._rooted = problem.known, problem.shape, treatment.rooted
         short = Problem.build(self._known, Hankel(min(*problem.shape, _OPENING_ROWS)))
         self.run = opening(short, _OPENING_LEVEL, settings, final)
         smooth, series = short.unit * short.structure.as_data(*self.run.matrix.factors()), self._known.dense()

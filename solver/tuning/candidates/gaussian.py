@@ -73,8 +73,7 @@ def skewed(cells: Cells) -> Array:
 
 class _Model:
     def __init__(self, problem: Problem, treatment: Treatment, settings: Settings, final: bool) -> None:
-        assert problem.observed is not None
-        self._treatment, self._known = treatment, problem.observed.joined(problem.fixed)
+        self._treatment, self._known = treatment, problem.known
         self._rooted, columns = skewed(self._known) & treatment.rooted, self._known.coordinates[1]
         cells = self._known.with_values(
             np.where(self._rooted[columns], np.sqrt(np.abs(self._known.values)), self._known.values)

@@ -32,6 +32,12 @@ def test_all_digits_and_the_rank_are_found(samples, condition):
     assert result.held_out_error < 1e-10 * condition
 
 
+def test_a_given_rank_is_a_limit():
+    truth, data = table(2.5, 1e5)
+    assert error(recover(data, rank=6).estimate, truth) < 1e-10
+    assert recover(table(3, 10, (40, 30))[1], rank=3).rank == 3
+
+
 def test_a_column_in_tiny_units_gets_its_own_digits():
     (truth, data), units = table(6, 10), np.geomspace(1e-9, 1e6, 150)
     assert error(recover(data * units).estimate / units, truth) < 1e-8
@@ -54,6 +60,9 @@ def test_a_little_noise_is_not_called_exact():
 def test_a_row_with_too_few_cells_is_named_and_spoils_no_other():
     truth, data = table(3, 1000)
     data[7], data[7, :2] = np.nan, truth[7, :2]
+    with pytest.warns(RecoveryWarning) as caught:
+        recover(np.vstack([np.full(150, np.nan), data]))
+    assert "row 8 are guesses" in str(caught[-1].message)
     with pytest.warns(RecoveryWarning, match="the fills of row 7 are guesses"):
         estimate = recover(data).estimate
     assert error(np.delete(estimate, 7, 0), np.delete(truth, 7, 0)) < 1e-10
