@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -49,7 +50,7 @@ def solved(problem: Problem, settings: Settings) -> Outcome:
 
 
 def _table(problem: Problem, settings: Settings) -> Outcome:
-    """An exact fit is tried first if the values are unrounded. Whole numbers get it last, if they are nearly met."""
+    """An exact fit is tried first where self-tuning could miss it, and else only if that finds the data nearly met."""
     occupied = all(lines.all() for lines in _occupied(problem))
     if not occupied and settings.rank is None:
         return _compacted(problem, settings)
@@ -58,7 +59,8 @@ def _table(problem: Problem, settings: Settings) -> Outcome:
     may_be_exact = (
         occupied and problem.has_gaps and settings.free_hand and settings.engine == "auto" and not settings.recipe
     )
-    first = may_be_exact and is_unrounded(problem)
+    scarce = settings.rank is not None or 2 * problem.operator.size < math.prod(problem.shape)
+    first = may_be_exact and scarce and is_unrounded(problem)
     if first and (outcome := exactly(problem, settings)):
         return outcome
     if settings.rank is not None:

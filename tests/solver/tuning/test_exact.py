@@ -23,7 +23,7 @@ def error(estimate, truth):
     return np.linalg.norm(estimate - truth) / np.linalg.norm(truth)
 
 
-@pytest.mark.parametrize(("samples", "condition"), [(2.5, 1), (2.5, 1e5), (2.5, 1e8), (1.5, 10), (15, 1e5)])
+@pytest.mark.parametrize(("samples", "condition"), [(2.5, 1), (2.5, 1e5), (2.5, 1e8), (1.5, 10), (15, 1e5), (15, 1)])
 def test_all_digits_and_the_rank_are_found(samples, condition):
     truth, data = table(samples, condition)
     result = recover(data)
