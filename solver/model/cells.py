@@ -93,6 +93,10 @@ class Cells:
         ]
         return Cells(shape, row * shape[1] + column, self.values[inside], labels)
 
+    def transposed(self) -> Cells:
+        rows, columns = self.coordinates
+        return Cells(self.shape[::-1], columns * self.shape[0] + rows, self.values)
+
     def take(self, keep: Array) -> Cells:
         return replace(self, index=self.index[keep], values=self.values[keep])
 

@@ -48,7 +48,10 @@ class Wiberg:
         left = _times(inverses, self._data @ right)
         # Once more on what is left, since a short row's normal equations lose digits.
         left -= _times(inverses, self.spread(self._misfit(left, right)) @ right + left * ridge)
-        misfit = self._misfit(left, right)
+        # A row with fewer cells than the rank can meet them whatever the right factor is, and so has no say.
+        telling = np.diff(self._data.indptr) >= right.shape[1]
+        left[~telling] = 0
+        misfit = self._misfit(left, right) * telling[self._rows]
         penalty = inner(left * ridge, left) + inner(right * ridge, right)
         return Point(left, right, misfit, (inner(misfit, misfit) + penalty) / 2, inverses)
 
@@ -81,7 +84,7 @@ def _inverse_blocks(marks: Any, factor: Array, ridge: Array) -> Array:
     width = factor.shape[1]
     blocks = (marks @ (factor[:, :, None] * factor[:, None]).reshape(len(factor), -1)).reshape(-1, width, width)
     own = np.einsum("ijj->ij", blocks)
-    # A line with fewer cells than the rank is singular without the ridge. Refinement squares the error of this floor.
+    # A line with fewer cells than the rank is singular without the ridge.
     own += ridge + np.where(marks.sum(axis=1) < width, 1e-7, 1e-14)[:, None] * own
     return np.asarray(np.linalg.inv(blocks))
 

@@ -68,7 +68,7 @@ def exactly(problem: Problem, settings: Settings) -> Outcome | None:
     residuals = Residuals(norm(errors) / problem.magnitude, 0.0, 0.0)
     fit = Solution(LowRank.from_factors(left, right), residuals, growth.steps, converged=True)
     recipe = Recipe(0.0, 0, "least squares", matrix.rank, Treatment())
-    trial = Trial(recipe, norm(errors[held]) / math.sqrt(held.sum()) * problem.unit, growth.error(matrix))
+    trial = Trial(recipe, norm(errors[held]) / math.sqrt(held.sum()) * problem.unit, growth.best)
     root = math.sqrt(problem.unit)
     return replace(
         lone_solve(problem, fit, began, "newton", "least squares"),
@@ -81,6 +81,8 @@ def exactly(problem: Problem, settings: Settings) -> Outcome | None:
 
 class _Growth:
     def __init__(self, training: Cells, held_out: Cells, random: np.random.Generator) -> None:
+        self._wide = training.shape[0] < training.shape[1]  # the longer side is the one to eliminate
+        training, held_out = (cells.transposed() if self._wide else cells for cells in (training, held_out))
         self._wiberg, self._held_out, self._random = Wiberg(training), held_out, random
         self._shape, self._count = (training.shape[0], training.shape[1]), len(training)
         self.steps, self.best = 0, 1.0
@@ -120,7 +122,8 @@ class _Growth:
             )
             stalled, error = norm(misfit) > _STALLED * before, self.error(matrix)
             if norm(misfit) < _MET * whole / (1 if stalled else 100):
-                return matrix if error < 100 * _MET else None
+                found = LowRank(matrix.right, matrix.values, matrix.left) if self._wide else matrix
+                return found if error < 100 * _MET else None
             if error < 0.98 * self.best:
                 self.best, idle = error, 0
         return None

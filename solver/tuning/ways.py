@@ -24,7 +24,7 @@ from rankstage.solver.tuning.running import Outcome, refitted, run_stages
 from rankstage.solver.tuning.tuned import chosen, follow
 
 _FEW = 100  # held-out observations
-_NEARLY_EXACT = 0.02  # a score that faint components can account for
+_NEARLY_EXACT = 0.01  # a relative error that faint components can account for
 
 
 def solved(problem: Problem, settings: Settings) -> Outcome:
@@ -66,7 +66,8 @@ def _table(problem: Problem, settings: Settings) -> Outcome:
     if settings.rank is not None:
         return at_rank(problem, settings.rank, settings)
     tuning = chosen(problem, settings)
-    last = may_be_exact and not first and tuning is not None and tuning.chosen.score < _NEARLY_EXACT
+    # The median, since rows with hardly more cells than the rank are missed even then.
+    last = may_be_exact and not first and tuning is not None and np.median(np.abs(tuning.chosen.misses)) < _NEARLY_EXACT
     return (exactly(problem, settings) if last else None) or _tuned(problem, settings, tuning)
 
 

@@ -50,6 +50,16 @@ def test_whole_numbers_with_a_faint_component():
     assert result.rank == 3 and np.abs(result.estimate - truth).max() < 1e-3
 
 
+@pytest.mark.filterwarnings("ignore:the data are exactly")
+@pytest.mark.parametrize("turn", [np.asarray, np.transpose])
+def test_a_narrow_table_with_many_short_lines(turn):
+    random = np.random.default_rng(0)
+    truth = random.standard_normal((600, 3)) * [1e5, 300, 1] @ random.standard_normal((3, 8))
+    known = random.random(truth.shape) < 0.7
+    result, full = recover(turn(np.where(known, truth, np.nan))), known.sum(axis=1) > 3
+    assert result.rank == 3 and error(turn(result.estimate)[full], truth[full]) < 1e-10
+
+
 def test_a_little_noise_is_not_called_exact():
     _, data = table(4, 10, (60, 40))
     result = recover(data + 1e-5 * np.random.default_rng(1).standard_normal(data.shape))
