@@ -117,7 +117,7 @@ def recover(
         known = replace(Cells(given.shape) if known is None else known, labels=given.labels)
     elif keep_observed:
         raise InputError("keep_observed needs observed cells, and Sensing data have none")
-    if hermitian and isinstance(given, Cells) and structure.matrix_shape(given.shape):
+    if hermitian and isinstance(given, Cells) and given.shape[0] == given.shape[1]:
         given = given.folded()
     problem = Problem.build(given, structure, known)
     if hermitian and isinstance(given, Cells):

@@ -85,13 +85,10 @@ def is_pandas(data: Any) -> bool:
 
 def as_cells(data: Any, structure: Structure, what: str = "the data") -> Cells:
     """The known cells of an array, masked array, DataFrame, Series or sparse matrix."""
-    cells = (
-        data
-        if isinstance(data, Cells)
-        else _sparse_cells(data, what)
-        if sparse.issparse(data)
-        else Cells.of(as_numbers(data, what))
-    )
+    if isinstance(data, Cells):
+        cells = data
+    else:
+        cells = _sparse_cells(data, what) if sparse.issparse(data) else Cells.of(as_numbers(data, what))
     if is_pandas(data):
         cells = replace(cells, labels=[list(axis) for axis in data.axes])
     if len(cells.shape) != structure.data_dimensions:

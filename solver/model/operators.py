@@ -106,7 +106,7 @@ class Sampling(OrthogonalOperator):
         block = max(_GATHER_ELEMENTS // max(left.shape[1], 1), 1)
         for start in range(0, self.size, block):
             part = slice(start, start + block)
-            gathered = left.take(self.rows[part], 0, mode="clip"), right.take(self.columns[part], 0, mode="clip")
+            gathered = left.take(self.rows[part], axis=0), right.take(self.columns[part], axis=0)
             np.einsum("ij,ij->i", *gathered, out=products[part])
         return products
 

@@ -41,7 +41,7 @@ _FEWEST = 200  # observations; with fewer, the stages try every rank
 def is_unrounded(problem: Problem) -> bool:
     """Whether the values are unrounded, as measurements hardly ever are."""
     sample = np.abs(problem.values[:: max(problem.operator.size // 200, 1)]) * problem.unit
-    return bool(np.mean([float(f"{value:.11e}") != value for value in sample]) > 0.5)
+    return 2 * sum(float(f"{value:.11e}") != value for value in sample.tolist()) > len(sample)
 
 
 def exactly(problem: Problem, settings: Settings) -> Outcome | None:
@@ -51,6 +51,8 @@ def exactly(problem: Problem, settings: Settings) -> Outcome | None:
         return None
     random, statistics = np.random.default_rng(settings.seed), ColumnStatistics.of(known)
     held, (rows, columns) = _held_out(known, random), known.coordinates
+    if not held.any():
+        return None
     sizes, plain = np.hypot(statistics.mean, statistics.scale), np.ones(problem.shape[1])
     for scale in (plain, sizes)[: 1 + statistics.uneven]:
         cells = known.with_values(known.values / scale[columns])
@@ -112,6 +114,8 @@ class _Growth:
                 ):
                     matrix = self._widened(matrix, misfit)
                     settings.progress(f"tried an exact fit of rank {rank}")
+            if not matrix.rank:  # too few observations for even one column
+                return None
             before = norm(misfit)
             ridge = share * before**2 / (self._count - self.freedom(matrix.rank)) * entries**0.5 / matrix.values
             point = wiberg.step(wiberg.at(matrix.factors()[1], ridge), ridge, 0.05, _MOST_PRODUCTS)

@@ -60,6 +60,13 @@ def test_a_narrow_table_with_many_short_lines(turn):
     assert result.rank == 3 and error(turn(result.estimate)[full], truth[full]) < 1e-10
 
 
+@pytest.mark.filterwarnings("ignore::rankstage.RecoveryWarning")
+def test_no_more_cells_than_one_column_needs():
+    values = np.random.default_rng(0).uniform(1, 2, (150, 150))
+    chain = (np.eye(150) + np.eye(150, k=1)) > 0
+    assert recover(np.where(chain, values, np.nan), rank=1, max_iter=20).rank == 1
+
+
 def test_a_little_noise_is_not_called_exact():
     _, data = table(4, 10, (60, 40))
     result = recover(data + 1e-5 * np.random.default_rng(1).standard_normal(data.shape))
