@@ -137,10 +137,11 @@ def _calendar_clocks(stamps: Any, label: Callable[[Any], Any]) -> Iterator[_Cloc
 
             def working_day(tick: int) -> Any:
                 return named(
-                    first + int((np.busday_offset(days.min(), tick, weekmask=week) - days.min()).astype(int)) * _DAY
+                    first
+                    + int((np.busday_offset(days.min(), tick, weekmask=week.tolist()) - days.min()).astype(int)) * _DAY
                 )
 
-            yield _Clock(np.busday_count(days.min(), days, weekmask=week), working_day)
+            yield _Clock(np.busday_count(days.min(), days, weekmask=week.tolist()), working_day)
         yield _Clock(elapsed, lambda tick: named(first + tick * _DAY))
     since = stamps - stamps.min()
     yield _Clock(since.to_numpy().view(np.int64), lambda tick: label(stamps.min() + pandas.Timedelta(tick, since.unit)))
