@@ -18,7 +18,7 @@ from rankstage.files.matrices import Matrix, Symmetric, is_correlation
 from rankstage.files.numerals import Numerals
 from rankstage.files.options import ReadOptions
 from rankstage.files.pauli import Paulis, string_column
-from rankstage.files.series import Series, is_dated_series
+from rankstage.files.series import Series, is_series
 from rankstage.files.table import Table
 from rankstage.files.text import TextGrid
 from rankstage.files.triplets import Triplets, as_triplets
@@ -82,7 +82,7 @@ def document_in(grid: Grid, structure: Structure, options: ReadOptions) -> Docum
 
 
 def read_as_evident(path: Path, options: ReadOptions) -> tuple[Document, str]:
-    """With the name of the structure: a dated series and a correlation matrix are known by their looks."""
+    """With the name of the structure: a series and a correlation matrix are known by their looks."""
     with naming(path):
         if format_of(path) in ARRAYS:
             document = _from_array(path, General(), options)
@@ -95,7 +95,7 @@ def read_as_evident(path: Path, options: ReadOptions) -> tuple[Document, str]:
                 if is_correlation(Table.of(grid, options, symmetric=True)):
                     return document_in(grid, Correlation(), options), "correlation"
         document = document_in(grid, General(), options)
-        if isinstance(document, Matrix) and is_dated_series(document.table):
+        if isinstance(document, Matrix) and is_series(document.table):
             return document_in(grid, Hankel(), options), "hankel"
         return document, "general"
 

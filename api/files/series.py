@@ -26,7 +26,7 @@ class Series(TableDocument):
     def __init__(self, table: Table, guessing: bool) -> None:
         if len(table.rows) > 1:
             table = table.with_roles(table.labels, table.with_numbers() or table.numeric)
-        self._split = bool(_PARTS.fullmatch("\n".join(map(str, table.column_labels()))))
+        self._split = _is_split(table)
         if guessing and not self._split and len(table.numeric) == 2 and _is_clock(table, table.numeric[0]):
             table = table.with_roles([*table.labels, table.numeric[0]], table.numeric[1:])
         self._dates = _date_column(table) if len(table.rows) > 1 else None
@@ -69,10 +69,14 @@ class Series(TableDocument):
         yield from below
 
 
-def is_dated_series(table: Table) -> bool:
-    """One column of values beside dates, or beside numbers with a name such as "year"."""
+def _is_split(table: Table) -> bool:
+    return bool(_PARTS.fullmatch("\n".join(map(str, table.column_labels()))))
+
+
+def is_series(table: Table) -> bool:
+    """Real and imaginary parts; or one column of values beside dates, or beside numbers with a name such as "year"."""
     timed = any(TIME_NAME.fullmatch(str(table.name(at))) for at in table.labels)
-    return len(table.with_numbers()) == 1 and (timed or _date_column(table) is not None)
+    return _is_split(table) or (len(table.with_numbers()) == 1 and (timed or _date_column(table) is not None))
 
 
 def _date_column(table: Table) -> int | None:

@@ -104,6 +104,14 @@ def test_known_cells_that_are_invalid_are_not_repaired_unasked(cli):
     assert run.status == 2 and "recover repairs" in run.err
 
 
+def test_real_and_imaginary_parts_are_a_series(cli):
+    samples = 100 * (0.8 + 0.5j) ** np.arange(16)
+    lines = ["," if at == 6 else f"{each.real:.3f},{each.imag:.3f}" for at, each in enumerate(samples)]
+    Path("s.csv").write_text("\n".join(["real,imag", *lines]))
+    filled = cli("fill", "s.csv", "--out", "-").out.splitlines()[7]
+    assert complex(*map(float, filled.split(","))) == pytest.approx(samples[6], abs=0.01)
+
+
 def test_gzip_stays_gzip(cli):
     Path("t.csv.gz").write_bytes(gzip.compress(Path("total-then-note.csv").read_bytes()))
     assert cli("fill", "t.csv.gz").status == 0
