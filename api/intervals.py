@@ -116,14 +116,12 @@ class Intervals:
         parts = []
         # Another seed than self-tuning's, so that the cells that chose the fit do not also judge it.
         for split in folds(problem, settings.seed + 1, wanted, most, share=min(1 / most, 0.1)):
-            assert split.training.observed is not None and split.held_out.observed is not None
+            assert split.held_out.observed is not None
             share = math.sqrt(split.training.operator.size / problem.operator.size)
             with threads_for(problem):
                 again = replace(settings, delta=settings.delta and share * settings.delta, derived=True)
                 factors = recovered(split.training, again).factors
-            held, known = map(
-                problem.in_user_units, (split.held_out.observed, split.training.observed.joined(problem.fixed))
-            )
+            held, known = map(problem.in_user_units, (split.held_out.observed, split.training.known))
             fits, edges = (
                 self._structure.sampler(problem.shape, held.index).apply_factors(*factors),
                 np.zeros(len(held), dtype=bool),
@@ -165,7 +163,7 @@ class Intervals:
         limit = np.sqrt(np.outer(variances, variances))
         ends = np.triu(np.clip([low, high], -limit, limit), 1)
         scale, live = np.sqrt(variances), variances > 0
-        links = self._known.take(np.not_equal(*self._known.coordinates))
+        links = self._known.take(~self._known.is_diagonal)
         if live.all() and len(scale) <= LARGEST_CENTRAL:
             problem = Problem.build(links, self._structure, Cells.diagonal(variances))
             found = completion(

@@ -41,7 +41,7 @@ def _noise(answer: Answer) -> float:
 
 
 def _correlations(answer: Answer, given: Cells) -> str | None:
-    diagonal = given.values[np.equal(*given.coordinates)]
+    diagonal = given.values[given.is_diagonal]
     if len(diagonal) and np.abs(diagonal - 1).mean() > _ROOM:
         return "the data's diagonal is far from 1 and was replaced by 1; for variances use Covariance"
     sizes = np.abs(answer.observed.values)

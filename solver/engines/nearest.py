@@ -17,7 +17,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from rankstage.solver.model.lowrank import Array, LowRank, inner, norm
 from rankstage.solver.model.problem import Problem
 from rankstage.solver.model.solution import Limits, Residuals, Solution
-from rankstage.solver.model.spectral import PsdCone
+from rankstage.solver.model.spectral import PsdCone, threshold_for_trace
 
 _MOST_STEPS = 40  # it takes under 15 unless the given cells leave no interior, and then ADMM has to decide
 _SINGLE_FROM = 150  # variables; below, single precision saves nothing
@@ -79,7 +79,7 @@ class _Dual:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._sampler, self._given = problem, problem.hard_sampler, problem.fixed.values
         self._rows, self._columns = problem.fixed.coordinates
-        self._diagonal = self._rows == self._columns
+        self._diagonal = problem.fixed.is_diagonal
         self._links = self._sampler.take(np.flatnonzero(~self._diagonal))
         self._dense = len(self._given) > _DENSE_SHARE * math.prod(problem.shape)
         self._trace = float(self._given[self._diagonal].sum())
@@ -93,7 +93,7 @@ class _Dual:
         matrix.put(problem.fixed.index, self._given + multiplier * self._sampler.gram)
         values, vectors = linalg.eigh(matrix.T, overwrite_a=True, check_finite=False, driver="evd")
         values = values.astype(float)
-        shift = np.max((np.cumsum(values[::-1]) - self._trace) / np.arange(1, len(values) + 1))
+        shift = threshold_for_trace(values[::-1], self._trace)
         values, multiplier = values - shift, multiplier - shift * self._diagonal
         few, negative = _fewer(values)
         entries = self._entries(vectors[:, few] * values[few].astype(kind), vectors[:, few]).astype(float)

@@ -35,7 +35,7 @@ def balanced(cells: Cells, given: Array | None = None, robust: bool = False) -> 
     If `robust`, they have a geometric mean of 1, which a few huge cells do not sway. Scales that are `given` stay.
     """
     given = np.full(cells.shape[0], np.nan) if given is None else given
-    free, links = np.isnan(given), cells.take(np.not_equal(*cells.coordinates) & (cells.values != 0))
+    free, links = np.isnan(given), cells.take(~cells.is_diagonal & (cells.values != 0))
     if not len(links):
         return np.where(free, 1.0 if free.all() else np.nanmax(given), given)
     (rows, columns), sizes = links.coordinates, np.abs(links.values)

@@ -64,7 +64,7 @@ class PsdCone(SpectralSet):
         values, vectors = np.linalg.eigh(matrix)
         values, vectors = values[::-1][:rank], vectors[:, ::-1][:, :rank]
         if self.trace is not None:
-            threshold = float(np.max((np.cumsum(values) - self.trace) / np.arange(1, len(values) + 1)))
+            threshold = threshold_for_trace(values, self.trace)
         return LowRank(vectors, values - threshold, vectors).select(values > threshold)
 
     def in_units(self, unit: float) -> PsdCone:
@@ -72,6 +72,11 @@ class PsdCone(SpectralSet):
 
     def contains(self, matrix: LowRank, tolerance: float) -> bool:
         return self.trace is None or math.isclose(matrix.values.sum(), self.trace, rel_tol=tolerance)
+
+
+def threshold_for_trace(values: Array, trace: float) -> float:
+    """The t at which the parts of these falling eigenvalues above t sum to `trace`."""
+    return float(np.max((np.cumsum(values) - trace) / np.arange(1, len(values) + 1)))
 
 
 def singular_part(matrix: Array, threshold: float, rank: int | None = None) -> LowRank:

@@ -124,7 +124,7 @@ def _lowered(project: Projection | None, floor: float) -> Projection | None:
 
 
 def _refuse_below(hard: Cells, floor: float) -> None:
-    low = hard.take(np.equal(*hard.coordinates) & (hard.values < floor))
+    low = hard.take(hard.is_diagonal & (hard.values < floor))
     if len(low):
         raise InfeasibleError(
             f"min_eigenvalue = {floor:g} is infeasible: it cannot exceed a variance, and {low.name(0)} is held to "

@@ -64,7 +64,7 @@ class TreatedProblem:
             return cls(problem)
         assert problem.observed is not None
         if treatment.factor_model:
-            caps, links = problem.hard_cells.on_diagonal(np.inf), np.not_equal(*problem.fixed.coordinates)
+            caps, links = problem.hard_cells.on_diagonal(np.inf), ~problem.fixed.is_diagonal
             inner = Problem.build(problem.observed, Covariance(caps), problem.fixed.take(links))
             return cls(inner, treatment, diagonal=problem.fixed.on_diagonal(np.nan))
         statistics = ColumnStatistics.of(problem.observed)

@@ -69,7 +69,7 @@ def _own_scales(problem: Problem, factor: Array) -> tuple[Array, Array]:
     """The deviations that the answer has or is held to, and which of those are 0."""
     fixed, caps = problem.fixed.on_diagonal(np.nan), problem.capped.on_diagonal(math.inf)
     variances = np.where(np.isnan(fixed), np.minimum(np.einsum("ij,ij->i", factor, factor), caps), fixed)
-    links = problem.fixed.take(np.not_equal(*problem.fixed.coordinates))
+    links = problem.fixed.take(~problem.fixed.is_diagonal)
     scale = variable_scales(Cells.diagonal(variances).joined(links))
     for here, there in (links.coordinates, links.coordinates[::-1]):
         np.maximum.at(scale, here, np.where(np.isnan(fixed[here]), np.abs(links.values) / scale[there], 0))

@@ -32,7 +32,7 @@ class Wiberg:
     def __init__(self, cells: Cells) -> None:
         self._data = sparse.csr_array((cells.values, cells.coordinates), cells.shape)
         self._rows, self._columns = self._data.tocoo().coords
-        self._marks = self.spread(np.ones(len(cells)))
+        self.marks = self.spread(np.ones(len(cells)))
 
     @property
     def values(self) -> Array:
@@ -44,7 +44,7 @@ class Wiberg:
 
     def at(self, right: Array, ridge: Array) -> Point:
         """With the best left factor for this right one."""
-        inverses = _inverse_blocks(self._marks, right, ridge)
+        inverses = _inverse_blocks(self.marks, right, ridge)
         left = _times(inverses, self._data @ right)
         # Once more on what is left, since a short row's normal equations lose digits.
         left -= _times(inverses, self.spread(self._misfit(left, right)) @ right + left * ridge)
@@ -65,7 +65,7 @@ class Wiberg:
         by_left = _jacobian(self._rows, point.right[self._columns], len(point.left))
         by_right = _jacobian(self._columns, point.left[self._rows], shape[0])
         to_left, to_right = by_left.T, by_right.T
-        own, other = _block_diagonal(point.inverses), _block_diagonal(_inverse_blocks(self._marks.T, point.left, ridge))
+        own, other = _block_diagonal(point.inverses), _block_diagonal(_inverse_blocks(self.marks.T, point.left, ridge))
         ridges = np.tile(ridge, shape[0])
 
         def product(direction: Array) -> Array:

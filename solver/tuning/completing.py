@@ -77,7 +77,7 @@ def _pinned(problem: Problem, recipe: Recipe, seed: int) -> Array:
     size, rank, known = problem.shape[0], max(recipe.rank, 1), problem.known
     factor_model = any(part.treatment.factor_model for part in recipe.members)
     if factor_model:
-        known = known.take(np.not_equal(*known.coordinates))
+        known = known.take(~known.is_diagonal)
     if recipe.refit != "least squares":
         rank = min(rank, max(len(known) // (2 * size), 2))
     if rank > 1 and 1.25 * problem.structure.degrees_of_freedom(problem.shape, rank + 1) <= len(known):

@@ -10,6 +10,7 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -17,8 +18,10 @@ from scipy import sparse
 from rankstage.solver.model.cells import Cells, listed
 from rankstage.solver.model.columns import ColumnStatistics
 from rankstage.solver.model.lowrank import Array, LowRank, inner, norm
+from rankstage.solver.model.operators import Sampling
 from rankstage.solver.model.problem import Problem
 from rankstage.solver.model.solution import Residuals, Solution
+from rankstage.solver.model.structures import General
 from rankstage.solver.model.treatment import Treatment
 from rankstage.solver.refits.wiberg import Wiberg
 from rankstage.solver.stages.settings import Recipe, Settings
@@ -50,7 +53,7 @@ def exactly(problem: Problem, settings: Settings) -> Outcome | None:
     if len(known) < _FEWEST or not known.values.any():
         return None
     random, statistics = np.random.default_rng(settings.seed), ColumnStatistics.of(known)
-    held, (rows, columns) = _held_out(known, random), known.coordinates
+    held, columns = _held_out(known, random), known.coordinates[1]
     if not held.any():
         return None
     sizes, plain = np.hypot(statistics.mean, statistics.scale), np.ones(problem.shape[1])
@@ -60,7 +63,7 @@ def exactly(problem: Problem, settings: Settings) -> Outcome | None:
         if (matrix := growth.run(settings)) is not None:
             left, right = _with_least_guesses(matrix, cells)
             right *= scale[:, None]
-            errors = np.einsum("ij,ij->i", left[rows], right[columns]) - known.values
+            errors = Sampling(problem.shape, known.index).apply_factors(left, right) - known.values
             if np.all(np.abs(errors) <= _MET_IN_A_COLUMN * sizes[columns]):
                 break
         if growth.best > _NEAR:
@@ -87,14 +90,12 @@ class _Growth:
         training, held_out = (cells.transposed() if self._wide else cells for cells in (training, held_out))
         self._wiberg, self._held_out, self._random = Wiberg(training), held_out, random
         self._shape, self._count = (training.shape[0], training.shape[1]), len(training)
+        self._sampler = Sampling(self._shape, held_out.index)
+        self._freedom = partial(General().degrees_of_freedom, self._shape)
         self.steps, self.best = 0, 1.0
 
-    def freedom(self, rank: int) -> int:
-        return rank * (sum(self._shape) - rank)
-
-    def error(self, matrix: LowRank) -> float:
-        rows, columns = self._held_out.coordinates
-        errors = np.einsum("ij,ij->i", matrix.left[rows] * matrix.values, matrix.right[columns]) - self._held_out.values
+    def _error(self, matrix: LowRank) -> float:
+        errors = self._sampler.apply_factors(matrix.left * matrix.values, matrix.right) - self._held_out.values
         return float(np.abs(errors).sum() / (np.abs(self._held_out.values).sum() or 1))
 
     def run(self, settings: Settings) -> LowRank | None:
@@ -110,21 +111,21 @@ class _Growth:
                     return None
                 if (
                     rank <= (settings.rank or min(self._shape) - 1)
-                    and self.freedom(rank) < self._count <= _MOST_ENTRIES / rank
+                    and self._freedom(rank) < self._count <= _MOST_ENTRIES / rank
                 ):
                     matrix = self._widened(matrix, misfit)
                     settings.progress(f"tried an exact fit of rank {rank}")
             if not matrix.rank:  # too few observations for even one column
                 return None
             before = norm(misfit)
-            ridge = share * before**2 / (self._count - self.freedom(matrix.rank)) * entries**0.5 / matrix.values
+            ridge = share * before**2 / (self._count - self._freedom(matrix.rank)) * entries**0.5 / matrix.values
             point = wiberg.step(wiberg.at(matrix.factors()[1], ridge), ridge, 0.05, _MOST_PRODUCTS)
             misfit, matrix = point.misfit, LowRank.from_factors(point.left, point.right)
             # A component that the ridge has all but removed adds under a hundredth of the misfit.
             matrix = matrix.select(
                 matrix.values * (self._count / entries) ** 0.5 > max(norm(misfit) / 100, _MET * whole / 10)
             )
-            stalled, error = norm(misfit) > _STALLED * before, self.error(matrix)
+            stalled, error = norm(misfit) > _STALLED * before, self._error(matrix)
             if norm(misfit) < _MET * whole / (1 if stalled else 100):
                 found = LowRank(matrix.right, matrix.values, matrix.left) if self._wide else matrix
                 return found if error < 100 * _MET else None
@@ -135,7 +136,7 @@ class _Growth:
     def _widened(self, matrix: LowRank, misfit: Array) -> LowRank:
         """With the misfit's leading direction. Clipping and the counts keep it from settling on one cell or line."""
         limit = 3 * norm(misfit) / math.sqrt(len(misfit))
-        spread, marks = self._wiberg.spread(np.clip(misfit, -limit, limit)), self._wiberg.spread(np.ones(len(misfit)))
+        spread, marks = self._wiberg.spread(np.clip(misfit, -limit, limit)), self._wiberg.marks
         in_rows, in_columns = (np.maximum(marks.sum(axis=axis), 1) for axis in (1, 0))
         right = self._random.standard_normal(self._shape[1])
         for _ in range(20):

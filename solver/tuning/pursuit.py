@@ -46,7 +46,7 @@ def suspects(problem: Problem, settings: Settings) -> Array:
         return np.zeros(problem.operator.size, dtype=bool)
     far = np.abs(standard.residual(_fit(Path(standard, settings), chosen[0]))) > _SUSPECT * chosen[1]
     if problem.spectral_set.hermitian:
-        diagonal = np.equal(*problem.observed.coordinates)
+        diagonal = problem.observed.is_diagonal
         if 2 * far[diagonal].sum() > diagonal.sum():  # then it is each variable's own variance that is left over
             far &= ~diagonal
     return np.asarray(far)

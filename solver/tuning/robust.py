@@ -133,16 +133,12 @@ class _Screening:
             if self._table:
                 doubts[own] = TableClues(self._cells.take(~hidden), outcome.factors).deviations(self._cells.take(own))
         self._settings.progress(f"tested {np.count_nonzero(wild)} suspects")
-        if self._problem.spectral_set.hermitian and self._diagonal.any():
+        if self._problem.spectral_set.hermitian and (diagonal := self._cells.is_diagonal).any():
             relative = np.abs(errors) / doubts
             # Unless the matrix is of low rank, the other cells do not predict a variance.
-            if np.median(relative[self._diagonal]) > 3 * np.median(relative):
-                errors[self._diagonal & (self._cells.values >= 0)] = 0
+            if np.median(relative[diagonal]) > 3 * np.median(relative):
+                errors[diagonal & (self._cells.values >= 0)] = 0
         return errors, doubts
-
-    @property
-    def _diagonal(self) -> Array:
-        return np.asarray(np.equal(*self._cells.coordinates))
 
     def _units(self, wild: Array) -> Array:
         """The size of each cell's column or variables."""
