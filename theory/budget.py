@@ -43,8 +43,9 @@ def measurements_needed(
             known.setdefault(k, {})[count] = each.error
 
     rank, last_first = int(np.count_nonzero(singular_values)), sorted(set(wanted), reverse=True)
-    evaluate(last_first[0], max(2 * rank * (sum(shape) - rank), 1))
-    most = _OVERSAMPLING * math.prod(shape)
+    # Without noise, as many measurements as entries determine any matrix.
+    most = math.prod(shape) if noise == 0 else _OVERSAMPLING * math.prod(shape)
+    evaluate(last_first[0], min(max(2 * rank * (sum(shape) - rank), 1), most))
     # A prediction of a late stage holds the earlier ones, so their searches start from narrow brackets.
     needed = {stage: _fewest(known[stage], partial(evaluate, stage), target, most) for stage in last_first}
     return [needed[stage] for stage in wanted]

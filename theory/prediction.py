@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from rankstage.theory.arguments import check_shape, checked_values, is_count, require
 from rankstage.theory.evolution import TOLERANCE, Evolution
 from rankstage.theory.phi import Phi, weight_spectrum
 from rankstage.theory.phi_choice import as_phi
@@ -48,7 +49,7 @@ class Prediction:
 
 def typical_singular_values(shape: tuple[int, int], rank: int) -> Array:
     """The mean singular values of a product of two Gaussian factors, as X̄ is in Section 5.1."""
-    _check_shape(shape, rank)
+    check_shape(shape, rank)
     random, total = np.random.default_rng(0), np.zeros(rank)
     draws = max(2000 // rank**2, 1)
     for _ in range(draws):
@@ -79,18 +80,21 @@ def predict(
 
     The equations hold means over Gaussian matrices. By default there are enough `samples` for an error of about 1%.
     """
-    values, factors = _checked_values(shape, singular_values), np.atleast_1d(np.asarray(mu, dtype=float))
-    _require(_is_count(measurements), f"the number of measurements must be a positive whole number, not {measurements}")
-    _require(_is_count(stages), f"the number of stages must be a positive whole number, not {stages}")
-    _require(
+    values, factors = checked_values(shape, singular_values), np.atleast_1d(np.asarray(mu, dtype=float))
+    require(is_count(measurements), f"the number of measurements must be a positive whole number, not {measurements}")
+    require(is_count(stages), f"the number of stages must be a positive whole number, not {stages}")
+    require(
         isinstance(noise, Real) and 0 <= float(noise) < 1, f"the noise is relative, and lies in [0, 1), not {noise}"
     )
-    _require(rho1 is None or 0 < rho1 < math.inf, f"Algorithm 1 needs a finite ρ₁ > 0, not {rho1}")
-    _require(
+    require(rho1 is None or 0 < rho1 < math.inf, f"Algorithm 1 needs a finite ρ₁ > 0, not {rho1}")
+    require(
         factors.size > 0 and bool(np.all((factors >= 1) & (factors < math.inf))),
         f"Algorithm 1 needs finite μ ≥ 1, not {mu}",
     )
-    _require(samples is None or _is_count(samples), f"the samples must be a positive whole number, not {samples}")
+    require(samples is None or is_count(samples), f"the samples must be a positive whole number, not {samples}")
+    if noise == 0 and measurements >= math.prod(shape):  # 𝒜 is injective, so X̄ is the only feasible matrix
+        exact = PredictedStage(0.0, float(len(values)), float(values[0]), converged=True)
+        return Prediction([exact] * int(stages), (shape[0], shape[1]))
     model, stages = _Model.of(shape, values, measurements), int(stages)
     samples = int(samples or min(max(round(_POOLED_ENTRIES / math.prod(model.shape)), 1), _MOST_SAMPLES))
     found = list(model.stages(noise, stages, as_phi(phi), rho1, factors.tolist(), samples, seed))
@@ -154,33 +158,3 @@ class _Model:
                 rho = rho * nth_mu(mu, k)
             if k < count:
                 weight = solved.estimate.with_values(weight_spectrum(phi, rho, values))
-
-
-def _require(holds: bool, fault: str) -> None:
-    if not holds:
-        raise ValueError(fault)
-
-
-def _is_count(value: Any) -> bool:
-    return isinstance(value, Real) and 1 <= float(value) < math.inf and float(value).is_integer()
-
-
-def _check_shape(shape: tuple[int, int], rank: int) -> None:
-    _require(
-        len(shape) == 2 and all(isinstance(side, Integral) and side > 0 for side in shape),
-        f"the shape must be two positive whole numbers, not {shape}",
-    )
-    _require(
-        isinstance(rank, Integral) and 1 <= rank <= min(shape),
-        f"a {shape[0]} x {shape[1]} matrix needs a rank from 1 to {min(shape)}, not {rank}",
-    )
-
-
-def _checked_values(shape: tuple[int, int], singular_values: Any) -> Array:
-    """The nonzero ones, in falling order."""
-    values = np.asarray(singular_values, dtype=float)
-    _require(values.ndim == 1, "the singular values must be a list; `typical_singular_values` makes one from a rank")
-    _require(bool(np.all((values >= 0) & (values < math.inf))), "the singular values must be finite and not negative")
-    values = np.sort(values[values > 1e-14 * values.max(initial=0)])[::-1]
-    _check_shape(shape, len(values))
-    return values

@@ -141,3 +141,10 @@ def test_thresholding_and_its_derivative():
 def test_bad_input_is_named(change, cause):
     with pytest.raises(ValueError, match=cause):
         predict(**{"shape": (5, 8), "singular_values": [1], "measurements": 20} | change)
+
+
+@pytest.mark.parametrize(("shape", "rank"), [((8, 8), 8), ((8, 8), 6), ((3, 20), 3), ((1, 1), 1)])
+def test_without_noise_no_more_measurements_are_needed_than_entries(shape, rank):
+    values, entries = typical_singular_values(shape, rank), shape[0] * shape[1]
+    assert max(measurements_needed(shape, values, target=1e-6, noise=0, stages=2)) <= entries
+    assert predict(shape, values, entries, noise=0).stages[0].error == 0
