@@ -5,6 +5,7 @@ from rankstage.theory.arithmetic import FLOATS, HypothesisError, intervals, prec
 from rankstage.theory.bounds import Assumption, c_from_rip, gamma_0, statistical_error
 from rankstage.theory.budget import measurements_needed
 from rankstage.theory.convergence import Contraction, penalty_threshold, stage_count
+from rankstage.theory.gaussian import gaussian_bound
 from rankstage.theory.inexact import inexact_error, inexact_stages
 from rankstage.theory.noise import noise_radius
 from rankstage.theory.phi import Phi, Phi1, Phi2, w_step
@@ -27,6 +28,7 @@ __all__ = [
     "best_rho1",
     "c_from_rip",
     "gamma_0",
+    "gaussian_bound",
     "inexact_error",
     "inexact_stages",
     "intervals",
