@@ -1,0 +1,139 @@
+"""𝒜 on the tangent space T at a matrix of known rank, within Ω's equalities. Its inequalities are taken as slack."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import LinearOperator, splu
+
+from rankstage.solver.local.conjugate import solve_columns
+from rankstage.solver.local.series import SeriesTangent
+from rankstage.solver.local.tangents import GeneralTangent, HermitianTangent, Tangent
+from rankstage.solver.model.hankel import Hankel
+from rankstage.solver.model.lowrank import Array, Factors, LowRank, norm
+from rankstage.solver.model.problem import Problem
+from rankstage.solver.model.spectral import PsdCone
+
+_MOST_DENSE_COORDINATES = 700
+_MOST_DENSE_ENTRIES = 30_000_000
+_UNSEEN = 1e-10
+"""𝒜 does not see a direction whose energy is under this share of the mean."""
+_BLOCK_RIDGE = 1e-6
+
+
+class Linearization:
+    """Δ has the coordinates `scaling` @ y, for a y that `constrain` leaves as it is. Then 𝒜Δ is `jacobian` @ y."""
+
+    def __init__(self, problem: Problem, point: LowRank, seed: int = 0) -> None:
+        self.tangent = _tangent_at(problem, point)
+        jacobian = self.tangent.jacobian(problem.operator)
+        self.scaling = _row_scaling(jacobian, self.tangent)
+        self.jacobian = jacobian @ self.scaling if sparse.issparse(jacobian) else jacobian
+        self._equalities = _equalities(problem, self.tangent) @ self.scaling
+        self._probe = np.random.default_rng(seed).standard_normal((self.tangent.size, 1))
+
+    @property
+    def is_small(self) -> bool:
+        """Whether `orthonormal_basis` is affordable."""
+        return self.tangent.size <= _MOST_DENSE_COORDINATES and math.prod(self.jacobian.shape) <= _MOST_DENSE_ENTRIES
+
+    def isometric(self, vectors: Array) -> Array:
+        """Columns with the norm ‖Δ‖_F."""
+        return self.tangent.isometric(self.scaling @ vectors)
+
+    def constrain(self, vectors: Array) -> Array:
+        """The projection of each column on those that keep Ω's equalities."""
+        if not self._equalities.shape[0]:
+            return vectors
+        for _ in range(2):  # the second pass removes what the ridge left
+            vectors = vectors - self._equalities.T @ self._equality_solver.solve(self._equalities @ vectors)
+        return vectors
+
+    def information(self, vectors: Array) -> Array:
+        """The product with Q = BᵀB, where B is 𝒜 on T."""
+        return self.constrain(self.jacobian.T @ (self.jacobian @ vectors))
+
+    @cached_property
+    def orthonormal_basis(self) -> tuple[Array, Array]:
+        """The eigenvalues of Q in rising order, and as columns the y of its orthonormal eigenvectors."""
+        allowed = np.eye(self.tangent.size)
+        if self._equalities.shape[0]:
+            allowed = linalg.null_space(self._equalities.toarray(), rcond=1e-9)
+        # An orthonormal set of coordinates has lengths that are 0, where it is redundant, or near 1.
+        coordinates = np.linalg.qr(self.scaling @ allowed)[0]
+        images = self.tangent.isometric(coordinates)
+        squares, vectors = np.linalg.eigh(images.T @ images)
+        kept = squares > 1e-10
+        basis = splu(self.scaling.tocsc()).solve(coordinates @ (vectors[:, kept] / np.sqrt(squares[kept])))
+        measured = self.jacobian @ basis if basis.size else np.zeros((1, 0))
+        energies, vectors = np.linalg.eigh(measured.T @ measured)
+        return energies, basis @ vectors
+
+    @cached_property
+    def unseen_direction(self) -> Factors | None:
+        """A random Δ in T with 𝒜Δ = 0, or None if there is none. The data determine just the cells where it is 0."""
+        if self.is_small:
+            energies, basis = self.orthonormal_basis
+            unseen = basis[:, energies <= _UNSEEN * energies.sum() / max(len(energies), 1)]
+            if not unseen.size:
+                return None
+            return self.tangent.factors(self.scaling @ (unseen @ self._probe[: unseen.shape[1], 0]))
+        probe = self.constrain(self._probe)
+        mean_energy = (norm(self.jacobian @ probe) / norm(self.isometric(probe))) ** 2
+        rest = probe - solve_columns(self.information, self.information(probe), 1e-11)
+        length = norm(self.isometric(rest))
+        is_rounding = length <= 1e-7 * norm(self.isometric(probe))
+        is_seen = norm(self.jacobian @ rest) ** 2 > _UNSEEN * mean_energy * length**2
+        if is_rounding or is_seen:
+            return None
+        return self.tangent.factors(self.scaling @ rest[:, 0])
+
+    @cached_property
+    def _equality_solver(self) -> Any:
+        """The equalities may depend on each other, so their Gram matrix gets a ridge."""
+        gram = self._equalities @ self._equalities.T
+        lengths = gram.diagonal()
+        return splu((gram + sparse.diags_array(1e-11 * np.where(lengths > 0, lengths, 1))).tocsc())
+
+
+def _tangent_at(problem: Problem, point: LowRank) -> Tangent:
+    is_complex = np.issubdtype(np.result_type(problem.dtype, point.left), np.complexfloating)
+    if isinstance(problem.structure, Hankel):
+        return SeriesTangent(point, is_complex)
+    if problem.spectral_set.hermitian:
+        return HermitianTangent(point.left.astype(complex if is_complex else float))
+    return GeneralTangent(point.left, point.right)
+
+
+def _equalities(problem: Problem, tangent: Tangent) -> Any:
+    """A sparse matrix whose null space keeps the fixed cells and the trace."""
+    rows = [sparse.csr_array((0, tangent.size))]
+    if len(problem.fixed):
+        cells = tangent.jacobian(problem.structure.sampler(problem.shape, problem.fixed.index))
+        if isinstance(cells, LinearOperator):
+            cells = (cells.T @ np.eye(cells.shape[0])).T
+        rows.append(sparse.csr_array(cells))
+    if isinstance(problem.spectral_set, PsdCone) and problem.spectral_set.trace is not None:
+        assert isinstance(tangent, HermitianTangent)
+        rows.append(sparse.csr_array(tangent.slope(np.ones(tangent.basis.shape[1]))[None]))
+    return sparse.vstack(rows, format="csr")
+
+
+def _row_scaling(jacobian: Any, tangent: Tangent) -> Any:
+    """The inverse root of Q's block for each row and column, which evens out how often each was sampled."""
+    if not sparse.issparse(jacobian):
+        return sparse.eye_array(tangent.size, format="csr")
+    width, count = tangent.block, tangent.size // tangent.block
+    by_position = [jacobian[:, at::width] for at in range(width)]
+    blocks = np.zeros((count, width, width))
+    for row in range(width):
+        for column in range(row + 1):
+            blocks[:, row, column] = (by_position[row] * by_position[column]).sum(axis=0)
+    energies, vectors = np.linalg.eigh(blocks)
+    energies = np.maximum(energies, 0) + _BLOCK_RIDGE * (energies.mean() or 1.0)
+    roots = (vectors / np.sqrt(energies)[:, None, :]) @ vectors.swapaxes(1, 2)
+    return sparse.bsr_array((roots, np.arange(count), np.arange(count + 1)), (tangent.size, tangent.size)).tocsr()
