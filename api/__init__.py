@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from rankstage.old_paths import serve_old_paths
 
 if TYPE_CHECKING:
+    from rankstage.certifying import certify
     from rankstage.entry_point import recover
     from rankstage.imputer import LowRankImputer as LowRankImputer
     from rankstage.inputs import Sensing
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
     from rankstage.solver.model.errors import InfeasibleError, InputError, RecoveryWarning
     from rankstage.solver.model.hankel import Hankel
     from rankstage.solver.model.structures import Correlation, Covariance, Density, General
-    from rankstage.theory.certify import certify
 
 serve_old_paths()
 
@@ -36,6 +36,7 @@ __all__ = [
     "recover",
 ]
 _HOMES = {
+    "certifying": ("certify",),
     "entry_point": ("recover",),
     "imputer": ("LowRankImputer",),
     "inputs": ("Sensing",),
@@ -43,7 +44,6 @@ _HOMES = {
     "solver.model.errors": ("InfeasibleError", "InputError", "RecoveryWarning"),
     "solver.model.hankel": ("Hankel",),
     "solver.model.structures": ("Correlation", "Covariance", "Density", "General"),
-    "theory.certify": ("certify",),
 }
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -101,6 +102,18 @@ def as_cells(data: Any, structure: Structure, what: str = "the data") -> Cells:
     return cells
 
 
+def as_mask(mask: Any) -> Cells:
+    """The cells that are marked: by True or 1, by a value in a table with gaps, or by a sparse matrix's entry."""
+    cells = _sparse_cells(mask, "the mask") if sparse.issparse(mask) else Cells.of(as_numbers(mask, "the mask's cells"))
+    if len(cells) == math.prod(cells.shape) or getattr(mask, "dtype", None) == np.bool_:
+        if not np.isin(cells.values, (0, 1)).all():
+            raise InputError("the mask has no gaps and is not made of 0 and 1, so it marks no cells as unobserved")
+        cells = cells.take(cells.values == 1)
+    if not len(cells):
+        raise InputError("the mask marks no cell as observed")
+    return Cells(cells.shape, cells.index, np.zeros(len(cells)))
+
+
 def has_own_labels(fixed: Any, data: Any) -> bool:
     if not (is_pandas(fixed) and is_pandas(data)) or fixed.ndim != data.ndim:
         return False
@@ -176,7 +189,7 @@ def as_measurements(sensing: Sensing, structure: Structure) -> Measurements:
         if len(values) != sensing.A.size or values.imag.any():
             raise InputError(f"b must hold {sensing.A.size} real expectations, one for each Pauli string")
         return Measurements(sensing.A, values.real)
-    shape, matrix = _checked_operator(sensing, len(values))
+    shape, matrix = checked_operator(sensing.A, sensing.shape, len(values))
     _refuse_complex(matrix.dtype, structure, "the measurement matrices A")
     if np.iscomplexobj(values):
         matrix, values = _with_imaginary_rows(matrix), np.concatenate([values.real, values.imag])
@@ -184,10 +197,16 @@ def as_measurements(sensing: Sensing, structure: Structure) -> Measurements:
     return Measurements(LinearMap(matrix, structure.matrix_shape(shape), hermitian), values)
 
 
-def _checked_operator(sensing: Sensing, count: int) -> tuple[tuple[int, int], Any]:
-    shape, matrix = tuple(np.ravel(sensing.shape)), sensing.A
-    if len(shape) != 2 or not all(isinstance(side, np.integer) and side > 0 for side in shape):
-        raise InputError(f"shape must be two positive whole numbers, not {sensing.shape}")
+def checked_shape(shape: Any) -> tuple[int, int]:
+    sides = np.ravel(shape)
+    if len(sides) != 2 or not all(isinstance(side, np.integer) and side > 0 for side in sides):
+        raise InputError(f"shape must be two positive whole numbers, not {shape}")
+    return int(sides[0]), int(sides[1])
+
+
+def checked_operator(matrix: Any, shape: Any, count: int) -> tuple[tuple[int, int], Any]:
+    """The shape of X, and A as an array, a CSR matrix or a `LinearOperator` with `count` rows."""
+    shape = checked_shape(shape)
     if sparse.issparse(matrix):
         matrix = sparse.csr_array(matrix, dtype=np.result_type(matrix.dtype, float))
     elif not isinstance(matrix, LinearOperator) and getattr(matrix, "dtype", None) != np.float64:
@@ -206,7 +225,7 @@ def _checked_operator(sensing: Sensing, count: int) -> tuple[tuple[int, int], An
             raise InputError("a LinearOperator A needs rmatvec as well as matvec") from None
         if matrix.dtype is None:  # SciPy lets a subclass leave it open
             matrix = LinearOperator(matrix.shape, matrix.matvec, matrix.rmatvec, dtype=np.result_type(probe, float))
-    return (int(shape[0]), int(shape[1])), matrix
+    return shape, matrix
 
 
 def _with_imaginary_rows(matrix: Any) -> Any:

@@ -12,10 +12,18 @@ import numpy as np
 from scipy import sparse
 
 from rankstage.theory.bounds import Assumption, gamma_0, least_c, statistical_error
-from rankstage.theory.restricted import DiscBounds, SpectralBounds, Witness, find_witness
+from rankstage.theory.restricted import (
+    LARGEST_SPECTRUM,
+    MOST_SET_APART,
+    DiscBounds,
+    NormBounds,
+    SpectralBounds,
+    Witness,
+    find_witness,
+)
 
-Bounds = SpectralBounds | DiscBounds
-_LARGEST_SPECTRUM = 6400
+Bounds = SpectralBounds | DiscBounds | NormBounds
+_LONG_SEARCH = 1_000_000  # stored entries of A, past which a bracket that decides nothing gets a short search
 _WIDEST_WITNESS = 16
 _SAFETY = 1 + 1e-6  # on a witness's ratio, far above the rounding of its two norms
 
@@ -43,9 +51,24 @@ class Certificate:
 
 
 def certify(A: Any, shape: tuple[int, int], rank: int, *, seed: int = 0) -> Certificate:
-    """Decide Assumption 1 for the real m x n₁n₂ array or sparse matrix `A`, whose rows are flattened Aᵢ."""
+    """Decide Assumption 1 for the m x n₁n₂ array or sparse matrix `A`, whose rows are flattened Aᵢ."""
     matrix, shape, exponent = _checked(A, shape, rank)
-    return _rescaled(_certify(matrix, shape, rank, seed), exponent)
+    bounds = _sound_bounds(matrix, shape)
+    found = _decide(matrix, shape, rank, bounds, seed)
+    if found.s is not None:
+        orders = [found.s, 2 * rank + found.s, 2 * rank + 2 * found.s]
+    else:
+        orders = sorted({1, min(2 * rank + 2, *shape)})
+    quick = found.verdict == "refuted" and matrix.size > _LONG_SEARCH
+    bounds = bounds or _weak_bounds(matrix)
+    brackets = tuple(_bracket(matrix, shape, k, bounds, seed, quick, found.witness) for k in orders)
+    return _rescaled(replace(found, brackets=brackets), exponent)
+
+
+def decide(A: Any, shape: tuple[int, int], rank: int, *, seed: int = 0) -> Certificate:
+    """`certify` without the brackets, which take longer than the verdict."""
+    matrix, shape, exponent = _checked(A, shape, rank)
+    return _rescaled(_decide(matrix, shape, rank, _sound_bounds(matrix, shape), seed), exponent)
 
 
 def _rescaled(found: Certificate, exponent: int) -> Certificate:
@@ -74,34 +97,38 @@ def _shifted(value: float, exponent: int, up: bool) -> float:
     return math.nextafter(result, math.inf if up else 0) if (back < value if up else back > value) else result
 
 
-def _certify(matrix: Any, shape: tuple[int, int], r: int, seed: int) -> Certificate:
+def _decide(matrix: Any, shape: tuple[int, int], r: int, bounds: Bounds | None, seed: int) -> Certificate:
     choices = range(1, (min(shape) - 2 * r) // 2 + 1)
     if not choices:
         return Certificate("refuted", f"no whole s lies in [1, (n − 2r)/2] for n = {min(shape)} and r = {r}")
-    measurements, bounds = matrix.shape[0], _sound_bounds(matrix, shape)
     best = None if bounds is None else best_constants(bounds, r, choices)
     if best is not None:
         error, s, c = best
-        brackets = tuple(_bracket(matrix, shape, k, bounds, seed) for k in (s, 2 * r + s, 2 * r + 2 * s))
         reason = f"ϑ₊({s})/ϑ₋({2 * r + 2 * s}) ≤ 1 + 2c²s/r by the spectrum of A*A"
-        return Certificate("certified", reason, s, c, error, brackets)
+        return Certificate("certified", reason, s, c, error)
     refutation = _refutation(matrix, shape, r, choices, seed)
     if refutation is not None:
         return refutation
+    measurements = matrix.shape[0]
     if measurements < (2 * r + 2) * max(shape):
         reason = f"{measurements} measurements cannot be injective on the matrices with {2 * r + 2} nonzero lines"
         return Certificate("refuted", f"{reason}, a space of dimension {(2 * r + 2) * max(shape)}")
-    brackets = tuple(_bracket(matrix, shape, k, bounds, seed) for k in (1, 2 * r + 2))
-    return Certificate("unknown", "the sound bounds are too weak, and the search found no witness", brackets=brackets)
+    return Certificate("unknown", "the sound bounds are too weak, and the search found no witness")
 
 
 def _sound_bounds(matrix: Any, shape: tuple[int, int]) -> Bounds | None:
     measurements, entries = matrix.shape
     discs = DiscBounds.of(matrix) if measurements >= entries else None
     # The spectrum can set only a small null space apart, and is vacuous past it.
-    if (discs is None or not discs.exact) and entries <= min(_LARGEST_SPECTRUM, measurements + 64):
+    if (discs is None or not discs.exact) and entries <= min(LARGEST_SPECTRUM, measurements + MOST_SET_APART):
         return SpectralBounds(matrix, shape)
     return discs
+
+
+def _weak_bounds(matrix: Any) -> Bounds:
+    """For an A that is too wide or too large for `_sound_bounds`. Discs are exact for sampled entries."""
+    discs = DiscBounds.of(matrix)
+    return discs if discs is not None and discs.exact else NormBounds.of(matrix)
 
 
 def best_constants(bounds: Bounds, r: int, choices: range) -> tuple[float, int, float] | None:
@@ -129,6 +156,8 @@ def _refutation(matrix: Any, shape: tuple[int, int], r: int, choices: range, see
             low = min(low, find_witness(matrix, shape, 2 * r + 2 * s, False, seed, enough=high / needed).energy)
         if high < needed * low:
             return None
+    if first.energy == 0 and first.left.shape[1] == 1:
+        return Certificate("refuted", "A does not see some entry, so ϑ₋(k) = 0 for every k", witness=first)
     reason = (
         f"ϑ₊(s)/ϑ₋(2r + 2s) ≥ 1 + 4s/r for every s from 1 to {choices[-1]}; A keeps "
         f"{first.energy / (high or 1):.2g} times as much of a rank-{first.left.shape[1]} matrix's energy as of "
@@ -137,32 +166,40 @@ def _refutation(matrix: Any, shape: tuple[int, int], r: int, choices: range, see
     return Certificate("refuted", reason, witness=first)
 
 
-def _bracket(matrix: Any, shape: tuple[int, int], k: int, bounds: Bounds | None, seed: int) -> Bracket:
-    low, high = (0.0, float((matrix * matrix).sum())) if bounds is None else (bounds.lower(k), bounds.upper(k))
+def _bracket(
+    matrix: Any, shape: tuple[int, int], k: int, bounds: Bounds, seed: int, quick: bool, known: Witness | None
+) -> Bracket:
+    low, high = bounds.lower(k), bounds.upper(k)
     # A witness of lower rank is a witness too, and one that meets the bound cannot be improved.
-    rank = min(k, _WIDEST_WITNESS) if isinstance(bounds, DiscBounds) else k
-    least = find_witness(matrix, shape, rank, False, seed, enough=low * _SAFETY).energy
-    most = find_witness(matrix, shape, rank, True, seed, enough=high / _SAFETY).energy
+    rank = k if isinstance(bounds, SpectralBounds) else min(k, _WIDEST_WITNESS)
+    least = find_witness(matrix, shape, rank, False, seed, low * _SAFETY, quick).energy
+    most = find_witness(matrix, shape, rank, True, seed, high / _SAFETY, quick).energy
+    if known is not None and known.left.shape[1] <= k:
+        least = min(least, known.energy)
     return Bracket(k, (low, least), (most, high))
 
 
 def _checked(matrix: Any, shape: tuple[int, int], rank: int) -> tuple[Any, tuple[int, int], int]:
-    """A as floats with entries up to 1, the shape, and the exponent of the power of two that A was divided by."""
+    """A as floats with parts up to 1, the shape, and the exponent of the power of two that A was divided by."""
     if len(shape) != 2 or not all(isinstance(size, Integral) and int(size) > 0 for size in (*shape, rank)):
         raise ValueError(f"shape must be two positive whole numbers and rank one, not {shape} and {rank}")
     matrix = sparse.csr_array(matrix) if sparse.issparse(matrix) else np.asarray(matrix)
-    if matrix.dtype.kind not in "biuf":
-        raise ValueError(f"A must be a real array or sparse matrix, not of type {matrix.dtype}")
+    if matrix.dtype.kind not in "biufc":
+        raise ValueError(f"A must be an array or sparse matrix of numbers, not of type {matrix.dtype}")
     if matrix.shape[1:] not in ((shape[0] * shape[1],), tuple(shape)) or not matrix.shape[0]:
         raise ValueError(f"A has shape {matrix.shape}, but needs {shape[0] * shape[1]} columns and a row or more")
-    matrix = matrix.reshape(matrix.shape[0], -1).astype(float, copy=False)
-    largest = max(float(matrix.max()), -float(matrix.min()))
+    dtype = complex if matrix.dtype.kind == "c" else float
+    # A measurement is vdot(Aᵢ, X), which conjugates Aᵢ.
+    matrix = matrix.reshape(matrix.shape[0], -1).conj()
+    if sparse.issparse(matrix):
+        matrix = sparse.csr_array(matrix, dtype=dtype, copy=True)
+        parts = matrix.data.view(float)
+    else:
+        matrix = np.array(matrix, dtype=dtype, order="C")
+        parts = matrix.view(float)
+    largest = max(float(parts.max(initial=0)), -float(parts.min(initial=0)))
     if not math.isfinite(largest):
         raise ValueError("A holds inf or NaN")
     exponent = math.frexp(largest)[1]
-    if sparse.issparse(matrix):
-        matrix = sparse.csr_array(matrix, copy=True)
-        np.ldexp(matrix.data, -exponent, out=matrix.data)
-    else:
-        matrix = np.ldexp(matrix, -exponent)
+    np.ldexp(parts, -exponent, out=parts)
     return matrix, (int(shape[0]), int(shape[1])), exponent

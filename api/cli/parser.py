@@ -124,7 +124,7 @@ def _predict(parser: argparse.ArgumentParser) -> None:
 
 def _certify(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", type=Path, help="A, with one flattened measurement matrix a row: .npy, .npz, .mat or .mtx")
+    add("file", type=Path, help="A, with one flattened measurement matrix a row (.npy, .npz, .mat, .mtx); or a mask")
     add("--shape", type=int, nargs=2, required=True, metavar=("N1", "N2"), help="the shape of X")
     add("--rank", type=int, required=True, metavar="R", help="the rank of X")
     add("--name", help="the variable to read from an .npz or .mat file")

@@ -8,9 +8,9 @@ from typing import Any
 
 from tabulate import tabulate
 
+from rankstage.certifying import certify as certify_operator
+from rankstage.cli.design_files import read_operator_or_mask
 from rankstage.cli.shared import chosen_phi, print_json
-from rankstage.files.arrays import array_file
-from rankstage.files.formats import ARRAYS, format_of
 from rankstage.theory import (
     Assumption,
     Contraction,
@@ -22,7 +22,6 @@ from rankstage.theory import (
     rho1_interval,
     stage_count,
 )
-from rankstage.theory.certify import certify as certify_operator
 
 _COLUMNS = {
     "k": "k",
@@ -137,19 +136,14 @@ def _theorem_4_2(setting: Setting, stages: int) -> dict[str, Any]:
 
 
 def certify(options: Namespace) -> int:
-    if format_of(options.file) not in ARRAYS:
-        raise ValueError(f"{options.file}: A must be in one of {', '.join(ARRAYS)}")
-    operator = array_file(options.file, options.name).array
-    found = certify_operator(
-        operator * 1.0 if operator.dtype == bool else operator, tuple(options.shape), options.rank, seed=options.seed
-    )
+    operator = read_operator_or_mask(options.file, options.name)
+    found = certify_operator(operator, tuple(options.shape), options.rank, seed=options.seed)
     if options.json:
         print_json(asdict(found))
         return 0
     print(f"{found.verdict}: {found.reason}")
     if found.verdict == "certified":
         print(f"s = {found.s}, c = {found.c:.6f}, Ξ(γ₀)/δ = {found.error_per_delta:.6g}")
-    if found.brackets:
-        rows = [[bracket.k, *bracket.theta_minus, *bracket.theta_plus] for bracket in found.brackets]
-        print("\n" + tabulate(rows, ["k", "ϑ₋(k) from", "to", "ϑ₊(k) from", "to"], floatfmt=".6g"))
+    rows = [[bracket.k, *bracket.theta_minus, *bracket.theta_plus] for bracket in found.brackets]
+    print("\n" + tabulate(rows, ["k", "ϑ₋(k) from", "to", "ϑ₊(k) from", "to"], floatfmt=".6g"))
     return 0

@@ -66,6 +66,12 @@ class LinearMap(Operator):
                 f"the ADMM engine writes A out, and {self.size} x {self.matrix.shape[1]} entries are more than "
                 f"{LARGEST_DENSE:,}; only the factored engine takes an operator this large"
             )
-        if sparse.issparse(self.matrix):
-            return np.asarray(self.matrix.toarray())
-        return np.array([self.matrix.T @ np.eye(1, self.size, row)[0] for row in range(self.size)])
+        return written_out(self.matrix)
+
+
+def written_out(matrix: Any) -> Array:
+    """A sparse matrix or a `LinearOperator` as an array."""
+    if sparse.issparse(matrix):
+        return np.asarray(matrix.toarray())
+    count = matrix.shape[0]
+    return np.array([matrix.T @ np.eye(1, count, row)[0] for row in range(count)])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import hadamard
 
 from rankstage.solver.model.errors import InputError
@@ -63,6 +64,16 @@ class PauliOperator(OrthogonalOperator):
         table = np.zeros(self.shape, dtype=complex)
         table[self._signs, self._flips] = self._phases.conj() * values
         return np.asarray(self._transform(table).take(self._reorder))
+
+    def strings(self) -> sparse.csr_array:
+        """Each string's matrix P as a flattened row. It has one entry in each of its own rows."""
+        dimension = self.shape[0]
+        basis = np.arange(dimension)
+        signs = 1.0 - 2.0 * (np.bitwise_count(self._signs[:, None] & basis) % 2)
+        entries = self._phases.conj()[:, None] * signs
+        places = basis * dimension + (basis ^ self._flips[:, None])
+        starts = np.arange(self.size + 1) * dimension
+        return sparse.csr_array((entries.ravel(), places.ravel(), starts), shape=(self.size, dimension**2))
 
     def _transform(self, table: Array) -> Array:
         """The orthonormal Walsh-Hadamard transform of each column, as a Kronecker product of two."""

@@ -1,10 +1,13 @@
 from fractions import Fraction
+from functools import reduce
+from itertools import product
 
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
 
-from rankstage import certify
+from rankstage import Sensing, certify
 from rankstage.reports.provable import FAMILIES, hurwitz_radon
 from rankstage.theory.restricted import DiscBounds, SpectralBounds, find_witness
 
@@ -108,7 +111,76 @@ def test_what_neither_side_settles_is_unknown():
     assert certify(matrix, (16, 24), 1).verdict == "unknown"
 
 
-@pytest.mark.parametrize("matrix", [np.ones((3, 7)), np.full((3, 16), np.nan), np.ones((3, 16), complex)])
+@pytest.mark.parametrize("matrix", [np.ones((3, 7)), np.full((3, 16), np.nan), np.full((3, 16), "1")])
 def test_a_bad_operator_is_refused(matrix):
     with pytest.raises(ValueError, match=r"^A "):
         certify(matrix, (4, 4), 1)
+
+
+@pytest.mark.parametrize(("rows", "side", "rank"), [(200, 10, 1), (40, 12, 1), (25, 5, 2), (30, 3, 3)])
+def test_a_refuted_operator_has_brackets_within_its_spectrum(rows, side, rank):
+    matrix = np.random.default_rng(0).standard_normal((rows, side**2))
+    found, spectrum = certify(matrix, (side, side), rank), np.linalg.eigvalsh(matrix.T @ matrix)
+    assert found.verdict == "refuted"
+    assert [bracket.k for bracket in found.brackets] == [1, min(2 * rank + 2, side)]
+    for bracket in found.brackets:
+        ends = [spectrum[0] - 1e-6, *bracket.theta_minus, *bracket.theta_plus, spectrum[-1] + 1e-6]
+        assert ends == sorted(ends)
+
+
+PAULIS = {"I": np.eye(2), "X": [[0, 1], [1, 0]], "Y": [[0, -1j], [1j, 0]], "Z": [[1, 0], [0, -1]]}
+STRINGS = ["".join(letters) for letters in product(PAULIS, repeat=3)]
+
+
+@pytest.mark.parametrize(
+    ("operator", "gain"),
+    [
+        (aslinearoperator(np.eye(64)), 1),
+        (np.fft.fft(np.eye(64)), 64),
+        (aslinearoperator(np.fft.fft(np.eye(64))), 64),
+        (Sensing.pauli(STRINGS, np.zeros(64)), 8),
+        (Sensing(sparse.eye_array(64), np.zeros(64), (8, 8)), 1),
+        (np.ones((8, 8), dtype=bool), 1),
+    ],
+)
+def test_a_multiple_of_an_isometry_is_certified_in_every_form(operator, gain):
+    found = certify(operator, (8, 8), 1)
+    assert (found.verdict, found.c) == ("certified", pytest.approx(0, abs=1e-4))
+    assert all(bracket.theta_minus + bracket.theta_plus == pytest.approx([gain] * 4) for bracket in found.brackets)
+
+
+def test_all_pauli_strings_but_one_have_the_closed_form():
+    """The missing string is unitary, so a unit matrix of rank k has at most k/8 of its energy along it."""
+    operator = Sensing.pauli([string for string in STRINGS if string != "XYZ"], np.zeros(63))
+    rows = [reduce(np.kron, [PAULIS[letter] for letter in string]).ravel() for string in STRINGS if string != "XYZ"]
+    assert np.array_equal(operator.A.strings().toarray(), rows)
+    found = certify(operator, (8, 8), 1)
+    assert found.verdict == "certified"
+    for bracket in found.brackets:
+        assert bracket.theta_minus == pytest.approx([8 - bracket.k] * 2, abs=1e-4)
+
+
+def test_a_complex_witness_is_shrunk_by_the_measurements_as_recover_defines_them():
+    matrix = np.random.default_rng(0).standard_normal((30, 128)).view(complex)
+    found = certify(matrix, (8, 8), 1)
+    witness = (found.witness.left @ found.witness.right.T).ravel()
+    assert found.verdict == "refuted"
+    assert sum(abs(np.vdot(row, witness)) ** 2 for row in matrix) == pytest.approx(found.witness.energy)
+
+
+@pytest.mark.parametrize("form", [np.asarray, lambda mask: np.where(mask, 2.5, np.nan), sparse.csr_array])
+def test_a_mask_with_one_gap_is_refuted_with_exact_brackets(form):
+    mask = np.ones((20, 30), dtype=bool)
+    mask[3, 4] = False
+    found = certify(form(mask), (20, 30), 2)
+    assert (found.verdict, found.reason) == ("refuted", "A does not see some entry, so ϑ₋(k) = 0 for every k")
+    assert np.flatnonzero(found.witness.left @ found.witness.right.T) == [94]
+    assert all(each.theta_minus + each.theta_plus == pytest.approx([0, 0, 1, 1]) for each in found.brackets)
+
+
+def test_the_command_takes_a_complex_operator_and_a_mask_in_words(cli, tmp_path):
+    np.save(tmp_path / "A.npy", np.fft.fft(np.eye(36))[:9])
+    found = cli("certify", tmp_path / "A.npy", "--shape", 6, 6, "--rank", 1, "--json").json()
+    assert (found["verdict"], np.shape(found["witness"]["left"])[-1]) == ("refuted", 2)
+    (tmp_path / "mask.csv").write_text("True,False,True,True\n" + "True,True,TRUE,true\n" * 4)
+    assert "does not see" in cli("certify", tmp_path / "mask.csv", "--shape", 5, 4, "--rank", 1).out
