@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import json
-import platform
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +27,7 @@ from rankstage.reports.experiments import (
 from rankstage.reports.section import Section
 from rankstage.reports.sweep_plan import Plan
 from rankstage.reports.webpage import render
-from rankstage.tools.atomic import replace_text, replacing
+from rankstage.reports.writing import versions, write_plot, write_text
 from rankstage.tools.json_types import plain
 
 RESULTS_FORMAT = 1
@@ -53,11 +51,6 @@ SECTIONS: dict[str, Callable[[Plan], Section]] = {
 }
 
 
-def versions() -> dict[str, str]:
-    libraries = ("rankstage", "numpy", "scipy", "sympy", "mpmath", "matplotlib", "z3-solver")
-    return {"python": platform.python_version(), **{name: version(name) for name in libraries}}
-
-
 def document(section: Section, plan: Plan) -> dict[str, Any]:
     """A section's numbers as JSON."""
     header = {
@@ -72,19 +65,16 @@ def document(section: Section, plan: Plan) -> dict[str, Any]:
 
 def write_section(section: Section, plan: Plan, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    _write(folder / f"{section.name}.json", json.dumps(document(section, plan), indent=1, ensure_ascii=False))
-    _write(folder / f"{section.name}.csv", section.csv())
-    _write(
+    write_text(folder / f"{section.name}.json", json.dumps(document(section, plan), indent=1, ensure_ascii=False))
+    write_text(folder / f"{section.name}.csv", section.csv())
+    write_text(
         folder / f"{section.name}.md",
         "\n\n".join(f"{table.caption}\n\n{table.markdown()}" for table in section.tables),
     )
     if section.name != "ledger":  # its prose is full of symbols that plain LaTeX lacks
-        _write(folder / f"{section.name}.tex", "\n\n".join(table.latex() for table in section.tables))
+        write_text(folder / f"{section.name}.tex", "\n\n".join(table.latex() for table in section.tables))
     for plot in section.plots:
-        with replacing(folder / f"{plot.name}.png") as draft:
-            draft.write_bytes(plot.png)
-        with replacing(folder / f"{plot.name}.pdf") as draft:
-            plot.figure.savefig(draft, dpi=130, metadata={"CreationDate": None})
+        write_plot(plot, folder)
 
 
 def write_report(plan: Plan, folder: Path, announce: Callable[[Section], None]) -> list[Section]:
@@ -97,13 +87,9 @@ def write_report(plan: Plan, folder: Path, announce: Callable[[Section], None]) 
             announce(sections[-1])
     for write in writes:
         write.result()
-    _write(folder / "index.html", page(sections, plan))
+    write_text(folder / "index.html", page(sections, plan))
     return sections
 
 
 def page(sections: Sequence[Section], plan: Plan) -> str:
     return render(sections, plan, versions())
-
-
-def _write(path: Path, text: str) -> None:
-    replace_text(path, text.rstrip("\n") + "\n")

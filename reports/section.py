@@ -105,12 +105,15 @@ class Section:
     """The page shows these, the tables only where there is no plot, and folds the others away."""
 
     def csv(self) -> str:
-        records = [_flat(record) for record in next(iter(self.data.values()))]
-        stream = io.StringIO()
-        writer = csv.DictWriter(stream, list(dict.fromkeys(key for row in records for key in row)), lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(records)
-        return stream.getvalue()
+        return csv_text([_flat(record) for record in next(iter(self.data.values()))])
+
+
+def csv_text(records: Sequence[dict[str, Any]]) -> str:
+    stream = io.StringIO()
+    writer = csv.DictWriter(stream, list(dict.fromkeys(key for row in records for key in row)), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(records)
+    return stream.getvalue()
 
 
 def _flat(record: dict[str, Any]) -> dict[str, Any]:

@@ -6,23 +6,19 @@ import sys
 import textwrap
 from argparse import Namespace
 from collections.abc import Sequence
-from pathlib import Path
 
 from rankstage.cli.shared import print_json
 from rankstage.reports.claims import ledger
 from rankstage.reports.claims.smtlib import write_queries
 from rankstage.reports.report import SECTIONS, document, write_report, write_section
-from rankstage.reports.runner import Runner, available_cores
+from rankstage.reports.runner import open_runner
 from rankstage.reports.section import Section
 from rankstage.reports.sweep_plan import Plan
 from rankstage.reports.webpage.verdict import verdict_lines
-from rankstage.tools.atomic import require_writable
-
-_MOST_DEFAULT_JOBS = 8  # a sensing run at the paper's size holds about 1 GB
 
 
 def report(options: Namespace) -> int:
-    with _runner(options, options.out) as runner:
+    with open_runner(options.jobs, options.scheduler, options.out) as runner:
         plan = Plan(options.full, options.seeds, options.effort, runner)
         sections = write_report(plan, options.out, lambda done: print(f"done: {done.title}", file=sys.stderr))
     page = options.out / "index.html"
@@ -36,7 +32,7 @@ def report(options: Namespace) -> int:
 
 
 def reproduce(options: Namespace) -> int:
-    with _runner(options, options.out) as runner:
+    with open_runner(options.jobs, options.scheduler, options.out) as runner:
         plan = Plan(not options.quick, options.seeds, runner=runner)
         section = SECTIONS[options.name](plan)
     if options.out is not None:
@@ -67,7 +63,7 @@ def verify(options: Namespace) -> int:
     if options.smtlib is not None:
         count = write_queries(ledger.chosen_claims(options.ids), options.smtlib)
         print(f"wrote {count} queries to {options.smtlib}", file=sys.stderr)
-    with _runner(options, None) as runner:
+    with open_runner(options.jobs, options.scheduler, None) as runner:
         plan = Plan(options.full, options.seeds, options.effort, runner, options.seed)
         section = ledger.section(plan, options.ids)
     if options.json:
@@ -80,14 +76,6 @@ def verify(options: Namespace) -> int:
             print(*(_wrapped(part, " " * 9) for part in (claim["statement"], claim["evidence"], *facts)), sep="\n")
         print("", *map(_wrapped, section.findings), sep="\n")
     return _status([section])
-
-
-def _runner(options: Namespace, folder: Path | None) -> Runner:
-    if folder is not None:
-        folder.mkdir(parents=True, exist_ok=True)
-        require_writable(folder, folder)
-    jobs = options.jobs or min(available_cores(), _MOST_DEFAULT_JOBS)
-    return Runner(jobs, options.scheduler, None if folder is None else folder / "runs")
 
 
 def _wrapped(text: str, indent: str = "") -> str:

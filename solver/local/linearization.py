@@ -63,6 +63,8 @@ class Linearization:
         allowed = np.eye(self.tangent.size)
         if self._equalities.shape[0]:
             allowed = linalg.null_space(self._equalities.toarray(), rcond=1e-9)
+        if not allowed.size:  # as for a correlation matrix of rank 1
+            return np.zeros(0), allowed
         # An orthonormal set of coordinates has lengths that are 0, where it is redundant, or near 1.
         coordinates = np.linalg.qr(self.scaling @ allowed)[0]
         images = self.tangent.isometric(coordinates)

@@ -36,7 +36,7 @@ class Tangent(ABC):
 
     @abstractmethod
     def jacobian(self, operator: Operator) -> Any:
-        """From coordinates to 𝒜Δ, as an array, a sparse matrix or a `LinearOperator`. A complex value takes two rows."""
+        """From coordinates to 𝒜Δ: an array, sparse matrix or `LinearOperator`. A complex value takes two rows."""
 
 
 class FactorTangent(Tangent):

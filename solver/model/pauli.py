@@ -28,7 +28,7 @@ class PauliOperator(OrthogonalOperator):
         dimension = 2**qubits
         self.shape, self.size, self.gain = (dimension, dimension), len(flips), dimension**0.5
         self.gram = np.ones(self.size)
-        self._qubits, self._flips, self._signs = qubits, flips, signs
+        self._qubits, self.flips, self.signs = qubits, flips, signs
         self._phases = np.array([1, 1j, -1, -1j])[np.bitwise_count(flips & signs) % 4]
         basis = np.arange(dimension)
         self._reorder = basis[:, None] * dimension + (basis[:, None] ^ basis)  # its own inverse
@@ -54,24 +54,24 @@ class PauliOperator(OrthogonalOperator):
         return cls(qubits, flips, signs)
 
     def take(self, keep: Array) -> PauliOperator:
-        return PauliOperator(self._qubits, self._flips[keep], self._signs[keep])
+        return PauliOperator(self._qubits, self.flips[keep], self.signs[keep])
 
     def apply(self, matrix: Array) -> Array:
         table = self._transform(matrix.astype(complex, copy=False).take(self._reorder))
-        return np.asarray((self._phases * table[self._signs, self._flips]).real)
+        return np.asarray((self._phases * table[self.signs, self.flips]).real)
 
     def adjoint(self, values: Array) -> Array:
         table = np.zeros(self.shape, dtype=complex)
-        table[self._signs, self._flips] = self._phases.conj() * values
+        table[self.signs, self.flips] = self._phases.conj() * values
         return np.asarray(self._transform(table).take(self._reorder))
 
     def strings(self) -> sparse.csr_array:
         """Each string's matrix P as a flattened row. It has one entry in each of its own rows."""
         dimension = self.shape[0]
         basis = np.arange(dimension)
-        signs = 1.0 - 2.0 * (np.bitwise_count(self._signs[:, None] & basis) % 2)
+        signs = 1.0 - 2.0 * (np.bitwise_count(self.signs[:, None] & basis) % 2)
         entries = self._phases.conj()[:, None] * signs
-        places = basis * dimension + (basis ^ self._flips[:, None])
+        places = basis * dimension + (basis ^ self.flips[:, None])
         starts = np.arange(self.size + 1) * dimension
         return sparse.csr_array((entries.ravel(), places.ravel(), starts), shape=(self.size, dimension**2))
 

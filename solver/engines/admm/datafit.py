@@ -153,6 +153,23 @@ class OrthogonalFit(DataFit):
         return math.expm1(root)
 
 
+class ReducedMap(LinearMap):
+    """A `LinearMap` written out with its factorisation, for many problems that differ only in their measured values."""
+
+    def __init__(self, operator: LinearMap, problem: Problem) -> None:
+        super().__init__(operator.dense_matrix(), operator.shape, operator.hermitian, operator.gain)
+        rows, gain = self.real_rows(problem.dtype)
+        self.free = _free_columns(problem, rows)
+        self.reduction = Gram.of_rows(rows, self.free, gain)
+
+
+def _free_columns(problem: Problem, rows: Array) -> Array:
+    """Which columns of the real rows belong to cells that are not fixed."""
+    sampler = problem.structure.sampler(problem.shape, problem.fixed.index)
+    free = (sampler.adjoint(np.ones(sampler.size)) == 0).ravel()
+    return np.repeat(free, rows.shape[1] // len(free))
+
+
 class SensingFit(DataFit):
     """With the fixed cells eliminated, one factorisation of 𝒜𝒜* leaves a scalar root search."""
 
@@ -160,9 +177,11 @@ class SensingFit(DataFit):
         self._fixed, self._shape, self._dtype = problem.fixed.values, problem.shape, problem.dtype
         self._sampler = problem.structure.sampler(problem.shape, problem.fixed.index)
         rows, gain = operator.real_rows(problem.dtype)
-        free = (self._sampler.adjoint(np.ones(self._sampler.size)) == 0).ravel()
-        self._free = np.repeat(free, rows.shape[1] // len(free))
-        self.gram, basis = Gram.of_rows(rows, self._free, gain)
+        self._free = _free_columns(problem, rows)
+        if isinstance(operator, ReducedMap) and np.array_equal(operator.free, self._free):
+            self.gram, basis = operator.reduction
+        else:
+            self.gram, basis = Gram.of_rows(rows, self._free, gain)
         residual = operator.apply(self._pinned(np.zeros(problem.shape, problem.dtype))) - problem.values
         self._offset = residual @ basis
         self.floor = norm(residual - basis @ self._offset)
