@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from rankstage.solver.model.errors import InfeasibleError, InputError, RecoveryWarning
     from rankstage.solver.model.hankel import Hankel
     from rankstage.solver.model.structures import Correlation, Covariance, Density, General
+    from rankstage.studying import study
 
 serve_old_paths()
 
@@ -34,6 +35,7 @@ __all__ = [
     "Status",
     "certify",
     "recover",
+    "study",
 ]
 _HOMES = {
     "certifying": ("certify",),
@@ -44,6 +46,7 @@ _HOMES = {
     "solver.model.errors": ("InfeasibleError", "InputError", "RecoveryWarning"),
     "solver.model.hankel": ("Hankel",),
     "solver.model.structures": ("Correlation", "Covariance", "Density", "General"),
+    "studying": ("study",),
 }
 
 

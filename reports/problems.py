@@ -16,6 +16,8 @@ from rankstage.solver.model.problem import Measurements, Problem
 from rankstage.solver.model.structures import Correlation, Covariance, General
 
 NOISE = 0.1
+FIXED_ENTRIES = 5
+"""Of Section 5.1's sensing problem."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,11 @@ class Instance:
     def of(cls, problem: Problem, delta: float, left: Array, right: Array) -> Instance:
         truth = LowRank.from_factors(left, right)
         return cls(problem, delta / problem.misfit_unit, truth.with_values(truth.values / problem.unit))
+
+    @property
+    def size(self) -> float:
+        """‖X̄‖_F in the user's units."""
+        return norm(self.truth.values) * self.problem.unit
 
     def relative_error(self, matrix: LowRank) -> float:
         return matrix.distance(self.truth) / norm(self.truth.values)
@@ -46,7 +53,7 @@ def sensing(shape: Shape, rank: int, samples: int, seed: int) -> Instance:
     random = np.random.default_rng(seed)
     left, right = (random.standard_normal((side, rank)) for side in shape)
     truth = left @ right.T
-    index = random.choice(truth.size, 5, replace=False)
+    index = random.choice(truth.size, FIXED_ENTRIES, replace=False)
     matrix = random.standard_normal((samples, truth.size))
     values = with_noise(matrix @ truth.ravel(), random)
     structure = General(2 * float(np.linalg.norm(truth, 2)))
@@ -79,7 +86,7 @@ def psd_completion(
 
     factor = factor_at(_weight_for(eigenvalue_ratio, factor_at))
     diagonal = random.choice(size, fixed[0], replace=False) * (size + 1)
-    pool = _upper_triangle_sample(size, samples + sum(fixed) + size, random)
+    pool = upper_triangle_sample(size, samples + sum(fixed) + size, random)
     off_diagonal = pool[pool % (size + 1) != 0]
     known = np.concatenate([diagonal, off_diagonal[: fixed[1]]])
     pool = off_diagonal if kind == "correlation" else pool
@@ -122,7 +129,7 @@ def _weight_for(ratio: float, factor_at: Callable[[float], Array]) -> float:
     return flattest if excess(flattest) >= 0 else float(brentq(excess, flattest, 100))
 
 
-def _upper_triangle_sample(size: int, count: int, random: np.random.Generator) -> Array:
+def upper_triangle_sample(size: int, count: int, random: np.random.Generator) -> Array:
     """Flat positions of distinct cells on or above the diagonal, in random order."""
     total = size * (size + 1) // 2
     chosen = random.choice(total, min(count, total), replace=False)

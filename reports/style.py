@@ -5,7 +5,7 @@ from __future__ import annotations
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLORS = {
@@ -30,6 +30,13 @@ def new_figure(rows: int, columns: int, width: float = 4.8, height: float = 3.6)
         panel.grid(color="#E6E6E6", linewidth=0.6)
         panel.set_axisbelow(True)
     return figure, axes
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """At 1, 3, 10 and so on, written out."""
+    axis.set_major_locator(LogLocator(subs=(1, 3)))
+    axis.set_major_formatter(FormatStrFormatter("%g"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def whole_ticks(axis: Axis) -> None:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
 from rankstage import __version__
 from rankstage.cli.data_flags import fill_flags, recover_flags
 from rankstage.cli.flags import not_negative, phi_flags, positive
+from rankstage.inputs import STRUCTURES
 
 EXPERIMENTS = (
     *("table1", "table2", "table3", "figure1", "figure2", "bounds", "inexact", "phase", "structures"),
@@ -34,6 +36,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("report", "research", "reproduce and test the paper in one HTML page", _report),
         ("reproduce", "research", "regenerate one table or figure", _reproduce),
         ("verify", "research", "compute a verdict for each claim of the paper", _verify),
+        ("study", "study_command", "set each stage's error beside the bounds, on your own problem", _study),
         ("bounds", "theory", "evaluate the theory at your own setting", _bounds),
         ("predict", "prediction", "predict each stage's error for Gaussian sensing", _predict),
         ("certify", "theory", "decide Assumption 1 for your own operator", _certify),
@@ -50,6 +53,10 @@ def build_parser() -> argparse.ArgumentParser:
 def _sweep_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--seeds", type=positive(int), default=1, metavar="N", help="draws for each setting (default 1)")
+    _runner_flags(add)
+
+
+def _runner_flags(add: Callable[..., Any]) -> None:
     add("--jobs", type=positive(int), metavar="N", help="local processes (default: the cores, at most 8)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
@@ -89,6 +96,41 @@ def _verify(parser: argparse.ArgumentParser) -> None:
     _sweep_flags(parser)
 
 
+def _schedule_flags(add: Callable[..., Any]) -> None:
+    add("--stages", type=positive(int), default=5, metavar="K", help="default 5")
+    phi_flags(add)
+    add("--rho1", type=float, help="ρ₁ (default 10/‖X¹‖)")
+    add("--mu", type=float, nargs="+", default=[1.25], help="μ₂, μ₃, …, the last repeating (default 1.25)")
+
+
+def _study(parser: argparse.ArgumentParser) -> None:
+    design = parser.add_argument_group("the design", "Give one of the first four.")
+    either = design.add_mutually_exclusive_group(required=True).add_argument
+    either("--mask", type=Path, metavar="FILE", help="the observed cells: booleans, 0 and 1, or a table with gaps")
+    either("--operator", type=Path, metavar="FILE", help="A, with one flattened measurement matrix a row")
+    either("--gaussian", type=positive(int), nargs="+", metavar="M", help="M measurements; several M make a sweep")
+    either("--entries", type=positive(int), nargs="+", metavar="M", help="M uniformly sampled entries; likewise")
+    add = design.add_argument
+    add("--shape", type=positive(int), nargs=2, metavar=("N1", "N2"), help="that of X, unless a file shows it")
+    add("--name", help="the variable or sheet to read from the design's file")
+
+    add = parser.add_argument_group("the true matrix", "Give one of the first three.").add_argument
+    add("--truth", type=Path, metavar="FILE", help="the whole matrix, or the series of a Hankel matrix")
+    add("--rank", type=positive(int), metavar="R", help="draw one of this rank; with --truth, cut that to it")
+    add("--singular-values", type=float, nargs="+", metavar="S", help="draw one with these")
+    add("--truth-name", metavar="NAME", help="the variable or sheet to read from the truth's file")
+    add("--structure", choices=STRUCTURES, default="general", type=str.lower, help="default general")
+
+    add = parser.add_argument_group("the runs").add_argument
+    add("--noise", type=float, default=0.1, help="‖ξ‖/‖𝒜X‖ (default 0.1)")
+    add("--delta", type=float, help="the bound on the misfit (default: the noise times ‖b‖)")
+    _schedule_flags(add)
+    add("--draws", type=positive(int), default=3, metavar="N", help="of the noise and a random design (default 3)")
+    add("--seed", type=not_negative(int), default=0, help="seeds the truth and the draws (default 0)")
+    add("--out", type=Path, metavar="DIR", help="write the figure and tables here, and keep draws for resuming")
+    _runner_flags(add)
+
+
 def _bounds(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--r", type=int, required=True, help="the rank")
@@ -115,10 +157,7 @@ def _predict(parser: argparse.ArgumentParser) -> None:
     either("--measurements", type=positive(int), metavar="M", help="how many there are")
     either("--target", type=float, metavar="E", help="find the fewest that reach this relative error")
     add("--noise", type=float, default=0.1, help="‖ξ‖/‖𝒜X‖, and also δ/‖b‖ (default 0.1)")
-    add("--stages", type=positive(int), default=5, metavar="K", help="default 5")
-    phi_flags(add)
-    add("--rho1", type=float, help="ρ₁ (default 10/‖X¹‖)")
-    add("--mu", type=float, nargs="+", default=[1.25], help="μ₂, μ₃, …, the last repeating (default 1.25)")
+    _schedule_flags(add)
     add("--seed", type=not_negative(int), default=0, help="seeds the means in the equations (default 0)")
 
 

@@ -43,10 +43,10 @@ def read_document(path: Path, structure: Structure, options: ReadOptions) -> Doc
     with naming(path):
         if format_of(path) in ARRAYS:
             return _from_array(path, structure, options)
-        return document_in(_grid(path, options), structure, options)
+        return document_in(read_grid(path, options), structure, options)
 
 
-def _grid(path: Path, options: ReadOptions) -> Grid:
+def read_grid(path: Path, options: ReadOptions) -> Grid:
     suffix = format_of(path)
     if suffix in _UNSUPPORTED:
         raise InputError(f"{suffix} files are not read; use CSV, TSV, {', '.join((*WORKBOOKS, PARQUET, *ARRAYS))}")
@@ -89,7 +89,7 @@ def read_as_evident(path: Path, options: ReadOptions) -> tuple[Document, str]:
             return (
                 (_from_array(path, Hankel(), options), "hankel") if document.data.ndim == 1 else (document, "general")
             )
-        grid = _grid(path, options)
+        grid = read_grid(path, options)
         if grid.shape[0] <= grid.shape[1] + _LONGEST_MARGINS and options.layout in (None, "matrix"):
             with suppress(InputError):
                 if is_correlation(Table.of(grid, options, symmetric=True)):

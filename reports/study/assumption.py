@@ -1,0 +1,74 @@
+"""Assumption 1 for the operator of a problem, with the reason where it is not shown."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rankstage.solver.model.hankel import Hankel
+from rankstage.solver.model.linear_map import LinearMap
+from rankstage.solver.model.lowrank import LowRank
+from rankstage.solver.model.problem import Problem
+from rankstage.theory.bounds import Assumption, gamma_0
+from rankstage.theory.certify import best_constants, decide
+from rankstage.theory.restricted import DiscBounds
+
+
+@dataclass(frozen=True)
+class Constants:
+    """s, c and Ξ(0)/δ in the user's units; or else why the paper's bounds do not apply."""
+
+    s: int | None = None
+    c: float | None = None
+    noise_gain: float | None = None
+    unmet: str | None = None
+
+
+def decide_assumption(problem: Problem, truth: LowRank, seed: int) -> Constants:
+    rank = truth.rank
+    if isinstance(problem.structure, Hankel):
+        return _refuted("𝒜 sees only the mean of each anti-diagonal, and so not the difference of two entries on one")
+    if problem.observed is not None and problem.has_gaps:
+        return _refuted("an unobserved entry is a matrix of rank at most 2 that 𝒜 does not see")
+    if np.issubdtype(np.result_type(problem.dtype, truth.left), np.complexfloating):
+        return Constants(unmet="The paper's bounds do not apply: they are proved for real matrices.")
+    if problem.observed is not None:
+        return _of_every_cell(problem, rank)
+
+    assert isinstance(problem.operator, LinearMap)
+    if not isinstance(problem.operator.matrix, np.ndarray):
+        return _undecided("𝒜 is too large to write out")
+    found = decide(problem.operator.matrix, problem.shape, rank, seed=seed)
+    if found.verdict == "unknown":
+        return _undecided(found.reason)
+    if found.verdict == "refuted":
+        # The reason's second half has this draw's numbers, and would make a sentence for each draw.
+        return _refuted(found.reason.split(";")[0])
+    assert found.error_per_delta is not None and found.s is not None and found.c is not None
+    return _certified(rank, found.error_per_delta, found.s, found.c)
+
+
+def _of_every_cell(problem: Problem, rank: int) -> Constants:
+    """A mirror pair is measured once, which keeps half its energy. The skew part of a symmetric X is known to be 0."""
+    choices = range(1, (min(problem.shape) - 2 * rank) // 2 + 1)
+    if not choices:
+        return _refuted(f"no whole s lies in [1, (n − 2r)/2] for n = {min(problem.shape)} and r = {rank}")
+    least = 0.5 if problem.spectral_set.hermitian else 1.0
+    best = best_constants(DiscBounds(least, 1.0, exact=True), rank, choices)
+    if best is None:
+        return _undecided(f"ϑ₊/ϑ₋ may be {math.ceil(1 / least)}, which is too much at this rank")
+    return _certified(rank, *best)
+
+
+def _certified(rank: int, first_bound: float, s: int, c: float) -> Constants:
+    return Constants(s, c, first_bound / Assumption(rank, s, c).error_factor(gamma_0()))
+
+
+def _refuted(reason: str) -> Constants:
+    return Constants(unmet=f"The paper's bounds do not apply, since Assumption 1 fails: {reason}.")
+
+
+def _undecided(reason: str) -> Constants:
+    return Constants(unmet=f"The paper's bounds are not given, since Assumption 1 is undecided: {reason}.")
