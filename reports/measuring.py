@@ -1,28 +1,29 @@
-"""Running Algorithm 1 on a provable operator, and measuring each stage against each bound."""
+"""Running Algorithm 1 on a provable operator, and setting each stage beside each curve of Section 4.
+
+Unlike a study, it gives the curves outside their hypotheses too, so that the report can show them fail.
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
+from rankstage.reports.problems import Instance
 from rankstage.reports.provable import Family
-from rankstage.solver.engines.admm.engine import AdmmEngine
+from rankstage.reports.study.paper_bounds import where_defined
+from rankstage.reports.study.stages import measure_stages
 from rankstage.solver.model.linear_map import LinearMap
-from rankstage.solver.model.lowrank import Array, norm
+from rankstage.solver.model.lowrank import Array, LowRank, norm
 from rankstage.solver.model.problem import Measurements, Problem
 from rankstage.solver.model.solution import Limits
 from rankstage.solver.model.structures import General
-from rankstage.solver.stages.multistage import Schedule, algorithm1
+from rankstage.solver.stages.multistage import Schedule
 from rankstage.theory.arithmetic import HypothesisError
 from rankstage.theory.bounds import gamma_0
 from rankstage.theory.convergence import Contraction
 from rankstage.theory.recursion import Growth, Setting
-from rankstage.theory.tangent import TangentSpace, nuclear_norm, spectral_norm
 
 
 @dataclass(frozen=True)
@@ -55,18 +56,13 @@ def first_bound(family: Family, delta: float = 1.0) -> float:
     return float(family.statistical_error(delta) * family.assumption.error_factor(gamma_0()))
 
 
-def where_defined(bound: Callable[..., float], *arguments: Any) -> float:
-    """The bound, or infinity outside its hypotheses."""
-    try:
-        return bound(*arguments) if all(argument != math.inf for argument in arguments) else math.inf
-    except HypothesisError:
-        return math.inf
-
-
-def stage_problem(family: Family, matrix: Array, truth: Array, noise: Array) -> Problem:
-    """Ω is ‖X‖ ≤ 2‖X̄‖."""
+def provable_instance(family: Family, matrix: Array, truth: Array, noise: Array) -> Instance:
+    """δ is 1, and Ω is ‖X‖ ≤ 2‖X̄‖."""
     data = Measurements(LinearMap(matrix, family.shape), matrix @ truth.ravel() + noise)
-    return Problem.build(data, General(2 * spectral_norm(truth)))
+    left, values, right = np.linalg.svd(truth, full_matrices=False)
+    problem = Problem.build(data, General(2 * values[0]))
+    leading = LowRank(left, values / problem.unit, right.T).select(slice(family.r))
+    return Instance(problem, 1 / problem.misfit_unit, leading)
 
 
 def measure(
@@ -92,16 +88,14 @@ def measure(
     except HypothesisError:
         steps, sharp = (setting.steps(stages, sharp=option) for option in (False, True))
         unmet.append("μ is outside Theorem 4.1's range")
-    problem = stage_problem(family, matrix, truth, noise)
     schedule = Schedule(setting.phi, setting.rho1 / unit, list(map(float, mu)), stages)
-    runs = list(algorithm1(AdmmEngine(problem, Limits(1e-8, iterations)), 1 / problem.misfit_unit, schedule))
-    if not all(run.solution.converged for run in runs):
+    runs = measure_stages(provable_instance(family, matrix, truth, noise), schedule, Limits(1e-8, iterations))
+    if not all(stage.run.solution.converged for stage in runs):
         unmet.append("a stage did not converge")
 
-    tangent, contraction = TangentSpace.at(truth, family.r), Contraction.of(setting)
-    iterates = [run.solution.matrix.dense() * problem.unit for run in runs]
-    errors = [norm(iterate - truth) / unit for iterate in iterates]
-    measured = [tangent.gamma(run.weight.dense()) for run in runs]
+    contraction = Contraction.of(setting)
+    errors = [stage.error / unit for stage in runs]
+    measured = [stage.gamma for stage in runs]
     predicted = [gamma_0(), *(step.gamma(family.r) for step in steps[:-1])]
 
     def curve(factor: str, gammas: list[float]) -> list[float]:
@@ -115,7 +109,7 @@ def measure(
         [step.error for step in sharp],
         [contraction.printed_bound(k, errors[0]) for k in range(1, stages + 1)],
         [contraction.proved_bound(k, errors[0]) for k in range(1, stages + 1)],
-        [nuclear_norm(tangent.complement(iterate)) / unit for iterate in iterates],
+        [stage.tail / unit for stage in runs],
         curve("rank_factor", measured),
         curve("rank_factor", predicted),
         measured,

@@ -61,11 +61,11 @@ def find_farthest(
 
     def product(move: Array) -> Array:
         left, right = factors(move)
-        return left @ right.T
+        return np.asarray(left @ right.T)
 
     def chain_rule(move: Array, gradient: Array) -> Array:
         left, right = factors(move)
-        return unit * np.vstack([gradient @ right, gradient.T @ left]).ravel()
+        return np.asarray(unit * np.vstack([gradient @ right, gradient.T @ left]).ravel())
 
     def closeness(move: Array) -> tuple[float, Array]:
         """−log ‖X − X̄‖_F, which unlike the distance itself does not lure a step far out of the set."""

@@ -16,7 +16,7 @@ from rankstage.reports.claims.searching import Draw
 from rankstage.reports.paper import PAPER
 from rankstage.reports.problems import NOISE
 from rankstage.solver.model.lowrank import norm
-from rankstage.theory.certify import Certificate, certify
+from rankstage.theory.certify import Certificate, decide
 from rankstage.theory.tangent import nuclear_norm
 
 _ROWS = [(name, row) for name in ("table2", "table3") for row in PAPER[name]["rows"]]
@@ -37,7 +37,7 @@ def _gaussian(n: int, r: int, m: int, seed: int) -> Finding:
         "shape": [n, n],
         "rank": r,
     }
-    return _as_finding(certify(matrix, (n, n), r, seed=seed), f"At n = {n}, r = {r}, m = {m}", witness)
+    return _as_finding(decide(matrix, (n, n), r, seed=seed), f"At n = {n}, r = {r}, m = {m}", witness)
 
 
 @claim(

@@ -71,7 +71,7 @@ def bound_plots(runs: list[Run]) -> list[Plot]:
 
 def _figure(panels: list[tuple[str, list[Run]]], rows: int, curves: Any, quantity: str, log: bool = False) -> Any:
     columns = len(panels) // rows
-    figure, axes = new_figure(rows, columns, *((4.8, 4.0) if rows == 1 else (2.6, 2.9)))
+    figure, axes = new_figure(rows, columns, *((3.9, 3.2) if rows == 1 else (2.3, 2.3)))
     for at, (panel, (title, runs)) in enumerate(zip(axes, panels, strict=True)):
         _draw(panel, runs, curves)
         panel.set_title(title, fontsize=11 if rows == 1 else 10)

@@ -8,13 +8,16 @@ from rankstage.reports.experiments.staged import run_stages, stage_record
 from rankstage.reports.paper import PAPER
 from rankstage.reports.problems import psd_completion
 from rankstage.reports.section import Section, Table
-from rankstage.reports.sweep_plan import Plan, quoted, summary, unconverged
+from rankstage.reports.study.stages import measure_floor_and_limit
+from rankstage.reports.sweep_plan import Plan, median, quoted, summary, unconverged
 from rankstage.solver.model.solution import Limits
 from rankstage.solver.refits.fixed_rank import refit
+from rankstage.solver.stages.multistage import Schedule
 
 KINDS = {"table2": "correlation", "table3": "covariance"}
 _REDUCTION = 5  # the reduced size has n and the fixed entries divided by this, at the same samples per row
 _ALLOWANCE = 0.02
+_CLOSE = 0.12  # how near the floor is held to lie to the refit, and the limit to the final stage
 _KEYS = (
     *(f"{stage}_{what}" for stage in ("first", "second", "final") for what in ("relerr", "rank")),
     *("stages", "second_reduction", "refit_relerr", "oracle_relerr", "eigr"),
@@ -29,12 +32,15 @@ _FIRST_COLUMN = (
 def run(kind: str, n: int, r: int, m: int, fixed: list[int], eigr: float, seed: int) -> dict[str, Any]:
     instance = psd_completion(kind, n, r, m, (fixed[0], fixed[1]), eigr, seed)
     stages = run_stages(instance, None)
-    ours = refit(instance.problem, stages[-1].matrix, stages[-1].rank, Limits())
+    ours = refit(instance.problem, stages[-1].run.matrix, stages[-1].run.rank, Limits())
+    local = measure_floor_and_limit(instance, Schedule(stages=len(stages)))
     oracle = refit(instance.problem, instance.truth, r, Limits())
-    record = stage_record(instance, stages)
+    record = stage_record(stages)
     return record | {
         "refit_relerr": instance.relative_error(ours.matrix),
         "oracle_relerr": instance.relative_error(oracle.matrix),
+        "floor": local.floor,
+        "limit": local.limit,
         "eigr": instance.truth.values[0] / instance.truth.values[-1],
         "converged": record["converged"] and ours.converged and oracle.converged,
     }
@@ -67,7 +73,10 @@ def _section(name: str, plan: Plan) -> Section:
     settings, label = row_settings(name, plan.full), f"Table {name[-1]}"
     groups = plan.sweep(label.lower(), run, settings)
     rows = [
-        {key: setting[key] for key in ("n", "r", "m", "fixed")} | summary(runs, _KEYS) | _printed(printed)
+        {key: setting[key] for key in ("n", "r", "m", "fixed")}
+        | summary(runs, _KEYS)
+        | _local(runs)
+        | _printed(printed)
         for setting, runs, printed in zip(settings, groups, PAPER[name]["rows"], strict=True)
     ]
     off = [
@@ -85,11 +94,18 @@ def _section(name: str, plan: Plan) -> Section:
         f"{min(gains):.0%} to {max(gains):.0%}, to at most {max(refits):.2f} times the error of least squares "
         "started at the truth."
     )
+    limit_misses, floor_misses = _misses(rows, "limit", "final_relerr"), _misses(rows, "floor", "refit_relerr")
+    local_finding = (
+        f"{_agreement('The limit', 'the final error', rows, limit_misses)} "
+        f"{_agreement('The floor', 'the refit', rows, floor_misses)}"
+    )
+    marked = [(at, 8) for at in off] + [(at, 10) for at in limit_misses] + [(at, 13) for at in floor_misses]
     table = Table(
         name,
-        "Relative error (rank), ours beside the paper's. The last two columns are ours alone: the least-squares refit "
-        "at the rank found, and least squares that is told the rank and started at the truth. Highlighted: a wrong "
-        f"rank, or an error more than {_ALLOWANCE} above the paper's.",
+        "Relative error (rank), ours beside the paper's. The last four columns are ours alone: the limit at which the "
+        "stages should end, the least-squares refit at the rank found, least squares that is told the rank and "
+        "started at the truth, and the Cramér-Rao floor. Highlighted: a wrong rank, an error more than "
+        f"{_ALLOWANCE} above the paper's, or a limit or floor that is more than {_CLOSE:.0%} off.",
         [
             "r",
             "fixed",
@@ -101,16 +117,18 @@ def _section(name: str, plan: Plan) -> Section:
             "k",
             "final",
             "paper",
+            "limit",
             "refit (ours)",
             "oracle",
+            "floor",
         ],
         [_cells(row) for row in rows],
-        frozenset((at, 8) for at in off),
+        frozenset(marked),
     )
     return Section(
         name,
         plan.titled(f"{label}: {KINDS[name]} matrices"),
-        [finding],
+        [finding, local_finding],
         f"n = {n}, 10% noise and δ = 0.1‖b‖. 'fixed' counts diagonal and off-diagonal entries. The generator's "
         "weight is solved for to match the row's eigenvalue ratio eigr, or to come as near as the draw allows. "
         f"{plan.repeats}{_FIRST_COLUMN * (name == 'table2')}",
@@ -118,6 +136,31 @@ def _section(name: str, plan: Plan) -> Section:
         [table],
         failures=unconverged(name, groups),
     )
+
+
+def _local(runs: list[dict[str, Any]]) -> dict[str, Any]:
+    """The medians, or None if a draw has none: a row with fewer cells than the rank leaves X̄ unidentifiable."""
+    return {
+        key: None if any(run[key] is None for run in runs) else float(median(runs, key)) for key in ("floor", "limit")
+    }
+
+
+def _misses(rows: list[dict[str, Any]], key: str, measured: str) -> dict[int, str]:
+    """The rows in which `key` is not close to what was `measured`, and by how much."""
+    misses = {}
+    for at, row in enumerate(rows):
+        if row[key] is None:
+            misses[at] = "none"
+        elif abs(row[key] / row[measured] - 1) > _CLOSE:
+            misses[at] = f"{row[key] / row[measured] - 1:+.0%}"
+    return misses
+
+
+def _agreement(name: str, measured: str, rows: list[dict[str, Any]], misses: dict[int, str]) -> str:
+    sentence = f"{name} is within {_CLOSE:.0%} of {measured} in {len(rows) - len(misses)} of {len(rows)} rows"
+    if misses:
+        sentence += "; it misses in " + ", ".join(f"row {at + 1} ({how})" for at, how in misses.items())
+    return f"{sentence}."
 
 
 def _printed(row: dict[str, Any]) -> dict[str, Any]:
@@ -132,5 +175,5 @@ def _cells(row: dict[str, Any]) -> list[str]:
         return [f"{quoted(row, f'{key}_relerr')} ({row[f'{key}_rank']:g})" for key in (stage, f"paper_{stage}")]
 
     setting = [str(row["r"]), "{}, {}".format(*row["fixed"]), f"{row['eigr']:.2f}"]
-    ours = [quoted(row, "refit_relerr"), f"{row['oracle_relerr']:.3f}"]
+    ours = [quoted(row, "limit"), quoted(row, "refit_relerr"), f"{row['oracle_relerr']:.3f}", quoted(row, "floor")]
     return [*setting, *pair("first"), *pair("second"), f"{row['stages']:g}", *pair("final"), *ours]

@@ -12,19 +12,20 @@ import numpy as np
 from matplotlib.ticker import NullLocator
 
 from rankstage.reports.experiments.bounds import draw_instance
-from rankstage.reports.measuring import first_bound, stage_problem, where_defined
+from rankstage.reports.measuring import first_bound, provable_instance
 from rankstage.reports.paper import PHI_NAMES
 from rankstage.reports.provable import FAMILIES
 from rankstage.reports.section import Plot, Section, Table
+from rankstage.reports.study.paper_bounds import where_defined
+from rankstage.reports.study.stages import measure_stages
 from rankstage.reports.style import COLORS, new_figure
 from rankstage.reports.sweep_plan import Plan, draw_seed
-from rankstage.solver.engines.admm.engine import AdmmEngine
 from rankstage.solver.model.lowrank import Array, inner, norm
 from rankstage.solver.model.solution import Limits
-from rankstage.solver.stages.multistage import Schedule, algorithm1
+from rankstage.solver.stages.multistage import Schedule
 from rankstage.theory.arithmetic import HypothesisError
 from rankstage.theory.inexact import certified_gap, inexact_error, inexact_stages
-from rankstage.theory.tangent import TangentSpace, nuclear_norm, spectral_norm
+from rankstage.theory.tangent import nuclear_norm, spectral_norm
 
 _STAGES = 3
 _SEPARATION = 3.0
@@ -61,19 +62,19 @@ def run(operator: str, phi: str, iterations: int, seed: int) -> Run:
     family = FAMILIES[operator]
     draw = draw_seed(seed)  # one instance for each draw, whatever the number of iterations
     setting, matrix, truth, noise = draw_instance(operator, phi, _SEPARATION, draw)
-    problem = stage_problem(family, matrix, truth, noise)
+    instance = provable_instance(family, matrix, truth, noise)
     unit, xi_zero = first_bound(family), family.statistical_error(1)
-    engine = AdmmEngine(problem, Limits(1e-12, iterations))
     schedule = Schedule(setting.phi, setting.rho1 / unit, [1], _STAGES)
-    tangent, data = TangentSpace.at(truth, family.r), matrix @ truth.ravel() + noise
+    data = matrix @ truth.ravel() + noise
     record: Run = {key: [] for key in ("error", "gap", "excess", "bound_measured", "bound_predicted")}
-    for stage in algorithm1(engine, 1 / problem.misfit_unit, schedule):
-        iterate, weight = stage.matrix.dense() * problem.unit, stage.weight.dense()
-        point = _dual_map(operator, draw) @ stage.solution.dual.multipliers[0].ravel()  # that of the δ-ball
+    for stage in measure_stages(instance, schedule, Limits(1e-12, iterations)):
+        iterate, weight = stage.run.matrix.dense() * instance.problem.unit, stage.run.weight.dense()
+        point = _dual_map(operator, draw) @ stage.run.solution.dual.multipliers[0].ravel()  # that of the δ-ball
         gap, excess = absolute_residuals(weight, iterate, point, matrix, data, family.r * 2 * spectral_norm(truth))
-        across = spectral_norm(tangent.complement(weight))
-        factor = where_defined(inexact_error, family.assumption, tangent.gamma(weight), across, gap / xi_zero, excess)
-        values = norm(iterate - truth) / unit, gap / xi_zero, excess, factor * xi_zero / unit
+        factor = where_defined(
+            inexact_error, family.assumption, stage.gamma, stage.weight_across, gap / xi_zero, excess
+        )
+        values = stage.error / unit, gap / xi_zero, excess, factor * xi_zero / unit
         for key, value in zip(("error", "gap", "excess", "bound_measured"), values, strict=True):
             record[key].append(value)
     with suppress(HypothesisError):

@@ -22,7 +22,7 @@ _ITERATIONS = 1000
 
 def run(n: int, r: int, share: float, seed: int) -> dict[str, Any]:
     instance = corrupted((n, n), r, round(_OBSERVED * n * n), share, seed)
-    record = stage_record(instance, run_stages(instance, _STAGES, Limits(1e-5, _ITERATIONS), outliers=True))
+    record = stage_record(run_stages(instance, _STAGES, Limits(1e-5, _ITERATIONS), outliers=True))
     return {key: record[key] for key in ("first_relerr", "final_relerr", "converged")}
 
 

@@ -21,7 +21,7 @@ _STAGES = 8
 
 def run(n: int, r: int, m: int, seed: int) -> dict[str, Any]:
     instance = completion((n, n), r, m, seed, noise=0.0)
-    record = stage_record(instance, run_stages(instance, _STAGES, Limits(1e-5, 2000)))
+    record = stage_record(run_stages(instance, _STAGES, Limits(1e-5, 2000)))
     return {key: record[key] for key in ("first_relerr", "final_relerr", "converged")}
 
 

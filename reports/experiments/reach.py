@@ -1,149 +1,206 @@
-"""Bound, prediction and measurement on one axis: Gaussian sensing from one measurement a degree of freedom upward."""
+"""How far the bounds reach: studies of Gaussian sensing, at the paper's own settings and far past them."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import FormatStrFormatter, NullFormatter
 
-from rankstage.reports.experiments.predicted import predictions, unsolved
-from rankstage.reports.measuring import where_defined
-from rankstage.reports.problems import NOISE, with_noise
-from rankstage.reports.section import Plot, Section, Table
-from rankstage.reports.style import COLORS, new_figure
-from rankstage.reports.sweep_plan import Plan, unconverged
-from rankstage.solver.engines.admm.engine import AdmmEngine
-from rankstage.solver.model.linear_map import LinearMap
-from rankstage.solver.model.lowrank import norm
-from rankstage.solver.model.problem import Measurements, Problem
-from rankstage.solver.model.solution import Limits
+from rankstage.reports.paper import PAPER
+from rankstage.reports.problems import FIXED_ENTRIES
+from rankstage.reports.section import Plot, Section
+from rankstage.reports.study.designs import GaussianDesign
+from rankstage.reports.study.findings import SettingFindings, StageFindings, mean_of_given
+from rankstage.reports.study.plots import add_legend, draw_stages, draw_sweep, fit_scale
+from rankstage.reports.study.result import findings_table
+from rankstage.reports.study.running import run_studies
+from rankstage.reports.study.setup import Setup
+from rankstage.reports.study.truths import draw_truth
+from rankstage.reports.style import COLORS, new_figure, plain_log_ticks
+from rankstage.reports.sweep_plan import Plan
+from rankstage.solver.model.cells import Cells
 from rankstage.solver.model.structures import General
-from rankstage.solver.stages.multistage import Schedule, algorithm1
-from rankstage.theory.bounds import Assumption, statistical_error
-from rankstage.theory.certify import best_constants
-from rankstage.theory.restricted import SpectralBounds
-from rankstage.theory.tangent import TangentSpace
+from rankstage.solver.stages.multistage import Schedule
 
-_SIDE, _RANK, _STAGES = 20, 2, 5
-_FREEDOM = _RANK * (2 * _SIDE - _RANK)
-_NU = (1, 1.4, 2, 3, 5, 9, 16, 24, 40, 70, 128)
-_LEAST_DRAWS = 4
+_SMALL_SIDE, _SMALL_RANK, _SMALL_STAGES = 20, 2, 5
+# Measurements per degree of freedom, in a full plan and in a reduced one.
+_FIGURE2_NU = {True: tuple(tenths / 10 for tenths in range(10, 31, 2)), False: (1.2, 1.5, 2, 2.5)}
+_SMALL_NU = {True: (1, 1.4, 2, 3, 5, 9, 16, 24, 40, 70, 128), False: (1.4, 2, 3, 6, 16, 28, 56)}
 
 
-def run(m: int, seed: int) -> dict[str, Any]:
-    """Proposition 4.1's bound is infinite where one of its hypotheses is not shown to hold."""
-    random, shape = np.random.default_rng(seed), (_SIDE, _SIDE)
-    left, right = random.standard_normal((2, _SIDE, _RANK))
-    truth, matrix = left @ right.T, random.standard_normal((m, _SIDE**2))
-    values = with_noise(matrix @ truth.ravel(), random)
-    delta = radius = NOISE * norm(values)
-    feasible, constants = norm(matrix @ truth.ravel() - values) <= delta, None
-    if m > truth.size:  # the same stages and the same A*A, from a square A
-        triangle = np.asarray(np.linalg.qr(np.column_stack([matrix, values]), mode="r"))
-        matrix, values, radius = triangle[:-1, :-1], triangle[:-1, -1], math.sqrt(delta**2 - triangle[-1, -1] ** 2)
-        spectrum = SpectralBounds(matrix, shape)
-        constants = best_constants(spectrum, _RANK, range(1, _SIDE // 2 - _RANK + 1))
-    problem = Problem.build(Measurements(LinearMap(matrix, shape), values), General())
-    stages = list(algorithm1(AdmmEngine(problem, Limits()), radius / problem.misfit_unit, Schedule(stages=_STAGES)))
-    bounds = [math.inf] * _STAGES
-    if constants is not None and feasible:
-        _, s, c = constants
-        noise = statistical_error(delta, spectrum.upper(2 * _RANK + s), spectrum.lower(2 * _RANK + s)) / norm(truth)
-        tangent = TangentSpace.at(truth, _RANK)
-        gammas = (tangent.gamma(stage.weight.dense()) for stage in stages)
-        bounds = [noise * where_defined(Assumption(_RANK, s, c).error_factor, gamma) for gamma in gammas]
-    return {
-        "relerr": [norm(stage.matrix.dense() * problem.unit - truth) / norm(truth) for stage in stages],
-        "bound": bounds,
-        "converged": all(stage.solution.converged for stage in stages),
+def sensing_setup(side: int, rank: int, counts: Sequence[int], stages: int, seed: int) -> Setup:
+    """Section 5.1: a product of Gaussian factors, five fixed entries and ‖X‖ ≤ 2‖X̄‖."""
+    random, shape = np.random.default_rng([seed, side, rank]), (side, side)
+    truth = draw_truth(General(), shape, rank, None, random)
+    structure = General(2 * truth.spectral_norm)
+    index = np.sort(random.choice(side**2, FIXED_ENTRIES, replace=False))
+    fixed = Cells(shape, index, truth.dense().take(index))
+    return Setup(
+        structure, truth, GaussianDesign(structure, shape, tuple(counts)), Schedule(stages=stages), fixed=fixed
+    )
+
+
+def _freedom(side: int, rank: int) -> int:
+    return rank * (2 * side - rank)
+
+
+def _counts(side: int, rank: int, ratios: Sequence[float]) -> list[int]:
+    return [round(nu * _freedom(side, rank)) for nu in ratios]
+
+
+def section(plan: Plan) -> Section:
+    first, second = PAPER["figure1"], PAPER["figure2"]
+    ratios, small_ratios = _FIGURE2_NU[plan.full], _SMALL_NU[plan.full]
+    draws = max(plan.seeds, 3 if plan.full else 1)
+    small_draws = max(plan.seeds, 16 if plan.full else 2)
+    small_counts = _counts(_SMALL_SIDE, _SMALL_RANK, small_ratios)
+    second_counts = _counts(second["n"], second["r"], ratios)
+    setups = [
+        (sensing_setup(first["n"], first["r"], [first["m"]], first["stages"], plan.seed), draws),
+        (sensing_setup(second["n"], second["r"], second_counts, second["stages"], plan.seed), draws),
+        (sensing_setup(_SMALL_SIDE, _SMALL_RANK, small_counts, _SMALL_STAGES, plan.seed), small_draws),
+    ]
+    (figure1,), figure2, small = run_studies(setups, plan.seed, plan.runner, "bounds and measurement")
+
+    papers, everything = [figure1, *figure2], [figure1, *figure2, *small]
+    paper_ratios = _ratios([stage for setting in small for stage in setting.stages], "paper_bounds")
+    gaussian_ratios = _ratios([stage for setting in everything for stage in setting.stages], "gaussian_bounds")
+    rows = [_row(nu, setting) for nu, setting in zip(small_ratios, small, strict=True)]
+    data = {
+        "rows": rows,
+        "first_certified_nu": next(row["nu"] for row in rows if row["bounded_draws"]),
+        "least_bound_over_error": min(paper_ratios),
+        "first_gaussian_over_error": _rounded_up(max(_ratios(figure1.stages[:1], "gaussian_bounds"))),
+        "later_gaussian_over_error": _rounded_up(max(_ratios(figure1.stages[1:], "gaussian_bounds"))),
+        "informative_from_nu": _informative_from(ratios, figure2),
+        "assumption_fails": all(_assumption_fails(setting) for setting in papers),
+        "assumption_rank": 2 * first["r"] + 2,
+        "assumption_freedom": _freedom(first["n"], 2 * first["r"] + 2),
+        "figure1": asdict(figure1),
+        "figure2": [asdict(setting) for setting in figure2],
     }
+    failures = []
+    if not all(all(stage.converged) for setting in everything for stage in setting.stages):
+        failures.append("reach: a stage did not converge")
+    if any(stage.predicted is None for setting in everything for stage in setting.stages):
+        failures.append("reach: a prediction did not converge")
+    if min(paper_ratios) < 1:
+        failures.append("reach: Proposition 4.1 fails")
+    if min(gaussian_ratios) < 1:
+        failures.append("reach: a stage lies above Theorem D's bound")
+    return Section(
+        "reach",
+        "How far the bounds reach",
+        _findings(data, min(gaussian_ratios), len(gaussian_ratios)),
+        "Each is a `rankstage study` of Section 5.1's problem: 10% noise, δ = 0.1‖b‖, five fixed entries, and the "
+        "paper's φ, ρ₁ and μ. The draws of one figure share their X̄. Theorem D is read at each stage's own rank, "
+        "nuclear norm and misfit. The constants of Proposition 4.1 come from the spectrum of each A*A, as in "
+        "`certify`, and γ from each stage's own W; a draw has no such bound if δ excludes its X̄.",
+        data,
+        [
+            findings_table("reach_figure1", "Figure 1. Errors are relative.", [figure1], every_stage=True),
+            findings_table("reach_figure2", "Figure 2.", figure2, every_stage=False),
+            findings_table("reach", f"n = {_SMALL_SIDE} and r = {_SMALL_RANK}.", small, every_stage=False),
+        ],
+        [_opening_plot(figure1, ratios, figure2, draws), _certified_plot(small_ratios, small, small_draws)],
+        failures,
+    )
 
 
-def _row(nu: float, m: int, runs: list[dict[str, Any]], predicted: dict[str, Any]) -> dict[str, Any]:
-    bounded = [run["bound"] for run in runs if None not in run["bound"]]
+def _findings(data: dict[str, Any], least_ratio: float, stage_count: int) -> list[str]:
+    informative = [
+        "for no ν that was run" if nu is None else f"from ν = {nu:g} on" for nu in data["informative_from_nu"]
+    ]
+    return [
+        f"At Figure 1, our Theorem D bounds stage 1 within {data['first_gaussian_over_error']:.1f} times its error, "
+        f"and every later stage within {data['later_gaussian_over_error']:.1f} times. It holds with probability 95% "
+        f"and needs no Assumption 1. Over all {stage_count} stages here, its least ratio to the error is "
+        f"{least_ratio:.2f}. A bound above 1 says nothing, as X = 0 does better. In Figure 2 it is under 1 "
+        f"{informative[0]} at stage 1, and {informative[1]} at the last.",
+        f"The paper's own bound needs many more measurements. At n = {_SMALL_SIDE} we can certify Assumption 1 from "
+        f"{data['first_certified_nu']:g} measurements per degree of freedom on, where the experiments have 1 to 3. "
+        f"Wherever it is certified, Proposition 4.1's bound is at least {math.floor(data['least_bound_over_error'])} "
+        "times the error: it allows the worst noise, and so never falls below about 2δ.",
+    ]
+
+
+def _ratios(stages: Sequence[StageFindings], key: str) -> list[float]:
+    """Each bound that is given, over its error."""
+    pairs = (pair for stage in stages for pair in zip(getattr(stage, key), stage.errors, strict=True))
+    return [bound / error for bound, error in pairs if bound is not None]
+
+
+def _rounded_up(ratio: float) -> float:
+    return math.ceil(10 * ratio) / 10
+
+
+def _assumption_fails(setting: SettingFindings) -> bool:
+    reasons = [sentence for sentence in setting.unmet if "Assumption 1" in sentence]
+    return bool(reasons) and all("Assumption 1 fails" in sentence for sentence in reasons)
+
+
+def _informative_from(ratios: Sequence[float], settings: Sequence[SettingFindings]) -> list[float | None]:
+    """For the first and the last stage: the ν from which Theorem D's mean bound stays under 1."""
+    found: list[float | None] = []
+    for at in (0, -1):
+        under = [np.mean(np.array(setting.stages[at].gaussian_bounds, dtype=float)) < 1 for setting in settings]
+        found.append(next((nu for start, nu in enumerate(ratios) if all(under[start:])), None))
+    return found
+
+
+def _row(nu: float, setting: SettingFindings) -> dict[str, Any]:
+    by_draw = zip(*(stage.paper_bounds for stage in setting.stages), strict=True)
     return {
         "nu": nu,
-        "m": m,
-        "measured": np.mean([run["relerr"] for run in runs], axis=0).tolist(),
-        "predicted": predicted["relerr"],
-        "bound": np.mean(bounded, axis=0).tolist() if bounded else [None] * _STAGES,
-        "bounded_draws": len(bounded),
+        "m": setting.measurements,
+        "measured": [mean_of_given(stage.errors) for stage in setting.stages],
+        "predicted": [stage.predicted for stage in setting.stages],
+        "bound": [mean_of_given(stage.paper_bounds) for stage in setting.stages],
+        "bounded_draws": sum(None not in bounds for bounds in by_draw),
+        "gaussian_bound": [mean_of_given(stage.gaussian_bounds) for stage in setting.stages],
+        "limit": setting.limit,
+        "floor": setting.floor,
     }
 
 
-def _plot(rows: list[dict[str, Any]], draws: int) -> Plot:
-    figure, (axes,) = new_figure(1, 1, 6.6, 4.5)
-    nu = [row["nu"] for row in rows]
-    for at, color in ((0, "red"), (-1, "blue")):
-        for key, style in (("bound", "--"), ("predicted", "-"), ("measured", "o")):
-            values = np.array([row[key][at] for row in rows], dtype=float)
-            axes.loglog(nu, values, style, color=COLORS[color], markersize=5, linewidth=1.8)
-    for style, color, label in (
-        ("--", "ink", "bound (Proposition 4.1)"),
-        ("s", "red", "stage 1, the nuclear norm"),
-        ("-", "ink", "prediction"),
-        ("s", "blue", f"stage {_STAGES}"),
-        ("o", "ink", "measured"),
-    ):
-        axes.plot([], [], style, color=COLORS[color], markersize=5 if style == "o" else 8, label=label)
-    axes.axvspan(1, 3, color=COLORS["grey"], alpha=0.13, lw=0)
-    axes.text(3**0.5, 0.97, "the paper's\nexperiments", transform=axes.get_xaxis_transform(), ha="center", va="top")
-    axes.set(
-        xlabel="measurements per degree of freedom ν", ylabel="relative error", xticks=[1, 2, 3, 5, 10, 20, 50, 100]
+def _opening_plot(
+    figure1: SettingFindings, ratios: Sequence[float], figure2: Sequence[SettingFindings], draws: int
+) -> Plot:
+    figure, (by_stage, by_count) = new_figure(1, 2, 3.3, 4.2)
+    draw_stages(by_stage, figure1)
+    fit_scale([by_stage])
+    by_stage.set(title="the paper's Figure 1", xlabel="stage k", xticks=[1, *range(5, len(figure1.stages) + 1, 5)])
+    draw_sweep(by_count, ratios, figure2, -1)
+    by_count.set(
+        title=f"its Figure 2, stage {len(figure2[0].stages)}",
+        xlabel="measurements per degree of freedom",
+        ylim=(0, None),
     )
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(FormatStrFormatter("%g"))
-        axis.set_minor_formatter(NullFormatter())
-    axes.set_ylim(top=max(axes.get_ylim()[1], 3))
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    add_legend(figure, [by_stage], columns=3)
     caption = (
-        f"Gaussian sensing of a {_SIDE} x {_SIDE} matrix of rank {_RANK} with 10% noise; means of {draws} draws. The "
-        "bound is drawn only where its hypotheses are shown to hold. The prediction is no bound."
+        f"The paper's sensing experiments at their full size; {'one draw' if draws == 1 else f'means of {draws} draws'}"
+        ". Only Theorem D is a bound. The limit is where the stages should end, and the floor is the least error of an "
+        "unbiased estimate."
     )
     return Plot("reach", caption, figure)
 
 
-def section(plan: Plan) -> Section:
-    plan = plan.at_least(_LEAST_DRAWS * (4 if plan.full else 1))
-    settings = [{"m": round(nu * _FREEDOM)} for nu in _NU]
-    groups = plan.sweep("bound and prediction", run, settings)
-    found = predictions(plan, [{"n": _SIDE, "r": _RANK, "stages": _STAGES, **each} for each in settings])
-    rows = [
-        _row(nu, each["m"], runs, guess) for nu, each, runs, guess in zip(_NU, settings, groups, found, strict=True)
-    ]
-    pairs = (zip(run["relerr"], run["bound"], strict=True) for runs in groups for run in runs)
-    ratios = [bound / error for pair in pairs for error, bound in pair if bound is not None]
-    first = next(row for row in rows if row["bounded_draws"])
-
-    def cell(value: float | None) -> str:
-        return "none" if value is None else f"{value:.3f}"
-
-    keys = [(key, at) for at in (0, -1) for key in ("measured", "predicted", "bound")]
-    table = Table(
-        "reach",
-        "The numbers in the figure.",
-        ["ν", "m", *(f"stage {_STAGES if at else 1} {key}" for key, at in keys)],
-        [[f"{row['nu']:g}", str(row["m"]), *(cell(row[key][at]) for key, at in keys)] for row in rows],
+def _certified_plot(ratios: Sequence[float], settings: Sequence[SettingFindings], draws: int) -> Plot:
+    figure, axes = new_figure(1, 2, 4.2, 3.8)
+    for panel, at in zip(axes, (0, -1), strict=True):
+        draw_sweep(panel, ratios, settings, at)
+        panel.axvspan(1, 3, color=COLORS["grey"], alpha=0.13, lw=0)
+        panel.set(title=f"stage {settings[0].stages[at].stage}", xlabel="measurements per degree of freedom ν")
+        panel.set_xscale("log")
+        plain_log_ticks(panel.xaxis)
+    fit_scale(axes)
+    add_legend(figure, axes, columns=4)
+    caption = (
+        f"Gaussian sensing of a {_SMALL_SIDE} x {_SMALL_SIDE} matrix of rank {_SMALL_RANK}; means of {draws} draws. "
+        "The paper's experiments lie in the shaded range. Each bound is drawn only where its hypotheses are shown to "
+        "hold."
     )
-    return Section(
-        "reach",
-        "How far the bounds reach",
-        [
-            f"For Gaussian sensing at n = {_SIDE}, we can certify Assumption 1 from {first['nu']:g} measurements per "
-            "degree of freedom on, where the paper's experiments have 1 to 3. Wherever it is certified, Proposition "
-            f"4.1's bound is at least {math.floor(min(ratios))} times the error."
-        ],
-        "δ = 0.1‖b‖ and Section 5's ρ₁ and μ. The constants come from the spectrum of each A*A, as in `certify`, and γ "
-        "from each stage's own W. A draw has no bound if δ excludes its X̄. A finer argument might certify fewer "
-        "measurements, but the ledger shows that Figure 1's operator fails Assumption 1.",
-        {"rows": rows, "first_certified_nu": first["nu"], "least_bound_over_error": min(ratios)},
-        [table],
-        [_plot(rows, plan.seeds)],
-        [
-            *unconverged("reach", groups),
-            *unsolved("reach", found),
-            *["reach: Proposition 4.1 fails"] * (min(ratios) < 1),
-        ],
-    )
+    return Plot("reach_certified", caption, figure)

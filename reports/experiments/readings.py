@@ -37,7 +37,7 @@ def run(row: int, reading: str, seed: int) -> dict[str, Any]:
     kind, n, r, m = (setting[key] for key in ("kind", "n", "r", "m"))
     instance = psd_completion(kind, n, r, m, tuple(setting["fixed"]), setting["eigr"], draw, noise)
     instance = replace(instance, delta=factor * instance.delta)
-    return stage_record(instance, run_stages(instance, PAPER["table3"]["rows"][row]["k"], Limits(1e-4)))
+    return stage_record(run_stages(instance, PAPER["table3"]["rows"][row]["k"], Limits(1e-4)))
 
 
 def _compared(row: int, reading: str, runs: list[dict[str, Any]]) -> dict[str, Any]:

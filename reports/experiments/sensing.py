@@ -21,7 +21,7 @@ _SETUP = "Gaussian measurements with 10% noise, five fixed entries, ‖X‖ ≤ 
 
 def run(n: int, r: int, m: int, stages: int, seed: int) -> dict[str, Any]:
     instance = sensing((n, n), r, m, seed)
-    return stage_record(instance, run_stages(instance, stages))
+    return stage_record(run_stages(instance, stages))
 
 
 def _curve(axes: Axes, x: Any, middle: Any, band: Any, color: str, label: str | None = None) -> None:

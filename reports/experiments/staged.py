@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from rankstage.reports.problems import Instance
+from rankstage.reports.study.stages import MeasuredStage, measure_stages
 from rankstage.reports.sweep_plan import summary
-from rankstage.solver.engines.choice import choose_engine
 from rankstage.solver.model.solution import Limits
-from rankstage.solver.stages.multistage import Schedule, StageRun, algorithm1
+from rankstage.solver.stages.multistage import Schedule
 
 
 def run_stages(
@@ -18,17 +18,14 @@ def run_stages(
     stages: int | None,
     limits: Limits = Limits(),  # noqa: B008
     outliers: bool = False,
-) -> list[StageRun]:
+) -> list[MeasuredStage]:
     """With Section 5's φ₂, ρ₁ and μ."""
-    return list(
-        algorithm1(
-            choose_engine("auto", instance.problem, limits), instance.delta, Schedule(stages=stages, outliers=outliers)
-        )
-    )
+    return measure_stages(instance, Schedule(stages=stages, outliers=outliers), limits)
 
 
-def stage_record(instance: Instance, stages: list[StageRun]) -> dict[str, Any]:
-    errors = [instance.relative_error(stage.matrix) for stage in stages]
+def stage_record(measured: list[MeasuredStage]) -> dict[str, Any]:
+    errors = [stage.relative_error for stage in measured]
+    stages = [stage.run for stage in measured]
     second = min(1, len(stages) - 1)
     return {
         "relerr": errors,

@@ -26,8 +26,8 @@ _ORDER, _DENSITY_RANK = 4, 2
 
 def _record(instance: Instance, curve: Callable[[LowRank], Any] | None = None) -> dict[str, Any]:
     stages = run_stages(instance, _STAGES)
-    matrices = {"truth": instance.truth, "first": stages[0].matrix, "final": stages[-1].matrix}
-    record = stage_record(instance, stages)
+    matrices = {"truth": instance.truth, "first": stages[0].run.matrix, "final": stages[-1].run.matrix}
+    record = stage_record(stages)
     for name, matrix in matrices.items():
         record[f"{name}_spectrum"] = matrix.values[:_SHOWN_VALUES] * instance.problem.unit
         record[f"{name}_curve"] = None if curve is None else curve(matrix)

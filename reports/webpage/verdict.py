@@ -1,4 +1,4 @@
-"""The five lines that the report opens with. Each is worded from its sections' numbers, and absent without them."""
+"""The lines that the report opens with. Each is worded from its sections' numbers, and absent without them."""
 
 from __future__ import annotations
 
@@ -49,22 +49,32 @@ def _tables(table1: Data, table2: Data, table3: Data) -> VerdictLine:
     return VerdictLine("The tables, recomputed:", text, "table1")
 
 
-def _reach(reach: Data, ledger: Data) -> VerdictLine:
+def _reach(reach: Data) -> VerdictLine:
+    outcome = "fails for" if reach["assumption_fails"] else "is not shown for"
     text = (
-        f"For the figure's Gaussian sensing we certify them only from {reach['first_certified_nu']:g} measurements a "
-        f"degree of freedom, at {int(reach['least_bound_over_error'])} times the error or more."
+        f"Their Assumption 1 {outcome} every operator in the figure: it speaks of all matrices of rank "
+        f"{reach['assumption_rank']}, which have {reach['assumption_freedom']} degrees of freedom, and Figure 1 has "
+        f"{reach['figure1']['measurements']} measurements. Where we can certify it, they are "
+        f"{int(reach['least_bound_over_error'])} times the error or more."
     )
-    if {"theorem-a", "theorem-c"} <= {record["id"] for record in ledger["claims"] if record["verdict"] == "proved"}:
-        text += " We sharpen them, and extend them to inexact stages."
-    return VerdictLine("The bounds miss the experiments.", text, "reach")
+    return VerdictLine("The paper's bounds miss its experiments.", text, "reach")
+
+
+def _gaussian(reach: Data) -> VerdictLine:
+    text = (
+        f"Theorem D holds at 95% for Gaussian measurements. In Figure 1 it is within "
+        f"{reach['first_gaussian_over_error']:.1f} times the error at stage 1, and "
+        f"{reach['later_gaussian_over_error']:.1f} times after it."
+    )
+    return VerdictLine("Our bound reaches them.", text, "reach")
 
 
 def _prediction(prediction: Data) -> VerdictLine:
     text = (
         f"With no operator, it gives every stage's mean error in sensing to within "
-        f"{prediction['worst_sensing_deviation']:.0%}. It is no bound, and is rough for completion."
+        f"{prediction['worst_sensing_deviation']:.0%}. It is no bound."
     )
-    return VerdictLine("A prediction reaches them.", text, "prediction")
+    return VerdictLine("A prediction comes closer.", text, "prediction")
 
 
 def verdict_lines(sections: Mapping[str, Section]) -> list[VerdictLine]:
@@ -72,7 +82,8 @@ def verdict_lines(sections: Mapping[str, Section]) -> list[VerdictLine]:
         (_theorems, ("ledger",)),
         (_slips, ("ledger",)),
         (_tables, ("table1", "table2", "table3")),
-        (_reach, ("reach", "ledger")),
+        (_reach, ("reach",)),
+        (_gaussian, ("reach",)),
         (_prediction, ("prediction",)),
     ]
     return [word(*(sections[name].data for name in names)) for word, names in lines if sections.keys() >= set(names)]

@@ -5,10 +5,9 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from rankstage import Sensing, recover
-from rankstage.reports.experiments import bounds, completion, inexact, reach, readings
+from rankstage.reports.experiments import bounds, completion, inexact, readings
 from rankstage.reports.paper import PAPER
-from rankstage.reports.problems import psd_completion, with_noise
+from rankstage.reports.problems import psd_completion
 from rankstage.reports.provable import FAMILIES
 from rankstage.reports.report import SECTIONS, page, write_section
 from rankstage.reports.sweep_plan import Plan
@@ -92,6 +91,7 @@ def test_the_first_row_at_full_size_matches_the_paper(name):
     assert (run["final_rank"], run["converged"]) == (printed["r"], True)
     assert run["final_relerr"] <= printed["relerr"][-1] + 0.02
     assert run["refit_relerr"] <= 1.1 * run["oracle_relerr"]
+    assert (run["limit"], run["floor"]) == pytest.approx((run["final_relerr"], run["refit_relerr"]), rel=0.12)
 
 
 @pytest.mark.parametrize("name", ["figure1", "figure2", "table3", "phase", "structures", "outliers"])
@@ -103,23 +103,6 @@ def test_a_reduced_section_is_written_and_labelled(name, tmp_path):
     assert "reduced size" in section.title
     assert all((tmp_path / f"{plot.name}.pdf").read_bytes().startswith(b"%PDF") for plot in section.plots)
     assert page([section], QUICK).count('src="data:image/png') == len(section.plots)
-
-
-def test_the_bound_is_drawn_only_where_it_is_certified_and_lies_above_the_error():
-    few, many = reach.run(150, seed=3), reach.run(6000, seed=3)
-    assert np.isinf(few["bound"]).all()
-    assert np.all(np.array(many["relerr"]) < many["bound"]) and np.isfinite(many["bound"]).all()
-
-
-def test_compressing_a_tall_operator_keeps_the_solution():
-    random = np.random.default_rng(5)
-    left, right = random.standard_normal((2, 20, 2))
-    truth, matrix = left @ right.T, random.standard_normal((500, 400))
-    data = with_noise(matrix @ truth.ravel(), random)
-    found = recover(Sensing(matrix, data, (20, 20)), delta=0.1 * np.linalg.norm(data), stages=1, refit=False).estimate
-    assert reach.run(500, seed=5)["relerr"][0] == pytest.approx(
-        np.linalg.norm(found - truth) / np.linalg.norm(truth), rel=1e-3
-    )
 
 
 def test_the_schedule_that_is_predicted_best_beats_the_worst_in_real_runs():

@@ -131,6 +131,23 @@ def test_the_first_screen_holds_the_verdict_and_the_figure(open_page):
     assert targets <= set(tab.evaluate("[...document.querySelectorAll('[id]')].map(part => part.id)"))
 
 
+def test_the_opening_figure_has_a_bound_over_every_stage_of_the_papers_experiments(sections):
+    reach = sections["reach"]
+    assert (reach.failures, reach.data["figure1"]["measurements"], reach.data["assumption_fails"]) == ([], 2328, True)
+    for stage in reach.data["figure1"]["stages"]:
+        assert 1 < stage["gaussian_bounds"][0] / stage["errors"][0] < (3 if stage["stage"] == 1 else 2.2)
+        assert stage["paper_bounds"] == [None]
+    assert "Assumption 1 fails" in " ".join(line.text for line in verdict_lines(sections))
+
+
+def test_no_label_of_a_drawing_is_clipped(open_page):
+    outside = """[...document.querySelectorAll('svg text')].filter(label => {
+        const [own, whole] = [label, label.ownerSVGElement].map(part => part.getBoundingClientRect());
+        return own.left < whole.left + 1 || own.right > whole.right - 1;
+    }).map(label => label.textContent)"""
+    assert open_page().evaluate(outside) == []
+
+
 def test_a_phone_needs_no_sideways_scrolling_and_print_unfolds_everything(open_page):
     tab = open_page(width=360)
     tab.evaluate("dispatchEvent(new Event('beforeprint'))")
