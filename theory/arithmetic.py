@@ -25,6 +25,9 @@ class HypothesisError(ValueError):
 class Arithmetic(ABC):
     """The operations beyond + − × ÷ and powers that the formulas need."""
 
+    rounding = 1e-12
+    """The relative excess that a guard forgives where its two sides may be equal."""
+
     @abstractmethod
     def number(self, value: Any) -> Number:
         """Convert `value`. Exact systems read a float as the decimal it prints as: 0.1 is 1/10."""

@@ -24,7 +24,7 @@ class Assumption:
 
     def __post_init__(self) -> None:
         for symbol, value in (("r", self.r), ("s", self.s)):
-            if is_plain(value) and not (1 <= value < math.inf and value == int(value)):
+            if is_plain(value) and not (1 <= value < math.inf and value % 1 == 0):
                 raise HypothesisError(f"Assumption 1 needs a whole number {symbol} ≥ 1, not {value}")
         if is_plain(self.c) and not (self.c >= 0 and self.c**2 < 2):
             raise HypothesisError(f"Assumption 1 needs 0 ≤ c < √2, but c = {self.c}")

@@ -1,4 +1,4 @@
-"""Theorem C: the error of stages that are solved only roughly. docs/proofs.md has the proof."""
+"""Theorem C: the error of stages that are solved only roughly. docs/theorems.md has the proof."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from rankstage.theory.arithmetic import FLOATS, Arithmetic, HypothesisError, Number
 from rankstage.theory.bounds import Assumption, gamma_0, is_plain
-from rankstage.theory.recursion import Setting, Step, nth_mu
+from rankstage.theory.recursion import Setting, nth_mu
 
 
 def inexact_error(
@@ -28,13 +28,18 @@ def inexact_parts(
 ) -> tuple[Number, Number]:
     """H = (1 + excess/2 + cε̂/√(2r))/(1 − cγ) and G = γ√(2r)·H + ε̂ ≥ ‖P_T⊥(X)‖_*/Ξ(0), with ε̂ = gap/(1 − w)."""
     for name, value in (("gap", gap), ("excess", excess), ("w", w)):
-        if is_plain(value) and not 0 <= FLOATS.number(value) < math.inf:
+        if is_plain(value) and not 0 <= _comparable(value) < math.inf:
             raise HypothesisError(f"Theorem C needs a finite {name} ≥ 0, not {value}")
     r, c, gamma, w, gap, excess = map(num.number, (assumption.r, assumption.c, gamma, w, gap, excess))
     num.require_less(w, 1, "Theorem C needs ‖P_T⊥(W)‖ ≤ w < 1")
     leak, root = gap / (1 - w), num.sqrt(2 * r)
     head = (1 + excess / 2 + c * leak / root) / assumption.slack(gamma, num, "Theorem C")
     return head, gamma * root * head + leak
+
+
+def _comparable(value: Number) -> Number:
+    """Exact number systems also take a decimal as a string."""
+    return float(value) if isinstance(value, str) else value
 
 
 def certified_gap(objective: Number, dual_objective: Number, dual_excess: Number, nuclear_bound: Number) -> Number:
@@ -72,7 +77,7 @@ def inexact_stages(
     ρ₁ and μ need not meet Theorem 4.1's conditions, and E_k need not fall. Where a stage is too rough to bound the
     next, a `HypothesisError` follows the last stage that has a bound.
     """
-    if any(is_plain(factor) and not 1 <= FLOATS.number(factor) < math.inf for factor in mu):
+    if any(is_plain(factor) and not 1 <= _comparable(factor) < math.inf for factor in mu):
         raise HypothesisError(f"Algorithm 1 needs finite μ ≥ 1, not {list(mu)}")
     assumption, rho = setting.assumption, num.number(setting.rho1)
     gamma, w = gamma_0(num), num.number(0)
@@ -88,7 +93,7 @@ def next_bounds(setting: Setting, rho: Number, error: Number, k: Number, num: Ar
     """γ̃_k and w̃_k from ρ_k and E_k."""
     needs = f"past stage {k}, Theorem C needs"
     num.require_less(2 * error, num.number(setting.alpha), f"{needs} 2E_k < σ_r(X̄)")
-    step = Step.at(setting.phi, setting.alpha, rho, error, num)
+    step = setting.step_at(rho, error, num)
     num.require_less(step.a, 1, f"{needs} ã_k < 1")
     gamma = step.gamma(setting.assumption.r, num)
     num.require_less(num.number(setting.assumption.c) * gamma, 1, f"{needs} γ̃_k < 1/c")

@@ -29,11 +29,14 @@ class Step:
     beta: Number
 
     @classmethod
-    def at(cls, phi: Phi, alpha: Number, rho: Number, error: Number, num: Arithmetic = FLOATS) -> Step:
+    def at(
+        cls, phi: Phi, alpha: Number, rho: Number, error: Number, num: Arithmetic = FLOATS, *, sharp_beta: bool = False
+    ) -> Step:
         alpha, rho, error = map(num.number, (alpha, rho, error))
         a = phi.conjugate_slope(rho * error, "right", num)
         b = phi.conjugate_slope(rho * (alpha - error), "left", num)
-        return cls(rho, error, a, b, subspace_bound(error / alpha, num))
+        beta = sharp_subspace_bound if sharp_beta else subspace_bound
+        return cls(rho, error, a, b, beta(error / alpha, num))
 
     def gamma(self, r: Number, num: Arithmetic = FLOATS) -> Number:
         """γ̃_k = (√r(1 − b̃) + (√2ã + 1)β̃)/(√(2r)(1 − ã)(1 − β̃²))."""
@@ -58,6 +61,11 @@ def subspace_bound(relative_error: Number, num: Arithmetic = FLOATS) -> Number:
     return -(num.log(1 - root_2 * relative_error) / root_2)
 
 
+def sharp_subspace_bound(relative_error: Number, num: Arithmetic = FLOATS) -> Number:
+    """β̃ = e/(σ_r − e/√2), the smaller bound on ‖U₁V₁ᵀ − Ū₁V̄₁ᵀ‖_F that Lemma B gives for 2e < σ_r."""
+    return relative_error / (1 - relative_error / num.sqrt(num.number(2)))
+
+
 def nth_mu(mu: Sequence[Number], k: int) -> Number:
     """μ_k from the list μ₂, μ₃, …, whose last entry repeats."""
     return mu[min(k - 2, len(mu) - 1)]
@@ -76,14 +84,19 @@ class Setting:
     alpha: Number
     phi: Phi
     rho1: Number
+    sharp_beta: bool = False
+    """Take β̃ from Lemma B, and not from the paper's Lemma 2. Every theorem holds with either."""
 
     def __post_init__(self) -> None:
         require_separation(self.alpha)
         if is_plain(self.rho1) and not 0 < self.rho1 < math.inf:
             raise HypothesisError(f"Algorithm 1 needs a finite ρ₁ > 0, but ρ₁ = {self.rho1}")
 
+    def step_at(self, rho: Number, error: Number, num: Arithmetic = FLOATS) -> Step:
+        return Step.at(self.phi, self.alpha, rho, error, num, sharp_beta=self.sharp_beta)
+
     def first_step(self, num: Arithmetic = FLOATS) -> Step:
-        step = Step.at(self.phi, self.alpha, self.rho1, 1, num)
+        step = self.step_at(self.rho1, 1, num)
         num.require_less(
             0,
             step.margin(self.assumption.r, num),
@@ -102,7 +115,7 @@ class Setting:
             largest = self.largest_mu(steps[-1], num)
             factor = largest if isinstance(mu, str) else num.number(nth_mu(mu, k))
             # μ = 1 is always admissible, though rounding can put `largest` below it once γ̃ has converged.
-            if num.less(factor, 1 - 1e-12) or num.less(largest * num.number(1 + 1e-12), factor):
+            if num.less(factor, 1 - num.rounding) or num.less(largest * num.number(1 + num.rounding), factor):
                 raise HypothesisError(
                     f"Theorem 4.1 needs 1 ≤ μ_k ≤ Ξ(γ̃_(k−2))/Ξ(γ̃_(k−1)), which at k = {k} is {largest}, "
                     f"but μ = {factor}"
@@ -117,11 +130,11 @@ class Setting:
 
     def next_step(self, step: Step, mu: Number, num: Arithmetic = FLOATS) -> Step:
         """Step k + 1, with ρ_(k+1) = μ·ρ_k."""
-        return Step.at(self.phi, self.alpha, mu * step.rho, self.error_after(step, num), num)
+        return self.step_at(mu * step.rho, self.error_after(step, num), num)
 
     def sharp_step(self, rho: Number, gamma: Number, num: Arithmetic = FLOATS) -> Step:
         """The step after a stage whose error is at most Ξ♯(`gamma`)."""
-        return Step.at(self.phi, self.alpha, rho, self.assumption.sharp_error_ratio(gamma, num), num)
+        return self.step_at(rho, self.assumption.sharp_error_ratio(gamma, num), num)
 
     def error_after(self, step: Step, num: Arithmetic = FLOATS) -> Number:
         """Ξ(γ̃_k)/Ξ(γ₀), the bound on the error of stage k + 1."""

@@ -10,34 +10,43 @@ from rankstage.reports.claims.finding import Finding, UndecidedError, Verdict
 from rankstage.reports.claims.registry import CLAIMS, Context, Proof, claim
 from rankstage.reports.proofs.chain import Ground, Theorem
 from rankstage.reports.proofs.scenes import draw_scene
+from rankstage.reports.proofs.terms import Term
 
 _SCENES = 30
+_FURTHER_SCENES = 60
 _METHOD = "evaluation on seeded matrices"
 
 
 def try_facts(theorems: Mapping[str, Theorem], effort: float, seed: int) -> Finding:
     """Each fact must hold in every scene and say something in one; each theorem's hypotheses must be met in one."""
-    facts = {line.formula: line.text for theorem in theorems.values() for line in theorem.lines(Ground.FACT)}
+    cited = {id: theorem.lines(Ground.FACT) for id, theorem in theorems.items()}
+    facts = {line.formula: line.text for lines in cited.values() for line in lines}
     idle, unmet = set(facts), set(theorems)
+    false: dict[Term, int] = {}
     random, least = np.random.default_rng(seed), max(round(_SCENES * effort), 2)
-    for count in range(1, least + _SCENES):
+    for count in range(1, least + _FURTHER_SCENES):
         scene = draw_scene(random, wild=count % 2 == 0)
-        for formula, name in facts.items():
-            if not scene.holds(formula):
-                witness = {"seed": seed, "scene": count, "fact": name}
-                return Finding(Verdict.REFUTED, _METHOD, f"“{name}” fails as {formula}.", count, witness=witness)
+        false |= {formula: count for formula in facts if formula not in false and not scene.holds(formula)}
         idle = {formula for formula in idle if not scene.exercises(formula)}
         unmet = {
             id for id in unmet if not all(scene.holds(line.formula, surely=True) for line in theorems[id].hypotheses)
         }
-        if count >= least and not idle and not unmet:
-            evidence = (
-                f"All {len(facts)} uses of {len(set(facts.values()))} facts hold on {count} sets of matrices with "
-                "r and s of 2 or 3, on operators whose ϑ± are known exactly and most of which have a null space."
-            )
-            return Finding(Verdict.TESTED, _METHOD, evidence, count)
+        if count >= least and (false or not (idle or unmet)):
+            break
+    if false:
+        formula, first = next(iter(false.items()))
+        fallen = [id for id, lines in cited.items() if any(line.formula in false for line in lines)]
+        witness = {"seed": seed, "scene": first, "fact": facts[formula], "claims": fallen}
+        return Finding(Verdict.REFUTED, _METHOD, f"“{facts[formula]}” fails as {formula}.", count, witness=witness)
     never = [*(f"the hypotheses of {id}" for id in sorted(unmet)), *(f"the condition of {formula}" for formula in idle)]
-    raise UndecidedError(f"no scene met {never[0]}")
+    if never:
+        raise UndecidedError(f"no scene met {never[0]}")
+    evidence = (
+        f"All {len(facts)} uses of {len(set(facts.values()))} facts hold on {count} sets of matrices with r up to 3, "
+        "s up to 4, σ_r from 0.03 to 30 and tails of any rank, on operators whose ϑ± are known exactly and most of "
+        "which have a null space."
+    )
+    return Finding(Verdict.TESTED, _METHOD, evidence, count)
 
 
 @claim(

@@ -12,6 +12,8 @@ class Verdict(StrEnum):
     TESTED = "tested"
     GAP = "gap"
     REFUTED = "refuted"
+    ERROR = "error"
+    """The check is broken or undecided, which says nothing about the statement."""
 
 
 class Kind(StrEnum):
@@ -65,6 +67,11 @@ def together(*findings: Finding) -> Finding:
     facts = tuple(dict.fromkeys(fact for finding in parts for fact in finding.facts))
     evidence = " ".join(finding.evidence for finding in parts)
     return replace(weakest, method=method, evidence=evidence, trials=trials, facts=facts)
+
+
+def withdraw(record: dict[str, Any], reason: str) -> dict[str, Any]:
+    """A record of the ledger without its verdict."""
+    return record | {"verdict": Verdict.ERROR, "evidence": reason, "facts": []}
 
 
 def with_gap(statement: Finding, last_step: Finding) -> Finding:

@@ -49,7 +49,10 @@ def _computed(check: Computation, context: Context) -> Finding:
 
 
 def prove(theorem: Theorem) -> Finding:
-    theorem.check()
+    try:
+        theorem.check()
+    except ProofError as error:
+        return Finding(Verdict.ERROR, "z3", f"ProofError: {error}")
     facts, count = tuple(theorem.facts), len(theorem.steps)
     evidence = f"z3 confirms {count} step{'s' * (count > 1)}"
     if not facts:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from rankstage.reports.proofs import facts
 from rankstage.reports.proofs.chain import Line, defining, given, step
+from rankstage.reports.proofs.guards import guard_is
 from rankstage.reports.proofs.quantities import (
     TANGENT,
     TRUE_SIGN,
@@ -84,13 +87,15 @@ def xi_zero_is_printed() -> Line:
             *sizes,
         ],
     )
+    computed = partial(statistical_error, DELTA, MIDDLE_HIGH, MIDDLE_LOW)
+    guard = guard_is("Ξ(0)", computed, DELTA > 0, MIDDLE_HIGH > 0, MIDDLE_LOW > 0)
     return step(
         "Ξ(0) is the printed formula",
         xi_zero() > 0,
         MIDDLE_LOW > 0,
         equal((xi_zero() * MIDDLE_LOW) ** 2, 4 * DELTA**2 * MIDDLE_HIGH),
         by=[defining(xi_zero()), ordered, NOISE_FITS],
-    )
+    ).alongside(guard)
 
 
 def xi_zero_is_positive() -> Line:
@@ -115,18 +120,20 @@ def in_range(gamma: Term) -> Line:
 
 def error_factor_is_printed(gamma: Term) -> Line:
     factor = error_factor(gamma)
+    guard = guard_is("Ξ", partial(ASSUMPTION.error_factor, gamma), in_range(gamma).formula)
     return step(
         "Ξ is the printed formula",
         factor > 0,
         equal(2 * S * (factor * (1 - C * gamma)) ** 2, 2 * S + R * gamma**2),
         by=[defining(factor), in_range(gamma), WHOLE_R, WHOLE_S],
-    )
+    ).alongside(guard)
 
 
 def rank_factor_is_printed(gamma: Term) -> Line:
     factor = rank_factor(gamma)
     formula = equal(factor * (1 - C * gamma), ROOT_2R * gamma)
-    return step("Γ is the printed formula", formula, by=[defining(factor), in_range(gamma)])
+    guard = guard_is("Γ", partial(ASSUMPTION.rank_factor, gamma), in_range(gamma).formula)
+    return step("Γ is the printed formula", formula, by=[defining(factor), in_range(gamma)]).alongside(guard)
 
 
 def weight_along(weight: Term) -> Term:
@@ -147,12 +154,14 @@ def has_gamma(weight: Term) -> Line:
 
 def gamma_is_printed(weight: Term) -> Line:
     gamma = gamma_of(weight)
+    computed = partial(gamma_from_norms, weight_along(weight), weight_across(weight), R)
+    guard = guard_is("γ", computed, has_gamma(weight).formula)
     return step(
         "γ is (17)",
         gamma >= 0,
         equal(gamma * ROOT_2R * (1 - weight_across(weight)), weight_along(weight)),
         by=[defining(gamma), has_gamma(weight), RIGHT_ROOT],
-    )
+    ).alongside(guard)
 
 
 def objective(weight: Term, matrix: Term) -> Term:

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property, wraps
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 from rankstage.reports.proofs.smt import Query, solve
-from rankstage.reports.proofs.terms import BOTH, UNFOLDED, Term, every, implies
+from rankstage.reports.proofs.terms import BOTH, SYMBOL, UNFOLDED, Term, every, implies, substitute, symbols_in, term
 
 Arguments = ParamSpec("Arguments")
 State = TypeVar("State")
@@ -37,6 +37,16 @@ class Line:
     premises: tuple[Line, ...] = ()
     closes: Term | None = None
     """A hypothesis of the first premise that this line no longer needs."""
+    flaw: str = ""
+    """Why the fact or the rule does not apply here. A theorem that rests on such a line fails its check."""
+    stages: tuple[tuple[Term, Term, Term], ...] = ()
+    """For an induction: each variable, with its first and its next value."""
+
+    @cached_property
+    def variables(self) -> frozenset[Term]:
+        """Those of the inductions that this line rests on. A hypothesis that names one is assumed at every stage."""
+        own = frozenset(variable for variable, _, _ in self.stages)
+        return own.union(*(premise.variables for premise in self.premises))
 
     @cached_property
     def hypotheses(self) -> dict[Term, Line]:
@@ -72,7 +82,16 @@ class Line:
 
     def supposing(self, hypothesis: Line) -> Line:
         """The implication from `hypothesis` to this line."""
-        return Line(Ground.RULE, self.text, implies(hypothesis.formula, self.formula), (self,), hypothesis.formula)
+        flaw = ""
+        if symbols_in(hypothesis.formula) & self.variables:
+            flaw = f"“{hypothesis.text}” is assumed at every stage, and cannot be supposed of one"
+        return Line(
+            Ground.RULE, self.text, implies(hypothesis.formula, self.formula), (self,), hypothesis.formula, flaw
+        )
+
+    def alongside(self, *others: Line) -> Line:
+        """This line, to be accepted only if `others` are."""
+        return Line(Ground.RULE, self.text, self.formula, (self, *others))
 
 
 def given(text: str, *formulas: Term) -> Line:
@@ -120,7 +139,33 @@ def induction(
     claim = invariant(current)
     if base.formula != invariant(first).formula or onward.formula != invariant(following).formula:
         raise ProofError(f"the base case or the induction step of “{claim.text}” proves something else")
-    return Line(Ground.RULE, f"by induction, {claim.text}", claim.formula, (onward, base), claim.formula)
+    variables, starts, moves = (_coordinates(state) for state in (current, first, following))
+    named_by_base = set().union(*map(symbols_in, (*starts, *base.hypotheses)))
+    instances = [substitute(claim.formula, dict(zip(variables, values, strict=True))) for values in (starts, moves)]
+    flaw = ""
+    if len(set(variables)) < len(variables) or any(variable.operation is not SYMBOL for variable in variables):
+        flaw = "an induction runs over distinct variables"
+    elif named_by_base.intersection(variables):
+        flaw = "the base case names a variable of the induction"
+    elif instances != [base.formula, onward.formula]:
+        flaw = "the invariant depends on the stage otherwise than through the induction's variables"
+    stages = tuple(zip(variables, starts, moves, strict=True))
+    return Line(Ground.RULE, f"by induction, {claim.text}", claim.formula, (onward, base), claim.formula, flaw, stages)
+
+
+def _coordinates(state: Any) -> list[Term]:
+    """A state is a term, or something that iterates over its terms."""
+    return [state] if isinstance(state, Term) else [term(part) for part in state]
+
+
+class _UnmetConditionError(ProofError):
+    pass
+
+
+def require(shown: bool, condition: str) -> None:
+    """The side condition of a fact."""
+    if not shown:
+        raise _UnmetConditionError(f"it needs {condition}, which expanding does not show")
 
 
 @dataclass(frozen=True)
@@ -136,7 +181,10 @@ class Source:
     def __call__(self, instance: Callable[Arguments, Term]) -> Callable[Arguments, Line]:
         @wraps(instance)
         def cite(*arguments: Arguments.args, **options: Arguments.kwargs) -> Line:
-            return Line(Ground.FACT, self.name, instance(*arguments, **options))
+            try:
+                return Line(Ground.FACT, self.name, instance(*arguments, **options))
+            except _UnmetConditionError as error:
+                return Line(Ground.FACT, self.name, term(0) <= 0, flaw=str(error))
 
         return cite
 
@@ -173,7 +221,7 @@ class Theorem:
         return list({line.query.negated: line for line in self.lines(Ground.STEP)}.values())
 
     def check(self) -> None:
-        """Raise unless z3 confirms every step from premises that can hold, and no hypothesis is undeclared."""
+        """Raise unless z3 confirms every step from premises that can hold, and every fact and rule applies."""
         if not self.conclusions:
             raise ProofError("nothing was given to prove")
         declared = {hypothesis.formula for hypothesis in self.hypotheses}
@@ -181,8 +229,27 @@ class Theorem:
             for formula, line in conclusion.hypotheses.items():
                 if formula not in declared:
                     raise ProofError(f"“{conclusion.text}” rests on “{line.text}”, which the theorem does not assume")
+        _check_rules(self.lines())
         for line in self.steps:
             _check_step(line)
+        _check_consistent([hypothesis.formula for hypothesis in self.hypotheses])
+
+
+def _check_rules(lines: Sequence[Line]) -> None:
+    sequences: dict[Term, tuple[Term, Term]] = {}
+    for line in lines:
+        if line.flaw:
+            raise ProofError(f"“{line.text}” does not apply: {line.flaw}")
+        for variable, start, move in line.stages:
+            if sequences.setdefault(variable, (start, move)) != (start, move):
+                raise ProofError(f"two inductions give {variable} different values")
+
+
+def _check_consistent(hypotheses: Sequence[Term]) -> None:
+    status = solve(Query.of(hypotheses, term(0) <= 0).hypotheses).status
+    if status != "sat":
+        fault = "contradict each other" if status == "unsat" else "could not be shown to be consistent"
+        raise ProofError(f"the theorem's hypotheses {fault}")
 
 
 def _check_step(line: Line) -> None:

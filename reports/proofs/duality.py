@@ -10,6 +10,7 @@ from rankstage.reports.proofs.chain import Line, Source, Theorem, defining, give
 from rankstage.reports.proofs.quantities import (
     OPERATOR,
     TRUTH,
+    applied,
     frobenius,
     inner,
     measured,
@@ -24,15 +25,13 @@ SELF_DUAL = Source(
     "self-dual cones", "Two positive semidefinite matrices, or two vectors with no negative entry, have ⟨Y, Z⟩ ≥ 0."
 )
 _adjoint = Operation("{}*({})", lambda operator, values: operator.adjoint(values))
-_apply = Operation("{}({})", lambda operator, matrix: operator.apply(matrix))
 _least_eigenvalue = Operation("λ_min({})", lambda matrix: float(np.linalg.eigvalsh(matrix)[0]))
 _least_entry = Operation("min({})", np.min)
 
 
 @facts.IDENTITIES
-def _adjoint_is(operator: Term, values: Term, matrix: Term, image: Term) -> Term:
-    """`image` is `operator` applied to `matrix`."""
-    return equal(inner(_adjoint(operator, values), matrix), inner(values, image))
+def _adjoint_is(operator: Term, values: Term, matrix: Term) -> Term:
+    return equal(inner(_adjoint(operator, values), matrix), inner(values, applied(operator, matrix)))
 
 
 def _is_psd(matrix: Term) -> Term:
@@ -58,7 +57,7 @@ def _within(
         "move the operator to the other side",
         abs(difference) <= radius * frobenius(multiplier),
         by=[
-            _adjoint_is(operator, multiplier, matrix, image),
+            _adjoint_is(operator, multiplier, matrix),
             facts.linear(lambda other: inner(multiplier, other), image, data, image - data),
             facts.cauchy_schwarz(multiplier, image - data),
             fits,
@@ -97,7 +96,7 @@ def computed_gap() -> Theorem:
 def _constraint(name: str, matrix: Term, radius: Term | int) -> tuple[Line, Line, Term, Term]:
     """‖operator(matrix) − data‖ ≤ radius, the step from it, its term in the dual equation and in the dual objective."""
     operator, data, multiplier = (symbol(f"{role} of {name}") for role in ("operator", "data", "multiplier"))
-    image = _apply(operator, matrix)
+    image = applied(operator, matrix)
     fits = given(f"X meets {name}", frobenius(image - data) <= radius)
     cost = inner(multiplier, data) + radius * frobenius(multiplier)
     return fits, _within(operator, image, multiplier, matrix, data, radius, fits), _adjoint(operator, multiplier), cost
@@ -134,7 +133,7 @@ def psd_dual() -> Theorem:
         strict=True,
     )
     operator, caps, multiplier = (symbol(f"{role} of (26)'s caps") for role in ("operator", "data", "multiplier"))
-    image, pull = _apply(operator, matrix), _adjoint(operator, multiplier)
+    image, pull = applied(operator, matrix), _adjoint(operator, multiplier)
     rest = (weight + pulls[0] + pulls[1] + pull).called("Γ")
     cones = given(
         "X and Γ are PSD, ℰ₂X ≤ g₂ and η₂ ≥ 0",
@@ -149,7 +148,7 @@ def psd_dual() -> Theorem:
         by=[
             facts.linear(lambda other: inner(other, matrix), rest, weight, *pulls, pull),
             _psd_inner(rest, matrix),
-            _adjoint_is(operator, multiplier, matrix, image),
+            _adjoint_is(operator, multiplier, matrix),
             facts.linear(lambda other: inner(multiplier, other), caps, image, caps - image),
             _orthant_inner(multiplier, caps - image),
             cones,

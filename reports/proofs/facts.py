@@ -1,6 +1,7 @@
 """The textbook facts that several proofs cite. A fact that one proof alone needs stands beside that proof.
 
-Each function states a fact of particular quantities. It must be true of all matrices, so any condition is part of it.
+Each function states a fact of particular quantities. It must be true of all matrices. So a condition on numbers is
+part of its formula, and a condition on matrices is decided by expanding them.
 """
 
 from __future__ import annotations
@@ -10,7 +11,8 @@ from functools import reduce
 from operator import add
 from typing import Any
 
-from rankstage.reports.proofs.chain import Source
+from rankstage.reports.proofs.chain import Source, require
+from rankstage.reports.proofs.expanding import are_equal, are_orthogonal, is_partial_isometry
 from rankstage.reports.proofs.quantities import (
     TANGENT,
     TRUE_SIGN,
@@ -68,12 +70,14 @@ LOGARITHM = Source(
 @IDENTITIES
 def same(first: Term, second: Term, *functions: Callable[[Term], Term]) -> Term:
     """Two ways to write one matrix, on which the `functions` therefore agree."""
+    require(are_equal(first, second), f"{first} = {second}")
     agreeing = (equal(function(first), function(second)) for function in functions)
     return every(equal(frobenius(first - second), 0), *agreeing)
 
 
 @IDENTITIES
 def opposite(first: Term, second: Term) -> Term:
+    require(are_equal(first, -second), f"{first} = −{second}")
     return every(equal(frobenius(first + second), 0), equal(frobenius(first), frobenius(second)))
 
 
@@ -85,11 +89,14 @@ def transposing(matrix: Term) -> Term:
 @IDENTITIES
 def linear(function: Callable[[Term], Term], whole: Term, *parts: Term) -> Term:
     """A linear `function` of a matrix that is the sum of `parts`."""
-    return equal(function(whole), reduce(add, map(function, parts)))
+    left, right = function(whole), reduce(add, map(function, parts))
+    require(are_equal(left, right), f"{left} = {right}")
+    return equal(left, right)
 
 
 @IDENTITIES
 def energy_of_sum(whole: Term, first: Term, second: Term) -> Term:
+    require(are_equal(whole, first + second), f"{whole} = {first} + {second}")
     return equal(energy(whole), energy(first) + 2 * energy(first, second) + energy(second))
 
 
@@ -98,13 +105,19 @@ def energy_is_squared_norm(matrix: Term) -> Term:
     return equal(energy(matrix), frobenius(measured(matrix)) ** 2)
 
 
+def _require_norm(norm: Operation) -> None:
+    require(norm in (spectral, frobenius, nuclear), f"{norm.template} is a norm")
+
+
 @NORMS
 def triangle(norm: Operation, first: Term, second: Term) -> Term:
+    _require_norm(norm)
     return every(norm(first + second) <= norm(first) + norm(second), norm(first - second) <= norm(first) + norm(second))
 
 
 @NORMS
 def sandwiched(norm: Operation, left: Term, middle: Term, right: Term) -> Term:
+    _require_norm(norm)
     return norm(left @ middle @ right) <= spectral(left) * norm(middle) * spectral(right)
 
 
@@ -146,12 +159,16 @@ def dual_norms_swapped(first: Term, second: Term) -> Term:
 @PROJECTIONS
 def contractions(*matrices: Term) -> Term:
     """Each is an orthogonal projector, or has orthonormal columns or rows."""
+    for matrix in matrices:
+        require(is_partial_isometry(matrix), f"{matrix} has only the singular values 0 and 1")
     return every(*(spectral(matrix) <= 1 for matrix in matrices))
 
 
 @PROJECTIONS
 def pythagoras(whole: Term, first: Term, second: Term) -> Term:
     """`whole` is the sum of two parts that lie in orthogonal subspaces."""
+    require(are_equal(whole, first + second), f"{whole} = {first} + {second}")
+    require(are_orthogonal(first, second), f"{first} ⊥ {second}")
     squares = equal(frobenius(whole) ** 2, frobenius(first) ** 2 + frobenius(second) ** 2)
     return every(squares, equal(inner(first, second), 0))
 

@@ -5,6 +5,7 @@ W and X stand for W^(k−1) and X^k at any stage k. A hypothesis on them is a hy
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -58,6 +59,9 @@ class State:
     weight: Term
     gamma: Term
     level: Level
+
+    def __iter__(self) -> Iterator[Term]:
+        return iter((self.weight, self.gamma, self.level.raw.rho, self.level.raw.error))
 
 
 @dataclass(frozen=True)
@@ -217,9 +221,14 @@ class Recursion:
         )
 
     @cached_property
+    def next_rho(self) -> Line:
+        before, after = self.current.level.rho, self.following.level.rho
+        return step("ρ_(k+1) = μ_(k+1)·ρ_k", equal(after, before * MU), by=[defining(after)])
+
+    @cached_property
     def next_separated(self) -> Line:
         after = self.following.level
-        return met(after.separated, self.next_error, self.part("separated"), defining(after.rho), self.admissible_mu)
+        return met(after.separated, self.next_error, self.part("separated"), self.next_rho, self.admissible_mu)
 
     @cached_property
     def next_further_out(self) -> Line:
@@ -229,7 +238,7 @@ class Recursion:
             equal(self.largest_mu * after.error, level.error),
             by=[defining(self.largest_mu), self.next_error],
         )
-        by = [limit, self.admissible_mu, defining(after.rho), self.next_error, self.part("separated")]
+        by = [limit, self.admissible_mu, self.next_rho, self.next_error, self.part("separated")]
         return met(after.under(level).further_out, *by)
 
     def of_following(self, line: Line) -> Line:

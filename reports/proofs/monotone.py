@@ -6,7 +6,6 @@ from rankstage.reports.proofs import facts
 from rankstage.reports.proofs.assumption import (
     ASSUMPTION,
     RIGHT_ROOT,
-    WEIGHT,
     WHOLE_R,
     C,
     assumption_1,
@@ -25,13 +24,13 @@ from rankstage.reports.proofs.assumption import (
     xi_zero_is_positive,
 )
 from rankstage.reports.proofs.chain import Line, Theorem, defining, given, met, step
-from rankstage.reports.proofs.quantities import TRUE_SIGN, R, frobenius
+from rankstage.reports.proofs.quantities import TRUE_SIGN, TRUTH, R, frobenius
 from rankstage.reports.proofs.restricted import WHOLE_S
 from rankstage.reports.proofs.reweighting import ROOT_R, ROOTS, Level, first_gamma, unit, unit_is_positive
 from rankstage.reports.proofs.subspaces import RIGHT_ROOT_2, ROOT_2
 from rankstage.reports.proofs.terms import TERMS, Term, equal, every, implies, symbol, term
 
-ZERO = (0 * WEIGHT).called("0")
+ZERO = (0 * TRUTH).called("0")
 _SIGN_OF_C = given("c ≥ 0", C >= 0)
 
 

@@ -14,7 +14,7 @@ from rankstage.theory.arithmetic import FLOATS, Arithmetic, Number
 from rankstage.theory.phi import Phi, Side, weight_spectrum
 from rankstage.theory.tangent import TangentSpace, nuclear_norm, spectral_norm
 
-NEGLIGIBLE = 1e-10  # a singular value below this counts as 0; the matrices of a scene are of order 1
+NEGLIGIBLE = 1e-10  # a singular value below this counts as 0; the matrices of a scene have norms from 10⁻³ to 10³
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,12 @@ class Decomposition:
         return TangentSpace(self.left[:, : int(rank)], self.right[:, : int(rank)])
 
 
+def _keep(space: TangentSpace, tail: Decomposition, size: float, matrix: Array) -> Array:
+    """Project on `space` and the leading block of `tail`. Null directions need not avoid `space`, so they stay out."""
+    block = tail.space(min(size, int(np.sum(tail.values > NEGLIGIBLE))))
+    return np.asarray(space.project(matrix) + block.left @ block.left.T @ matrix @ block.right @ block.right.T)
+
+
 frobenius = Operation("‖{}‖_F", lowrank.norm, nonnegative=True)
 spectral = Operation("‖{}‖", spectral_norm, nonnegative=True)
 nuclear = Operation("‖{}‖_*", nuclear_norm, nonnegative=True)
@@ -61,9 +67,10 @@ leading_values = Operation("Σ₁({0})", lambda whole, count: np.diag(whole.valu
 tangent_space = Operation("T({0})", Decomposition.space)
 along = Operation("P_{}({})", TangentSpace.project)
 across = Operation("P_{}⊥({})", TangentSpace.complement)
+kept = Operation("P_M({3})", _keep)
 
 OPERATOR, PHI, TRUTH = symbol("𝒜"), symbol("φ"), symbol("X̄")
-_applied = Operation("{}{}", lambda operator, matrix: operator.apply(matrix))
+applied = Operation("{}{}", lambda operator, matrix: operator.apply(matrix))
 _theta_minus = Operation("ϑ₋({1})", lambda operator, k: operator.theta_minus(int(k)), nonnegative=True)
 _theta_plus = Operation("ϑ₊({1})", lambda operator, k: operator.theta_plus(int(k)), nonnegative=True)
 _slopes = {
@@ -83,7 +90,7 @@ TANGENT = tangent_space(svd(TRUTH), R).called("T")
 
 
 def measured(matrix: Term) -> Term:
-    return _applied(OPERATOR, matrix)
+    return applied(OPERATOR, matrix)
 
 
 def energy(first: Term, second: Term | None = None) -> Term:
@@ -110,6 +117,11 @@ TRUE_SIGN = sign(svd(TRUTH)).called("Ū₁V̄₁ᵀ")
 def reweighted(rho: Term, matrix: Term) -> Term:
     """The decomposition of the W step (14) of `matrix`."""
     return _reweighted(PHI, rho, svd(matrix))
+
+
+def frame_of(decomposition: Term) -> Term:
+    """The SVD whose singular vectors `decomposition` has."""
+    return decomposition.arguments[2] if decomposition.operation is _reweighted else decomposition
 
 
 class _AnyPhi(Phi):

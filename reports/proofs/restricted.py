@@ -12,13 +12,16 @@ from rankstage.reports.proofs import facts
 from rankstage.reports.proofs.chain import Line, Source, Theorem, defining, given, met, step
 from rankstage.reports.proofs.quantities import (
     OPERATOR,
+    TANGENT,
     Decomposition,
+    R,
     S,
     across,
     along,
     energy,
     frobenius,
     inner,
+    kept,
     leading,
     nuclear,
     rank,
@@ -30,7 +33,6 @@ from rankstage.reports.proofs.quantities import (
 from rankstage.reports.proofs.terms import Operation, Term, equal, every, implies, maximum, sqrt, symbol
 from rankstage.solver.model import lowrank
 from rankstage.solver.model.lowrank import Array
-from rankstage.theory.tangent import TangentSpace
 
 SORTED_BLOCKS = Source(
     "sorted singular values",
@@ -151,12 +153,6 @@ def quotient_under(first: Term, second: Term, bound: Term) -> Term:
     return every(bound >= 0, abs(energy(first, second)) * frobenius(first) <= bound * energy(first) * spectral(second))
 
 
-def _kept(space: TangentSpace, tail: Decomposition, size: float, matrix: Array) -> Array:
-    block = tail.space(size)
-    inside = block.left @ block.left.T @ space.complement(matrix) @ block.right @ block.right.T
-    return np.asarray(space.project(matrix) + inside)
-
-
 def _worst_block(operator: Any, tail: Decomposition, size: float, matrix: Array) -> Array:
     starts = range(int(size), len(tail.values), int(size))
     signs = [
@@ -169,7 +165,7 @@ def _worst_block(operator: Any, tail: Decomposition, size: float, matrix: Array)
     return total * min(signs, key=lambda block: lowrank.inner(image, operator.apply(block)), default=0 * matrix)
 
 
-_KEPT = Operation("P_M({3})", _kept)
+_WIDTH = Operation("l", lambda space: float(space.left.shape[1] + space.right.shape[1]))
 _WORST_BLOCK = Operation("Y", _worst_block)
 
 
@@ -178,8 +174,11 @@ class Blocks:
     """G split along 𝓛 = `space`⊥ and M = 𝓛⊥ ⊕ 𝒥₁, where the members of 𝓛⊥ have rank at most `width`."""
 
     space: Term
-    width: Term
     whole: Term
+
+    @property
+    def width(self) -> Term:
+        return 2 * R if self.space == TANGENT else _WIDTH(self.space)
 
     @property
     def tail(self) -> Term:
@@ -194,7 +193,7 @@ class Blocks:
         return (self.tail - self.head).called("(R₂ + R₃ + …)")
 
     def kept(self, matrix: Term) -> Term:
-        return _KEPT(self.space, svd(self.tail), S, matrix)
+        return kept(self.space, svd(self.tail), S, matrix)
 
     def worst(self, part: Term) -> Term:
         """The rescaled block Y with the least Q(`part`, Y)."""
@@ -294,7 +293,6 @@ _PI = Operation(
         np.sqrt(size * (operator.theta_plus(int(size)) / operator.theta_minus(int(k + size)) - 1)) / 2
     ),
 )
-_WIDTH = Operation("l", lambda space: float(space.left.shape[1] + space.right.shape[1]))
 
 
 @DEFINITION_OF_PI
@@ -304,7 +302,7 @@ def _pi_is_the_supremum(pair: Pair) -> Term:
 
 def lemma_4() -> Theorem:
     space, matrix = symbol("𝓛⊥"), symbol("H")
-    blocks = Blocks(space, _WIDTH(space), symbol("G"))
+    blocks = Blocks(space, symbol("G"))
     pair = blocks.pair(blocks.kept(matrix))
     pi = _PI(OPERATOR, pair.k, pair.l)
     admissible = met(pair.admissible, blocks.worst_is_apart(matrix), blocks.kept_rank(matrix))

@@ -244,7 +244,7 @@ class Reweighting:
 
     @cached_property
     def weight(self) -> Weight:
-        return Weight(reweighted(self.rho, self.iterate), svd(self.iterate))
+        return Weight(reweighted(self.rho, self.iterate))
 
     @property
     def matrix(self) -> Term:

@@ -1,4 +1,4 @@
-"""Real matrices for every symbol of the proofs, with r, s > 1, on which the cited facts are put to the test."""
+"""Real matrices for every symbol of the proofs, on which the cited facts are put to the test."""
 
 from __future__ import annotations
 
@@ -93,8 +93,9 @@ class Dense:
 
 def draw_scene(random: Generator, wild: bool) -> Scene:
     """A run of Algorithm 1's kind that meets every theorem's hypotheses, or a `wild` one whose W and X do not."""
-    r, s = map(int, random.integers(2, 4, 2))
-    shape = (4 * (r + s), 4 * (r + s) + int(random.integers(4)))
+    r, s = int(random.integers(1, 4)), int(random.integers(1, 5))
+    side = 4 * (r + s) * (2 if r > s else 1)  # where r > s, only a wider spike keeps c below √2
+    shape = (side, side + int(random.integers(4)))
     operator = Spiked.drawn(random, shape, 1.0 if random.random() < 0.6 else random.random())
     phi = Phi1() if random.random() < 0.4 else Phi2(random.uniform(0.2, 0.6), random.uniform(1e-3, 0.1))
     symbols: dict[str, Any] = {"𝒜": operator, "φ": phi, "s": s}
@@ -102,9 +103,11 @@ def draw_scene(random: Generator, wild: bool) -> Scene:
     symbols |= _sensing_dual(random) | _psd_dual(random)
     if wild:
         symbols["W"] = random.uniform(0, 2) * _unit(random, shape, spectral=True)
-        symbols |= {
-            name: symbols["X̄"] + random.uniform(0, 0.8) * _telling(random, operator) for name in ("X", "X⁺", "X̂")
-        }
+        truth = symbols["X̄"]
+        sigma, tangent = Decomposition.of(truth).values[r - 1], TangentSpace.at(truth, r)
+        for name in ("X", "X⁺", "X̂"):
+            change = _with_any_tail(random, tangent, _telling(random, operator), s)
+            symbols[name] = truth + random.uniform(0, 0.8) * sigma * change
     return Scene(symbols)
 
 
@@ -114,9 +117,9 @@ def _unit(random: Generator, shape: tuple[int, ...], spectral: bool = False) -> 
 
 
 def _of_rank(random: Generator, shape: Shape, rank: int) -> Array:
-    """Its least nonzero singular value is 1."""
+    """Its least nonzero singular value is 1, and its largest up to 30."""
     whole = Decomposition.of(random.standard_normal(shape))
-    values = np.sort([1, *random.uniform(1, 3, rank - 1)])[::-1]
+    values = np.sort([1, *30 ** random.random(rank - 1)])[::-1]
     return whole.with_values(np.pad(values, (0, len(whole.values) - rank))).part()
 
 
@@ -129,13 +132,20 @@ def _telling(random: Generator, operator: Spiked) -> Array:
     return mixed / norm(mixed)
 
 
+def _with_any_tail(random: Generator, space: TangentSpace, matrix: Array, s: int) -> Array:
+    """`matrix` with its part across `space` cut to a rank below s, up to 2s, or left whole."""
+    rank = [int(random.integers(s)), int(random.integers(s, 2 * s + 1)), None][random.integers(3)]
+    return np.asarray(space.project(matrix) + Decomposition.of(space.complement(matrix)).part(0, rank))
+
+
 def _run(random: Generator, operator: Spiked, phi: Phi, r: int, s: int) -> dict[str, Any]:
     ratio = operator.theta_plus(s) / operator.theta_minus(2 * r + 2 * s)
     assumption = Assumption(r, s, least_c(ratio, r, s) * random.choice([1, 1.02]))
     alpha = least_alpha(phi, r) * random.uniform(1.1, 3)
     low, high = rho1_interval(phi, r, alpha)
     setting = Setting(assumption, alpha, phi, low + (high - low) * random.uniform(0.2, 0.8))
-    truth, unit = _of_rank(random, operator.dent.part().shape, r), 1 / alpha
+    scale = 10 ** random.uniform(-1.5, 1.5)
+    truth, unit = scale * _of_rank(random, operator.dent.part().shape, r), scale / alpha
     xi_zero = unit * assumption.error_ratio(0)
     delta = xi_zero / statistical_error(1, operator.theta_plus(2 * r + s), operator.theta_minus(2 * r + s))
     data = operator.apply(truth) + delta * random.uniform(0.3, 0.95) * _telling(random, operator)
@@ -168,7 +178,7 @@ def _run(random: Generator, operator: Spiked, phi: Phi, r: int, s: int) -> dict[
         "γ̃⁻": gamma,
         "γ̃♯⁻": sharp_gamma,
         "μ": random.uniform(1, setting.largest_mu(step)),
-        "ω": max(0.99 / max(norm(iterates[-1] - truth), 1e-3), 2.01),
+        "ω": max(0.99 / max(norm(iterates[-1] - truth) / scale, 1e-3), 2.01),
         "X̂": rough,
         "γ̂": gamma,
         "ŵ": (0, steps[0].across)[stage - 1],
@@ -214,18 +224,21 @@ def _appendix_b(random: Generator, operator: Spiked, r: int, s: int) -> dict[str
     space = TangentSpace(frame.left[:, :r], frame.right[:, : random.integers(1, r + 1)])
     whole = _telling(random, operator)
     whole = space.project(whole) + random.uniform(0, 1) * space.complement(whole)
-    part = whole + random.uniform(0, 0.3) * _telling(random, operator)
+    scale = 10 ** random.uniform(-1, 1)
+    whole = scale * _with_any_tail(random, space, whole, s)
+    part = whole + scale * random.uniform(0, 0.3) * _telling(random, operator)
     return {"k": r, "l": s, "Y₁": first.part(0, r), "Y₂": second, "𝓛⊥": space, "G": whole, "H": part}
 
 
 def _penalty(random: Generator, phi: Phi, r: int) -> dict[str, Any]:
     shape = (r + 2, r + 3)
-    ball = Ball(_of_rank(random, shape, r), r, random.uniform(0.1, 0.9))
+    scale = 10 ** random.uniform(-1, 1)
+    ball = Ball(scale * _of_rank(random, shape, r), r, scale * random.uniform(0.1, 0.9))
     point = [ball.flattest(), ball.centre + ball.radius * random.random() * _unit(random, shape)][random.integers(2)]
     whole = Decomposition.of(point)
     values = np.where(whole.values > NEGLIGIBLE, 1, random.random(len(whole.values)))
     complementary, share = whole.with_values(values).part(), random.choice([0, random.random()])
-    floor = (1 - ball.radius) * random.choice([1, random.uniform(0.5, 1)])
+    floor = (scale - ball.radius) * random.choice([1, random.uniform(0.5, 1)])
     return {
         "𝓕": ball,
         "Z": point,

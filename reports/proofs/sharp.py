@@ -6,7 +6,7 @@ Throughout, ℓ = ϑ₋(2r + 2s), x = cγ, F = Q(Δ) and P = Q − ℓ⟨·, ·�
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 from rankstage.reports.proofs import facts, sampling
 from rankstage.reports.proofs.assumption import (
@@ -29,6 +29,7 @@ from rankstage.reports.proofs.assumption import (
 )
 from rankstage.reports.proofs.chain import Line, Theorem, defining, given, step
 from rankstage.reports.proofs.exact import ExactStage
+from rankstage.reports.proofs.guards import guard_is
 from rankstage.reports.proofs.quantities import R, S, energy, frobenius, inner, spectral, theta_plus
 from rankstage.reports.proofs.restricted import WHOLE_S
 from rankstage.reports.proofs.terms import TERMS, Term, equal, every, implies, term
@@ -41,7 +42,8 @@ def sharp_factor(gamma: Term) -> Term:
 def sharp_factor_is_as_stated(gamma: Term) -> Line:
     factor = sharp_factor(gamma)
     formula = equal(factor * (1 - C * gamma), 1)
-    return step("Ξ♯ is as stated", factor > 0, formula, by=[defining(factor), in_range(gamma)])
+    guard = guard_is("Ξ♯", partial(ASSUMPTION.sharp_error_factor, gamma), in_range(gamma).formula, gamma**2 <= 2)
+    return step("Ξ♯ is as stated", factor > 0, formula, by=[defining(factor), in_range(gamma)]).alongside(guard)
 
 
 def _low_is_positive() -> Line:

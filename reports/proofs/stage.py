@@ -68,7 +68,7 @@ class Stage:
 
     @cached_property
     def blocks(self) -> Blocks:
-        return Blocks(TANGENT, 2 * R, (self.iterate - TRUTH).called("Δ"))
+        return Blocks(TANGENT, (self.iterate - TRUTH).called("Δ"))
 
     @property
     def error(self) -> Term:

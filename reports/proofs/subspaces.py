@@ -16,6 +16,7 @@ from rankstage.reports.proofs.quantities import (
     across,
     along,
     composed,
+    frame_of,
     frobenius,
     identity,
     leading_values,
@@ -38,10 +39,13 @@ _TRUE_LEFT, _TRUE_RIGHT = left_vectors(svd(TRUTH), R).called("Ū₁"), right_vec
 
 @dataclass(frozen=True)
 class Weight:
-    """W = U Diag(w) Vᵀ with w₁ ≥ w₂ ≥ … ≥ 0, where `frame` has the same singular vectors."""
+    """W = U Diag(w) Vᵀ with w₁ ≥ w₂ ≥ … ≥ 0."""
 
     decomposition: Term
-    frame: Term
+
+    @property
+    def frame(self) -> Term:
+        return frame_of(self.decomposition)
 
     @property
     def matrix(self) -> Term:
@@ -61,10 +65,42 @@ class Weight:
         """U₁·core·V₁ᵀ."""
         return left_vectors(self.frame, R) @ core @ transposed(right_vectors(self.frame, R))
 
+    @property
+    def raised(self) -> Term:
+        """Diag(w₁, …, w_r) − w_(r+1)·I."""
+        return leading_values(self.decomposition, R) - self.values[2] * identity(R)
+
+    @property
+    def level(self) -> Term:
+        """W with its r leading values cut down to w_(r+1)."""
+        return self.matrix - self.inside(self.raised)
+
+    @property
+    def low(self) -> Term:
+        """W without its r leading values."""
+        return self.matrix - self.inside(leading_values(self.decomposition, R))
+
+    @property
+    def short(self) -> Term:
+        """What the r leading values lack of 1."""
+        return self.inside(identity(R) - leading_values(self.decomposition, R))
+
     @facts.SVD
-    def norm_of_part(self, part: Term, value: Term) -> Term:
-        """`part` has W's singular vectors, and `value` is the largest of its singular values."""
-        return equal(spectral(part), value)
+    def norm_of_raised(self) -> Term:
+        first, _, beyond = self.values
+        return equal(spectral(self.raised), first - beyond)
+
+    @facts.SVD
+    def norm_of_level(self) -> Term:
+        return equal(spectral(self.level), self.values[2])
+
+    @facts.SVD
+    def norm_of_low(self) -> Term:
+        return equal(spectral(self.low), self.values[2])
+
+    @facts.SVD
+    def norm_of_short(self) -> Term:
+        return equal(spectral(self.short), self.shortfall)
 
     @facts.SVD
     def rank_inside(self, core: Term) -> Term:
@@ -81,8 +117,7 @@ class Weight:
         difference, distance = self.difference, spectral(self.difference)
         left, right = left_vectors(self.frame, R), right_vectors(self.frame, R)
         off_left, off_right = outside(_TRUE_LEFT), outside(_TRUE_RIGHT)
-        raised = leading_values(self.decomposition, R) - beyond * identity(R)
-        level = self.matrix - self.inside(raised)
+        raised, level = self.raised, self.level
         tilts = off_left @ left, transposed(right) @ off_right
         through = (off_left, difference, right), (transposed(left), difference, off_right)
         tilted = [
@@ -103,7 +138,7 @@ class Weight:
             spectral(top) <= (first - beyond) * distance**2,
             by=[
                 facts.sandwiched(spectral, tilts[0], raised, tilts[1]),
-                self.norm_of_part(raised, first - beyond),
+                self.norm_of_raised(),
                 *tilted,
             ],
         )
@@ -113,7 +148,7 @@ class Weight:
             by=[
                 facts.sandwiched(spectral, off_left, level, off_right),
                 facts.contractions(off_left, off_right),
-                self.norm_of_part(level, beyond),
+                self.norm_of_level(),
             ],
         )
         return step(
@@ -136,7 +171,7 @@ class Weight:
     def along_bound(self) -> Line:
         beyond, difference, distance = self.values[2], self.difference, frobenius(self.difference)
         values = leading_values(self.decomposition, R)
-        low, short = self.matrix - self.inside(values), self.inside(identity(R) - values)
+        low, short = self.low, self.short
         back = transposed(difference)
         edges = transposed(_TRUE_LEFT) @ low, low @ _TRUE_RIGHT
         through = (transposed(_TRUE_RIGHT), back, low), (low, back, _TRUE_LEFT)
@@ -150,7 +185,7 @@ class Weight:
                     facts.sandwiched(frobenius, outer, middle, other),
                     facts.contractions(basis),
                     facts.transposing(difference),
-                    self.norm_of_part(low, beyond),
+                    self.norm_of_low(),
                 ],
             )
             for edge, (outer, middle, other), basis in zip(edges, through, bases, strict=True)
@@ -168,7 +203,7 @@ class Weight:
                 facts.projection_shortens(short),
                 facts.frobenius_by_rank(short, R),
                 self.rank_inside(identity(R) - values),
-                self.norm_of_part(short, self.shortfall),
+                self.norm_of_short(),
             ],
         )
         return step(
@@ -192,7 +227,7 @@ def _tangent_by_edges(matrix: Term) -> Term:
 
 
 def _any_weight() -> Weight:
-    return Weight(svd(WEIGHT), svd(WEIGHT))
+    return Weight(svd(WEIGHT))
 
 
 def lemma_1a() -> Theorem:

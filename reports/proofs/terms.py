@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 from rankstage.theory.arithmetic import Arithmetic
@@ -65,25 +65,25 @@ class Term:
         return str(self.leaf) if self.leaf is not None else self.operation.template.format(*self.arguments)
 
     def __add__(self, other: Any) -> Term:
-        return _PLUS(self, other)
+        return PLUS(self, other)
 
     def __radd__(self, other: Any) -> Term:
-        return _PLUS(other, self)
+        return PLUS(other, self)
 
     def __sub__(self, other: Any) -> Term:
-        return _MINUS(self, other)
+        return MINUS(self, other)
 
     def __rsub__(self, other: Any) -> Term:
-        return _MINUS(other, self)
+        return MINUS(other, self)
 
     def __neg__(self) -> Term:
-        return _NEGATIVE(self)
+        return NEGATIVE(self)
 
     def __mul__(self, other: Any) -> Term:
-        return _TIMES(self, other)
+        return TIMES(self, other)
 
     def __rmul__(self, other: Any) -> Term:
-        return _TIMES(other, self)
+        return TIMES(other, self)
 
     def __truediv__(self, other: Any) -> Term:
         return OVER(self, other)
@@ -92,7 +92,7 @@ class Term:
         return OVER(other, self)
 
     def __matmul__(self, other: Term) -> Term:
-        return _PRODUCT(self, other)
+        return PRODUCT(self, other)
 
     def __pow__(self, exponent: Any) -> Term:
         if not isinstance(exponent, int) or exponent < 0:
@@ -116,11 +116,11 @@ class Term:
 
 
 CONSTANT, SYMBOL = Operation("", smt=""), Operation("")
-_PLUS = Operation("({} + {})", operator.add, "(+ {} {})")
-_MINUS = Operation("({} − {})", operator.sub, "(- {} {})")
-_NEGATIVE = Operation("−{}", operator.neg, "(- {})")
-_TIMES = Operation("{}·{}", operator.mul, "(* {} {})")
-_PRODUCT = Operation("{} {}", operator.matmul)
+PLUS = Operation("({} + {})", operator.add, "(+ {} {})")
+MINUS = Operation("({} − {})", operator.sub, "(- {} {})")
+NEGATIVE = Operation("−{}", operator.neg, "(- {})")
+TIMES = Operation("{}·{}", operator.mul, "(* {} {})")
+PRODUCT = Operation("{} {}", operator.matmul)
 OVER = Operation("({}/({}))", lambda top, bottom: top / bottom if bottom else math.nan, "(/ {} {})")
 sqrt = Operation("√({})", lambda value: math.sqrt(value) if value >= 0 else math.nan, "")
 log = Operation("ln({})", lambda value: math.log(value) if value > 0 else math.nan)
@@ -147,7 +147,26 @@ def every(first: Term, *others: Term) -> Term:
     return BOTH(first, every(*others)) if others else first
 
 
-class _Terms(Arithmetic):
+def symbols_in(formula: Term) -> set[Term]:
+    seen, waiting = {formula}, [formula]
+    while waiting:
+        fresh = set(waiting.pop().arguments) - seen
+        seen |= fresh
+        waiting += fresh
+    return {part for part in seen if part.operation is SYMBOL}
+
+
+def substitute(formula: Term, values: Mapping[Term, Term]) -> Term:
+    @cache
+    def replaced(part: Term) -> Term:
+        if part in values:
+            return values[part]
+        return Term(part.operation, tuple(map(replaced, part.arguments)), part.leaf)
+
+    return replaced(formula)
+
+
+class Terms(Arithmetic):
     def number(self, value: Any) -> Term:
         return term(value)
 
@@ -160,9 +179,10 @@ class _Terms(Arithmetic):
     def exp(self, value: Any) -> Term:
         raise ValueError("no cited fact speaks of exp, so a proof could say nothing of it")
 
-    def less(self, left: Any, right: Any) -> None:
+    def less(self, left: Any, right: Any) -> bool | None:
         """Hypotheses are not assumed here: a proof has to state or derive them."""
+        return None
 
 
-TERMS: Arithmetic = _Terms()
+TERMS: Arithmetic = Terms()
 """The number system in which the formulas of `theory` become the goals of proofs."""

@@ -15,7 +15,7 @@ from rankstage.reports.proofs.chain import (
     step,
 )
 from rankstage.reports.proofs.evaluating import Scene
-from rankstage.reports.proofs.terms import TERMS, equal, implies, log, sqrt, symbol
+from rankstage.reports.proofs.terms import TERMS, equal, implies, log, sqrt, symbol, term
 from rankstage.theory import Assumption
 
 x, y = symbol("x"), symbol("y")
@@ -103,3 +103,38 @@ def test_terms_are_one_more_number_system():
     assert value == pytest.approx(Assumption(10, 5, 0.5).error_ratio(0.3))
     with pytest.raises(TypeError, match="no truth value"):
         assert 0 < x < 1
+
+
+def at_most_zero(value):
+    return given("at most 0", value <= 0)
+
+
+def inducted(first, current, following, *, invariant=at_most_zero, base_by=(), onward_by=()):
+    base, onward = met(invariant(first), *base_by), met(invariant(following), invariant(current), *onward_by)
+    return induction(invariant, first, current, following, base, onward)
+
+
+def test_induction_runs_over_fresh_variables_only():
+    with pytest.raises(ProofError, match="distinct variables"):
+        Theorem([], [inducted(term(0), term(1), term(1))]).check()
+    with pytest.raises(ProofError, match="distinct variables"):
+        Theorem([], [inducted(term(0), x * x + 1, x * x + 1)]).check()
+    with pytest.raises(ProofError, match="base case names"):
+        Theorem([], [inducted(-x * x, x, x)]).check()
+    with pytest.raises(ProofError, match="otherwise than through"):
+        Theorem([], [inducted(term(0), x, x - 1, invariant=lambda value: at_most_zero(value * x * x))]).check()
+    with pytest.raises(ProofError, match="two inductions"):
+        Theorem([], [inducted(term(0), x, x - 1), inducted(term(-1), x, x)]).check()
+
+
+def test_what_an_induction_assumes_of_every_stage_cannot_be_supposed_of_one():
+    low = given("x ≤ −1", x <= -1)
+    always = inducted(term(0), x, x + 1, onward_by=[low])
+    Theorem([low], [always]).check()
+    with pytest.raises(ProofError, match="every stage"):
+        Theorem([], [always.supposing(low)]).check()
+
+
+def test_hypotheses_must_be_consistent_as_a_whole():
+    with pytest.raises(ProofError, match="hypotheses contradict"):
+        Theorem([LARGE, SMALL], [step("large", x > 1, by=[LARGE]), step("small", x < 2, by=[SMALL])]).check()

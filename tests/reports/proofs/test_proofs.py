@@ -16,10 +16,11 @@ from rankstage import theory
 from rankstage.reports.claims import UndecidedError, ledger
 from rankstage.reports.claims.cited import try_facts
 from rankstage.reports.claims.registry import Proof
+from rankstage.reports.proofs import facts
 from rankstage.reports.proofs.chain import SOURCES, Ground, Line, ProofError, Theorem, given, step
-from rankstage.reports.proofs.quantities import TRUTH, R, frobenius, nuclear
+from rankstage.reports.proofs.quantities import TRUTH, R, frobenius, nuclear, spectral
 from rankstage.reports.proofs.scenes import Spiked, draw_scene
-from rankstage.reports.proofs.terms import implies
+from rankstage.reports.proofs.terms import every, implies
 from rankstage.theory import bounds, convergence, inexact, recursion, tangent
 from rankstage.theory.restricted import find_witness
 
@@ -121,7 +122,9 @@ def mutants(function):
     for at, node in enumerate(ast.walk(tree)):
         if isinstance(node, ast.BinOp):
             fields = ["left"] if isinstance(node.op, ast.Pow | ast.Mult | ast.Div) else ["left", "right"]
-        elif isinstance(node, ast.Return) and not ast.unparse(node.value).startswith(("cls(", "Step.at(", "(head")):
+        elif isinstance(node, ast.Return) and not ast.unparse(node.value).startswith(
+            ("cls(", "self.step_at(", "(head")
+        ):
             fields = [] if isinstance(node.value, ast.BinOp) else ["value"]
         else:
             fields = []
@@ -166,3 +169,13 @@ def test_verify_fails_with_gamma_divided_by_4(cli, monkeypatch):
     run = cli("verify", "proposition-4.1-rank", "--jobs", 1)
     assert run.status == 1
     assert "“Γ is the printed formula” does not follow" in run.err
+
+
+def test_a_refuted_fact_takes_the_verdict_of_all_that_rests_on_it(cli, monkeypatch):
+    true_ones = facts.frobenius_between
+    false = facts.NORMS(lambda matrix: every(true_ones(matrix).formula, spectral(matrix) >= frobenius(matrix)))
+    monkeypatch.setattr(facts, "frobenius_between", false)
+    run = cli("verify", "appendix-lemma-6", "theorem-c", "appendix-lemma-3", "--effort", 0.1, "--jobs", 1, "--json")
+    assert run.status == 1
+    assert [claim["verdict"] for claim in run.json()["claims"]] == ["error", "error", "proved"]
+    assert "rests on a refuted fact" in run.err
