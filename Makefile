@@ -4,16 +4,19 @@ BIN := $(VENV)/bin
 # A strict editable install links each file into build/ under its import name, which editors and mypy can follow.
 INSTALL := $(BIN)/pip install -q --config-settings editable_mode=strict -e
 # Its name changes with the list of files, so the links are made again when one is added, moved or removed.
-SOURCES := $(shell find api reports solver theory tools -type f | grep -E '\.(py|toml|j2|css|js)$$' | sort)
+SOURCES := $(shell find api reports solver theory tools -type f | grep -E '\.(py|toml|j2|css|js|v)$$' | sort)
 LINKS := build/.links-$(firstword $(shell echo $(SOURCES) | cksum))
 
-.PHONY: venv report report-full test lint wheel-check results clean
+.PHONY: venv report report-full proofs test lint wheel-check results clean
 
 report: $(LINKS)
 	$(BIN)/rankstage report --out report
 
 report-full: $(LINKS)
 	$(BIN)/rankstage report --full --out report
+
+proofs: $(LINKS)
+	$(BIN)/rankstage verify --kernel
 
 test: $(VENV)/.test
 	$(BIN)/pytest -q -n auto --maxprocesses 4

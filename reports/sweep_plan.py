@@ -23,6 +23,8 @@ class Plan:
     effort: float = 1.0
     runner: Runner = field(default_factory=Runner)
     seed: int = 0
+    kernel: bool = False
+    """Check the Coq proofs too."""
 
     def at_least(self, draws: int) -> Plan:
         return replace(self, seeds=max(self.seeds, draws))

@@ -68,8 +68,13 @@ def _effort_flag(parser: argparse.ArgumentParser) -> None:
 def _report(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--full", action="store_true", help="run Section 5 at the paper's sizes")
     parser.add_argument("--out", type=Path, default=Path("report"), metavar="DIR", help="the folder (default report)")
+    _kernel_flag(parser)
     _effort_flag(parser)
     _sweep_flags(parser)
+
+
+def _kernel_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--kernel", action="store_true", help="compile and check the Coq proofs too (needs Coq)")
 
 
 def _reproduce(parser: argparse.ArgumentParser) -> None:
@@ -92,6 +97,7 @@ def _verify(parser: argparse.ArgumentParser) -> None:
     )
     add("--seed", type=not_negative(int), default=0, help="seeds every search and run (default 0)")
     add("--smtlib", type=Path, metavar="DIR", help="write the proofs' queries here, for another SMT solver")
+    _kernel_flag(parser)
     _effort_flag(parser)
     _sweep_flags(parser)
 

@@ -6,10 +6,12 @@ import sys
 import textwrap
 from argparse import Namespace
 from collections.abc import Sequence
+from typing import Any
 
 from rankstage.cli.shared import print_json
 from rankstage.reports.claims import ledger
 from rankstage.reports.claims.smtlib import write_queries
+from rankstage.reports.kernel.checking import require_coq
 from rankstage.reports.report import SECTIONS, document, write_report, write_section
 from rankstage.reports.runner import open_runner
 from rankstage.reports.section import Section
@@ -18,8 +20,10 @@ from rankstage.reports.webpage.verdict import verdict_lines
 
 
 def report(options: Namespace) -> int:
+    if options.kernel:
+        require_coq()
     with open_runner(options.jobs, options.scheduler, options.out) as runner:
-        plan = Plan(options.full, options.seeds, options.effort, runner)
+        plan = Plan(options.full, options.seeds, options.effort, runner, kernel=options.kernel)
         sections = write_report(plan, options.out, lambda done: print(f"done: {done.title}", file=sys.stderr))
     page = options.out / "index.html"
     if options.json:
@@ -60,11 +64,13 @@ def verify(options: Namespace) -> int:
         else:
             print(*(f"{claim['id']:32}{claim['place']}" for claim in listed), sep="\n")
         return 0
+    if options.kernel:
+        require_coq()
     if options.smtlib is not None:
         count = write_queries(ledger.chosen_claims(options.ids), options.smtlib)
         print(f"wrote {count} queries to {options.smtlib}", file=sys.stderr)
     with open_runner(options.jobs, options.scheduler, None) as runner:
-        plan = Plan(options.full, options.seeds, options.effort, runner, options.seed)
+        plan = Plan(options.full, options.seeds, options.effort, runner, options.seed, options.kernel)
         section = ledger.section(plan, options.ids)
     if options.json:
         print_json(document(section, plan))
@@ -72,10 +78,20 @@ def verify(options: Namespace) -> int:
         for claim in section.data["claims"]:
             kind = f" ({claim['kind']})" if claim["kind"] else ""
             print(f"{claim['verdict']:8} {claim['id']:32} {claim['place']}{kind}")
-            facts = [f"Proved from cited facts: {'; '.join(claim['facts'])}."] if claim["facts"] else []
-            print(*(_wrapped(part, " " * 9) for part in (claim["statement"], claim["evidence"], *facts)), sep="\n")
+            print(
+                *(_wrapped(part, " " * 9) for part in (claim["statement"], claim["evidence"], *_grounds(claim))),
+                sep="\n",
+            )
         print("", *map(_wrapped, section.findings), sep="\n")
     return _status([section])
+
+
+def _grounds(claim: dict[str, Any]) -> list[str]:
+    if claim["kernel_checked"]:
+        return [f"Kernel-checked by Coq, from {', '.join(claim['kernel_axioms']) or 'no axiom'}."]
+    if claim["facts"]:
+        return [f"Proved from cited facts: {'; '.join(claim['facts'])}."]
+    return []
 
 
 def _wrapped(text: str, indent: str = "") -> str:

@@ -14,7 +14,7 @@ from rankstage.reports.claims.registry import claim, inequality, proved
 from rankstage.reports.claims.searching import Draw, Inequality
 from rankstage.reports.proofs import exact, perturbation, restricted, subspaces
 from rankstage.solver.model.lowrank import Array, inner, norm
-from rankstage.theory.recursion import subspace_bound
+from rankstage.theory.recursion import sharp_subspace_bound, subspace_bound
 from rankstage.theory.tangent import TangentSpace, nuclear_norm, spectral_norm
 
 _RANK, _SIZE = 2, 4
@@ -85,6 +85,12 @@ def _lemma_2_sides(draw: Draw, truncated: bool) -> tuple[float, ...]:
 
 
 @inequality()
+def _lemma_b_sides(draw: Draw) -> tuple[float, ...]:
+    distance, error = _perturbed(draw, truncated=False)
+    return distance, sharp_subspace_bound(error)
+
+
+@inequality()
 def _linear_sides(draw: Draw) -> tuple[float, ...]:
     distance, error = _perturbed(draw, truncated=False)
     return distance, error / (1 - math.sqrt(2) * error)
@@ -99,11 +105,18 @@ proved(
 )
 proved(
     "appendix-lemma-2-any-rank",
-    "proof of Theorem 4.1; our Lemma B",
+    "proof of Theorem 4.1",
     "Lemma 2 holds for X of any rank, which is how the proof uses it.",
     perturbation.lemma_2,
     inequality()(lambda draw: _lemma_2_sides(draw, truncated=False)),
 )
+claim(
+    "lemma-b",
+    "our Lemma B",
+    "For X of any rank with e = ‖X − X̄‖_F < σ_r(X̄)/2, ‖U₁V₁ᵀ − Ū₁V̄₁ᵀ‖_F ≤ e/(σ_r(X̄) − e/√2), which is less than "
+    "Lemma 2's bound. Coq proves it; z3 does not.",
+    relied_on=True,
+)(_lemma_b_sides)
 proved(
     "subspace-step",
     "proof of Theorem 4.2",

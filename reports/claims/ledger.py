@@ -10,8 +10,10 @@ from pathlib import Path
 from pkgutil import iter_modules
 from typing import Any
 
-from rankstage.reports.claims.finding import NOT_THE_PAPERS, Kind, Verdict
-from rankstage.reports.claims.registry import CLAIMS, Claim, Context
+from rankstage.reports.claims.finding import NOT_THE_PAPERS, Kind, Verdict, withdraw
+from rankstage.reports.claims.kernel_verdicts import kernel_finding, with_kernel
+from rankstage.reports.claims.registry import CLAIMS, Claim, Context, Proof
+from rankstage.reports.kernel.checking import check_with_kernel
 from rankstage.reports.proofs.chain import SOURCES
 from rankstage.reports.section import Section, Table
 from rankstage.reports.sweep_plan import Plan
@@ -34,7 +36,7 @@ _KINDS = {
     Kind.NOT_CLAIMED: ("thing that the paper never claims", "things that the paper never claims"),
     Kind.OUR_RUNS: ("shortfall of our own runs", "shortfalls of our own runs"),
 }
-_COULD_NOT_RUN = "error"
+_CITED_FACTS = "cited-facts"
 
 
 def all_claims() -> dict[str, Claim]:
@@ -59,7 +61,7 @@ def check(id: str, effort: float, seed: int, runs: Sequence[Any] = ()) -> dict[s
         record |= asdict(claim.run(Context(effort, seed, runs)))
     except Exception as error:  # one broken check must not hide the other verdicts
         evidence = f"{type(error).__name__}: {error}"
-        record |= {"verdict": _COULD_NOT_RUN, "method": "", "evidence": evidence, "witness": None, "facts": []}
+        record |= {"verdict": Verdict.ERROR, "method": "", "evidence": evidence, "witness": None, "facts": []}
     kind = claim.kind if _fails(record) else None
     return record | {"kind": kind, "relied_on": claim.relied_on, "repair": claim.repair, "seed": seed}
 
@@ -75,12 +77,24 @@ def verify(plan: Plan, ids: Sequence[str] = ()) -> list[dict[str, Any]]:
     runs = {
         repr(call): call for experiment in experiments.values() for group in experiment.calls(plan) for call in group
     }
-    checks = [(check, {"id": id, "effort": plan.effort, "seed": plan.seed}) for id in chosen if id not in experiments]
+    needed = [id for id in chosen if id not in experiments]
+    if _CITED_FACTS not in needed and any(isinstance(claims[id].check, Proof) for id in needed):
+        needed.insert(0, _CITED_FACTS)
+    checks = [(check, {"id": id, "effort": plan.effort, "seed": plan.seed}) for id in needed]
     # One batch with the long runs first keeps every core busy; the runner remembers them for `results`.
     found = {record["id"]: record for record in plan.runner.map("claims", [*runs.values(), *checks])[len(runs) :]}
     for id, experiment in experiments.items():
         found[id] = plain(check(id, plan.effort, plan.seed, experiment.results(plan)))
-    return [found[id] for id in chosen]
+    return [_on_its_facts(found[id], found[_CITED_FACTS]) if found[id]["facts"] else found[id] for id in chosen]
+
+
+def _on_its_facts(record: dict[str, Any], facts: dict[str, Any]) -> dict[str, Any]:
+    """A proof is worth no more than the facts that it cites."""
+    if facts["verdict"] == Verdict.ERROR:
+        return withdraw(record, f"its cited facts went untested: {facts['evidence']}")
+    if facts["verdict"] == Verdict.REFUTED and record["id"] in facts["witness"]["claims"]:
+        return withdraw(record, f"it rests on a refuted fact; `rankstage verify {_CITED_FACTS}` shows one")
+    return record
 
 
 def failures(records: Sequence[dict[str, Any]]) -> list[str]:
@@ -88,7 +102,7 @@ def failures(records: Sequence[dict[str, Any]]) -> list[str]:
     broken = [
         f"{record['id']} could not run: {record['evidence']}"
         for record in records
-        if record["verdict"] == _COULD_NOT_RUN
+        if record["verdict"] == Verdict.ERROR
     ]
     fallen = [record for record in records if record["relied_on"] and _fails(record)]
     return broken + [f"{record['id']}, which rankstage relies on, fails" for record in fallen]
@@ -106,9 +120,11 @@ def _by_kind(records: Sequence[dict[str, Any]], kinds: Sequence[Kind]) -> str:
 def _findings(records: Sequence[dict[str, Any]]) -> list[str]:
     counts = Counter(record["verdict"] for record in records)
     cited = {record["id"] for record in records if record["facts"]}
+    checked = {record["id"] for record in records if record["kernel_checked"]}
+    by_kernel = f"{len(checked)} of them kernel-checked and " if checked else ""
     findings = [
-        f"Of {len(records)} claims, ours and repairs included, {counts[Verdict.PROVED]} are proved, {len(cited)} of "
-        f"them from cited facts, and {counts[Verdict.TESTED]} more survive a seeded test."
+        f"Of {len(records)} claims, ours and repairs included, {counts[Verdict.PROVED]} are proved, {by_kernel}"
+        f"{len(cited - checked)} of them from cited facts, and {counts[Verdict.TESTED]} more survive a seeded test."
     ]
     if cited.issuperset(MAIN_RESULTS):
         findings[0] += (
@@ -124,13 +140,20 @@ def _findings(records: Sequence[dict[str, Any]]) -> list[str]:
 
 
 def _verdict(record: dict[str, Any]) -> str:
+    if record["kernel_checked"]:
+        return f"{record['verdict']}, kernel-checked"
     if record["facts"]:
         return f"{record['verdict']} from cited facts"
     return f"{record['verdict']} ({record['kind']})" if record["kind"] else str(record["verdict"])
 
 
 def section(plan: Plan, ids: Sequence[str] = ()) -> Section:
-    records = verify(plan, ids)
+    found = verify(plan, ids)
+    kernel = check_with_kernel() if plan.kernel else None
+    records = [with_kernel(record, kernel) for record in found]
+    broken = failures(found)
+    if kernel and kernel.failure:
+        broken.append(f"the kernel check: {kernel.failure}")
     users = {name: [record["id"] for record in records if name in record["facts"]] for name in SOURCES}
     facts = [{"name": name, "statement": SOURCES[name].statement} for name in SOURCES if users[name]]
     claims = Table(
@@ -151,14 +174,15 @@ def section(plan: Plan, ids: Sequence[str] = ()) -> Section:
     return Section(
         "ledger",
         "The claims ledger",
-        _findings(records),
-        "Each verdict comes out of a computation. Proved: by z3, sympy, exact arithmetic or outward-rounded "
+        [*_findings(records), kernel_finding(kernel)],
+        "Each verdict comes out of a computation. Kernel-checked: Coq accepted a proof of the statement shown, in this "
+        "run and from no cited fact. Proved: by z3, sympy, exact arithmetic or outward-rounded "
         "intervals over the stated domain. Proved from cited facts: z3 checks every step between norms, inner products "
         "and singular values, for matrices of any size, and takes the cited textbook facts as given. Tested: no "
         "violation in a seeded search that maximises the left side over the right, so a largest ratio near 1 means a "
         "tight statement. Refuted: with a witness, and a repaired claim. Gap: the printed proof gives less than the "
         "statement. All of it concerns the arXiv text of March 2017; the journal version was not seen.",
-        {"claims": records, "facts": facts},
+        {"claims": records, "facts": facts, "kernel": asdict(kernel) if kernel else None},
         [claims, cited],
-        failures=failures(records),
+        failures=broken,
     )

@@ -9,6 +9,7 @@ from importlib.resources import files
 import jinja2
 from markupsafe import Markup
 
+from rankstage.reports.kernel.theorems import sources, stated_in_coq
 from rankstage.reports.section import Plot, Section
 from rankstage.reports.sweep_plan import Plan
 from rankstage.reports.webpage import explorer
@@ -31,7 +32,7 @@ def render(sections: Sequence[Section], plan: Plan, versions: Mapping[str, str])
     named = {section.name: section for section in sections}
     claims = named["ledger"].data["claims"] if "ledger" in named else []
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    environment.filters |= {"png": _embedded, "typeset": typeset}
+    environment.filters |= {"png": _embedded, "typeset": typeset, "in_coq": stated_in_coq}
     return environment.from_string(_source("page.html.j2")).render(
         sections=sections,
         named=named,
@@ -42,6 +43,7 @@ def render(sections: Sequence[Section], plan: Plan, versions: Mapping[str, str])
         claims={record["id"]: record for record in claims},
         groups=grouped(claims),
         graph=dependency_graph(claims),
+        coq_statements=sources()["Statements"],
         explorer=explorer.starting_point(),
         style=Markup(_source("page.css")),
         script=Markup("\n".join([explorer.generated_formulas(), _source("explorer.js"), _source("page.js")])),

@@ -24,10 +24,9 @@ def _theorems(ledger: Data) -> VerdictLine:
     proved = {record["id"] for record in ledger["claims"] if record["verdict"] == "proved"}
     if open_ones := [f"`{id}`" for id in MAIN_RESULTS if id not in proved]:
         return VerdictLine("Not every theorem was proved in this run.", f"See {', '.join(open_ones)}.", "ledger")
-    text = (
-        "Theorem 2.1, Proposition 4.1 and Theorems 4.1 and 4.2 are proved by machine from cited facts, for every "
-        "dimension."
-    )
+    checked = {record["id"] for record in ledger["claims"] if record["kernel_checked"]}
+    how = "in Coq and checked by its kernel" if checked.issuperset(MAIN_RESULTS) else "by machine from cited facts"
+    text = f"Theorem 2.1, Proposition 4.1 and Theorems 4.1 and 4.2 are proved {how}, for every dimension."
     return VerdictLine("The theorems hold.", text, "theorems")
 
 
