@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from rankstage.reports.paper import PAPER, PHI_NAMES, table1_setting
@@ -52,6 +53,20 @@ def sharp_cells() -> list[dict[str, Any]]:
     ]
 
 
+def lemma_b_cells() -> list[dict[str, Any]]:
+    """Table 1 with the β̃ of Lemma B, at the same ρ₁, beside the values with the paper's β̃."""
+    found = []
+    for cell in cells():
+        if cell["phi"] is not None:
+            setting = replace(table1_setting(cell["phi"], cell["c"]), sharp_beta=True)
+            ratio = setting.error_after(setting.steps(cell["k"])[-1])
+            found.append(
+                {key: cell[key] for key in ("phi", "k", "c")}
+                | {"xi_ratio": ratio, "fall": 1 - ratio / cell["computed"]}
+            )
+    return found
+
+
 def place(cell: dict[str, Any]) -> str:
     row = "the limit" if cell["phi"] is None else f"{PHI_NAMES[cell['phi']]}, k = {cell['k']}"
     return f"{row}, c = {cell['c']:g}"
@@ -63,7 +78,7 @@ def section(plan: Plan) -> Section:
     ends = {phi: list(rho1_interval(as_phi(phi), TABLE["r"], TABLE["alpha"])) for phi in PHI_NAMES}
     width = len(TABLE["c"])
     rows = [records[at : at + width] for at in range(0, len(records), width)]
-    sharp = sharp_cells()
+    sharp, lemma_b = sharp_cells(), lemma_b_cells()
     columns = ["φ", "k", *(f"c = {c:g}" for c in TABLE["c"])]
 
     def lead(row: list[dict[str, Any]]) -> list[str]:
@@ -93,6 +108,16 @@ def section(plan: Plan) -> Section:
             ],
         ),
         Table(
+            "table1_lemma_b",
+            "Ours: Table 1 with Lemma B's β̃ = e/(σ_r − e/√2) for the paper's logarithm, and the change in brackets.",
+            columns,
+            [
+                lead(lemma_b[at:])
+                + [f"{cell['xi_ratio']:.4f} (−{cell['fall']:.2%})" for cell in lemma_b[at : at + width]]
+                for at in range(0, len(lemma_b), width)
+            ],
+        ),
+        Table(
             "table1_rank",
             "Γ(γ̃_k)/Γ(γ₀), the same ratio for the approximate rank bound. The text announces it and the table "
             "omits it.",
@@ -111,13 +136,15 @@ def section(plan: Plan) -> Section:
     ]
     misprints = "; ".join(f"{cell['printed']:.3f} for {cell['computed']:.3f} ({place(cell)})" for cell in wrong)
     finding = f"{len(records) - len(wrong)} of the {len(records)} cells of Table 1 agree with our values to 0.001."
+    best = max(lemma_b, key=lambda cell: cell["fall"])
+    gain = f"The sharper β̃ of our Lemma B lowers a cell by at most {best['fall']:.2%} ({place(best)})."
     return Section(
         "table1",
         "Table 1: the reduction of the bounds",
-        [finding + (f" The arXiv text prints {misprints}." if wrong else "")],
+        [finding + (f" The arXiv text prints {misprints}." if wrong else ""), gain],
         f"The recursion (20) at r = {TABLE['r']}, s = {TABLE['s']}, σ_r(X̄) = {TABLE['alpha']}·Ξ(γ₀) and μ = 1, "
         "with ρ₁ at the midpoint of the printed interval. The paper rounds upward.",
-        {"cells": records, "rho1_intervals": ends, "sharp_cells": sharp},
+        {"cells": records, "rho1_intervals": ends, "sharp_cells": sharp, "lemma_b_cells": lemma_b},
         tables,
         leading_tables=2,
     )

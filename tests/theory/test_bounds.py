@@ -149,3 +149,11 @@ def test_tangent_projections():
 def test_a_failed_hypothesis_is_named(call, hypothesis):
     with pytest.raises(HypothesisError, match=hypothesis):
         call()
+
+
+@pytest.mark.parametrize("alpha", [2.6, 4.5, 40])
+def test_lemma_b_lowers_beta_and_with_it_every_bound(alpha):
+    papers = Setting(Assumption(10, 10, 0.5), alpha, Phi1(), 0.9)
+    ours = Setting(papers.assumption, alpha, Phi1(), 0.9, sharp_beta=True)
+    assert ours.first_step().beta == pytest.approx(1 / (alpha - 0.5**0.5))
+    assert all(sharp.gamma(10) < step.gamma(10) for sharp, step in zip(ours.steps(4), papers.steps(4), strict=True))
