@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
 from rankstage.reports.section import Plot, Table, csv_text
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 STUDY_FORMAT = 1
 _LINE = 110
+_FAR_OVER_LIMIT = 2
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,7 +66,7 @@ class Study:
 
     def __repr__(self) -> str:
         table = findings_table("study", "", self.settings, every_stage=len(self.settings) == 1)
-        notes = [*self._legend(), *self._unmet(), *self._schedules()]
+        notes = [*self._legend(), *self._far_ends(), *self._unmet(), *self._schedules()]
         bullets = [textwrap.fill(note, _LINE, initial_indent="- ", subsequent_indent="  ") for note in notes]
         return "\n".join([textwrap.fill(self.description, _LINE), "", table.text(), "", *bullets])
 
@@ -79,6 +81,19 @@ class Study:
                 "which the refit should reach. Neither they nor the prediction are bounds."
             )
         return notes
+
+    def _far_ends(self) -> list[str]:
+        far = [
+            str(setting.measurements)
+            for setting in self.settings
+            if setting.limit and fmean(setting.stages[-1].errors) > _FAR_OVER_LIMIT * setting.limit
+        ]
+        if not far:
+            return []
+        return [
+            f"At m = {', '.join(far)} the last stage has over {_FAR_OVER_LIMIT} times the limit's error. The limit and "
+            "the floor describe only estimates that have come near X̄, so these stages are too few or went elsewhere."
+        ]
 
     def _unmet(self) -> list[str]:
         notes = []

@@ -136,6 +136,15 @@ def test_the_refit_reaches_the_floor_and_the_stages_the_limit(problem):
         assert np.mean(setting.stages[-1].errors) == pytest.approx(setting.limit, rel=0.15)
 
 
+def test_stages_that_end_far_from_the_limit_are_pointed_out():
+    """52 measurements determine the 44 degrees of freedom, but are too few for the nuclear norm."""
+    starved, ample = (
+        study(gaussian=count, shape=(12, 12), rank=2, noise=1e-3, stages=1, draws=1) for count in (52, 140)
+    )
+    assert starved.settings[0].stages[-1].errors[0] > 2 * starved.settings[0].limit
+    assert ["times the limit's error" in str(found) for found in (starved, ample)] == [True, False]
+
+
 def test_a_row_with_too_few_cells_leaves_no_floor():
     mask = MASK.copy()
     mask[3, 1:] = False
