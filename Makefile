@@ -33,8 +33,9 @@ lint: venv
 wheel-check: $(VENV)/.lint
 	.ci/check-wheel $(abspath $(BIN))/python
 
-# Refreshes the committed figures and tables.
-results: report-full
+# Refreshes the committed figures and tables. It needs Coq.
+results: $(LINKS)
+	$(BIN)/rankstage report --full --kernel --out report
 	rm -rf reports/results && mkdir reports/results
 	cp report/*.png report/*.csv report/*.md reports/results
 

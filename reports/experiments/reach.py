@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -63,6 +63,7 @@ def section(plan: Plan) -> Section:
         (sensing_setup(second["n"], second["r"], second_counts, second["stages"], plan.seed), draws),
         (sensing_setup(_SMALL_SIDE, _SMALL_RANK, small_counts, _SMALL_STAGES, plan.seed), small_draws),
     ]
+    setups = [(replace(setup, refit=plan.full), count) for setup, count in setups]
     (figure1,), figure2, small = run_studies(setups, plan.seed, plan.runner, "bounds and measurement")
 
     papers, everything = [figure1, *figure2], [figure1, *figure2, *small]

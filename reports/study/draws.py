@@ -28,11 +28,13 @@ def run_draw(setup: Setup, count: int, draw: int, seed: int) -> Record:
     instance = setup.draw_instance(count, np.random.default_rng([seed, count, draw]))
     problem = instance.problem
     stages = measure_stages(instance, setup.schedule)
-    last = stages[-1].run
-    fit = refit(problem, last.matrix, last.rank, Limits())
+    refit_error = None
+    if setup.refit:
+        fit = refit(problem, stages[-1].run.matrix, stages[-1].run.rank, Limits())
+        refit_error = instance.relative_error(fit.matrix) if fit.converged else None
     record: Record = {
         "stages": [_stage_record(stage) for stage in stages],
-        "refit_error": instance.relative_error(fit.matrix) if fit.converged else None,
+        "refit_error": refit_error,
         "noise_norm": norm(problem.residual(instance.truth)) * problem.misfit_unit,
         "delta": instance.delta * problem.misfit_unit,
         "rho1": setup.schedule.rho1 or 10 / ((stages[0].run.matrix.spectral_norm or 1) * problem.unit),

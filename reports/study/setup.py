@@ -34,6 +34,8 @@ class Setup:
     delta: float | None = None
     """None stands for `noise`·‖b‖."""
     fixed: Cells | None = None
+    refit: bool = True
+    """Fit by least squares after the stages. Near the fewest measurements that takes longer than they do."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -85,7 +87,7 @@ class Setup:
             return uuid.uuid4().hex
         limits = [np.array(value, dtype=float) for value in vars(self.structure).values()]
         names = type(self.design).__name__, self.structure.name, self.shape, self.schedule, self.noise, self.delta
-        digest = hashlib.sha256(repr(names).encode())
+        digest = hashlib.sha256(repr((names, self.refit)).encode())
         for array in (*self.truth.factors(), *arrays, *limits, *(_arrays_of(self.fixed) or ())):
             digest.update(repr((array.shape, array.dtype)).encode())
             digest.update(np.ascontiguousarray(array).data)
