@@ -232,7 +232,11 @@ class Theorem:
         _check_rules(self.lines())
         for line in self.steps:
             _check_step(line)
-        _check_consistent([hypothesis.formula for hypothesis in self.hypotheses])
+        hypotheses = [hypothesis.formula for hypothesis in self.hypotheses]
+        if not self.facts:
+            # No scene is drawn for such a theorem, so z3 has to look behind the names too.
+            hypotheses = [substitute(formula, {}) for formula in hypotheses]
+        _check_consistent(hypotheses)
 
 
 def _check_rules(lines: Sequence[Line]) -> None:

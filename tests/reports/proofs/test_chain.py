@@ -138,3 +138,6 @@ def test_what_an_induction_assumes_of_every_stage_cannot_be_supposed_of_one():
 def test_hypotheses_must_be_consistent_as_a_whole():
     with pytest.raises(ProofError, match="hypotheses contradict"):
         Theorem([LARGE, SMALL], [step("large", x > 1, by=[LARGE]), step("small", x < 2, by=[SMALL])]).check()
+    hidden = given("a negative square", (x * x).called("square") < 0)
+    with pytest.raises(ProofError, match="hypotheses contradict"):
+        check(x > 1, by=[LARGE], assuming=[LARGE, hidden])
