@@ -13,7 +13,7 @@ from typing import Any
 from rankstage.reports.claims.finding import NOT_THE_PAPERS, Kind, Verdict, withdraw
 from rankstage.reports.claims.kernel_verdicts import kernel_finding, with_kernel
 from rankstage.reports.claims.registry import CLAIMS, Claim, Context, Proof
-from rankstage.reports.kernel.checking import check_with_kernel
+from rankstage.reports.kernel.checking import KernelCheck, check_with_kernel
 from rankstage.reports.proofs.chain import SOURCES
 from rankstage.reports.section import Section, Table
 from rankstage.reports.sweep_plan import Plan
@@ -117,7 +117,7 @@ def _by_kind(records: Sequence[dict[str, Any]], kinds: Sequence[Kind]) -> str:
     return "; ".join(f"{counted(kind, len(ids))} ({', '.join(ids)})" for kind, ids in groups.items() if ids)
 
 
-def _findings(records: Sequence[dict[str, Any]]) -> list[str]:
+def _findings(records: Sequence[dict[str, Any]], kernel: KernelCheck | None) -> list[str]:
     counts = Counter(record["verdict"] for record in records)
     cited = {record["id"] for record in records if record["facts"]}
     checked = {record["id"] for record in records if record["kernel_checked"]}
@@ -130,6 +130,7 @@ def _findings(records: Sequence[dict[str, Any]]) -> list[str]:
         findings[0] += (
             " Theorem 2.1, Proposition 4.1 and Theorems 4.1 and 4.2 are proved as printed, for every dimension."
         )
+    findings[0] += f" {kernel_finding(kernel)}"
     if slips := _by_kind(records, [kind for kind in Kind if kind not in NOT_THE_PAPERS]):
         findings.append(f"The arXiv text has {slips}. The ledger checks a repair of each.")
     if ours := _by_kind(records, NOT_THE_PAPERS):
@@ -174,7 +175,7 @@ def section(plan: Plan, ids: Sequence[str] = ()) -> Section:
     return Section(
         "ledger",
         "The claims ledger",
-        [*_findings(records), kernel_finding(kernel)],
+        _findings(records, kernel),
         "Each verdict comes out of a computation. Kernel-checked: Coq accepted a proof of the statement shown, in this "
         "run and from no cited fact. Proved: by z3, sympy, exact arithmetic or outward-rounded "
         "intervals over the stated domain. Proved from cited facts: z3 checks every step between norms, inner products "

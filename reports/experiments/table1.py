@@ -79,6 +79,7 @@ def section(plan: Plan) -> Section:
     width = len(TABLE["c"])
     rows = [records[at : at + width] for at in range(0, len(records), width)]
     sharp, lemma_b = sharp_cells(), lemma_b_cells()
+    best = max(lemma_b, key=lambda cell: cell["fall"])
     columns = ["φ", "k", *(f"c = {c:g}" for c in TABLE["c"])]
 
     def lead(row: list[dict[str, Any]]) -> list[str]:
@@ -109,7 +110,8 @@ def section(plan: Plan) -> Section:
         ),
         Table(
             "table1_lemma_b",
-            "Ours: Table 1 with Lemma B's β̃ = e/(σ_r − e/√2) for the paper's logarithm, and the change in brackets.",
+            "Ours: Table 1 with Lemma B's β̃ = e/(σ_r − e/√2) for the paper's logarithm, and the change in brackets. "
+            f"No cell falls by more than {best['fall']:.2%} ({place(best)}).",
             columns,
             [
                 lead(lemma_b[at:])
@@ -136,12 +138,10 @@ def section(plan: Plan) -> Section:
     ]
     misprints = "; ".join(f"{cell['printed']:.3f} for {cell['computed']:.3f} ({place(cell)})" for cell in wrong)
     finding = f"{len(records) - len(wrong)} of the {len(records)} cells of Table 1 agree with our values to 0.001."
-    best = max(lemma_b, key=lambda cell: cell["fall"])
-    gain = f"The sharper β̃ of our Lemma B lowers a cell by at most {best['fall']:.2%} ({place(best)})."
     return Section(
         "table1",
         "Table 1: the reduction of the bounds",
-        [finding + (f" The arXiv text prints {misprints}." if wrong else ""), gain],
+        [finding + (f" The arXiv text prints {misprints}." if wrong else "")],
         f"The recursion (20) at r = {TABLE['r']}, s = {TABLE['s']}, σ_r(X̄) = {TABLE['alpha']}·Ξ(γ₀) and μ = 1, "
         "with ρ₁ at the midpoint of the printed interval. The paper rounds upward.",
         {"cells": records, "rho1_intervals": ends, "sharp_cells": sharp, "lemma_b_cells": lemma_b},

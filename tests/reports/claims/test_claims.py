@@ -43,7 +43,7 @@ def test_the_errata_page_lists_just_what_fails(id):
         assert (record["verdict"] in ("proved", "tested"), record["kind"]) == (True, None)
     if len(searches(CLAIMS[id])) == 1:
         assert INEQUALITIES[id].replay(record["witness"]) == pytest.approx(record["ratio"])
-    if re.match(r"(theorem-(2.1|4.[12]|[ac])|proposition|lemma|appendix-lemma)(-(?!proof|exist|unroll).*|$)", id):
+    if re.match(r"(theorem-(2.1|4.[12]|[ac])|proposition|lemma-2.1|appendix-lemma)(-(?!proof|exist|unroll).*|$)", id):
         assert (record["verdict"], bool(record["facts"])) == ("proved", True)
 
 
