@@ -37,7 +37,7 @@ def run_draw(setup: Setup, count: int, draw: int, seed: int) -> Record:
         "refit_error": refit_error,
         "noise_norm": norm(problem.residual(instance.truth)) * problem.misfit_unit,
         "delta": instance.delta * problem.misfit_unit,
-        "rho1": setup.schedule.rho1 or 10 / ((stages[0].run.matrix.spectral_norm or 1) * problem.unit),
+        "rho1": setup.schedule.first_rho(problem, stages[0].run.matrix) / problem.unit,
     }
     if not isinstance(setup.design, FixedDesign):
         record["design"] = _examine(setup, instance, seed)

@@ -98,7 +98,7 @@ def measure_floor_and_limit(instance: Instance, schedule: Schedule) -> LocalErro
     """With the W that the last stage would have if the one before it had found X̄."""
     problem, truth = instance.problem, instance.truth
     assert schedule.stages is not None
-    rho = schedule.rho1 * problem.unit if schedule.rho1 else 10 / truth.spectral_norm
+    rho = schedule.first_rho(problem, truth)
     rho *= math.prod(nth_mu(schedule.mu, k) for k in range(2, schedule.stages))
     weights = weight_spectrum(schedule.phi, rho, truth.values)
     noise_norm = norm(problem.residual(truth))

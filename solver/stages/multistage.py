@@ -37,6 +37,12 @@ class Schedule:
     outliers: bool = False
     """Our extension to X + S, whose stage 1 is principal component pursuit."""
 
+    def first_rho(self, problem: Problem, first: LowRank) -> float:
+        """ρ₁ in the units of `problem`, where `first` is X¹."""
+        if self.rho1:
+            return self.rho1 * problem.unit
+        return 10 / (first.spectral_norm or 1)
+
 
 @dataclass(frozen=True)
 class StageRun:
@@ -71,7 +77,7 @@ def algorithm1(
         if not stage.rough and _is_last(k, schedule, previous, stage):
             return
         if k == 1:
-            rho = schedule.rho1 * problem.unit if schedule.rho1 else 10 / (stage.matrix.spectral_norm or 1)
+            rho = schedule.first_rho(problem, stage.matrix)
             per_entry = 1.0 if costs is None else _per_entry(problem, stage.matrix)
         else:
             rho *= nth_mu(schedule.mu, k)  # S.2
