@@ -4,17 +4,17 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from rankstage.old_paths import serve_old_paths
+from rankstage.compat.old_paths import serve_old_paths
 
 if TYPE_CHECKING:
     from rankstage.certifying import certify
-    from rankstage.entry_point import recover
     from rankstage.imputer import LowRankImputer as LowRankImputer
-    from rankstage.inputs import Sensing
+    from rankstage.inputs.arrays import Sensing
+    from rankstage.recovering import recover
     from rankstage.result import Result, Status
-    from rankstage.solver.model.errors import InfeasibleError, InputError, RecoveryWarning
-    from rankstage.solver.model.hankel import Hankel
-    from rankstage.solver.model.structures import Correlation, Covariance, Density, General
+    from rankstage.solver.problem.errors import InfeasibleError, InputError, RecoveryWarning
+    from rankstage.solver.problem.hankel import Hankel
+    from rankstage.solver.problem.structures import Correlation, Covariance, Density, General
     from rankstage.studying import study
 
 serve_old_paths()
@@ -39,13 +39,13 @@ __all__ = [
 ]
 _HOMES = {
     "certifying": ("certify",),
-    "entry_point": ("recover",),
+    "recovering": ("recover",),
     "imputer": ("LowRankImputer",),
     "inputs": ("Sensing",),
     "result": ("Result", "Status"),
-    "solver.model.errors": ("InfeasibleError", "InputError", "RecoveryWarning"),
-    "solver.model.hankel": ("Hankel",),
-    "solver.model.structures": ("Correlation", "Covariance", "Density", "General"),
+    "solver.problem.errors": ("InfeasibleError", "InputError", "RecoveryWarning"),
+    "solver.problem.hankel": ("Hankel",),
+    "solver.problem.structures": ("Correlation", "Covariance", "Density", "General"),
     "studying": ("study",),
 }
 

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from rankstage.inputs import Sensing, as_mask, checked_operator, checked_shape, is_pandas
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.linear_map import LARGEST_DENSE, written_out
-from rankstage.solver.model.pauli import PauliOperator
+from rankstage.inputs.arrays import Sensing, as_mask, checked_operator, checked_shape, is_pandas
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.linear_map import LARGEST_DENSE, written_out
+from rankstage.solver.problem.pauli import PauliOperator
 from rankstage.theory.certify import Certificate
 from rankstage.theory.certify import certify as certify_matrix
 

@@ -16,15 +16,15 @@ try:
 except ImportError as error:
     raise ImportError("LowRankImputer needs scikit-learn 1.6 or later: install the extra 'sklearn'") from error
 
-from rankstage import stored
-from rankstage.coverage import Coverage
-from rankstage.entry_point import recover_quietly
-from rankstage.inputs import with_limits_by_name
-from rankstage.solver.model.cells import Cells, listed
-from rankstage.solver.model.columns import ColumnStatistics
-from rankstage.solver.model.errors import InputError, RecoveryWarning
-from rankstage.solver.model.lowrank import Array, LowRank
-from rankstage.solver.model.structures import General
+from rankstage.compat import stored
+from rankstage.inputs.arrays import with_limits_by_name
+from rankstage.outputs.connectivity import Connectivity
+from rankstage.recovering import recover_quietly
+from rankstage.solver.problem.cells import Cells, listed
+from rankstage.solver.problem.columns import ColumnStatistics
+from rankstage.solver.problem.errors import InputError, RecoveryWarning
+from rankstage.solver.problem.lowrank import Array, LowRank
+from rankstage.solver.problem.structures import General
 from rankstage.solver.refits.posterior import RowModel, Rows
 
 _WIDEST = 100  # components; each row of `transform` inverts a matrix of this size
@@ -107,10 +107,10 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
             self._fills = dict(zip(map(_key, table[gappy]), self.result_.estimate[gappy], strict=True))
         if self.result_.outliers is not None:
             table = np.where(self.result_.outliers.toarray() != 0, np.nan, table)
-        coverage = Coverage.of(Cells.of(table), hermitian=False)
-        self._blocks = None if coverage.blocks is None else coverage.blocks[1]
-        self._learn(table, coverage)
-        messages = [message for message in self.result_.warnings if message not in coverage.warnings]
+        connectivity = Connectivity.of(Cells.of(table), hermitian=False)
+        self._blocks = None if connectivity.blocks is None else connectivity.blocks[1]
+        self._learn(table, connectivity)
+        messages = [message for message in self.result_.warnings if message not in connectivity.warnings]
         if self._blocks is not None:
             messages.append("the observations form disconnected blocks, so cells between them get their column's mean")
         for message in messages:
@@ -121,9 +121,11 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         members = () if self.result_.tuning is None else self.result_.tuning.chosen.recipe.members
         return [recipe.level for recipe in members if recipe.refit == "gaussian"]
 
-    def _learn(self, table: Array, coverage: Coverage) -> None:
+    def _learn(self, table: Array, connectivity: Connectivity) -> None:
         seen = ~np.isnan(table).all(axis=1)  # an empty row teaches nothing, and `transform` gives it the mean
-        table, left, right = table[seen], self.result_.factors[0][seen], self.result_.factors[1]
+        table = table[seen]
+        left = self.result_.factors[0][seen]
+        right = self.result_.factors[1]
         statistics = ColumnStatistics.of(Cells.of(table))
         scaled = self.result_.tuning is not None and self.result_.tuning.chosen.recipe.treatment.scaled
         self._scale = statistics.scale if scaled else np.full(table.shape[1], statistics.scale.max())
@@ -132,7 +134,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         pooled = np.full(len(squares), squares.sum() / statistics.count.sum())
         variance = (squares + pooled) / (statistics.count + 1) if scaled else pooled
         # Each block has its own mean, since the fit says nothing of the cells between blocks.
-        rows, columns = coverage.blocks or (np.zeros(seen.size, dtype=int), np.zeros(len(right), dtype=int))
+        rows, columns = connectivity.blocks or (np.zeros(seen.size, dtype=int), np.zeros(len(right), dtype=int))
         means = np.zeros((max(rows.max(), columns.max()) + 1, left.shape[1]))
         np.add.at(means, rows[seen], left / np.bincount(rows[seen])[rows[seen], None])
         spread = LowRank.from_factors(left - means[rows[seen]], right)

@@ -10,17 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from rankstage.form import Form
+from rankstage.compat.stored import TrainingData
+from rankstage.outputs.layout import Layout
 from rankstage.solver.engines.threads import threads_for
 from rankstage.solver.engines.valid_range import within_reach
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.columns import ColumnStatistics
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.lowrank import Array, Factors
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.robust_statistics import Groups
-from rankstage.solver.model.standard import Standardized
-from rankstage.solver.model.structures import Density
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.columns import ColumnStatistics
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.lowrank import Array, Factors
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.robust_statistics import Groups
+from rankstage.solver.problem.standard import Standardized
+from rankstage.solver.problem.structures import Density
 from rankstage.solver.recovery import recovered
 from rankstage.solver.refits.alias import Lattice
 from rankstage.solver.tuning.central import completion
@@ -29,7 +30,6 @@ from rankstage.solver.tuning.conformal import calibrated, fewest_held_out
 from rankstage.solver.tuning.error_scales import Clues, CorrelationClues, SeriesClues, TableClues
 from rankstage.solver.tuning.holdout import folds
 from rankstage.solver.tuning.patterns import runs
-from rankstage.stored import Evidence
 
 _PER_COLUMN = 150  # held-out cells: the coverage of a column is then good to 2.5 points
 _ENOUGH = 1500
@@ -40,11 +40,13 @@ _LARGEST_SYMMETRIC = 7000
 
 
 class Intervals:
-    def __init__(self, evidence: Evidence, form: Form, factors: Factors) -> None:
-        self._evidence, self._form, self._structure = evidence, form, form.structure
-        self._hermitian = form.structure.spectral_set().hermitian
+    def __init__(self, training: TrainingData, layout: Layout, factors: Factors) -> None:
+        self._evidence = training
+        self._form = layout
+        self._structure = layout.structure
+        self._hermitian = layout.structure.spectral_set().hermitian
         self._factors = (factors[0], factors[0]) if self._hermitian else factors
-        self._known = evidence.observed.joined(evidence.fixed)
+        self._known = training.observed.joined(training.fixed)
         if np.iscomplexobj(self._known.values) or isinstance(self._structure, Density):
             raise InputError("intervals are for real tables, series, and correlation and covariance matrices")
         if self._hermitian and len(factors[0]) > _LARGEST_SYMMETRIC:
@@ -60,7 +62,8 @@ class Intervals:
         """The low ends, the estimate and the high ends, in the solver's order."""
         if not isinstance(level, Real) or not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, such as 0.9, not {level!r}")
-        estimate, (clues, values, fits, edges) = self._form.values(self._factors), self._held_out
+        estimate = self._form.values(self._factors)
+        clues, values, fits, edges = self._held_out
         if len(values) < fewest_held_out(level):
             raise InputError(
                 f"an interval at level {level:g} needs {fewest_held_out(level)} held-out observations, and only "
@@ -68,7 +71,8 @@ class Intervals:
                 + " or a lower level"
                 * (len(values) >= fewest_held_out(0))
             )
-        model, groups = self._clues(self._known, self._factors), estimate.shape[-1] if self._is_table else 1
+        model = self._clues(self._known, self._factors)
+        groups = estimate.shape[-1] if self._is_table else 1
         floor, ceiling = self._limits(level)
         reachable = np.ones(len(values), dtype=bool)
         if self._is_table:
@@ -81,7 +85,8 @@ class Intervals:
             index = np.arange(start, min(start + _CHUNK, estimate.size))
             ends[:, index] += widths(model(Cells(estimate.shape, index, np.nan_to_num(ends[0, index])))) * [[-1], [1]]
         low, high = ends.reshape(2, *estimate.shape)
-        low, high = np.clip(low, np.minimum(floor, estimate), None), np.clip(high, None, np.maximum(ceiling, estimate))
+        low = np.clip(low, np.minimum(floor, estimate), None)
+        high = np.clip(high, None, np.maximum(ceiling, estimate))
         certain = self._known if self._evidence.kept else self._evidence.fixed
         for end in (low, high):
             end[certain.coordinates] = estimate[certain.coordinates]
@@ -105,13 +110,15 @@ class Intervals:
     @cached_property
     def _held_out(self) -> tuple[Clues, Array, Array, Array]:
         """The clues, values and fits of the held-out cells, and which are outside the range of their column."""
-        evidence, settings = self._evidence, self._evidence.settings
-        problem = Problem.build(evidence.observed, self._structure, evidence.fixed)
+        training = self._evidence
+        settings = self._evidence.settings
+        problem = Problem.build(training.observed, self._structure, training.fixed)
         # The cells of one run err together, so runs need all the fits that there is time for.
         wanted = math.inf if self._in_runs else max(_ENOUGH, _PER_COLUMN * problem.shape[1] * self._is_table)
         # Fits on fewer data err more than ours, so each gives up as little as the time allows.
         count = max(problem.operator.size, 1)
-        work, fewest = count * max(min(problem.shape) / 20, 1), 4 if count <= _LARGE else 1
+        work = count * max(min(problem.shape) / 20, 1)
+        fewest = 4 if count <= _LARGE else 1
         most = int(np.clip(_MOST_WORK // work, fewest, 20 if self._is_table else 10))
         parts = []
         # Another seed than self-tuning's, so that the cells that chose the fit do not also judge it.
@@ -122,14 +129,14 @@ class Intervals:
                 again = replace(settings, delta=settings.delta and share * settings.delta, derived=True)
                 factors = recovered(split.training, again).factors
             held, known = map(problem.in_user_units, (split.held_out.observed, split.training.known))
-            fits, edges = (
-                self._structure.sampler(problem.shape, held.index).apply_factors(*factors),
-                np.zeros(len(held), dtype=bool),
-            )
+            fits = self._structure.sampler(problem.shape, held.index).apply_factors(*factors)
+            edges = np.zeros(len(held), dtype=bool)
             if self._is_table:
-                columns, others = held.coordinates[1], Groups(known.values, known.coordinates[1], problem.shape[1])
+                columns = held.coordinates[1]
+                others = Groups(known.values, known.coordinates[1], problem.shape[1])
                 fits = np.clip(fits, *(end[columns] for end in self._box()))
-                low, high = np.minimum(others.quantile(0)[columns], fits), np.maximum(others.quantile(1)[columns], fits)
+                low = np.minimum(others.quantile(0)[columns], fits)
+                high = np.maximum(others.quantile(1)[columns], fits)
                 edges = (held.values < low) | (held.values > high)
             clues = self._clues(known, factors)(held.with_values(fits))
             parts.append((clues.unit, clues.regressors, clues.group, held.values, fits, edges))
@@ -154,7 +161,8 @@ class Intervals:
     def _limits(self, level: float) -> tuple[Array, Array]:
         if not self._is_table:
             return np.array(-np.inf), np.array(np.inf)
-        box, ranges = self._box(), self._ranges(level)
+        box = self._box()
+        ranges = self._ranges(level)
         return np.maximum(box[0], ranges[0]), np.minimum(box[1], ranges[1])
 
     def _valid(self, low: Array, high: Array, estimate: Array) -> tuple[Array, Array]:
@@ -162,12 +170,13 @@ class Intervals:
         variances = estimate.diagonal()
         limit = np.sqrt(np.outer(variances, variances))
         ends = np.triu(np.clip([low, high], -limit, limit), 1)
-        scale, live = np.sqrt(variances), variances > 0
+        scale = np.sqrt(variances)
+        live = variances > 0
         links = self._known.take(~self._known.is_diagonal)
         if live.all() and len(scale) <= LARGEST_CENTRAL:
             problem = Problem.build(links, self._structure, Cells.diagonal(variances))
             found = completion(
-                Standardized.of(problem, 0.0, scale).problem, replace(self._evidence.settings.limits, tolerance=1e-9)
+                Standardized.of(problem, 0.0, scale).problem, replace(self._evidence.settings.stopping, tolerance=1e-9)
             )
             rows, columns = np.nonzero(np.triu(np.isnan(links.dense()) & ~np.isnan(estimate), 1))
             if found.misfit <= 1e-5:

@@ -9,10 +9,10 @@ from enum import Enum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from rankstage import stored
-from rankstage.form import Form
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.lowrank import Array, Factors, LowRank
+from rankstage.compat import stored
+from rankstage.outputs.layout import Layout
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.lowrank import Array, Factors, LowRank
 from rankstage.solver.tuning.recipe import Tuning
 
 if TYPE_CHECKING:
@@ -71,12 +71,12 @@ class Result:
     """What followed the stages: "none", "least squares", "posterior", or another model's name."""
     tuning: Tuning | None
     """What self-tuning chose and tried; None if it did not run."""
-    _present: Form
+    _present: Layout
     warnings: tuple[str, ...] = ()
     """The messages that `recover` warned with."""
     outliers: Any = None
     """Under `outliers=True`, the gross errors found (observation minus estimate), as a sparse array."""
-    _evidence: stored.Evidence | None = None
+    _evidence: stored.TrainingData | None = None
 
     def __getstate__(self) -> stored.State:
         """With the estimate if it has been built, since the user may have edited it."""
@@ -108,7 +108,8 @@ class Result:
 
     def _at(self, rows: Array, columns: Array) -> Array:
         """The estimate at some cells, without forming it."""
-        order, left = self._present.order, self.factors[0]
+        order = self._present.order
+        left = self.factors[0]
         if order is None:
             return self._present.at(self.factors, rows, columns)
         return self._present.at((left, left), rows, order[columns])
@@ -143,12 +144,13 @@ class Result:
 
     def plot(self) -> Figure:
         """The spectrum by stage, the tuning curve, the 90% intervals and the gross errors, as far as there are any."""
-        from rankstage.diagnostics import Gaps, diagnostic_figure
+        from rankstage.outputs.plot import Gaps, diagnostic_figure
 
         spectra = {f"stage {k}": stage.singular_values for k, stage in enumerate(self.stages, 1)}
         gaps = None
         if self._evidence is not None:
-            ends, known = None, self._evidence.observed.joined(self._evidence.fixed)
+            ends = None
+            known = self._evidence.observed.joined(self._evidence.fixed)
             if "_intervals" in vars(self) or math.prod(known.shape) <= _PLOTTED_AT_ONCE:
                 with contextlib.suppress(InputError):
                     ends = self._intervals.at(0.9)

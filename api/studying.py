@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rankstage.inputs import (
+from rankstage.inputs.arrays import (
     Sensing,
     as_cells,
     as_mask,
@@ -22,19 +22,19 @@ from rankstage.inputs import (
     checked_shape,
     with_limits_by_name,
 )
-from rankstage.options import growth_factors, number, whole
+from rankstage.inputs.options import growth_factors, number, whole
 from rankstage.reports.runner import open_runner
 from rankstage.reports.study.designs import Design, FixedDesign, GaussianDesign, UniformDesign, mask_design
 from rankstage.reports.study.result import Study
 from rankstage.reports.study.running import run_studies
 from rankstage.reports.study.setup import Setup
 from rankstage.reports.study.truths import draw_truth, given_truth
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.hankel import Hankel
-from rankstage.solver.model.lowrank import LowRank, Shape, norm
-from rankstage.solver.model.operators import Operator
-from rankstage.solver.model.structures import Structure
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.hankel import Hankel
+from rankstage.solver.problem.lowrank import LowRank, Shape, norm
+from rankstage.solver.problem.operators import Operator
+from rankstage.solver.problem.structures import Structure
 from rankstage.solver.stages.multistage import Schedule
 from rankstage.theory.phi_choice import as_phi
 
@@ -101,9 +101,12 @@ def study(
         raise InputError("give exactly one of truth, rank and singular_values")
     rho1 = None if rho1 is None else number("rho1", rho1, 0, strict=True)
     schedule = Schedule(as_phi(phi), rho1, growth_factors(mu), whole("stages", stages))
-    noise, delta = number("noise", noise, 0), None if delta is None else number("delta", delta, 0)
-    draws, seed = whole("draws", draws), whole("seed", seed, 0)
-    rank, jobs = None if rank is None else whole("rank", rank), None if jobs is None else whole("jobs", jobs)
+    noise = number("noise", noise, 0)
+    delta = None if delta is None else number("delta", delta, 0)
+    draws = whole("draws", draws)
+    seed = whole("seed", seed, 0)
+    rank = None if rank is None else whole("rank", rank)
+    jobs = None if jobs is None else whole("jobs", jobs)
     structure = with_limits_by_name(as_structure(structure), truth)
     if structure.min_eigenvalue:
         raise InputError("min_eigenvalue gives the matrix full rank, and a study needs a low one")
@@ -153,7 +156,8 @@ def _agreed_shapes(
         if isinstance(structure, Hankel):
             if structure.rows not in (None, shape[0]):
                 raise InputError(f"the structure has {structure.rows} rows, but the shape is {shape}")
-            structure, shape = replace(structure, rows=shape[0]), (sum(shape) - 1,)
+            structure = replace(structure, rows=shape[0])
+            shape = (sum(shape) - 1,)
         shapes["the given shape"] = shape
     if not shapes:
         raise InputError("give the shape of the matrix")

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from rankstage.reports.problems import completion, psd_completion, sensing
 from rankstage.solver.engines.choice import choose_engine
-from rankstage.solver.model.solution import Limits
+from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.stages.multistage import Schedule, algorithm1
 from rankstage.solver.stages.tiebreak import tiebreak_weight
 
@@ -32,7 +32,7 @@ PROBLEMS = {
 
 def ours(name):
     def solve(instance, weights, tolerance):
-        engine, solution = choose_engine(name, instance.problem, Limits(tolerance)), None
+        engine, solution = choose_engine(name, instance.problem, StoppingCriteria(tolerance)), None
         for weight in weights:
             solution = engine.solve(weight, instance.delta, solution)
             yield weight.objective(solution.matrix)
@@ -105,7 +105,7 @@ def plain_admm(instance, weights, tolerance):
 def compare(name, tolerance):
     make, stages = PROBLEMS[name]
     instance = make()
-    engine = choose_engine("auto", instance.problem, Limits(1e-7))
+    engine = choose_engine("auto", instance.problem, StoppingCriteria(1e-7))
     weights = [run.weight for run in algorithm1(engine, instance.delta, Schedule(stages=stages))]
     if instance.problem.structure.constant_nuclear_norm:
         weights[0] = tiebreak_weight(instance.problem)

@@ -15,7 +15,7 @@ from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
 from rankstage import Hankel, Sensing, recover
-from rankstage.solver.model.pauli import PauliOperator
+from rankstage.solver.problem.pauli import PauliOperator
 
 
 def cadzow(data, order, steps=100):

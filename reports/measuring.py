@@ -14,11 +14,11 @@ from rankstage.reports.problems import Instance
 from rankstage.reports.provable import Family
 from rankstage.reports.study.paper_bounds import where_defined
 from rankstage.reports.study.stages import measure_stages
-from rankstage.solver.model.linear_map import LinearMap
-from rankstage.solver.model.lowrank import Array, LowRank, norm
-from rankstage.solver.model.problem import Measurements, Problem
-from rankstage.solver.model.solution import Limits
-from rankstage.solver.model.structures import General
+from rankstage.solver.problem.linear_map import LinearMap
+from rankstage.solver.problem.lowrank import Array, LowRank, norm
+from rankstage.solver.problem.problem import Measurements, Problem
+from rankstage.solver.problem.solution import StoppingCriteria
+from rankstage.solver.problem.structures import General
 from rankstage.solver.stages.multistage import Schedule
 from rankstage.theory.arithmetic import HypothesisError
 from rankstage.theory.bounds import gamma_0
@@ -89,7 +89,7 @@ def measure(
         steps, sharp = (setting.steps(stages, sharp=option) for option in (False, True))
         unmet.append("μ is outside Theorem 4.1's range")
     schedule = Schedule(setting.phi, setting.rho1 / unit, list(map(float, mu)), stages)
-    runs = measure_stages(provable_instance(family, matrix, truth, noise), schedule, Limits(1e-8, iterations))
+    runs = measure_stages(provable_instance(family, matrix, truth, noise), schedule, StoppingCriteria(1e-8, iterations))
     if not all(stage.run.solution.converged for stage in runs):
         unmet.append("a stage did not converge")
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.linear_map import LinearMap
-from rankstage.solver.model.lowrank import Array, LowRank, Shape, norm
-from rankstage.solver.model.operators import Sampling
-from rankstage.solver.model.problem import Measurements, Problem
-from rankstage.solver.model.structures import Correlation, Covariance, General
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.linear_map import LinearMap
+from rankstage.solver.problem.lowrank import Array, LowRank, Shape, norm
+from rankstage.solver.problem.operators import Sampling
+from rankstage.solver.problem.problem import Measurements, Problem
+from rankstage.solver.problem.structures import Correlation, Covariance, General
 
 NOISE = 0.1
 FIXED_ENTRIES = 5

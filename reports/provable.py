@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.stats import ortho_group
 
-from rankstage.solver.model.lowrank import Array, Shape
+from rankstage.solver.problem.lowrank import Array, Shape
 from rankstage.theory.bounds import Assumption, least_c, statistical_error
 
 _LETTERS = {"I": [[1, 0], [0, 1]], "X": [[0, 1], [1, 0]], "Z": [[1, 0], [0, -1]], "J": [[0, 1], [-1, 0]]}

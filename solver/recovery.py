@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.hankel import Hankel
-from rankstage.solver.model.lowrank import norm
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.spectral import PsdCone, singular_part
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.hankel import Hankel
+from rankstage.solver.problem.lowrank import norm
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.spectral import PsdCone, singular_part
 from rankstage.solver.refits.alias import Lattice
 from rankstage.solver.stages.settings import Settings
 from rankstage.solver.tuning.robust import robustly

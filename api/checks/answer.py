@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from rankstage.form import Form
-from rankstage.solver.model.cells import Cells, listed
-from rankstage.solver.model.columns import ColumnStatistics
-from rankstage.solver.model.lowrank import Array
-from rankstage.solver.model.problem import Measurements, Problem
-from rankstage.solver.model.scales import variable_scales
+from rankstage.outputs.layout import Layout
+from rankstage.solver.problem.cells import Cells, listed
+from rankstage.solver.problem.columns import ColumnStatistics
+from rankstage.solver.problem.lowrank import Array
+from rankstage.solver.problem.problem import Measurements, Problem
+from rankstage.solver.problem.scales import variable_scales
 from rankstage.solver.stages.settings import Settings
 from rankstage.solver.tuning.running import Outcome
 
@@ -24,7 +24,7 @@ class Answer:
     problem: Problem
     settings: Settings
     outcome: Outcome
-    form: Form
+    layout: Layout
     kept: Cells
     """The cells that must not move."""
 
@@ -44,11 +44,13 @@ class Answer:
     @cached_property
     def fills(self) -> Cells:
         """The estimate in the gaps of a table or a series; of a very large table, a sample."""
-        shape, random = self.observed.shape, np.random.default_rng(self.settings.seed)
+        shape = self.observed.shape
+        random = np.random.default_rng(self.settings.seed)
         gaps = self.observed.joined(self.kept).some_gaps(random)
-        if self.form.coverage is not None:
-            gaps = gaps.take(self.form.coverage.determined(*gaps.coordinates))
-        values, box = self.at(gaps), self.problem.structure.box(shape[-1])
+        if self.layout.connectivity is not None:
+            gaps = gaps.take(self.layout.connectivity.determined(*gaps.coordinates))
+        values = self.at(gaps)
+        box = self.problem.structure.box(shape[-1])
         return gaps.with_values(values if box is None else np.clip(values, *(end[gaps.coordinates[1]] for end in box)))
 
     def at(self, cells: Cells) -> Array:
@@ -59,7 +61,8 @@ class Answer:
         """The size that an error in each cell is to be set against: its variables' or its column's."""
         known = self.observed.without(self.kept).joined(self.kept)
         if self.problem.spectral_set.hermitian:
-            (rows, columns), scale = cells.coordinates, variable_scales(known)
+            rows, columns = cells.coordinates
+            scale = variable_scales(known)
             if self.problem.structure.accepts_complex:
                 return np.ones(len(cells))
             return np.asarray(scale[rows] * scale[columns])

@@ -7,12 +7,12 @@ import math
 import numpy as np
 
 from rankstage.checks.answer import Answer, worst
-from rankstage.solver.model.cells import Cells, listed
-from rankstage.solver.model.linear_map import LinearMap
-from rankstage.solver.model.lowrank import Array
-from rankstage.solver.model.problem import Measurements
-from rankstage.solver.model.scales import balanced
-from rankstage.solver.model.structures import Correlation, Covariance, Density, outside
+from rankstage.solver.problem.cells import Cells, listed
+from rankstage.solver.problem.linear_map import LinearMap
+from rankstage.solver.problem.lowrank import Array
+from rankstage.solver.problem.problem import Measurements
+from rankstage.solver.problem.scales import balanced
+from rankstage.solver.problem.structures import Correlation, Covariance, Density, outside
 
 _ROOM = 0.25  # past its limit, for a noisy value or one estimated from pairs
 _DEVIATIONS = 5.0
@@ -20,7 +20,8 @@ _CODE = "if that is a code for a missing value, make it NaN (--na)"
 
 
 def possible_input(answer: Answer) -> str | None:
-    structure, given = answer.problem.structure, answer.given
+    structure = answer.problem.structure
+    given = answer.given
     if isinstance(given, Measurements):
         return _expectations(answer, given) if isinstance(structure, Density) else None
     if isinstance(structure, Correlation):
@@ -55,7 +56,8 @@ def _correlations(answer: Answer, given: Cells) -> str | None:
 def _covariances(answer: Answer) -> str | None:
     cells = answer.observed
     variances = cells.without(answer.kept).joined(answer.kept).on_diagonal(np.nan)
-    (rows, columns), noise = cells.coordinates, np.full(len(variances), _noise(answer))
+    rows, columns = cells.coordinates
+    noise = np.full(len(variances), _noise(answer))
     if answer.outcome.tuning is not None and answer.outcome.refit != "maximum determinant":
         # A Gaussian's geometric mean size is about half its deviation.
         noise = 2 * _DEVIATIONS * balanced(cells.with_values(answer.residuals), robust=True) ** 2
@@ -76,7 +78,8 @@ def _covariances(answer: Answer) -> str | None:
 
 
 def _density_cells(answer: Answer) -> str | None:
-    cells, room = answer.observed, _ROOM + _noise(answer)
+    cells = answer.observed
+    room = _ROOM + _noise(answer)
     sizes = np.abs(cells.values)
     if (wrong := sizes > 1 + room).any():
         return f"an entry of a density matrix cannot be {worst(cells.take(wrong), sizes[wrong])}; divide by the trace"

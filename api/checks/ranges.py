@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from rankstage.checks.answer import Answer, worst
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.columns import ColumnStatistics
-from rankstage.solver.model.lowrank import Array
-from rankstage.solver.model.robust_statistics import Groups, in_a_long_tail
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.columns import ColumnStatistics
+from rankstage.solver.problem.lowrank import Array
+from rankstage.solver.problem.robust_statistics import Groups, in_a_long_tail
 
 _FEWEST = 8  # values in a column, for its range to mean something
 _APART = 10.0  # ranges of the other values
@@ -43,15 +43,19 @@ def fills_in_range(answer: Answer) -> str | None:
     """No fill is far outside the observed range, or past what looks like the end of a scale."""
     if not _applies(answer) or _is_exact(answer):
         return None
-    known, fills = answer.observed, answer.fills
+    known = answer.observed
+    fills = answer.fills
     if not len(fills):
         return None
     own = len(known.shape) == 2 and ColumnStatistics.of(known.with_values(known.values / answer.problem.unit)).uneven
     columns = _Columns(known, pooled=not own)
-    low, high, at = columns.quantile(0), columns.quantile(1), columns.place(fills)
+    low = columns.quantile(0)
+    high = columns.quantile(1)
+    at = columns.place(fills)
     span = np.where(high > low, high - low, np.abs(high))
     far = span * (1 + _FEWEST / np.maximum(columns.count, 1))
-    below, above = low - far, high + far
+    below = low - far
+    above = high + far
     if len(known.shape) == 2 and not own and np.mean((fills.values < low) | (fills.values > high)) > _MANY:
         # Where most columns reach one and the same extreme, as ratings do, it is the end of their scale.
         each = _Columns(known)
@@ -59,7 +63,7 @@ def fills_in_range(answer: Answer) -> str | None:
         below = low - _PAST_THE_END * span if shared[0] and each.count.max() >= _FEWEST else below
         above = high + _PAST_THE_END * span if shared[1] and each.count.max() >= _FEWEST else above
     excess = np.maximum(below[at] - fills.values, fills.values - above[at]) / np.where(span > 0, span, np.inf)[at]
-    if len(known.shape) == 2 and own:  # the largest seal has the largest organs
+    if len(known.shape) == 2 and own:  # a row that is extreme in most known columns may be so in its gaps too
         extreme = (known.values == low[columns.of]) | (known.values == high[columns.of])
         leads = np.bincount(known.coordinates[0], extreme, known.shape[0]) >= np.maximum(
             np.bincount(known.coordinates[0], minlength=known.shape[0]) / 2, 2
@@ -75,16 +79,18 @@ def fills_in_range(answer: Answer) -> str | None:
 
 
 def _advice(answer: Answer) -> str:
-    steps = ["set limits with lower and upper"] * (len(answer.observed.shape) == 2)
-    steps += ["try self-tuning, with no rank and no delta"] * bool(
-        answer.settings.rank or answer.settings.delta is not None
-    )
+    steps = []
+    if len(answer.observed.shape) == 2:
+        steps.append("set limits with lower and upper")
+    if answer.settings.rank or answer.settings.delta is not None:
+        steps.append("try self-tuning, with no rank and no delta")
     return ", or ".join(steps) or "do not rely on them"
 
 
 def _is_exact(answer: Answer) -> bool:
     """An exact fit to more cells than it has freedom may extrapolate."""
-    problem, cells = answer.problem, answer.observed
+    problem = answer.problem
+    cells = answer.observed
     spare = problem.structure.degrees_of_freedom(problem.shape, answer.outcome.rank) < problem.operator.size
     return spare and bool(np.all(np.abs(answer.residuals) <= 1e-4 * answer.own_scale(cells)))
 
@@ -108,12 +114,14 @@ class _Columns(Groups):
 def _isolated(cells: Cells, columns: _Columns) -> Array:
     """One value at an end of its column, however often it occurs, that a wide gap parts from all the others."""
     wild = np.zeros(len(cells), dtype=bool)
-    low, high = columns.quantile(0), columns.quantile(1)
+    low = columns.quantile(0)
+    high = columns.quantile(1)
     inside = (cells.values > low[columns.of]) & (cells.values < high[columns.of])
     if not inside.any():
         return wild
     rest = _Columns(cells.take(inside))
-    least, most = rest.quantile(0), rest.quantile(1)
+    least = rest.quantile(0)
+    most = rest.quantile(1)
     span = np.where((rest.count >= _FEWEST - 2) & (most > least), most - least, np.inf)
     for end, gap in ((low, least - low), (high, high - most)):
         apart = gap > span * np.where(np.isin(end, _CODES), _CODE_APART, _APART)

@@ -40,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run(arguments: Sequence[str] | None) -> int:
     # Imported late, so that Ctrl-C is caught while NumPy loads, and --help loads neither sympy nor matplotlib.
     from rankstage.cli.parser import build_parser
-    from rankstage.solver.model.errors import RecoveryWarning
+    from rankstage.solver.problem.errors import RecoveryWarning
 
     options = build_parser().parse_args(arguments)
     module, function = options.handler

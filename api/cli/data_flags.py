@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rankstage.cli.flags import phi_flags, positive
-from rankstage.inputs import STRUCTURES
+from rankstage.inputs.arrays import STRUCTURES
 from rankstage.solver.engines.choice import ENGINES
 
 
@@ -94,8 +94,10 @@ def _reading(parser: argparse.ArgumentParser) -> None:
 
 
 def _lines(text: str) -> tuple[range, ...]:
+    if text.lower() == "none":
+        return ()
     runs = []
-    for part in [] if text.lower() == "none" else text.split(","):
+    for part in text.split(","):
         if not (found := re.fullmatch(r"\s*(\d+)(?:(-)(\d*))?\s*", part)):
             raise argparse.ArgumentTypeError(f"takes line numbers such as 1-3,40-, or none; not {text!r}")
         first, dash, last = found.groups()

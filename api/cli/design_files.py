@@ -11,8 +11,8 @@ from rankstage.files.arrays import array_file
 from rankstage.files.formats import ARRAYS, format_of
 from rankstage.files.options import ReadOptions
 from rankstage.files.reading import document_in, naming, read_document, read_grid
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.structures import General, Structure
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.structures import General, Structure
 
 
 def read_operator(path: Path, name: str | None) -> Any:

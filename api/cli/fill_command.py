@@ -17,7 +17,8 @@ from rankstage.files.reading import read_as_evident
 from rankstage.files.targets import check_capacity, is_among
 from rankstage.files.writing import SUFFIXES, text_chunks, write_array, write_bytes, write_rows
 from rankstage.result import Result
-from rankstage.solver.model.errors import InfeasibleError, InputError
+from rankstage.solver.problem.cells import plural
+from rankstage.solver.problem.errors import InfeasibleError, InputError
 
 _NOT_EDITABLE = {".xls": ".xlsx", ".xlsb": ".xlsx"}
 
@@ -47,7 +48,8 @@ def fill(options: Namespace) -> int:
         job.write_further(result)
     _write(job, edit, editing, result)
     count = int(edit.changed.sum())
-    lines = [f"filled {count} gap{'s' * (count != 1)}{f' in {options.out}' * (options.out != STANDARD_OUTPUT)}"]
+    place = "" if options.out == STANDARD_OUTPUT else f" in {options.out}"
+    lines = [f"filled {count} {plural('gap', count)}{place}"]
     lines += _remarks(job.document, edit, result)
     return job.tell(result, lines, out=str(options.out), filled=count, unfilled=edit.open_gaps + edit.locked_gaps)
 
@@ -55,11 +57,13 @@ def fill(options: Namespace) -> int:
 def _default_target(path: Path, suffix: str) -> Path:
     inner = path.with_suffix("") if is_compressed(path) else path
     suffix = inner.suffix if inner.suffix.lower() == suffix else suffix
-    return path.with_name(f"{inner.stem}.filled{suffix}{path.suffix * is_compressed(path)}")
+    compression = path.suffix if is_compressed(path) else ""
+    return path.with_name(f"{inner.stem}.filled{suffix}{compression}")
 
 
 def _check(job: Job, editing: bool) -> None:
-    options, document = job.options, job.document
+    options = job.options
+    document = job.document
     if isinstance(document, Paulis):
         raise InputError(f"{options.file} holds measurements, and no matrix with gaps; use recover")
     if isinstance(document, Matrix) and len(document.table.with_numbers()) == 1 and not job.fixed:
@@ -82,7 +86,8 @@ def _solved(job: Job) -> Result:
 
 
 def _write(job: Job, edit: filling.Edit, editing: bool, result: Result | None) -> None:
-    target, document = job.options.out, job.document
+    target = job.options.out
+    document = job.document
     if target == STANDARD_OUTPUT:
         print_bytes([edit.content()] if editing else text_chunks(edit.rows(), document))
     elif editing:
@@ -94,8 +99,11 @@ def _write(job: Job, edit: filling.Edit, editing: bool, result: Result | None) -
 
 
 def _remarks(document: Document, edit: filling.Edit, result: Result | None) -> list[str]:
-    lines = [f"left {edit.open_gaps} that the data do not determine"] * bool(edit.open_gaps)
-    lines += [f"left {edit.locked_gaps} that are formulas or merged cells"] * bool(edit.locked_gaps)
+    lines = []
+    if edit.open_gaps:
+        lines.append(f"left {edit.open_gaps} that the data do not determine")
+    if edit.locked_gaps:
+        lines.append(f"left {edit.locked_gaps} that are formulas or merged cells")
     if isinstance(document, TableDocument):
         if absent := document.unlisted(result):
             lines.append(f"{absent} more values have no place in the file; `recover --out` writes those too")

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from rankstage.cli.shared import chosen_phi, print_json
-from rankstage.entry_point import recover
+from rankstage.compat.stored import shallow
 from rankstage.files.description import reading_of
 from rankstage.files.documents import Document
 from rankstage.files.fixed import read_fixed
@@ -22,12 +22,12 @@ from rankstage.files.reading import read_document
 from rankstage.files.targets import check_capacity, check_target, is_among
 from rankstage.files.triplets import Triplets
 from rankstage.files.writing import TABLE_SUFFIXES, write_factors, write_rows
-from rankstage.inputs import STRUCTURES
+from rankstage.inputs.arrays import STRUCTURES
+from rankstage.recovering import recover
 from rankstage.result import Result
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.errors import InputError, RecoveryWarning
-from rankstage.solver.model.structures import Structure
-from rankstage.stored import shallow
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.errors import InputError, RecoveryWarning
+from rankstage.solver.problem.structures import Structure
 from rankstage.tools.atomic import replacing
 
 _PASSED_ON = ("delta", "sigma", "rho1", "mu", "stages", "engine", "refit", "rank", "tol", "max_iter", "seed")
@@ -44,7 +44,8 @@ class Job:
 
     @classmethod
     def of(cls, options: Namespace, document: Document | None = None) -> Job:
-        structure, reading = structure_of(options), read_options(options)
+        structure = structure_of(options)
+        reading = read_options(options)
         document = document or read_document(options.file, structure, reading)
         fixed = options.fixed and read_fixed(options.fixed, document, structure, reading)
         for note in document.notes:
@@ -70,7 +71,8 @@ class Job:
         return result
 
     def write_further(self, result: Result) -> None:
-        options, document = self.options, self.document
+        options = self.options
+        document = self.document
         if options.factors:
             named = isinstance(document, Triplets) and document.labelled
             write_factors(options.factors, result.factors, document.data.labels if named else None)
@@ -86,7 +88,8 @@ class Job:
 
     def tell(self, result: Result | None, lines: list[str], **facts: Any) -> int:
         """Prints how the file was read, what was found, and `lines` or with --json `facts`. Returns the exit status."""
-        options, reading = self.options, reading_of(self.document, self.options.structure)
+        options = self.options
+        reading = reading_of(self.document, self.options.structure)
         listing = gross_errors(self.document, result) if result and options.outliers else None
         if options.json:
             found: dict[str, Any] = _summary(result) if result else {"converged": True, "warnings": []}
@@ -152,10 +155,13 @@ def further_outputs(options: Namespace) -> list[tuple[Path, tuple[str, ...]]]:
 
 def check_outputs(options: Namespace, suffixes: tuple[str, ...]) -> None:
     """`suffixes` are those of --out."""
-    printing, inputs = options.out == STANDARD_OUTPUT, [path for path in (options.file, options.fixed) if path]
+    printing = options.out == STANDARD_OUTPUT
+    inputs = [path for path in (options.file, options.fixed) if path]
     if printing and options.json:
         raise InputError("--out - and --json both need standard output")
-    outputs = [(options.out, suffixes)] * bool(options.out and not printing) + further_outputs(options)
+    outputs = further_outputs(options)
+    if options.out and not printing:
+        outputs.insert(0, (options.out, suffixes))
     for path, allowed in outputs:
         if is_among(path, inputs) and not options.overwrite_input:
             raise InputError(f"{path} is an input file; pass --overwrite-input to replace it")

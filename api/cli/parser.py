@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 from rankstage import __version__
 from rankstage.cli.data_flags import fill_flags, recover_flags
 from rankstage.cli.flags import not_negative, phi_flags, positive
-from rankstage.inputs import STRUCTURES
+from rankstage.inputs.arrays import STRUCTURES
 
 EXPERIMENTS = (
     *("table1", "table2", "table3", "figure1", "figure2", "bounds", "inexact", "phase", "structures"),

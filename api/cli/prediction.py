@@ -72,5 +72,5 @@ def _budget(
         ["stage", f"measurements for an error of {options.target:g}", "per degree of freedom"],
         disable_numparse=True,
     )
-    notes = ["Out of reach means that 100 measurements for each entry of X are too few."] * (None in needed)
+    notes = ["Out of reach means that 100 measurements for each entry of X are too few."] if None in needed else []
     return {"stages": stages, "target": options.target, "converged": True}, table, notes

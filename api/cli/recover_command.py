@@ -13,7 +13,7 @@ from rankstage.files.formats import ARRAYS, format_of, is_text
 from rankstage.files.targets import check_capacity, is_among
 from rankstage.files.writing import SUFFIXES, text_chunks, write_array, write_bytes, write_rows
 from rankstage.result import Result
-from rankstage.solver.model.errors import InputError
+from rankstage.solver.problem.errors import InputError
 
 
 def recover(options: Namespace) -> int:
@@ -29,12 +29,13 @@ def recover(options: Namespace) -> int:
     elif options.out:
         _write(job, result)
     saved = options.out or any(path != options.plot for path, _ in further_outputs(options))
-    return job.tell(result, ["Nothing was saved; --out FILE writes the estimate."] * (not saved))
+    return job.tell(result, [] if saved else ["Nothing was saved; --out FILE writes the estimate."])
 
 
 def _is_edited(job: Job, in_place: bool) -> bool:
     """A file that holds more than is written is edited, and not replaced. Refuses where something would be lost."""
-    document, path = job.document, job.options.file
+    document = job.document
+    path = job.options.file
     holds_more = document.source.has_others if document.source else not is_text(format_of(path))
     loss = document.left_out() and f"the output lacks {document.left_out()}"
     if not in_place:
@@ -62,7 +63,8 @@ def _edit(job: Job, result: Result) -> None:
 
 
 def _write(job: Job, result: Result) -> None:
-    target, document = job.options.out, job.document
+    target = job.options.out
+    document = job.document
     if target == STANDARD_OUTPUT:
         print_bytes(text_chunks(document.rows(result.estimate), document))
     elif format_of(target) in ARRAYS:

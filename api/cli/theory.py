@@ -37,7 +37,8 @@ _COLUMNS = {
 
 
 def bounds(options: Namespace) -> int:
-    phi, assumption = chosen_phi(options), Assumption(options.r, options.s, options.c)
+    phi = chosen_phi(options)
+    assumption = Assumption(options.r, options.s, options.c)
     low, high = rho1_interval(phi, options.r, options.alpha)
     setting = Setting(assumption, options.alpha, phi, (low + high) / 2 if options.rho1 is None else options.rho1)
     try:
@@ -83,7 +84,8 @@ def _stages(setting: Setting, options: Namespace) -> list[dict[str, Any]]:
 
 
 def _print_bounds(found: dict[str, Any]) -> None:
-    (low, high), geometric = found["rho1_interval"], found["theorem_4_2"]
+    low, high = found["rho1_interval"]
+    geometric = found["theorem_4_2"]
     print(
         f"Admissible ρ₁·Ξ(γ₀): ({low:.6f}, {high:.6f}), using {found['rho1']:.6g}. Some ρ₁ exists for "
         f"α > {found['least_alpha']:.4f}.\n"

@@ -15,8 +15,8 @@ from scipy import sparse
 
 from rankstage.files.formats import as_damage, content_of, format_of, is_compressed, rezipped
 from rankstage.files.market import Market
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.lowrank import Array
 
 MOST_ENTRIES = 1_000_000_000
 _MAT_HEADER = 128
@@ -83,7 +83,8 @@ class _Npz(ArrayFile):
                 if hasattr(self.array, "check_format"):
                     self.array.check_format(full_check=True)
             else:
-                self.name, self.has_others = _chosen(stored.files, name), len(stored.files) > 1
+                self.name = _chosen(stored.files, name)
+                self.has_others = len(stored.files) > 1
                 self.array = stored[self.name]
 
     def edited(self, filled: Array, changed: Array) -> bytes:
@@ -99,7 +100,8 @@ class _Mat(ArrayFile):
     _fields: list[str]
 
     def __init__(self, path: Path, name: str | None) -> None:
-        self._path, self._version = path, scipy.io.matlab.matfile_version(path)[0]
+        self._path = path
+        self._version = scipy.io.matlab.matfile_version(path)[0]
         if self._version == 2:
             raise InputError("MATLAB's format 7.3 is not read; save the file again with -v7")
         listed = {key: (shape, kind) for key, shape, kind in scipy.io.whosmat(path)}
@@ -111,7 +113,8 @@ class _Mat(ArrayFile):
         if listed[variable][1] != "sparse":
             _require_size(math.prod(listed[variable][0]))
         self.array = self._variable = scipy.io.loadmat(path, variable_names=[variable], mat_dtype=False)[variable]
-        self._kind, self.has_others = listed[variable][1], len(listed) > 1 or bool(self._fields)
+        self._kind = listed[variable][1]
+        self.has_others = len(listed) > 1 or bool(self._fields)
         for field in self._fields:
             if field not in (self.array.dtype.names or ()) or self.array.size != 1:
                 break
@@ -128,9 +131,11 @@ class _Mat(ArrayFile):
 
     def edited(self, filled: Array, changed: Array) -> bytes:
         """The other variables keep their bytes."""
-        name, value = self.name.partition(".")[0], self._like(filled)
+        name = self.name.partition(".")[0]
+        value = self._like(filled)
         if self._fields:
-            self._holder[self._fields[-1]].flat[0], value = value, self._variable
+            self._holder[self._fields[-1]].flat[0] = value
+            value = self._variable
         if self._version == 0:
             others = {key: each for key, each in scipy.io.loadmat(self._path).items() if not key.startswith("__")}
             return _saved(scipy.io.savemat, others | {name: value}, format="4")
@@ -141,7 +146,8 @@ class _Mat(ArrayFile):
             key: part.getvalue()[_MAT_HEADER:] for key, part in scipy.io.matlab.varmats_from_mat(io.BytesIO(content))
         }
         new = _saved(scipy.io.savemat, {name: value}, long_field_names=True, do_compression=parts[name][0] == 15)
-        header, start = bytearray(content[:_MAT_HEADER]), content.index(parts[name], _MAT_HEADER)
+        header = bytearray(content[:_MAT_HEADER])
+        start = content.index(parts[name], _MAT_HEADER)
         objects = int.from_bytes(header[116:124], "little")  # where the data of objects, such as tables, start
         if start < objects < len(content):
             header[116:124] = (objects + len(new) - _MAT_HEADER - len(parts[name])).to_bytes(8, "little")

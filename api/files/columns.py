@@ -11,9 +11,9 @@ import numpy as np
 from rankstage.files.numerals import Kind, is_number
 from rankstage.files.options import ReadOptions
 from rankstage.files.scan import Scan
-from rankstage.solver.model.cells import listed
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.cells import listed
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.lowrank import Array
 
 # Whole numbers under such a name are labels wherever they stand.
 _CODE_NAME = re.compile(
@@ -44,7 +44,8 @@ def names_labels(name: str) -> bool:
 
 
 def roles_of(scan: Scan, rows: Array, names: list[str] | None, options: ReadOptions) -> Roles:
-    kinds, width = scan.kinds.T.take(rows, axis=1), scan.kinds.shape[1]
+    kinds = scan.kinds.T.take(rows, axis=1)
+    width = scan.kinds.shape[1]
     numbers, words = (list(map(np.count_nonzero, each)) for each in (is_number(kinds), kinds == Kind.WORD.value))
     present = kinds.any(axis=1) | np.array(names or [""] * width, dtype=object).astype(bool)
     span = np.flatnonzero(present)
@@ -110,7 +111,9 @@ def _is_label(scan: Scan, rows: Array, column: int, name: str | None, leading: b
         return _has_leading_zeros(scan, rows, column)
     values = scan.values[rows, column].real
     known = values[~np.isnan(values)]
-    whole, complete, steps = np.all(known == known.round()), len(known) == len(values), np.diff(values)
+    whole = np.all(known == known.round())
+    complete = len(known) == len(values)
+    steps = np.diff(values)
     if name is None or (whole and _has_leading_zeros(scan, rows, column)):
         return _has_leading_zeros(scan, rows, column)
     ordered = bool(np.all(steps > 0) or np.all(steps < 0))

@@ -12,9 +12,9 @@ from scipy import sparse
 from rankstage.files.documents import Document
 from rankstage.files.numerals import Kind
 from rankstage.files.table import Table
-from rankstage.inputs import Sensing
-from rankstage.solver.model.cells import Cells, listed
-from rankstage.solver.model.lowrank import Array
+from rankstage.inputs.arrays import Sensing
+from rankstage.solver.problem.cells import Cells, listed
+from rankstage.solver.problem.lowrank import Array
 
 _SAMPLED = 10_000
 _DECORATIONS = {Kind.FLAGGED: "flagged", Kind.WITH_UNIT: "with a unit", Kind.BRACKETED: "negative in brackets"}

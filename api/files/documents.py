@@ -12,11 +12,11 @@ import numpy as np
 from rankstage.files.arrays import ArrayFile
 from rankstage.files.numerals import Kind
 from rankstage.files.table import Table
-from rankstage.inputs import as_cells
+from rankstage.inputs.arrays import as_cells
 from rankstage.result import Result
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.lowrank import Array
-from rankstage.solver.model.structures import Structure
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.lowrank import Array
+from rankstage.solver.problem.structures import Structure
 
 Rows = Iterable[list[Any]]
 
@@ -83,7 +83,8 @@ class TableDocument(Document):
 
 class Bare(Document):
     def __init__(self, data: Any, layout: str) -> None:
-        self.data, self.layout = data, layout
+        self.data = data
+        self.layout = layout
 
     def has_names(self) -> bool:
         return self.layout == "series" and np.iscomplexobj(self.data)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 from dataclasses import dataclass
 
-from rankstage.solver.model.errors import InputError
+from rankstage.solver.problem.errors import InputError
 
 UNKNOWN_PAGE = "an unknown code page"
 _BOMS = (
@@ -41,7 +41,8 @@ def decoded(raw: bytes, given: str | None) -> Decoded:
         if encoding is not None:
             line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InputError(f"line {line} is not {encoding} text; name the right one with --encoding") from None
-        content, encoding = codecs.charmap_decode(raw, "strict", _ANY_PAGE)[0].encode(), UNKNOWN_PAGE
+        content = codecs.charmap_decode(raw, "strict", _ANY_PAGE)[0].encode()
+        encoding = UNKNOWN_PAGE
     if content[:4096].count(0) > max(len(content[:4096]) // 500, 2):  # fixed-width exports leave a few
         raise InputError("it is no text file, or a damaged one; the name of any other format must end in its suffix")
     encoding = encoding or "utf-8"

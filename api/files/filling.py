@@ -11,12 +11,12 @@ from rankstage.files.documents import Document, Rows, TableDocument
 from rankstage.files.grid import Changes
 from rankstage.files.matrices import Symmetric
 from rankstage.files.numerals import is_number
-from rankstage.files.spelling import SAMPLED, Manner, decimals_at, decimals_for, rounded
+from rankstage.files.spelling import SAMPLED, NumberFormat, decimals_at, decimals_for, rounded
 from rankstage.files.table import Table
-from rankstage.inputs import as_cells
+from rankstage.inputs.arrays import as_cells
 from rankstage.result import Result
-from rankstage.solver.model.lowrank import Array
-from rankstage.solver.model.structures import Structure
+from rankstage.solver.problem.lowrank import Array
+from rankstage.solver.problem.structures import Structure
 
 _MOST_EXTRA_DIGITS = 17
 _LARGEST_CHECKED = 3000  # variables; past this each check of the eigenvalues takes many seconds
@@ -38,12 +38,13 @@ class Edit:
             return self.document.source.edited(self.values.reshape(shape), self.changed.reshape(shape))
         table = self.document.table
         assert table is not None
-        texts, worded = np.empty(self.values.shape, dtype=object), np.zeros(self.values.shape, dtype=bool)
+        texts = np.empty(self.values.shape, dtype=object)
+        worded = np.zeros(self.values.shape, dtype=bool)
         for group in _groups(self.document, table):
             if (cells := self.changed[:, group]).any():
-                manner = _manner(table, group)
-                texts[:, group][cells] = list(map(manner.spelled, self.values[:, group][cells].tolist()))
-                worded[:, group] = manner.brackets or any(manner.unit) or np.iscomplexobj(self.values)
+                number_format = _number_format_of(table, group)
+                texts[:, group][cells] = list(map(number_format.spelled, self.values[:, group][cells].tolist()))
+                worded[:, group] = number_format.brackets or any(number_format.unit) or np.iscomplexobj(self.values)
         order = np.argsort(table.numeric)
         rows, columns = np.nonzero(self.changed[:, order])
         new = (each[rows, order[columns]] for each in (self.values, texts, worded))
@@ -55,11 +56,11 @@ class Edit:
         return self.document.rows(self.values) if table is None else table.rows_with(self.values)
 
 
-def _manner(table: Table, group: slice) -> Manner:
+def _number_format_of(table: Table, group: slice) -> NumberFormat:
     rows, columns = np.nonzero(is_number(table.kinds[:, group]))
     step = max(len(rows) // SAMPLED, 1)
     sample = table.grid.cells(table.rows[rows[::step]], np.array(table.numeric[group])[columns[::step]])
-    return Manner.of(sample, table.scan.decimal)
+    return NumberFormat.of(sample, table.scan.decimal)
 
 
 def _groups(document: Document, table: Table) -> list[slice]:
@@ -84,7 +85,8 @@ def replaced(document: Document, result: Result) -> Edit:
     """With the whole estimate, and not only its gaps."""
     if not isinstance(document, TableDocument):
         return Edit(document, np.asarray(result.estimate), np.ones(result.estimate.shape, dtype=bool))
-    answers, locked = document.answers(result), _locked(document.table)
+    answers = document.answers(result)
+    locked = _locked(document.table)
     differs = ~np.isnan(answers) & (answers != document.table.values)
     return Edit(document, answers, differs & ~locked, locked_gaps=int((differs & locked).sum()))
 
@@ -92,20 +94,26 @@ def replaced(document: Document, result: Result) -> Edit:
 def filled(document: Document, result: Result, structure: Structure, fixed: Array, digits: int | None) -> Edit:
     """With its gaps filled. `fixed` holds the values that the user gave, which are not rounded."""
     if not isinstance(document, TableDocument):
-        given, answers = as_cells(document.data, structure).dense(), np.asarray(result.estimate)
+        given = as_cells(document.data, structure).dense()
+        answers = np.asarray(result.estimate)
         changed = np.isnan(given) & ~np.isnan(answers)
         if digits:
             answers = answers.copy()
             answers[changed] = rounded(answers[changed], decimals_at(answers[changed], digits))
         return Edit(document, np.where(changed, answers, given), changed, int(np.isnan(answers).sum()))
-    table, answers, gaps = document.table, document.answers(result), document.gaps()
-    locked, undetermined = gaps & _locked(table), gaps & np.isnan(answers)
+    table = document.table
+    answers = document.answers(result)
+    gaps = document.gaps()
+    locked = gaps & _locked(table)
+    undetermined = gaps & np.isnan(answers)
     changed = gaps & ~locked & ~undetermined
-    values, decimals = np.where(changed, answers, table.values), np.zeros(gaps.shape, dtype=int)
+    values = np.where(changed, answers, table.values)
+    decimals = np.zeros(gaps.shape, dtype=int)
     for group in _groups(document, table):
-        given, new = table.values[:, group], answers[:, group][changed[:, group]]
+        given = table.values[:, group]
+        new = answers[:, group][changed[:, group]]
         if len(new):
-            own = decimals_for(new, given[~np.isnan(given)], _manner(table, group))
+            own = decimals_for(new, given[~np.isnan(given)], _number_format_of(table, group))
             decimals[:, group][changed[:, group]] = decimals_at(new, digits) if digits else own
     decimals[:, np.isin(table.numeric, table.grid.whole_columns) & (digits is None)] = 0
     symmetric = structure.spectral_set().hermitian
@@ -125,8 +133,10 @@ def _safely_rounded(
     values: Array, decimals: Array, places: list[Array], result: Result, structure: Structure, codes: list[Any]
 ) -> Array:
     """With more digits wherever rounding would pass a limit, hit a code for gaps, or spoil a valid matrix."""
-    box, spoils = structure.box(len(result.factors[1])), _spoiler(result, structure, places)
-    short, bad = values.copy(), np.ones(len(values), dtype=bool)
+    box = structure.box(len(result.factors[1]))
+    spoils = _spoiler(result, structure, places)
+    short = values.copy()
+    bad = np.ones(len(values), dtype=bool)
     for extra in range(_MOST_EXTRA_DIGITS):
         short[bad] = rounded(values[bad], decimals[bad] + extra)
         bad = np.isin(short, codes) | spoils(short)
@@ -155,7 +165,8 @@ def _spoiler(result: Result, structure: Structure, places: list[Array]) -> Any:
     own = least(matrix)
 
     def spoils(values: Array) -> bool:
-        matrix[places[0], places[1]], matrix[places[1], places[0]] = values, values.conj()
+        matrix[places[0], places[1]] = values
+        matrix[places[1], places[0]] = values.conj()
         return least(matrix) < min(own / 2, own - 1e-10)
 
     return spoils

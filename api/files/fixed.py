@@ -14,11 +14,11 @@ from rankstage.files.matrices import Matrix
 from rankstage.files.options import ReadOptions
 from rankstage.files.reading import naming, read_document
 from rankstage.files.triplets import Triplets
-from rankstage.inputs import Sensing, as_cells, as_numbers
-from rankstage.labels import label_text, places_among
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.structures import Structure
+from rankstage.inputs.arrays import Sensing, as_cells, as_numbers
+from rankstage.inputs.labels import label_text, places_among
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.structures import Structure
 
 
 def read_fixed(path: Path, document: Document, structure: Structure, options: ReadOptions) -> Any:
@@ -65,12 +65,14 @@ def _names(document: Document) -> list[Any]:
 
 def _moved(cells: Cells, fixed: Document, document: Document) -> Cells:
     """To the data's places, along each axis on which both files have names."""
-    places, shape = list(cells.coordinates), list(cells.shape)
+    places = list(cells.coordinates)
+    shape = list(cells.shape)
     for axis, names in enumerate(zip(_names(fixed), _names(document), strict=False)):
         if None not in names:
             ours, theirs = (pandas.Index(map(label_text, each)) for each in names)
             if not ours.equals(theirs):
-                places[axis], shape[axis] = places_among(ours[places[axis]], theirs), len(theirs)
+                places[axis] = places_among(ours[places[axis]], theirs)
+                shape[axis] = len(theirs)
     index = np.ravel_multi_index(places, shape)
     order = np.argsort(index)
     return Cells(tuple(shape), index[order], cells.values[order])

@@ -11,8 +11,8 @@ import numpy as np
 import pandas
 import pyarrow.compute as arrow
 
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.lowrank import Array
 
 _MOST_CELLS = 250_000_000
 _CELLS_AT_ONCE = 100_000

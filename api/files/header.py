@@ -7,8 +7,8 @@ import numpy as np
 from rankstage.files.columns import names_labels
 from rankstage.files.numerals import Kind
 from rankstage.files.scan import Scan
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.lowrank import Array
 
 _SAY_WHICH = "say whether it names the columns with --header or --no-header"
 _SAMPLED = 200
@@ -18,13 +18,16 @@ _APART = 3  # times the range of the numbers beneath
 
 def is_header(scan: Scan, body: Array, counted: Array, triplets: bool) -> bool:
     """`counted` marks the columns that are mostly numbers."""
-    kinds, first, rest = scan.kinds[body[0]], scan.values[body[0]].real, scan.values[body[1:_SAMPLED]].real
+    kinds = scan.kinds[body[0]]
+    first = scan.values[body[0]].real
+    rest = scan.values[body[1:_SAMPLED]].real
     counted = counted & ~np.isnan(rest).all(axis=0)
     words = np.flatnonzero(counted & (kinds >= Kind.DOUBTFUL))
     if 2 * len(words) >= counted.sum() or not len(rest):
         return bool(np.any(kinds >= Kind.DOUBTFUL))
     start = int(np.argmax(scan.kinds[body[:_SAMPLED]].any(axis=0)))
-    corner, labelled = str(scan.grid.row(body[0])[start]), not counted[start]
+    corner = str(scan.grid.row(body[0])[start])
+    labelled = not counted[start]
     if np.any(kinds[words] == Kind.DOUBTFUL) and len(words) == 1 and words[0] > start + 2:
         return _names_in_order(first[counted & (kinds == Kind.NUMBER)], rest[:, counted], False, True)  # as in 85+
     if np.any(words != start) or triplets:
@@ -47,10 +50,12 @@ def _counts_from_zero(column: Array) -> bool:
 
 def _names_in_order(names: Array, below: Array, under_a_word: bool, after_labels: bool) -> bool:
     """Numbers in order are names if they are years, or count the columns, unlike the numbers beneath."""
-    steps, below = np.diff(names), below[~np.isnan(below)]
+    steps = np.diff(names)
+    below = below[~np.isnan(below)]
     if not len(steps) or not len(below) or not (np.all(steps > 0) or np.all(steps < 0)):
         return False
-    whole, fractions = np.all(names == names.round()), np.any(below != below.round())
+    whole = np.all(names == names.round())
+    fractions = np.any(below != below.round())
     years = whole and np.all((names >= _YEARS[0]) & (names <= _YEARS[1]))
     counting = np.all(steps == 1) and names[0] in (0, 1) and fractions and (len(names) > 2 or after_labels)
     if (whole and under_a_word) or (counting and (names[0] == 0 or after_labels)):

@@ -9,9 +9,9 @@ import numpy as np
 
 from rankstage.files.documents import Document
 from rankstage.files.triplets import Triplets
-from rankstage.inputs import is_pandas
+from rankstage.inputs.arrays import is_pandas
 from rankstage.result import Result
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.lowrank import Array
 
 _PRINTED = 10
 
@@ -49,7 +49,8 @@ def gross_errors(document: Document, result: Result) -> Listing:
     """The largest first. A table's come from its factors, since it may be too large to form."""
     cells = result.outliers.tocoo()
     order = np.argsort(-np.abs(cells.data), kind="stable")
-    places, errors = np.array(cells.coords)[:, order], cells.data[order]
+    places = np.array(cells.coords)[:, order]
+    errors = cells.data[order]
     fitted = result._at(*places) if len(places) > 1 else np.asarray(result.estimate)[places[0]]
     labelled = result.estimate if is_pandas(document.data) else None
     return _listing(document, labelled, places, {"observed": fitted + errors, "estimate": fitted, "error": errors})

@@ -16,9 +16,9 @@ from rankstage.files.numerals import Kind, is_number
 from rankstage.files.options import ReadOptions
 from rankstage.files.scan import Scan
 from rankstage.files.strings import Strings, byte_set
-from rankstage.labels import label_text
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.lowrank import Array
+from rankstage.inputs.labels import label_text
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.lowrank import Array
 
 _TOTALS = ("total", "totals", "subtotal", "grand total", "summe", "gesamt", "insgesamt", "totale", "totaal")
 STATISTICS = ("mean", "average", "median", "m", "sd", "s.d.", "std", "n", "alpha", "α")
@@ -38,7 +38,8 @@ class Frame:
 
 def framed(scan: Scan, options: ReadOptions, symmetric: bool) -> Frame:
     rows = _Rows(scan)
-    kept, guessing = np.ones(len(rows.filled), dtype=bool), options.skip is None
+    kept = np.ones(len(rows.filled), dtype=bool)
+    guessing = options.skip is None
     for lines in options.skip or ():
         kept[(scan.grid.lines >= lines.start) & (scan.grid.lines < lines.stop)] = False
     if guessing and not scan.grid.has_header:
@@ -67,7 +68,8 @@ def _column_counts(cells: Array) -> Array:
 
 def _first(cells: Array) -> Array:
     """The place of each row's first true cell, which is mostly at the start."""
-    places, later = np.zeros(len(cells), np.intp), np.flatnonzero(~cells[:, 0])
+    places = np.zeros(len(cells), np.intp)
+    later = np.flatnonzero(~cells[:, 0])
     places[later] = cells[later].argmax(axis=1)
     return places
 
@@ -76,13 +78,18 @@ class _Rows:
     """What each row is made of."""
 
     def __init__(self, scan: Scan) -> None:
-        self.grid, self.kinds, height = scan.grid, scan.kinds, len(scan.kinds)
-        numbers, words, filled = is_number(scan.kinds), scan.kinds >= Kind.DOUBTFUL.value, scan.kinds.astype(bool)
+        self.grid = scan.grid
+        self.kinds = scan.kinds
+        height = len(scan.kinds)
+        numbers = is_number(scan.kinds)
+        words = scan.kinds >= Kind.DOUBTFUL.value
+        filled = scan.kinds.astype(bool)
         self.filled, self.numbers = (each.sum(axis=1, dtype=np.int32) for each in (filled, numbers))
         self.counted = _column_counts(numbers) >= np.maximum(_column_counts(words), 1)
         """The columns that are mostly numbers."""
         self.words = words[:, self.counted].sum(axis=1, dtype=np.int32)
-        self.first, self.reach = _first(filled), filled.shape[1] - _first(filled[:, ::-1])
+        self.first = _first(filled)
+        self.reach = filled.shape[1] - _first(filled[:, ::-1])
         self.wordy = (self.numbers == 0) & words.any(axis=1)
         self._initials = Strings(self.grid.texts.slice(0, height)).first_bytes() | ord(" ")  # in lower case
         data = self.numbers > 0 if self.numbers.any() else self.filled >= 0
@@ -136,7 +143,8 @@ class _Rows:
         return len(self.filled)
 
     def names(self, header: int, body: Array) -> list[str]:
-        names, widths = [label_text(cell) for cell in self.grid.row(header)], self.grid.widths
+        names = [label_text(cell) for cell in self.grid.row(header)]
+        widths = self.grid.widths
         names[0] = names[0].removeprefix("# ")
         reach = self.reach[body][self.numbers[body] > 0].max(initial=0)
         if widths is not None and widths[header] == reach - 1 and self.numbers[header] == 0:
@@ -194,12 +202,14 @@ class _Rows:
 
     def blanks(self, kept: Array, body: Array, header: int | None, guessing: bool) -> Array:
         """Within the table; and at its ends those that were written as fields, unless a title or a note follows."""
-        at, widths = np.arange(len(kept)), self.grid.widths
+        at = np.arange(len(kept))
+        widths = self.grid.widths
         if not guessing or self.grid.has_header:
             return np.flatnonzero(kept & (self.filled == 0))
         inside = kept & (at < body[-1]) & (at > (body[0] if header is None else header))
         if widths is not None:
-            before, after = at < body[0], at > body[-1]
+            before = at < body[0]
+            after = at > body[-1]
             ends = (before & (not self.filled[before].any())) | (after & (not self.filled[after].any()))
             inside |= ends & (widths >= self.width)
         return np.flatnonzero(inside & (self.filled == 0))

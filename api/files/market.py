@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.lowrank import Array
 
 _BANNER = re.compile(
     rb"(?:\xef\xbb\xbf)?\s*%+MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|complex|pattern)\s+"
@@ -28,9 +28,11 @@ class Market:
     def __init__(self, content: bytes) -> None:
         if (banner := _BANNER.match(content)) is None or (banner[1].lower() == b"array") != (banner[6] is None):
             raise InputError("not a readable .mtx file: it needs the %%MatrixMarket line of a matrix, and its size")
-        self._content, self._banner = content, banner
+        self._content = content
+        self._banner = banner
         self._field, self._symmetry = (banner[at].decode().lower() for at in (2, 3))
-        self._listed, self.shape = banner[6] is not None, (int(banner[4]), int(banner[5]))
+        self._listed = banner[6] is not None
+        self.shape = (int(banner[4]), int(banner[5]))
         if self._symmetry != "general" and self.shape[0] != self.shape[1]:
             raise InputError(f"a {self._symmetry} matrix cannot have the shape {self.shape}")
         numbers = self._numbers()
@@ -38,7 +40,8 @@ class Market:
         self._values = self._entries(numbers[:, 2 * self._listed :])
 
     def _numbers(self) -> Array:
-        side, skew = self.shape[0], self._symmetry == "skew-symmetric"
+        side = self.shape[0]
+        skew = self._symmetry == "skew-symmetric"
         stored = side * self.shape[1] if self._symmetry == "general" else side * (side + 1 - 2 * skew) // 2
         count = int(self._banner[6]) if self._listed else stored
         width = 2 * self._listed + {"pattern": 0, "complex": 2}.get(self._field, 1)
@@ -76,12 +79,14 @@ class Market:
 
     def matrix(self) -> Any:
         """Sparse if the file lists its entries; of booleans if it lists only their places."""
-        places, values = self._places, self._values
+        places = self._places
+        values = self._values
         if self._symmetry != "general":
             off = places[0] != places[1]
             mirrored = values[off].conj() if self._symmetry == "hermitian" else values[off]
             mirrored = -mirrored.astype(np.result_type(mirrored, 1.0)) if "skew" in self._symmetry else mirrored
-            places, values = np.hstack([places, places[::-1, off]]), np.concatenate([values, mirrored])
+            places = np.hstack([places, places[::-1, off]])
+            values = np.concatenate([values, mirrored])
         if self._listed:
             return sparse.coo_array((values, tuple(places)), self.shape)
         dense = np.zeros(self.shape, values.dtype)
@@ -90,7 +95,8 @@ class Market:
 
     def edited(self, filled: Array, changed: Array) -> bytes:
         """Entries that were not listed are added at the end."""
-        head, body = self._content[: self._banner.end()], self._content[self._banner.end() :]
+        head = self._content[: self._banner.end()]
+        body = self._content[self._banner.end() :]
         wanted = changed & ~np.isnan(filled)
         olds = iter(zip(*self._places.tolist(), strict=True))
 

@@ -13,9 +13,9 @@ from rankstage.files.documents import Rows, TableDocument
 from rankstage.files.margins import STATISTICS
 from rankstage.files.numerals import Kind
 from rankstage.files.table import Table
-from rankstage.labels import label_text
+from rankstage.inputs.labels import label_text
 from rankstage.result import Result
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.lowrank import Array
 
 _NUMBERED = re.compile(r"\(?(\d+)(?:[.)]?(?:\s.*)?|[.)]\D.*)")
 
@@ -24,7 +24,8 @@ class Matrix(TableDocument):
     layout = "matrix"
 
     def __init__(self, table: Table) -> None:
-        self.table, self.labelled = table, table.header is not None and bool(table.labels)
+        self.table = table
+        self.labelled = table.header is not None and bool(table.labels)
         self.data = pandas.DataFrame(table.values, table.row_labels(), table.column_labels(), copy=False)
 
     def answers(self, result: Result) -> Array:
@@ -41,7 +42,8 @@ class Symmetric(Matrix):
         table = table.with_roles(
             table.labels, [at for at in table.numeric if str(table.name(at)).lower() not in summaries]
         )
-        self.labelled, self._unit_diagonal = table.header is not None and bool(table.labels), unit_diagonal
+        self.labelled = table.header is not None and bool(table.labels)
+        self._unit_diagonal = unit_diagonal
         rows, columns = _variables(table, self.labelled, unit_diagonal)
         texts = (np.array([label_text(name) for name in axis], dtype=object) for axis in (rows, columns))
         self._diagonal = np.equal.outer(*texts)
@@ -52,7 +54,8 @@ class Symmetric(Matrix):
 
     def gaps(self) -> Array:
         """A triangle stays one, and a correlation's diagonal of dashes stays."""
-        gaps, blank = super().gaps(), self.table.kinds == Kind.BLANK
+        gaps = super().gaps()
+        blank = self.table.kinds == Kind.BLANK
         if self._unit_diagonal and gaps[self._diagonal].all():
             gaps &= ~self._diagonal
         rows, columns = np.indices(gaps.shape)
@@ -64,7 +67,8 @@ class Symmetric(Matrix):
         return gaps
 
     def positions(self, result: Result) -> list[Array]:
-        (rows, columns), order = places_in(result.estimate, self.data), result._present.order
+        rows, columns = places_in(result.estimate, self.data)
+        order = result._present.order
         return list(np.broadcast_arrays(*np.ix_(rows, columns if order is None else order[columns])))
 
     def unlisted(self, result: Result | None) -> int:
@@ -76,7 +80,8 @@ class Symmetric(Matrix):
         if estimate.shape == self.data.shape:
             yield from super().rows(estimate)
             return
-        (above, below), kept = table.margins(), sorted([*table.labels, *table.roles.ignored])
+        above, below = table.margins()
+        kept = sorted([*table.labels, *table.roles.ignored])
         own = dict(zip(places_in(estimate, self.data)[0].tolist(), table.rows, strict=True))
         yield from above
         if table.header is not None:
@@ -99,7 +104,8 @@ def places_in(estimate: Any, data: Any) -> list[Array]:
 
 def _variables(table: Table, labelled: bool, unit_diagonal: bool) -> tuple[list[Any], list[Any]]:
     """The names of the rows and the columns, such that one variable has one name."""
-    rows, columns = list(table.row_labels()), table.column_labels()
+    rows = list(table.row_labels())
+    columns = table.column_labels()
     numbers = [_number(name) for name in columns]
     if labelled and None not in numbers and not set(map(label_text, rows)) & set(columns):
         own = [_number(name) for name in rows]
@@ -128,9 +134,11 @@ def _without_reliabilities(table: Table, diagonal: Array) -> Table:
     rows, columns = np.nonzero(diagonal & (table.kinds == Kind.BRACKETED))
     if not len(rows):
         return table
-    kinds, values = table.scan.kinds.copy(), table.scan.values.copy()
+    kinds = table.scan.kinds.copy()
+    values = table.scan.values.copy()
     places = table.rows[rows], np.array(table.numeric)[columns]
-    kinds[places], values[places] = Kind.GAP, np.nan
+    kinds[places] = Kind.GAP
+    values[places] = np.nan
     return replace(table, scan=replace(table.scan, kinds=kinds, values=values))
 
 
@@ -139,7 +147,8 @@ def is_correlation(table: Table) -> bool:
     if len(table.rows) > len(table.numeric) + 2 or len(table.numeric) > len(table.rows) + 3:
         return False
     matrix = Symmetric(table, unit_diagonal=True)
-    values, diagonal = matrix.table.values, matrix.table.values[matrix._diagonal]
+    values = matrix.table.values
+    diagonal = matrix.table.values[matrix._diagonal]
     named = matrix.labelled and len(set(map(label_text, matrix.data.index)) ^ set(matrix.data.columns)) <= 2
     ones = len(diagonal) > 1 and np.all((diagonal == 1) | (np.isnan(diagonal) & named))
     mirrored = values.shape[0] != values.shape[1] or named or not np.any(np.abs(values - values.T) > 1e-6)

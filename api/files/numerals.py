@@ -16,8 +16,8 @@ import pyarrow
 import pyarrow.compute as arrow
 
 from rankstage.files.strings import Strings, byte_set
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.lowrank import Array
 
 _WORDS = ("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "nil", "missing", "\\n")
 _MISSING = frozenset((*_WORDS, "-", "--", "–", "—", "?", ".", "..", "...", "…", ":"))
@@ -37,7 +37,8 @@ _CODE = re.compile(r"\d+(\.\d+){2,}")  # a date such as 1.2.2024, or a section n
 _TO_ASCII = {ord("−"): "-", ord("–"): "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}
 _SURELY_TEXT = r"^(\pL|\d+[-/:]\d+([-/: ]|$))"
 _INFINITE = ("inf", "infinity")
-_DIGITS, _STARTS = byte_set(b"0123456789"), byte_set(b"0123456789+-.,")
+_DIGITS = byte_set(b"0123456789")
+_STARTS = byte_set(b"0123456789+-.,")
 _LONGEST_GAP = 64  # bytes
 _CELLS_AT_ONCE = 100_000
 
@@ -63,7 +64,8 @@ def is_number(kinds: Array) -> Array:
 
 class Numerals:
     def __init__(self, decimal: str = ".", missing: Iterable[str] = (), plain: bool = False) -> None:
-        self.decimal, self._plain = decimal, plain
+        self.decimal = decimal
+        self._plain = plain
         self._missing = _MISSING | {word.strip().lower() for word in missing if word.strip()}
         codes = (_parsed(word, decimal) if _parsed(word, ".") is None else _parsed(word, ".") for word in missing)
         self.codes = [code for code in codes if code is not None]
@@ -90,12 +92,15 @@ class Numerals:
 
     def read_all(self, texts: Any) -> tuple[Array, Array]:
         """The kinds and values of an Arrow array of text. Only unusual spellings pass through Python, once each."""
-        kinds, values = np.zeros(len(texts), np.uint8), np.empty(len(texts))
+        kinds = np.zeros(len(texts), np.uint8)
+        values = np.empty(len(texts))
         for start in range(0, len(texts), _CELLS_AT_ONCE):
             strings = Strings(part := texts.slice(start, _CELLS_AT_ONCE))
             if strings.content.min(initial=255) <= ord(" "):
                 strings = Strings(part := arrow.ascii_trim_whitespace(part))
-            here, firsts, filled = slice(start, start + len(part)), strings.first_bytes(), strings.lengths > 0
+            here = slice(start, start + len(part))
+            firsts = strings.first_bytes()
+            filled = strings.lengths > 0
             plain, values[here] = self._plain_numbers(strings, filled & _STARTS.take(firsts))
             kinds[here] = plain * np.uint8(Kind.NUMBER)
             rest = np.flatnonzero(filled & ~plain)
@@ -107,7 +112,8 @@ class Numerals:
                 their_kinds, their_values = self._others(spellings.dictionary)
                 values = values.astype(np.result_type(values, their_values), copy=False)
                 which = spellings.indices.to_numpy()
-                kinds[start + rest], values[start + rest] = their_kinds[which], their_values[which]
+                kinds[start + rest] = their_kinds[which]
+                values[start + rest] = their_values[which]
         return kinds, values
 
     @cached_property
@@ -126,7 +132,8 @@ class Numerals:
             numbers = texts.cast(pyarrow.float64())
         except pyarrow.ArrowInvalid:  # dates start and end alike
             valid = arrow.match_substring_regex(texts, r"^-?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$").fill_null(False)
-            likely, numbers = np.asarray(valid), arrow.if_else(valid, texts, None).cast(pyarrow.float64())
+            likely = np.asarray(valid)
+            numbers = arrow.if_else(valid, texts, None).cast(pyarrow.float64())
         return likely, np.where(likely, np.frombuffer(numbers.buffers()[1], count=len(likely)), np.nan)
 
     def _others(self, texts: Any) -> tuple[Array, Array]:
@@ -137,8 +144,10 @@ class Numerals:
         )
         read = [self.read(text) for text in texts.take(unsure).to_pylist()]
         found = np.array([value for _, value in read])
-        kinds, values = np.full(len(texts), Kind.WORD, np.uint8), np.full(len(texts), np.nan, found.dtype)
-        kinds[unsure], values[unsure] = [kind for kind, _ in read], found
+        kinds = np.full(len(texts), Kind.WORD, np.uint8)
+        values = np.full(len(texts), np.nan, found.dtype)
+        kinds[unsure] = [kind for kind, _ in read]
+        values[unsure] = found
         return kinds, values
 
 

@@ -12,7 +12,8 @@ from rankstage.files.grid import Changes
 from rankstage.files.xlsx import SpecialCell
 
 _CONTENT = "content.xml"
-_ROWS, _COLUMNS = "table:number-rows-repeated", "table:number-columns-repeated"
+_ROWS = "table:number-rows-repeated"
+_COLUMNS = "table:number-columns-repeated"
 
 
 class Ods:

@@ -28,7 +28,8 @@ class ParquetGrid(Grid):
             first = file.metadata.row_group(0).column(0) if file.num_row_groups else None
             self._compression = "NONE" if first is None or first.compression == "UNCOMPRESSED" else first.compression
             index = (table.schema.pandas_metadata or {}).get("index_columns", ())
-        self.shape, self.lines = (len(table) + 1, table.num_columns), np.arange(len(table) + 1)
+        self.shape = (len(table) + 1, table.num_columns)
+        self.lines = np.arange(len(table) + 1)
         self.index_columns = tuple(at for at, name in enumerate(table.column_names) if name in index)
         self.whole_columns = tuple(at for at, kind in enumerate(table.schema.types) if pyarrow.types.is_integer(kind))
         self.texts = pyarrow.concat_arrays(
@@ -42,12 +43,15 @@ class ParquetGrid(Grid):
     def edited(self, changes: Changes) -> bytes:
         table = self._table
         for at in np.unique(changes.columns).tolist():
-            mine, field = changes.columns == at, table.field(at)
-            kind, column = field.type, table.column(at).combine_chunks()
+            mine = changes.columns == at
+            field = table.field(at)
+            kind = field.type
+            column = table.column(at).combine_chunks()
             if pyarrow.types.is_integer(kind) and not _fits(changes.values[mine], kind):
                 kind = pyarrow.float64()
             if pyarrow.types.is_integer(kind) or pyarrow.types.is_floating(kind):
-                column, new = column.cast(kind), pyarrow.array(changes.values[mine]).cast(kind, safe=False)
+                column = column.cast(kind)
+                new = pyarrow.array(changes.values[mine]).cast(kind, safe=False)
             elif pyarrow.types.is_decimal(kind):
                 new = pyarrow.array(changes.values[mine]).cast(kind)
             else:
@@ -84,7 +88,8 @@ def _fits(values: Any, kind: Any) -> bool:
 
 
 def _without_integers(table: Any) -> dict[bytes, bytes]:
-    metadata, described = dict(table.schema.metadata or {}), table.schema.pandas_metadata
+    metadata = dict(table.schema.metadata or {})
+    described = table.schema.pandas_metadata
     floats = {field.name for field in table.schema if field.type == pyarrow.float64()}
     for column in described["columns"] if described else ():
         if column["field_name"] in floats and "int" in column["pandas_type"]:

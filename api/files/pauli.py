@@ -8,8 +8,8 @@ import numpy as np
 
 from rankstage.files.documents import Bare
 from rankstage.files.table import Table
-from rankstage.inputs import Sensing
-from rankstage.solver.model.errors import InputError
+from rankstage.inputs.arrays import Sensing
+from rankstage.solver.problem.errors import InputError
 
 _ERROR = re.compile(r"err|std|sigma|^sem?$")
 _EXPECTATION = re.compile(r"(exp|expect\w*|expval|ev|vals?|values?|mean|results?)($|[\W_])")

@@ -22,9 +22,9 @@ from rankstage.files.series import Series, is_series
 from rankstage.files.table import Table
 from rankstage.files.text import TextGrid
 from rankstage.files.triplets import Triplets, as_triplets
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.hankel import Hankel
-from rankstage.solver.model.structures import Correlation, General, Structure
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.hankel import Hankel
+from rankstage.solver.problem.structures import Correlation, General, Structure
 
 _UNSUPPORTED = {".pkl", ".pickle", ".json", ".zip", ".h5", ".bz2", ".xz"}
 _LONGEST_MARGINS = 30  # rows of titles and notes around a square table
@@ -63,7 +63,8 @@ def read_grid(path: Path, options: ReadOptions) -> Grid:
 
 
 def document_in(grid: Grid, structure: Structure, options: ReadOptions) -> Document:
-    series, symmetric = structure.data_dimensions == 1, structure.spectral_set().hermitian
+    series = structure.data_dimensions == 1
+    symmetric = structure.spectral_set().hermitian
     table = Table.of(grid, options, series, symmetric)
     doubts = grid.doubts(table.rows, sorted({*range(grid.shape[1])} - {*table.labels, *table.roles.ignored}))
     document: Document
@@ -104,7 +105,8 @@ def _from_array(path: Path, structure: Structure, options: ReadOptions) -> Docum
     for name in _OF_TABLES:
         if getattr(options, name):
             raise InputError(f"--{name.replace('_', '-')} applies to tables, and this is an array")
-    source, series = array_file(path, options.name), structure.data_dimensions == 1
+    source = array_file(path, options.name)
+    series = structure.data_dimensions == 1
     array = _without_codes(source.array, options.missing)
     array = array.ravel() if series and not sparse.issparse(array) and 1 in array.shape else array
     document = Bare(array, "series" if series else "matrix")

@@ -10,7 +10,7 @@ import pyarrow
 from rankstage.files.grid import Grid
 from rankstage.files.numerals import Kind, Numerals, decimal_mark
 from rankstage.files.options import ReadOptions
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.lowrank import Array
 
 _SAMPLED = 1000
 
@@ -35,8 +35,10 @@ def scanned(grid: Grid, options: ReadOptions) -> Scan:
     kinds, values = (each.reshape(grid.shape, order="F") for each in numerals.read_all(grid.texts))
     if grid.numbers is not None:
         stored = ~np.isnan(grid.numbers)
-        kinds[stored], values[stored] = Kind.NUMBER, grid.numbers[stored]
+        kinds[stored] = Kind.NUMBER
+        values[stored] = grid.numbers[stored]
     for code in numerals.codes:
         coded = values == code
-        kinds[coded], values[coded] = Kind.GAP, np.nan
+        kinds[coded] = Kind.GAP
+        values[coded] = np.nan
     return Scan(grid, decimal, numerals.codes, kinds, values)

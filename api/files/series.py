@@ -12,10 +12,10 @@ from rankstage.files.columns import TIME_NAME
 from rankstage.files.documents import Rows, TableDocument, require_labels
 from rankstage.files.matrices import places_in
 from rankstage.files.table import Table
+from rankstage.inputs.timeline import UnevenError, timeline
 from rankstage.result import Result
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.lowrank import Array
-from rankstage.timeline import UnevenError, timeline
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.lowrank import Array
 
 _PARTS = re.compile(r"re(al)?(\b|_).*\nim(ag|aginary)?(\b|_).*", re.IGNORECASE)
 
@@ -30,7 +30,8 @@ class Series(TableDocument):
         if guessing and not self._split and len(table.numeric) == 2 and _is_clock(table, table.numeric[0]):
             table = table.with_roles([*table.labels, table.numeric[0]], table.numeric[1:])
         self._dates = _date_column(table) if len(table.rows) > 1 else None
-        self.table, self.data = table, _samples(table, self._split)
+        self.table = table
+        self.data = _samples(table, self._split)
         if self._dates is not None:
             require_labels(table, self._dates, table.column(self._dates))
             self.data = pandas.Series(self.data, pandas.Index(table.column(self._dates), dtype=object))
@@ -49,11 +50,13 @@ class Series(TableDocument):
 
     def rows(self, estimate: Any) -> Rows:
         """A time that had no row gets one."""
-        table, cells = self.table, self._as_cells(np.asarray(estimate))
+        table = self.table
+        cells = self._as_cells(np.asarray(estimate))
         if len(estimate) == len(self.data):
             yield from table.rows_with(cells)
             return
-        (above, below), width = table.margins(), table.width
+        above, below = table.margins()
+        width = table.width
         own = dict(zip(places_in(estimate, self.data)[0].tolist(), table.rows, strict=True))
         yield from above
         yield from [table.header_row()[:width]] if table.header is not None else []

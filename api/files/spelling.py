@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rankstage.files.table import unit_of
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.lowrank import Array
 
 SAMPLED = 200
 _STEPS = 20  # at least this many values fit into a column's range: ratings of 1 to 5 get one decimal
@@ -19,19 +19,22 @@ _SPARE_DIGITS = 4  # a column with up to this many more counts as rounded
 _NUMBER = re.compile(r"[^\d.,]*?(\d[\d.,\s']*?|)(?:MARK(\d+))?([eE][+-]?\d+)?[^\d]*")
 
 
-def decimals_for(values: Array, known: Array, manner: Manner) -> Array:
+def decimals_for(values: Array, known: Array, number_format: NumberFormat) -> Array:
     """How many decimals each of `values` gets in a column that holds `known`."""
     known = np.concatenate([known.real, known.imag]) if np.iscomplexobj(known) else known
     if not known.any():
         return np.full(len(values), _DIGITS)
     spread = np.ptp(known) or np.abs(known).max()
-    sample, powers = known[:: max(len(known) // SAMPLED, 1), None], 10.0 ** np.arange(_DIGITS + 10)
+    sample = known[:: max(len(known) // SAMPLED, 1), None]
+    powers = 10.0 ** np.arange(_DIGITS + 10)
     with np.errstate(over="ignore", invalid="ignore"):
         rounded = np.all(np.abs(np.round(sample * powers) / powers - sample) <= 1e-14 * np.abs(sample), axis=0)
     own = np.argmax(rounded) if rounded.any() else math.inf
     size = np.clip(np.abs(values), np.abs(known[known != 0]).min(), None).clip(None, spread)
     significant = _DIGITS - 1 - np.floor(np.log10(size))
-    coarsest = max(math.ceil(math.log10(_STEPS / spread)), 0 if manner.exponent else manner.fewest_decimals)
+    coarsest = max(
+        math.ceil(math.log10(_STEPS / spread)), 0 if number_format.exponent else number_format.fewest_decimals
+    )
     return np.where(own <= significant + _SPARE_DIGITS, max(own, coarsest), significant).astype(int)
 
 
@@ -47,7 +50,7 @@ def rounded(values: Array, decimals: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Manner:
+class NumberFormat:
     mark: str = "."
     fewest_decimals: int = 0
     bare_mark: bool = False
@@ -60,8 +63,9 @@ class Manner:
     """Around a negative number."""
 
     @classmethod
-    def of(cls, sample: Iterable[object], mark: str) -> Manner:
-        texts, pattern = [str(text) for text in sample], re.compile(_NUMBER.pattern.replace("MARK", re.escape(mark)))
+    def of(cls, sample: Iterable[object], mark: str) -> NumberFormat:
+        texts = [str(text) for text in sample]
+        pattern = re.compile(_NUMBER.pattern.replace("MARK", re.escape(mark)))
         parts = [found for text in texts if (found := pattern.fullmatch(text))]
         fractions = [found for found in parts if found[2]]
         small = [found[1] for found in fractions if found[1] in ("", "0")]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow
 
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.lowrank import Array
 
 
 def byte_set(characters: Iterable[int]) -> Array:
@@ -23,7 +23,9 @@ class Strings:
         _, offsets, content = texts.buffers()
         width = np.int64 if pyarrow.types.is_large_string(texts.type) else np.int32
         offsets = np.frombuffer(offsets, width)[texts.offset : texts.offset + len(texts) + 1]
-        self._type, self._offsets, self.lengths = texts.type, offsets - offsets[0], np.diff(offsets)
+        self._type = texts.type
+        self._offsets = offsets - offsets[0]
+        self.lengths = np.diff(offsets)
         self.content = np.frombuffer(content or b"", np.uint8)[offsets[0] : offsets[-1]]
 
     def first_bytes(self) -> Array:

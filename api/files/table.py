@@ -16,9 +16,9 @@ from rankstage.files.margins import framed
 from rankstage.files.numerals import UNIT, Kind, is_number
 from rankstage.files.options import ReadOptions
 from rankstage.files.scan import Scan, scanned
-from rankstage.labels import label_text
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.lowrank import Array
+from rankstage.inputs.labels import label_text
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.lowrank import Array
 
 
 class Margin(list[Any]):
@@ -39,7 +39,8 @@ class Table:
         """Beside labels a blank row is layout. Without them it is a row of gaps; in a series even an empty line."""
         scan = scanned(grid, options)
         frame = framed(scan, options, symmetric)
-        roles, blanks = roles_of(scan, frame.rows, frame.names, options), frame.blank_rows
+        roles = roles_of(scan, frame.rows, frame.names, options)
+        blanks = frame.blank_rows
         if grid.widths is not None and not series:
             blanks = blanks[grid.widths[blanks] >= max(roles.numeric, default=0) + 1]
         rows = frame.rows if roles.labels or symmetric else np.union1d(frame.rows, blanks)
@@ -141,7 +142,8 @@ class Table:
 
     def _refuse(self, cells: Array, cause: str) -> None:
         for at, to in np.argwhere(cells)[:1]:
-            row, column = self.rows[at], self.numeric[to]
+            row = self.rows[at]
+            column = self.numeric[to]
             raise InputError(
                 f"{self.grid.place(row)}, column {self.name(column)}: {self.grid.row(row)[column]!r} {cause}; correct "
                 "it, mark it as missing with --na, or leave its column out with --exclude or its row with --skip"
@@ -174,7 +176,8 @@ class Table:
 
     def margins(self) -> tuple[list[Margin], list[Margin]]:
         """The rows above the table, and the others that are no part of it."""
-        top, ignored = self.rows[0] if self.header is None else self.header, self.ignored_rows()
+        top = self.rows[0] if self.header is None else self.header
+        ignored = self.ignored_rows()
         above, below = (
             [self._margin(at, self.grid.row(at)) for at in part] for part in (range(top), ignored[ignored > top])
         )

@@ -7,8 +7,8 @@ import stat
 from pathlib import Path
 
 from rankstage.files.formats import format_of, is_compressed, is_text
-from rankstage.form import LARGEST_ESTIMATE
-from rankstage.solver.model.errors import InputError
+from rankstage.outputs.layout import LARGEST_ESTIMATE
+from rankstage.solver.problem.errors import InputError
 from rankstage.tools.atomic import require_writable
 
 SHEET_LIMITS = (1_048_576, 16_384)

@@ -18,10 +18,12 @@ from rankstage.files.encodings import decoded
 from rankstage.files.grid import Changes, Grid, require_size
 from rankstage.files.numerals import readings
 from rankstage.files.options import ReadOptions
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.lowrank import Array
 
-_SAMPLED_BYTES, _SAMPLED_LINES, _SAMPLED_FIELDS = 2**20, 200, 20
+_SAMPLED_BYTES = 2**20
+_SAMPLED_LINES = 200
+_SAMPLED_FIELDS = 20
 _SNIFFED, _SNIFFED_LINES = 20_000, 60  # characters and lines, to find the delimiter
 _BLOCK = 2**22
 _QUOTED = rb' *"(?:[^"]|"")*+"'
@@ -86,7 +88,8 @@ class TextGrid(Grid):
 
     def _record_lines(self) -> Array:
         """The line that each row starts on. A quote that runs on into other rows is refused."""
-        lines, line = [], 1
+        lines = []
+        line = 1
         for record in self._records():
             lines.append(line)
             for field in self._raw_fields(record[1]) if b'"' in record[1] else ():
@@ -107,13 +110,18 @@ class TextGrid(Grid):
         return re.findall(rb"(?:%b)?[^%b]*%b" % (_QUOTED, delimiter, delimiter), row + self._split_at)
 
     def edited(self, changes: Changes) -> bytes:
-        body, pieces, copied = self._file.body, [], 0
-        olds, quoted = self.cells(changes.rows, changes.columns), self._quotes_numbers()
-        records, passed = self._records(), -1
+        body = self._file.body
+        pieces = []
+        copied = 0
+        olds = self.cells(changes.rows, changes.columns)
+        quoted = self._quotes_numbers()
+        records = self._records()
+        passed = -1
         for row, part in changes.by_row():
             for _ in range(row - passed):
                 record = next(records)
-            fields, passed = self._raw_fields(record[1]), row
+            fields = self._raw_fields(record[1])
+            passed = row
             for column, old, new in zip(changes.columns[part].tolist(), olds[part], changes.texts[part], strict=True):
                 fields += [self._split_at] * (column + 1 - len(fields))
                 fields[column] = self._replaced(fields[column], old.encode(), new.encode(), quoted, row)
@@ -187,7 +195,8 @@ def _flattened(table: Any, odd: dict[int, list[str]], shape: tuple[int, int]) ->
         return pyarrow.concat_arrays([chunk for column in table.columns for chunk in column.chunks])
     is_odd = np.isin(np.arange(shape[0]), list(odd))
     order = np.argsort(np.argsort(is_odd, kind="stable"))
-    columns, blank = [], [pyarrow.repeat("", len(table))]
+    columns = []
+    blank = [pyarrow.repeat("", len(table))]
     for at in range(shape[1]):
         usual = table.column(at).chunks if at < table.num_columns else blank
         others = pyarrow.array([fields[at] if at < len(fields) else "" for fields in odd.values()], pyarrow.string())

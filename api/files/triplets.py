@@ -15,12 +15,12 @@ from rankstage.files.columns import TIME_NAME
 from rankstage.files.documents import Rows, TableDocument, require_labels
 from rankstage.files.options import ReadOptions
 from rankstage.files.table import Table
-from rankstage.inputs import LONGEST_SIDE
-from rankstage.labels import label_text
+from rankstage.inputs.arrays import LONGEST_SIDE
+from rankstage.inputs.labels import label_text
 from rankstage.result import Result
-from rankstage.solver.model.cells import Cells, listed
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.cells import Cells, listed
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.lowrank import Array
 
 _NAMES = (
     {"row", "rows", "i", "user", "userid"},
@@ -36,12 +36,14 @@ class Triplets(TableDocument):
     layout = "triplets"
 
     def __init__(self, table: Table, options: ReadOptions, square: bool) -> None:
-        self.table, self._square = table, square
+        self.table = table
+        self._square = square
         numbers = table.numbers_in(table.labels).T
         self.labelled = not _are_indices(table, numbers, options)
         self.places, self.axes = self._named() if self.labelled else _numbered(numbers, options, square)
         shape = tuple(len(axis) for axis in self.axes)
-        index, values = np.ravel_multi_index(tuple(self.places), shape), table.values[:, 0]
+        index = np.ravel_multi_index(tuple(self.places), shape)
+        values = table.values[:, 0]
         for at in np.flatnonzero(pandas.Index(index).duplicated())[:1]:
             row, column = (axis[place] for axis, place in zip(self.axes, self.places[:, at], strict=True))
             raise InputError(
@@ -117,7 +119,8 @@ def _loosely(name: str) -> str:
 
 def as_triplets(table: Table, options: ReadOptions, square: bool) -> Table | None:
     """The table with its keys as labels and one column of values, or None if it is a matrix."""
-    forced, numeric = options.layout == "triplets", table.with_numbers()
+    forced = options.layout == "triplets"
+    numeric = table.with_numbers()
     keys = table.labels if options.labels and len(table.labels) > 1 else _named_keys(table, options)
     if keys:
         others = [at for at in numeric if at not in keys]

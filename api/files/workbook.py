@@ -21,8 +21,8 @@ from rankstage.files.grid import Changes, Grid, require_size
 from rankstage.files.ods import Ods
 from rankstage.files.targets import require_sheet_size
 from rankstage.files.xlsx import Xlsx
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.lowrank import Array
 
 _MOST_CELLS = 50_000_000
 _LARGEST_UNPACKED = 2**31
@@ -43,7 +43,8 @@ class WorkbookGrid(Grid):
         places = [(cell.row + 1, cell.column + 1) for cell in self._special]
         self.shape = tuple(np.max([(len(rows), len(rows[0])), *places], axis=0).tolist())
         require_size(*self.shape, _MOST_CELLS)
-        self.lines, self.locked = np.arange(1, self.shape[0] + 1), np.zeros(self.shape, dtype=bool)
+        self.lines = np.arange(1, self.shape[0] + 1)
+        self.locked = np.zeros(self.shape, dtype=bool)
         self._cells = cells = np.full(self.shape, "", dtype=object)
         cells[: len(rows), : len(rows[0])] = rows
         for cell in self._special:
@@ -99,7 +100,8 @@ class WorkbookGrid(Grid):
         return self.cells(rows, column).tolist()
 
     def doubts(self, rows: Array, columns: list[int]) -> list[str]:
-        used_rows, used_columns = set(rows.tolist()), set(columns)
+        used_rows = set(rows.tolist())
+        used_columns = set(columns)
         formulas = [cell for cell in self._special if cell.is_formula]
         used = [cell for cell in formulas if cell.row in used_rows and cell.column in used_columns]
         if not used or self._xml is None:
@@ -163,7 +165,8 @@ def _saved(book: Workbook) -> bytes:
         book.save(stream := io.BytesIO())
         return stream.getvalue()
     except OSError as error:
-        sys.unraisablehook, failure = lambda unraisable: None, OSError(error.errno, error.strerror)
+        sys.unraisablehook = lambda unraisable: None
+        failure = OSError(error.errno, error.strerror)
     gc.collect()
     sys.unraisablehook = hook
     raise failure

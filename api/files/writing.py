@@ -20,8 +20,8 @@ from rankstage.files.encodings import UNKNOWN_PAGE, encoded
 from rankstage.files.formats import ARRAYS, PARQUET, TEXT, format_of, is_compressed, is_text
 from rankstage.files.numerals import readings
 from rankstage.files.table import Margin
-from rankstage.solver.model.errors import RecoveryWarning
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.errors import RecoveryWarning
+from rankstage.solver.problem.lowrank import Array
 from rankstage.tools.atomic import replacing
 
 TABLE_SUFFIXES = (*TEXT, ".xlsx", PARQUET)

@@ -71,7 +71,8 @@ class Xlsx:
         xml = self._archive.read(self.sheets[sheet])
         for row, match in _rows(xml) if _FORMULA.search(xml) or b't="e"' in xml else ():
             for column, cell in _cells(match):
-                kind, inner = _attribute(cell[2], b"t"), cell[3] or b""
+                kind = _attribute(cell[2], b"t")
+                inner = cell[3] or b""
                 if (formula := bool(_FORMULA.search(inner))) or kind == b"e":
                     saved = found[1].decode() if (found := _SAVED.search(inner)) else "" if kind == b"str" else None
                     yield SpecialCell(row, column, formula, kind == b"e", saved)
@@ -95,7 +96,8 @@ def _without(attributes: bytes, names: bytes) -> bytes:
 
 def _rows(xml: bytes) -> Iterator[tuple[int, re.Match[bytes]]]:
     """With their places from 0. A row or cell that gives no place follows the one before it."""
-    at, end = -1, xml.rfind(b"sheetData>")
+    at = -1
+    end = xml.rfind(b"sheetData>")
     for row in _ROW.finditer(xml, 0, end):
         at = int(number) - 1 if (number := _attribute(row[2], b"r")) else at + 1
         yield at, row
@@ -110,8 +112,12 @@ def _cells(row: re.Match[bytes]) -> Iterator[tuple[int, re.Match[bytes]]]:
 
 
 def _edited_sheet(xml: bytes, changes: Changes) -> bytes:
-    rows, pieces, copied = list(_rows(xml)), [], 0
-    prefix, formats, at = rows[0][1][1], _formats(rows, changes), 0
+    rows = list(_rows(xml))
+    pieces = []
+    copied = 0
+    prefix = rows[0][1][1]
+    formats = _formats(rows, changes)
+    at = 0
     for row, part in changes.by_row():
         while at < len(rows) and rows[at][0] < row:
             at += 1
@@ -140,10 +146,12 @@ def _formats(rows: list[tuple[int, re.Match[bytes]]], changes: Changes) -> dict[
 
 
 def _cell(prefix: bytes, row: int, column: int, value: float | str, style: bytes | None) -> bytes:
-    tag, kind = prefix.decode(), f' s="{style.decode()}"' if style else ""
+    tag = prefix.decode()
+    kind = f' s="{style.decode()}"' if style else ""
     inner = f"<{tag}v>{repr(value).removesuffix('.0')}</{tag}v>"
     if isinstance(value, str):
-        kind, inner = f'{kind} t="inlineStr"', f"<{tag}is><{tag}t>{escape(value)}</{tag}t></{tag}is>"
+        kind = f'{kind} t="inlineStr"'
+        inner = f"<{tag}is><{tag}t>{escape(value)}</{tag}t></{tag}is>"
     return f'<{tag}c r="{get_column_letter(column + 1)}{row + 1}"{kind}>{inner}</{tag}c>'.encode()
 
 

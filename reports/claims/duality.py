@@ -8,12 +8,12 @@ from rankstage.reports.claims.registry import claim, inequality, proved
 from rankstage.reports.claims.searching import Draw
 from rankstage.reports.proofs import duality as proofs
 from rankstage.solver.engines.factored.engine import FactoredEngine
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.linear_map import LinearMap
-from rankstage.solver.model.lowrank import Array, LowRank, Weight, inner, norm
-from rankstage.solver.model.problem import Measurements, Problem
-from rankstage.solver.model.solution import Limits
-from rankstage.solver.model.structures import Covariance, General, Structure
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.linear_map import LinearMap
+from rankstage.solver.problem.lowrank import Array, LowRank, Weight, inner, norm
+from rankstage.solver.problem.problem import Measurements, Problem
+from rankstage.solver.problem.solution import StoppingCriteria
+from rankstage.solver.problem.structures import Covariance, General, Structure
 from rankstage.theory.tangent import spectral_norm
 
 _SIZE, _SAMPLES, _FIXED = 5, 12, [1, 7, 14]
@@ -29,7 +29,7 @@ def _solved(draw: Draw, structure: Structure, truth: Array, weight: Array) -> tu
         draw.uniform(0.1, 0.5) * norm(problem.values),
         Weight(LowRank.from_factors(weight, np.eye(_SIZE))),
     )
-    solution = FactoredEngine(problem, Limits(1e-7)).solve(stage, delta)
+    solution = FactoredEngine(problem, StoppingCriteria(1e-7)).solve(stage, delta)
     # Weak duality is searched by moving off the optimal dual point, strong duality by staying on it.
     return problem, delta, stage.objective(solution.matrix), solution.dual
 

@@ -8,7 +8,7 @@ from rankstage.reports.claims.finding import Kind
 from rankstage.reports.claims.registry import claim, inequality, proved
 from rankstage.reports.claims.searching import Draw
 from rankstage.reports.proofs import penalty as proofs
-from rankstage.solver.model.lowrank import Array, inner
+from rankstage.solver.problem.lowrank import Array, inner
 from rankstage.theory.convergence import penalty_threshold
 from rankstage.theory.phi import Phi, Phi1, Phi2, w_step
 from rankstage.theory.tangent import nuclear_norm

@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from rankstage.reports.claims.finding import Finding, UndecidedError, Verdict
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.lowrank import Array
 
 T = TypeVar("T")
 _POOL = 1024

@@ -12,7 +12,7 @@ from rankstage.reports.problems import completion, sensing
 from rankstage.reports.section import Plot, Section, Table
 from rankstage.reports.style import COLORS, new_figure
 from rankstage.reports.sweep_plan import Plan, unconverged
-from rankstage.solver.model.solution import Limits
+from rankstage.solver.problem.solution import StoppingCriteria
 
 _STAGES = 5
 _LEAST_DRAWS = 6
@@ -23,7 +23,7 @@ _COMPLETION = {(100, 10): (1.5, 2, 3, 4.5), (60, 5): (1.5, 2, 3, 5), (200, 2): (
 def run(kind: str, shape: list[int], r: int, m: int, seed: int) -> dict[str, Any]:
     size = shape[0], shape[1]
     instance = sensing(size, r, m, seed) if kind == "sensing" else completion(size, r, m, seed)
-    return stage_record(run_stages(instance, _STAGES, Limits(1e-4)))
+    return stage_record(run_stages(instance, _STAGES, StoppingCriteria(1e-4)))
 
 
 def _settings(full: bool) -> list[dict[str, Any]]:

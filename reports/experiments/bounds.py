@@ -15,7 +15,7 @@ from rankstage.reports.paper import PHI_NAMES
 from rankstage.reports.provable import FAMILIES
 from rankstage.reports.section import Section, Table
 from rankstage.reports.sweep_plan import Plan
-from rankstage.solver.model.lowrank import Array, norm
+from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.theory.admissible import least_alpha, rho1_interval
 from rankstage.theory.phi_choice import as_phi
 from rankstage.theory.recursion import Setting

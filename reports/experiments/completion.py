@@ -10,7 +10,7 @@ from rankstage.reports.problems import psd_completion
 from rankstage.reports.section import Section, Table
 from rankstage.reports.study.stages import measure_floor_and_limit
 from rankstage.reports.sweep_plan import Plan, median, quoted, summary, unconverged
-from rankstage.solver.model.solution import Limits
+from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.refits.fixed_rank import refit
 from rankstage.solver.stages.multistage import Schedule
 
@@ -32,9 +32,9 @@ _FIRST_COLUMN = (
 def run(kind: str, n: int, r: int, m: int, fixed: list[int], eigr: float, seed: int) -> dict[str, Any]:
     instance = psd_completion(kind, n, r, m, (fixed[0], fixed[1]), eigr, seed)
     stages = run_stages(instance, None)
-    ours = refit(instance.problem, stages[-1].run.matrix, stages[-1].run.rank, Limits())
+    ours = refit(instance.problem, stages[-1].run.matrix, stages[-1].run.rank, StoppingCriteria())
     local = measure_floor_and_limit(instance, Schedule(stages=len(stages)))
-    oracle = refit(instance.problem, instance.truth, r, Limits())
+    oracle = refit(instance.problem, instance.truth, r, StoppingCriteria())
     record = stage_record(stages)
     return record | {
         "refit_relerr": instance.relative_error(ours.matrix),

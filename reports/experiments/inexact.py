@@ -20,8 +20,8 @@ from rankstage.reports.study.paper_bounds import where_defined
 from rankstage.reports.study.stages import measure_stages
 from rankstage.reports.style import COLORS, new_figure
 from rankstage.reports.sweep_plan import Plan, draw_seed
-from rankstage.solver.model.lowrank import Array, inner, norm
-from rankstage.solver.model.solution import Limits
+from rankstage.solver.problem.lowrank import Array, inner, norm
+from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.stages.multistage import Schedule
 from rankstage.theory.arithmetic import HypothesisError
 from rankstage.theory.inexact import certified_gap, inexact_error, inexact_stages
@@ -67,7 +67,7 @@ def run(operator: str, phi: str, iterations: int, seed: int) -> Run:
     schedule = Schedule(setting.phi, setting.rho1 / unit, [1], _STAGES)
     data = matrix @ truth.ravel() + noise
     record: Run = {key: [] for key in ("error", "gap", "excess", "bound_measured", "bound_predicted")}
-    for stage in measure_stages(instance, schedule, Limits(1e-12, iterations)):
+    for stage in measure_stages(instance, schedule, StoppingCriteria(1e-12, iterations)):
         iterate, weight = stage.run.matrix.dense() * instance.problem.unit, stage.run.weight.dense()
         point = _dual_map(operator, draw) @ stage.run.solution.dual.multipliers[0].ravel()  # that of the δ-ball
         gap, excess = absolute_residuals(weight, iterate, point, matrix, data, family.r * 2 * spectral_norm(truth))

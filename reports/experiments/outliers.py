@@ -12,7 +12,7 @@ from rankstage.reports.problems import corrupted
 from rankstage.reports.section import Plot, Section, Table
 from rankstage.reports.style import new_figure
 from rankstage.reports.sweep_plan import Plan
-from rankstage.solver.model.solution import Limits
+from rankstage.solver.problem.solution import StoppingCriteria
 
 _SUCCESS = 1e-3
 _STAGES = 6
@@ -22,7 +22,7 @@ _ITERATIONS = 1000
 
 def run(n: int, r: int, share: float, seed: int) -> dict[str, Any]:
     instance = corrupted((n, n), r, round(_OBSERVED * n * n), share, seed)
-    record = stage_record(run_stages(instance, _STAGES, Limits(1e-5, _ITERATIONS), outliers=True))
+    record = stage_record(run_stages(instance, _STAGES, StoppingCriteria(1e-5, _ITERATIONS), outliers=True))
     return {key: record[key] for key in ("first_relerr", "final_relerr", "converged")}
 
 

@@ -13,7 +13,7 @@ from rankstage.reports.problems import completion
 from rankstage.reports.section import Plot, Section, Table
 from rankstage.reports.style import COLORS, new_figure
 from rankstage.reports.sweep_plan import Plan
-from rankstage.solver.model.solution import Limits
+from rankstage.solver.problem.solution import StoppingCriteria
 
 _SUCCESS = 1e-3
 _STAGES = 8
@@ -21,7 +21,7 @@ _STAGES = 8
 
 def run(n: int, r: int, m: int, seed: int) -> dict[str, Any]:
     instance = completion((n, n), r, m, seed, noise=0.0)
-    record = stage_record(run_stages(instance, _STAGES, Limits(1e-5, 2000)))
+    record = stage_record(run_stages(instance, _STAGES, StoppingCriteria(1e-5, 2000)))
     return {key: record[key] for key in ("first_relerr", "final_relerr", "converged")}
 
 

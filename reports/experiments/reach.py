@@ -21,8 +21,8 @@ from rankstage.reports.study.setup import Setup
 from rankstage.reports.study.truths import draw_truth
 from rankstage.reports.style import COLORS, new_figure, plain_log_ticks
 from rankstage.reports.sweep_plan import Plan
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.structures import General
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.structures import General
 from rankstage.solver.stages.multistage import Schedule
 
 _SMALL_SIDE, _SMALL_RANK, _SMALL_STAGES = 20, 2, 5

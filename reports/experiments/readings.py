@@ -14,7 +14,7 @@ from rankstage.reports.paper import PAPER
 from rankstage.reports.problems import NOISE, psd_completion
 from rankstage.reports.section import Section, Table
 from rankstage.reports.sweep_plan import Plan, draw_seed, unconverged
-from rankstage.solver.model.solution import Limits
+from rankstage.solver.problem.solution import StoppingCriteria
 
 _STATED, _AVERAGED = "as stated: 10% noise, δ = 0.1‖b‖", "noise averaged over each mirror pair: 7.1%, δ = 0.1‖b‖"
 READINGS = {
@@ -37,7 +37,7 @@ def run(row: int, reading: str, seed: int) -> dict[str, Any]:
     kind, n, r, m = (setting[key] for key in ("kind", "n", "r", "m"))
     instance = psd_completion(kind, n, r, m, tuple(setting["fixed"]), setting["eigr"], draw, noise)
     instance = replace(instance, delta=factor * instance.delta)
-    return stage_record(run_stages(instance, PAPER["table3"]["rows"][row]["k"], Limits(1e-4)))
+    return stage_record(run_stages(instance, PAPER["table3"]["rows"][row]["k"], StoppingCriteria(1e-4)))
 
 
 def _compared(row: int, reading: str, runs: list[dict[str, Any]]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from rankstage.reports.section import Plot, Section, Table
 from rankstage.reports.style import COLORS, new_figure
 from rankstage.reports.sweep_plan import Plan, unconverged
 from rankstage.solver.engines.choice import choose_engine
-from rankstage.solver.model.solution import Limits
+from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.stages.multistage import Schedule, algorithm1
 
 _STAGES, _NU = 5, 1.5
@@ -26,7 +26,7 @@ _LEAST_DRAWS = 4
 def run(n: int, r: int, m: int, schedules: list[list[float]], seed: int) -> dict[str, Any]:
     """One instance under each (ρ₁·‖X¹‖, μ)."""
     instance = sensing((n, n), r, m, seed)
-    engine = choose_engine("auto", instance.problem, Limits(1e-5))
+    engine = choose_engine("auto", instance.problem, StoppingCriteria(1e-5))
     (first,) = algorithm1(engine, instance.delta, Schedule(stages=1))
     size, errors, converged = first.matrix.spectral_norm * instance.problem.unit, [], True
     for scale, mu in schedules:

@@ -9,18 +9,18 @@ import numpy as np
 from rankstage.reports.problems import Instance
 from rankstage.reports.study.stages import MeasuredStage, measure_stages
 from rankstage.reports.sweep_plan import summary
-from rankstage.solver.model.solution import Limits
+from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.stages.multistage import Schedule
 
 
 def run_stages(
     instance: Instance,
     stages: int | None,
-    limits: Limits = Limits(),  # noqa: B008
+    stopping: StoppingCriteria = StoppingCriteria(),  # noqa: B008
     outliers: bool = False,
 ) -> list[MeasuredStage]:
     """With Section 5's φ₂, ρ₁ and μ."""
-    return measure_stages(instance, Schedule(stages=stages, outliers=outliers), limits)
+    return measure_stages(instance, Schedule(stages=stages, outliers=outliers), stopping)
 
 
 def stage_record(measured: list[MeasuredStage]) -> dict[str, Any]:

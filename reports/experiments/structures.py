@@ -12,12 +12,12 @@ from rankstage.reports.problems import Instance, with_noise
 from rankstage.reports.section import Plot, Section, Table
 from rankstage.reports.style import COLORS, new_figure, whole_ticks
 from rankstage.reports.sweep_plan import Plan, quoted, summary, unconverged
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.hankel import Hankel
-from rankstage.solver.model.lowrank import LowRank, norm
-from rankstage.solver.model.pauli import PauliOperator
-from rankstage.solver.model.problem import Measurements, Problem
-from rankstage.solver.model.structures import Density
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.hankel import Hankel
+from rankstage.solver.problem.lowrank import LowRank, norm
+from rankstage.solver.problem.pauli import PauliOperator
+from rankstage.solver.problem.problem import Measurements, Problem
+from rankstage.solver.problem.structures import Density
 
 _STAGES = 4
 _SHOWN_VALUES = 16

@@ -25,7 +25,7 @@ from rankstage.reports.proofs.quantities import (
 )
 from rankstage.reports.proofs.subspaces import RIGHT_ROOT_2, ROOT_2
 from rankstage.reports.proofs.terms import TERMS, Operation, Term, equal, every, implies, log, symbol, term
-from rankstage.solver.model.lowrank import Array, norm
+from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.theory.recursion import subspace_bound
 
 MIRSKY = Source("Mirsky's inequality", "Σ(σᵢ(Y) − σᵢ(Z))² ≤ ‖Y − Z‖²_F.")

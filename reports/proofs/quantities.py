@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from rankstage.reports.proofs.terms import Operation, Term, symbol
-from rankstage.solver.model import lowrank
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem import lowrank
+from rankstage.solver.problem.lowrank import Array
 from rankstage.theory.arithmetic import FLOATS, Arithmetic, Number
 from rankstage.theory.phi import Phi, Side, weight_spectrum
 from rankstage.theory.tangent import TangentSpace, nuclear_norm, spectral_norm

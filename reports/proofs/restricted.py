@@ -31,8 +31,8 @@ from rankstage.reports.proofs.quantities import (
     theta_plus,
 )
 from rankstage.reports.proofs.terms import Operation, Term, equal, every, implies, maximum, sqrt, symbol
-from rankstage.solver.model import lowrank
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem import lowrank
+from rankstage.solver.problem.lowrank import Array
 
 SORTED_BLOCKS = Source(
     "sorted singular values",

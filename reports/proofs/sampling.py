@@ -24,7 +24,7 @@ from rankstage.reports.proofs.quantities import (
     theta_plus,
 )
 from rankstage.reports.proofs.terms import Operation, Term, equal, every, implies
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.lowrank import Array
 
 SAMPLE_MEANS = Source(
     "moments of a sample mean",

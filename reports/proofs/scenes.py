@@ -11,7 +11,7 @@ from scipy.stats import ortho_group
 
 from rankstage.reports.proofs.evaluating import Scene
 from rankstage.reports.proofs.quantities import NEGLIGIBLE, Decomposition
-from rankstage.solver.model.lowrank import Array, Shape, inner, norm
+from rankstage.solver.problem.lowrank import Array, Shape, inner, norm
 from rankstage.theory.admissible import least_alpha, rho1_interval
 from rankstage.theory.bounds import Assumption, gamma_0, least_c, statistical_error
 from rankstage.theory.phi import Phi, Phi1, Phi2, w_step

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rankstage.solver.model.hankel import Hankel
-from rankstage.solver.model.linear_map import LinearMap
-from rankstage.solver.model.lowrank import LowRank
-from rankstage.solver.model.problem import Problem
+from rankstage.solver.problem.hankel import Hankel
+from rankstage.solver.problem.linear_map import LinearMap
+from rankstage.solver.problem.lowrank import LowRank
+from rankstage.solver.problem.problem import Problem
 from rankstage.theory.bounds import Assumption, gamma_0
 from rankstage.theory.certify import best_constants, decide
 from rankstage.theory.restricted import DiscBounds

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rankstage.reports.problems import upper_triangle_sample
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.linear_map import LARGEST_DENSE, LinearMap
-from rankstage.solver.model.lowrank import Shape
-from rankstage.solver.model.operators import Operator
-from rankstage.solver.model.structures import Structure
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.linear_map import LARGEST_DENSE, LinearMap
+from rankstage.solver.problem.lowrank import Shape
+from rankstage.solver.problem.operators import Operator
+from rankstage.solver.problem.structures import Structure
 
 _MOST_CELLS = 50_000_000  # a sparse Jacobian and the factored engine take some hundred bytes for each
 

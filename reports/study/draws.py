@@ -13,8 +13,8 @@ from rankstage.reports.study.assumption import decide_assumption
 from rankstage.reports.study.designs import FixedDesign
 from rankstage.reports.study.setup import Setup
 from rankstage.reports.study.stages import MeasuredStage, measure_floor_and_limit, measure_stages
-from rankstage.solver.model.lowrank import norm
-from rankstage.solver.model.solution import Limits
+from rankstage.solver.problem.lowrank import norm
+from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.refits.fixed_rank import refit
 from rankstage.theory.gaussian import relative_noise_bound
 from rankstage.theory.prediction import predict
@@ -30,7 +30,7 @@ def run_draw(setup: Setup, count: int, draw: int, seed: int) -> Record:
     stages = measure_stages(instance, setup.schedule)
     refit_error = None
     if setup.refit:
-        fit = refit(problem, stages[-1].run.matrix, stages[-1].run.rank, Limits())
+        fit = refit(problem, stages[-1].run.matrix, stages[-1].run.rank, StoppingCriteria())
         refit_error = instance.relative_error(fit.matrix) if fit.converged else None
     record: Record = {
         "stages": [_stage_record(stage) for stage in stages],

@@ -13,7 +13,7 @@ from rankstage.reports.study.draws import Record, bound_gaussian_stages, examine
 from rankstage.reports.study.findings import AdmissibleSchedule, SettingFindings, StageFindings, mean_of_given
 from rankstage.reports.study.paper_bounds import PaperBounds, paper_bounds
 from rankstage.reports.study.setup import Setup
-from rankstage.solver.model.structures import General
+from rankstage.solver.problem.structures import General
 
 
 @dataclass

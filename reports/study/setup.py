@@ -10,15 +10,15 @@ import numpy as np
 
 from rankstage.reports.problems import NOISE, Instance
 from rankstage.reports.study.designs import Design, FixedDesign
-from rankstage.solver.engines.admm.datafit import ReducedMap
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.linear_map import LARGEST_DENSE, LinearMap
-from rankstage.solver.model.lowrank import Array, LowRank, norm
-from rankstage.solver.model.operators import Operator
-from rankstage.solver.model.pauli import PauliOperator
-from rankstage.solver.model.problem import Measurements, Problem
-from rankstage.solver.model.structures import Structure
+from rankstage.solver.engines.splitting.datafit import ReducedMap
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.linear_map import LARGEST_DENSE, LinearMap
+from rankstage.solver.problem.lowrank import Array, LowRank, norm
+from rankstage.solver.problem.operators import Operator
+from rankstage.solver.problem.pauli import PauliOperator
+from rankstage.solver.problem.problem import Measurements, Problem
+from rankstage.solver.problem.structures import Structure
 from rankstage.solver.stages.multistage import Schedule
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from rankstage.reports.problems import Instance
 from rankstage.solver.engines.choice import choose_engine
 from rankstage.solver.local.errors import LocalErrors, local_errors
-from rankstage.solver.model.lowrank import Array, LowRank, norm
-from rankstage.solver.model.solution import Limits
+from rankstage.solver.problem.lowrank import Array, LowRank, norm
+from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.stages.multistage import Schedule, StageRun, algorithm1
 from rankstage.theory.phi import weight_spectrum
 from rankstage.theory.recursion import nth_mu
@@ -89,8 +89,12 @@ class MeasuredStage:
         return LowRank.from_factors(left, right).values
 
 
-def measure_stages(instance: Instance, schedule: Schedule, limits: Limits = Limits()) -> list[MeasuredStage]:  # noqa: B008
-    engine = choose_engine("auto", instance.problem, limits)
+def measure_stages(
+    instance: Instance,
+    schedule: Schedule,
+    stopping: StoppingCriteria = StoppingCriteria(),  # noqa: B008
+) -> list[MeasuredStage]:
+    engine = choose_engine("auto", instance.problem, stopping)
     return [MeasuredStage(instance, run) for run in algorithm1(engine, instance.delta, schedule)]
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.stats import random_correlation
 
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.errors import InputError
-from rankstage.solver.model.hankel import Hankel
-from rankstage.solver.model.lowrank import Array, LowRank, Shape, norm
-from rankstage.solver.model.spectral import PsdCone
-from rankstage.solver.model.structures import Correlation, Structure
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.hankel import Hankel
+from rankstage.solver.problem.lowrank import Array, LowRank, Shape, norm
+from rankstage.solver.problem.spectral import PsdCone
+from rankstage.solver.problem.structures import Correlation, Structure
 from rankstage.theory.arguments import check_shape, checked_values
 
 _TOLERANCE = 1e-6

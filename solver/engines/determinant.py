@@ -14,9 +14,9 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, cg
 
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.lowrank import Array, inner, norm
-from rankstage.solver.model.solution import Limits
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.lowrank import Array, inner, norm
+from rankstage.solver.problem.solution import StoppingCriteria
 
 _QUICK_CHOLESKY = 600  # known cells; past this conjugate gradients are faster
 _LARGEST_CHOLESKY = 2500  # but up to here it takes over where they fail
@@ -38,17 +38,20 @@ class Completion:
     """Whether the path was followed as far as the tolerance or the precision allows."""
 
 
-def max_determinant(observed: Cells, fixed: Cells, limits: Limits, prior: Array) -> Completion:
+def max_determinant(observed: Cells, fixed: Cells, stopping: StoppingCriteria, prior: Array) -> Completion:
     """Where cells conflict, the `observed` ones give way. Both hold one triangle.
 
     X⁻¹ equals the inverse of `prior` at the unknown cells, which makes X the completion nearest to `prior` in relative
     entropy. Any diagonal `prior` gives the maximum determinant, and says how much of an unknown variance is its own.
     """
-    precision, matrix = np.linalg.inv(prior), prior
+    matrix = prior
+    precision = np.linalg.inv(prior)
     precision = (precision + precision.T) / 2
     dual = _Dual(observed.joined(fixed), np.arange(len(observed) + len(fixed)) >= len(observed), precision)
-    misfit, mu, steps_at_mu = math.inf, 0.1, 0
-    for steps in range(1, min(limits.max_iterations, _MOST_STEPS) + 1):
+    misfit = math.inf
+    mu = 0.1
+    steps_at_mu = 0
+    for steps in range(1, min(stopping.max_iterations, _MOST_STEPS) + 1):
         try:
             precision, decrement = dual.newton_step(precision, mu)
         except np.linalg.LinAlgError:
@@ -59,23 +62,29 @@ def max_determinant(observed: Cells, fixed: Cells, limits: Limits, prior: Array)
                 return Completion(matrix, misfit, steps, finished=True)
             continue
         values, vectors = np.linalg.eigh(precision)
-        before, matrix = matrix, (vectors / values) @ vectors.T
+        before = matrix
+        matrix = (vectors / values) @ vectors.T
         misfit = float(np.abs(dual.mask * (matrix - dual.known)).max())
-        at_rest = mu < limits.tolerance and np.abs(matrix - before).max() <= max(limits.tolerance, 1e-15 * values[-1])
-        if misfit <= limits.tolerance or at_rest or values[-1] > _WORST_CONDITION or mu < _WORST_CONDITION**-2:
+        move = np.abs(matrix - before).max()
+        at_rest = mu < stopping.tolerance and move <= max(stopping.tolerance, 1e-15 * values[-1])
+        out_of_precision = values[-1] > _WORST_CONDITION or mu < _WORST_CONDITION**-2
+        if misfit <= stopping.tolerance or at_rest or out_of_precision:
             return Completion(matrix, misfit, steps, finished=True)
-        mu, steps_at_mu = mu / (1000 if steps_at_mu == 1 else 10), 0
+        mu = mu / (1000 if steps_at_mu == 1 else 10)
+        steps_at_mu = 0
     return Completion(matrix, misfit, steps, finished=False)
 
 
 class _Dual:
     def __init__(self, cells: Cells, hard: Array, start: Array) -> None:
         self._rows, self._columns = cells.coordinates
-        self._size, self._hard = cells.shape[0], hard
+        self._size = cells.shape[0]
+        self._hard = hard
         self._start = self._read(start)
         self._direct = len(cells) <= _QUICK_CHOLESKY
         self._copies = np.where(self._rows == self._columns, 1.0, 2.0)
-        self.known, self.mask = self._spread(cells.values), self._spread(np.ones(len(cells))) > 0
+        self.known = self._spread(cells.values)
+        self.mask = self._spread(np.ones(len(cells))) > 0
 
     def _spread(self, values: Array) -> Array:
         matrix = np.zeros((self._size, self._size), dtype=values.dtype)
@@ -95,22 +104,29 @@ class _Dual:
         own = self._read(precision)
         pull = self._read(self.known) + slack * (own - self._start)
         gradient = self._copies * (pull - self._read(matrix))
-        direction = None if self._direct else self._solve_iteratively(matrix, values, vectors, slack, -gradient)
+        direction = None
+        if not self._direct:
+            direction = self._solve_iteratively(matrix, values, vectors, slack, -gradient)
         if direction is None:
-            self._direct, direction = True, self._solve_directly(matrix, slack, -gradient)
+            self._direct = True
+            direction = self._solve_directly(matrix, slack, -gradient)
         # With the eigenvalues of K^(-1/2)·V·K^(-1/2), the whole line costs nothing to search.
-        change, half = self._spread(direction), vectors / np.sqrt(values)
+        change = self._spread(direction)
+        half = vectors / np.sqrt(values)
         rates = np.linalg.eigvalsh(half.T @ change @ half)
-        slope, bend = inner(self._copies * pull, direction), inner(self._copies * slack * direction, direction)
+        slope = inner(self._copies * pull, direction)
+        bend = inner(self._copies * slack * direction, direction)
         lengths = np.geomspace(1e-6, 1, 61) * min(1.0, 0.99 / max(-rates[0], 1e-300))
         along = lengths * slope + lengths**2 * bend / 2 - np.log1p(lengths[:, None] * rates).sum(axis=1)
         decrement = -inner(gradient, direction)
-        return precision + lengths[-1 if decrement <= _CENTRED else np.argmin(along)] * change, decrement
+        length = lengths[-1] if decrement <= _CENTRED else lengths[np.argmin(along)]
+        return precision + length * change, decrement
 
     def _solve_directly(self, matrix: Array, slack: Array, target: Array) -> Array:
         if len(target) > _LARGEST_CHOLESKY:
             raise np.linalg.LinAlgError("the Newton system is too large to factorise")
-        by_row, by_column = matrix[self._rows], matrix[self._columns]
+        by_row = matrix[self._rows]
+        by_column = matrix[self._columns]
         hessian = by_row[:, self._rows] * by_column[:, self._columns]
         hessian += by_row[:, self._columns] * by_column[:, self._rows]
         hessian *= np.outer(self._copies, self._copies / 2)
@@ -124,8 +140,10 @@ class _Dual:
         """Preconditioned by the exact inverse for a matrix with no unknown cell. None if that does not converge."""
         # Single precision is twice as fast, and enough while the Hessian's condition number is below 1e6.
         kind = np.float32 if values[-1] < 1e3 * values[0] else np.float64
-        matrix, vectors = matrix.astype(kind), vectors.astype(kind)
-        gains, length = (1 / (1 / np.outer(values, values) + slack.max())).astype(kind), norm(target) or 1.0
+        matrix = matrix.astype(kind)
+        vectors = vectors.astype(kind)
+        gains = (1 / (1 / np.outer(values, values) + slack.max())).astype(kind)
+        length = norm(target) or 1.0
 
         def hessian(direction: Array) -> Array:
             moved = self._read(matrix @ self._spread(direction.astype(kind)) @ matrix)

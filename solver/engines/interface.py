@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from rankstage.solver.model.lowrank import LowRank, Weight
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.solution import Limits, Solution
+from rankstage.solver.problem.lowrank import LowRank, Weight
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.solution import Solution, StoppingCriteria
 
 
 class Engine(Protocol):
     problem: Problem
-    limits: Limits
+    stopping: StoppingCriteria
 
     @property
     def name(self) -> str: ...

@@ -14,16 +14,17 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, cg
 
-from rankstage.solver.model.lowrank import Array, LowRank, inner, norm
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.solution import Limits, Residuals, Solution
-from rankstage.solver.model.spectral import PsdCone, threshold_for_trace
+from rankstage.solver.problem.lowrank import Array, LowRank, inner, norm
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria
+from rankstage.solver.problem.spectral import PsdCone, threshold_for_trace
 
 _MOST_STEPS = 40  # it takes under 15 unless the given cells leave no interior, and then ADMM has to decide
 _SINGLE_FROM = 150  # variables; below, single precision saves nothing
 _SINGLE_STEPS = 12
 _NEAR = 1e-2  # from a gradient this small, a step lands within the rounding of single precision
-_MOST_PRODUCTS, _PRODUCTS_WHILE_FAR = 200, 12  # of conjugate gradients; six cost about one decomposition
+_MOST_PRODUCTS = 200  # of conjugate gradients; six cost about one decomposition
+_PRODUCTS_WHILE_FAR = 12
 _HALVINGS = 8
 _ROUNDINGS = 30  # of the largest eigenvalue: a gradient below that may be all noise
 _DENSE_SHARE = 0.02  # of the cells given, past which whole products are faster than gathered ones
@@ -50,22 +51,26 @@ class _Point:
     gradient: Array
 
 
-def nearest_by_newton(problem: Problem, limits: Limits) -> Solution | None:
+def nearest_by_newton(problem: Problem, stopping: StoppingCriteria) -> Solution | None:
     """None if it does not converge. The cells are met to a tenth of the tolerance, in units of a variance."""
-    dual, large = _Dual(problem), problem.shape[0] >= _SINGLE_FROM
+    dual = _Dual(problem)
+    large = problem.shape[0] >= _SINGLE_FROM
     point = dual.at(np.zeros(len(problem.fixed)), np.float32 if large else np.float64)
-    for step in range(1, min(_MOST_STEPS, limits.max_iterations) + 1):
-        size, kind = norm(point.gradient) / dual.unit, point.vectors.dtype.type
+    for step in range(1, min(_MOST_STEPS, stopping.max_iterations) + 1):
+        size = norm(point.gradient) / dual.unit
+        kind = point.vectors.dtype.type
         rounding = _ROUNDINGS * float(np.finfo(kind).eps * np.abs(point.values).max()) / dual.unit
-        if kind is np.float64 and size <= max(limits.tolerance / 10, rounding):
-            return dual.solution(point, step, limits)
-        single, direction = large and step <= _SINGLE_STEPS, np.zeros_like(point.gradient)
+        if kind is np.float64 and size <= max(stopping.tolerance / 10, rounding):
+            return dual.solution(point, step, stopping)
+        single = large and step <= _SINGLE_STEPS
+        direction = np.zeros_like(point.gradient)
         if size > rounding or (size and step > 1):  # a valid matrix is to stay as it is
-            accuracy = max(min(size, 1e-2), 1e-4 * single, 0.02 * limits.tolerance / size)
-            most = _PRODUCTS_WHILE_FAR if single and size > 1 else _MOST_PRODUCTS
-            direction = dual.newton_step(point, min(accuracy, 0.1), most, np.float32 if single else np.float64)
-        kind = kind if single and size > max(_NEAR, rounding) else np.float64
-        start, objective, slope = point.multiplier, point.objective, inner(point.gradient, direction)
+            direction = _newton_direction(dual, point, size, single, stopping.tolerance)
+        if not single or size <= max(_NEAR, rounding):
+            kind = np.float64
+        start = point.multiplier
+        objective = point.objective
+        slope = inner(point.gradient, direction)
         for length in 0.5 ** np.arange(_HALVINGS):
             del point  # its vectors, before the next ones need room
             point = dual.at(start + length * direction, kind)
@@ -75,9 +80,20 @@ def nearest_by_newton(problem: Problem, limits: Limits) -> Solution | None:
     return None
 
 
+def _newton_direction(dual: _Dual, point: _Point, size: float, single: bool, tolerance: float) -> Array:
+    """Solved as accurately as a gradient of this `size` can use, in `single` precision or in double."""
+    accuracy = min(max(min(size, 1e-2), 0.02 * tolerance / size), 0.1)
+    if not single:
+        return dual.newton_step(point, accuracy, _MOST_PRODUCTS, np.float64)
+    most = _PRODUCTS_WHILE_FAR if size > 1 else _MOST_PRODUCTS
+    return dual.newton_step(point, max(accuracy, 1e-4), most, np.float32)
+
+
 class _Dual:
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._sampler, self._given = problem, problem.hard_sampler, problem.fixed.values
+        self._problem = problem
+        self._sampler = problem.hard_sampler
+        self._given = problem.fixed.values
         self._rows, self._columns = problem.fixed.coordinates
         self._diagonal = problem.fixed.is_diagonal
         self._links = self._sampler.take(np.flatnonzero(~self._diagonal))
@@ -87,14 +103,16 @@ class _Dual:
 
     def at(self, multiplier: Array, kind: type[np.floating[Any]]) -> _Point:
         """Moved along I to where the trace is right, which changes no eigenvector and saves a step or two."""
-        problem, matrix = self._problem, np.zeros(self._problem.shape, kind)
+        problem = self._problem
+        matrix = np.zeros(self._problem.shape, kind)
         assert problem.observed is not None
         matrix.put(problem.observed.index, problem.values)
         matrix.put(problem.fixed.index, self._given + multiplier * self._sampler.gram)
         values, vectors = linalg.eigh(matrix.T, overwrite_a=True, check_finite=False, driver="evd")
         values = values.astype(float)
         shift = threshold_for_trace(values[::-1], self._trace)
-        values, multiplier = values - shift, multiplier - shift * self._diagonal
+        values = values - shift
+        multiplier = multiplier - shift * self._diagonal
         few, negative = _fewer(values)
         entries = self._entries(vectors[:, few] * values[few].astype(kind), vectors[:, few]).astype(float)
         gradient = multiplier * self._sampler.gram - entries if negative else entries - self._given
@@ -103,11 +121,14 @@ class _Dual:
 
     def newton_step(self, point: _Point, accuracy: float, most: int, kind: type[np.floating[Any]]) -> Array:
         """Π's derivative takes H to P(Ω∘PᵀHP)Pᵀ. Ω, or 1 − Ω, vanishes outside the rows and columns of the few."""
-        (few, negative), gram = _fewer(point.values), self._sampler.gram
-        vectors, sizes = point.vectors.astype(kind, copy=False), np.abs(point.values).astype(kind)
+        few, negative = _fewer(point.values)
+        gram = self._sampler.gram
+        vectors = point.vectors.astype(kind, copy=False)
+        sizes = np.abs(point.values).astype(kind)
         weights = sizes[few] / (sizes[:, None] + sizes[few] + np.finfo(kind).tiny)
         weights[few] = 0.5
-        basis, damping = np.ascontiguousarray(vectors[:, few]), min(norm(point.gradient) / self.unit, 1) * 1e-5
+        basis = np.ascontiguousarray(vectors[:, few])
+        damping = min(norm(point.gradient) / self.unit, 1) * 1e-5
 
         def product(direction: Array) -> Array:
             change = self._sampler.compact_adjoint(direction.astype(kind))
@@ -128,20 +149,23 @@ class _Dual:
         if self._dense:
             whole = left @ right.T
             return np.asarray((whole[self._rows, self._columns] + whole[self._columns, self._rows]) / 2)
-        entries, links = np.einsum("ij,ij->i", left, right)[self._rows], self._links
+        entries = np.einsum("ij,ij->i", left, right)[self._rows]
+        links = self._links
         if links.size:
-            left, right = np.ascontiguousarray(left), np.ascontiguousarray(right)
+            left = np.ascontiguousarray(left)
+            right = np.ascontiguousarray(right)
             entries[~self._diagonal] = (links.apply_factors(left, right) + links.apply_factors(right, left)) / 2
         return np.asarray(entries)
 
-    def solution(self, point: _Point, steps: int, limits: Limits) -> Solution:
+    def solution(self, point: _Point, steps: int, stopping: StoppingCriteria) -> Solution:
         """X = Π(G + 𝒜*y) is dual feasible as it stands, and ⟨y, 𝒜X − d⟩ is its gap."""
-        magnitude, rank = self._problem.magnitude, int(np.count_nonzero(point.values > 0))
+        magnitude = self._problem.magnitude
+        rank = int(np.count_nonzero(point.values > 0))
         vectors = np.ascontiguousarray(point.vectors[:, ::-1][:, :rank])
         gap = abs(inner(point.multiplier, point.gradient)) / magnitude**2
         residuals = Residuals(norm(point.gradient) / magnitude, 0.0, gap)
         matrix = LowRank(vectors, point.values[::-1][:rank], vectors)
-        return Solution(matrix, residuals, steps, residuals.worst <= limits.tolerance)
+        return Solution(matrix, residuals, steps, residuals.worst <= stopping.tolerance)
 
 
 def _fewer(values: Array) -> tuple[slice, bool]:

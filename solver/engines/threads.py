@@ -11,7 +11,7 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from rankstage.solver.model.problem import Problem
+from rankstage.solver.problem.problem import Problem
 
 _WORTH_THREADS = 20_000_000  # flops of one dense step
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.lowrank import Array
 
 _MOST_FOR_ASCENT = 120  # gaps; each step then factorises a matrix of this size
 _MOST_FOR_A_LINE = 3000
@@ -19,14 +19,16 @@ def within_reach(centre: Array, rows: Array, columns: Array, wanted: Array) -> A
     `centre` is a positive definite completion, and `wanted` has a row of values for the gaps (`rows`, `columns`).
     Moving one cell alone is tried first, then all along one line, then an ascent to the end of the valid range.
     """
-    inverse, start = np.linalg.inv(centre), centre[rows, columns]
+    inverse = np.linalg.inv(centre)
+    start = centre[rows, columns]
     roots = np.sqrt(inverse[rows, rows] * inverse[columns, columns])
     alone = start - 1 / (roots + inverse[rows, columns]), start + 1 / (roots - inverse[rows, columns])
     reached = np.clip(wanted, *alone)
     short = np.argwhere(reached != wanted)
     if not len(short) or len(rows) > _MOST_FOR_A_LINE or len(short) * 10 * len(centre) ** 3 > _MOST_FLOPS:
         return np.asarray(reached)
-    lines, half = np.linalg.pinv(_hessian(inverse, rows, columns), 1e-15, hermitian=True), np.linalg.cholesky(inverse)
+    lines = np.linalg.pinv(_hessian(inverse, rows, columns), 1e-15, hermitian=True)
+    half = np.linalg.cholesky(inverse)
     for side, gap in short:
         sign = np.sign(wanted[side, gap] - start[gap])
         rates = np.linalg.eigvalsh(half.T @ _spread(sign * lines[gap], rows, columns, len(centre)) @ half)
@@ -39,7 +41,8 @@ def within_reach(centre: Array, rows: Array, columns: Array, wanted: Array) -> A
 
 def _ascent(matrix: Array, rows: Array, columns: Array, gap: int, sign: float, goal: float) -> float:
     """Damped Newton steps on weight·sign·Xᵢⱼ + log det X, the weight growing."""
-    weight, size = 1.0, len(matrix)
+    weight = 1.0
+    size = len(matrix)
     for _ in range(150):
         inverse = np.linalg.inv(matrix)
         gradient = 2 * inverse[rows, columns]
@@ -58,7 +61,8 @@ def _ascent(matrix: Array, rows: Array, columns: Array, gap: int, sign: float, g
 
 
 def _hessian(inverse: Array, rows: Array, columns: Array) -> Array:
-    by_row, by_column = inverse[rows], inverse[columns]
+    by_row = inverse[rows]
+    by_column = inverse[columns]
     return np.asarray(2 * (by_row[:, rows] * by_column[:, columns] + by_row[:, columns] * by_column[:, rows]))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.lowrank import Array
 
 _MOST_ITERATIONS = 5000
 
@@ -32,7 +32,8 @@ def solve_columns(
         steps = np.divide(squares, _column_products(directions, images), out=np.zeros_like(squares), where=unsolved)
         solutions += steps * directions
         residuals -= steps * images
-        before, squares = squares, _column_products(residuals, residuals)
+        before = squares
+        squares = _column_products(residuals, residuals)
         directions *= np.divide(squares, before, out=np.zeros_like(squares), where=unsolved)
         directions += residuals
     raise ArithmeticError(f"conjugate gradients did not converge in {_MOST_ITERATIONS} iterations")

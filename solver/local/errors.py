@@ -19,8 +19,8 @@ import numpy as np
 from rankstage.solver.local.inverses import Inverse, make_inverse
 from rankstage.solver.local.linearization import Linearization
 from rankstage.solver.local.tangents import FactorTangent
-from rankstage.solver.model.lowrank import Array, LowRank, norm
-from rankstage.solver.model.problem import Problem
+from rankstage.solver.problem.lowrank import Array, LowRank, norm
+from rankstage.solver.problem.problem import Problem
 
 _ROOT_TOLERANCE = 0.005
 _MOST_ROOT_STEPS = 30
@@ -40,7 +40,8 @@ def local_errors(problem: Problem, truth: LowRank, noise_norm: float, delta: flo
     """`truth`, ‖ξ‖ and δ are in the problem's units. `weights` are the singular values of the W that X̄ would get."""
     if problem.structure.project is not None:
         return LocalErrors(None, missing="There is no floor or limit: a projection does not tell Ω's equalities.")
-    linear, size = Linearization(problem, truth), norm(truth.values)
+    linear = Linearization(problem, truth)
+    size = norm(truth.values)
     no_limit = _why_no_limit(problem, linear, weights)
     count = _real_measurements(problem)
     variance = noise_norm**2 / count
@@ -101,7 +102,10 @@ class _Shrinkage:
 
     def __init__(self, problem: Problem, linear: Linearization, values: Array, costs: Array) -> None:
         assert isinstance(linear.tangent, FactorTangent)
-        self._problem, self._linear, self._tangent, self._values = problem, linear, linear.tangent, values
+        self._problem = problem
+        self._linear = linear
+        self._tangent = linear.tangent
+        self._values = values
         if problem.structure.constant_nuclear_norm:
             # Only the differences among the dᵢ count. Between equal eigenvalues the noise decides, as this tilt does.
             costs = costs + 1e-9 * np.arange(len(costs))
@@ -121,7 +125,9 @@ class _Shrinkage:
         The first order is −λKa. It turns singular vectors, so the matrix gains a part N outside T. The second order is
         −K times the gradient of ⟨𝒜Δ, 𝒜N⟩. Without it the limit is up to a fifth too high where rows have few cells.
         """
-        linear, tangent, problem = self._linear, self._tangent, self._problem
+        linear = self._linear
+        tangent = self._tangent
+        problem = self._problem
         first = -strength * inverse.apply(strength, self.slope)
         turn = tangent.across(tangent.changes(linear.scaling @ first))[0]
         outside = problem.operator.apply_factors(*tangent.normal_part(turn, self._values))
@@ -139,7 +145,8 @@ def _spend_slack(outcome: Callable[[float], tuple[float, float]], start: float) 
 
     The share grows like a power of λ, so this is the secant method on logarithms.
     """
-    strength, power = start, 2.0
+    strength = start
+    power = 2.0
     before: tuple[float, float] | None = None
     for _ in range(_MOST_ROOT_STEPS):
         share, error = outcome(strength)

@@ -10,7 +10,7 @@ import numpy as np
 
 from rankstage.solver.local.conjugate import solve_columns
 from rankstage.solver.local.linearization import Linearization
-from rankstage.solver.model.lowrank import Array, inner, norm
+from rankstage.solver.problem.lowrank import Array, inner, norm
 
 Curvature = Callable[[Array], Array]
 """The product of a PSD C with each column."""
@@ -61,7 +61,8 @@ class IterativeInverse:
     """By conjugate gradients, with the traces as means over random signs in place of ξ."""
 
     def __init__(self, linear: Linearization, curvature: Curvature) -> None:
-        self._linear, self._curvature = linear, curvature
+        self._linear = linear
+        self._curvature = curvature
         self._signs = np.random.default_rng(0).choice([-1.0, 1.0], (linear.jacobian.shape[0], _PROBES))
         self._responses: Array | None = None
 

@@ -13,10 +13,10 @@ from scipy.sparse.linalg import LinearOperator, splu
 from rankstage.solver.local.conjugate import solve_columns
 from rankstage.solver.local.series import SeriesTangent
 from rankstage.solver.local.tangents import GeneralTangent, HermitianTangent, Tangent
-from rankstage.solver.model.hankel import Hankel
-from rankstage.solver.model.lowrank import Array, Factors, LowRank, norm
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.spectral import PsdCone
+from rankstage.solver.problem.hankel import Hankel
+from rankstage.solver.problem.lowrank import Array, Factors, LowRank, norm
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.spectral import PsdCone
 
 _MOST_DENSE_COORDINATES = 700
 _MOST_DENSE_ENTRIES = 30_000_000
@@ -129,7 +129,8 @@ def _row_scaling(jacobian: Any, tangent: Tangent) -> Any:
     """The inverse root of Q's block for each row and column, which evens out how often each was sampled."""
     if not sparse.issparse(jacobian):
         return sparse.eye_array(tangent.size, format="csr")
-    width, count = tangent.block, tangent.size // tangent.block
+    width = tangent.block
+    count = tangent.size // tangent.block
     by_position = [jacobian[:, at::width] for at in range(width)]
     blocks = np.zeros((count, width, width))
     for row in range(width):

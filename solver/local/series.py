@@ -9,9 +9,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from rankstage.solver.local.conjugate import solve_columns
 from rankstage.solver.local.tangents import Tangent
-from rankstage.solver.model.hankel import AntiDiagonals, Hankel
-from rankstage.solver.model.lowrank import Array, Factors, LowRank
-from rankstage.solver.model.operators import Operator
+from rankstage.solver.problem.hankel import AntiDiagonals, Hankel
+from rankstage.solver.problem.lowrank import Array, Factors, LowRank
+from rankstage.solver.problem.operators import Operator
 
 
 class SeriesTangent(Tangent):
@@ -21,7 +21,8 @@ class SeriesTangent(Tangent):
     _SPARE = 4  # further random series, which make it sure that the basis is complete
 
     def __init__(self, point: LowRank, is_complex: bool) -> None:
-        self._point, self._dtype = point, complex if is_complex else float
+        self._point = point
+        self._dtype = complex if is_complex else float
         self._shape = len(point.left), len(point.right)
         length = sum(self._shape) - 1
         self._roots = AntiDiagonals(self._shape, np.arange(length)).gram ** -0.5
@@ -41,7 +42,9 @@ class SeriesTangent(Tangent):
 
     def _outside(self, vectors: Array) -> Array:
         """P_T⊥ between two projections on the Hankel matrices."""
-        left, right, images = self._point.left, self._point.right, []
+        left = self._point.left
+        right = self._point.right
+        images = []
         for vector in vectors.T:
             matrix = sliding_window_view(self._series(vector), self._shape[1])
             along_right = matrix @ right

@@ -15,9 +15,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from rankstage.solver.model.linear_map import LinearMap
-from rankstage.solver.model.lowrank import Array, Factors
-from rankstage.solver.model.operators import Operator, Sampling
+from rankstage.solver.problem.linear_map import LinearMap
+from rankstage.solver.problem.lowrank import Array, Factors
+from rankstage.solver.problem.operators import Operator, Sampling
 
 
 class Tangent(ABC):
@@ -116,7 +116,9 @@ class GeneralTangent(FactorTangent):
 
     def __init__(self, left: Array, right: Array) -> None:
         super().__init__(np.vstack([left, right]))
-        self._left, self._right, self._rows = left, right, len(left)
+        self._left = left
+        self._right = right
+        self._rows = len(left)
 
     def factors(self, vector: Array) -> Factors:
         first, second = np.split(vector.reshape(self.basis.shape), [self._rows])

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.exponentials import continued
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.exponentials import continued
+from rankstage.solver.problem.lowrank import Array
 
 _ON_LATTICE = 0.9  # of the samples: the few others are too few to make the stages prefer one alias
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft, linalg
 
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.lowrank import Array
 
 
 def refilled(series: Array, gaps: Array, order: int, ridge: float) -> Array:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.lowrank import Array
 
 _TAIL = 5.0  # degrees of freedom of Student's t: the heaviest tails that still have a kurtosis
 _BATCH = 2_000_000  # numbers in one batch of conditional covariances

@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from rankstage.solver.engines.admm.feasibility import can_diagnose, nearest
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.lowrank import Array, Factors, LowRank
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.scales import variable_scales
-from rankstage.solver.model.solution import Limits
-from rankstage.solver.model.standard import Standard
+from rankstage.solver.engines.feasibility import can_diagnose, nearest
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.lowrank import Array, Factors, LowRank
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.scales import variable_scales
+from rankstage.solver.problem.solution import StoppingCriteria
+from rankstage.solver.problem.standard import Standard
 from rankstage.solver.refits.rounding import polished
 
 _ROUNDING = 1e-11
@@ -24,7 +24,7 @@ _CHEAP_SIZE = 200  # up to here even an error within the tolerance is worth a de
 _MOST_ITERATIONS = 3000
 
 
-def held(problem: Problem, factors: Factors, limits: Limits, may_widen: bool) -> Factors:
+def held(problem: Problem, factors: Factors, stopping: StoppingCriteria, may_widen: bool) -> Factors:
     """The nearest matrix on the correlation scale that has the problem's hard cells; both in the user's units."""
     if not len(problem.hard_cells):
         return factors
@@ -48,21 +48,23 @@ def held(problem: Problem, factors: Factors, limits: Limits, may_widen: bool) ->
         return float(np.abs(bare.hard_excess(bare.hard_sampler.apply_factors(candidate, candidate))).max())
 
     factor = polished(bare, (factor, factor))[0]
-    allowed = _ROUNDING if len(factor) <= _CHEAP_SIZE else limits.tolerance
+    allowed = _ROUNDING if len(factor) <= _CHEAP_SIZE else stopping.tolerance
     if may_widen and excess(factor) > allowed and can_diagnose(problem):
         target = Cells.of(np.where(np.tri(len(factor), k=-1), np.nan, factor @ factor.T)).without(problem.fixed)
-        tight = replace(limits, tolerance=100 * allowed, max_iterations=min(limits.max_iterations, _MOST_ITERATIONS))
+        tight = replace(
+            stopping, tolerance=100 * allowed, max_iterations=min(stopping.max_iterations, _MOST_ITERATIONS)
+        )
         fit = nearest(standard(target), tight, start=LowRank.from_factors(factor, factor))
         factor = min(factor, polished(bare, fit.matrix.trimmed(1e-14).factors())[0], key=excess)
     factor *= scale[:, None] * math.sqrt(problem.unit)
     return factor, factor
 
 
-def leeway(problem: Problem, cells: Cells, scale: Array, limits: Limits) -> Array:
+def leeway(problem: Problem, cells: Cells, scale: Array, stopping: StoppingCriteria) -> Array:
     """How far each cell may be off and still count as held; setting them all right then leaves most of any floor."""
     rows, columns = cells.coordinates
     own, floor = scale[rows] * scale[columns], problem.structure.min_eigenvalue or math.inf
-    return np.asarray(np.maximum(np.minimum(floor / (10 * len(scale)), 10 * limits.tolerance * own), 1e-13 * own))
+    return np.asarray(np.maximum(np.minimum(floor / (10 * len(scale)), 10 * stopping.tolerance * own), 1e-13 * own))
 
 
 def _own_scales(problem: Problem, factor: Array) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rankstage.solver.model.lowrank import Array, Factors
+from rankstage.solver.problem.lowrank import Array, Factors
 from rankstage.solver.refits.posterior import Rows
 
 _OFFSET_RIDGE = 4.0  # in observations: an offset's prior variance is about a quarter of the noise's

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.lowrank import Array, LowRank, norm
-from rankstage.solver.model.robust_statistics import Groups
-from rankstage.solver.model.treatment import Treatment
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.lowrank import Array, LowRank, norm
+from rankstage.solver.problem.robust_statistics import Groups
+from rankstage.solver.problem.treatment import Treatment
 
 _EM_STEPS = 6  # from the stages, the error of a truly low-rank table has settled by then
 _EM_STEPS_FROM_SCRATCH = 12

@@ -7,8 +7,8 @@ import math
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from rankstage.solver.model.lowrank import Array, Factors, inner, norm
-from rankstage.solver.model.problem import Problem
+from rankstage.solver.problem.lowrank import Array, Factors, inner, norm
+from rankstage.solver.problem.problem import Problem
 
 _STEPS = 6
 _FURTHEST = 1e-4  # of the factor's norm: a longer move is no longer a rounding

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.lowrank import Array, inner
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.lowrank import Array, inner
 
 _LENGTHS = (1.0, 0.3, 0.1)
 

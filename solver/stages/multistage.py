@@ -12,10 +12,10 @@ from itertools import count
 import numpy as np
 
 from rankstage.solver.engines.interface import Engine
-from rankstage.solver.model.gross import pursuit_costs
-from rankstage.solver.model.lowrank import LowRank, Weight
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.solution import Limits, Solution
+from rankstage.solver.problem.gross import pursuit_costs
+from rankstage.solver.problem.lowrank import LowRank, Weight
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.solution import Solution, StoppingCriteria
 from rankstage.solver.stages.tiebreak import tiebreak_weight
 from rankstage.theory.phi import Phi, Phi2, weight_spectrum
 from rankstage.theory.recursion import nth_mu
@@ -53,28 +53,33 @@ class StageRun:
     """X^k: the solution without the singular values that the tolerance cannot tell from 0."""
     rank: int
     seconds: float
-    rough: bool = False
+    inexact: bool = False
     """Whether it was stopped early on purpose, since it only serves to find the next weight."""
 
 
 def algorithm1(
-    engine: Engine, delta: float, schedule: Schedule, start: Solution | None = None, rough: Limits | None = None
+    engine: Engine,
+    delta: float,
+    schedule: Schedule,
+    start: Solution | None = None,
+    inexact: StoppingCriteria | None = None,
 ) -> Iterator[StageRun]:
     """Yield the stages in turn. `delta` and the matrices are in the units of `engine.problem`.
 
-    `rough` are the limits of all stages but the last, if those are not the engine's own.
+    `inexact` are the stopping criteria of all stages but the last, if those are not the engine's own.
     """
-    problem, previous = engine.problem, None
+    problem = engine.problem
+    previous = None
     costs = pursuit_costs(problem) if schedule.outliers else None
     weight = Weight(LowRank.zero(problem.shape), costs=costs)  # S.0
     for k in count(1):  # S.4
         tied = k == 1 and problem.structure.constant_nuclear_norm and costs is None
         solve = partial(_solve_stage, engine, weight, tiebreak_weight(problem) if tied else weight, delta)
-        stage = solve(start, rough)  # S.1
-        if stage.rough and _is_last(k, schedule, previous, stage):
+        stage = solve(start, inexact)  # S.1
+        if stage.inexact and _is_last(k, schedule, previous, stage):
             stage = _continued(stage, solve(stage.solution))
         yield stage
-        if not stage.rough and _is_last(k, schedule, previous, stage):
+        if not stage.inexact and _is_last(k, schedule, previous, stage):
             return
         if k == 1:
             rho = schedule.first_rho(problem, stage.matrix)
@@ -85,7 +90,8 @@ def algorithm1(
         if costs is not None and stage.solution.sparse is not None:
             weights = weight_spectrum(schedule.phi, rho * per_entry, np.abs(stage.solution.sparse))
             weight = replace(weight, costs=costs * (1 - weights))
-        start, previous = stage.solution, stage
+        start = stage.solution
+        previous = stage
 
 
 def next_weight(problem: Problem, phi: Phi, rho: float, matrix: LowRank) -> Weight:
@@ -114,26 +120,33 @@ def rank_settled(previous: StageRun | None, stage: StageRun) -> bool:
 def _is_last(k: int, schedule: Schedule, previous: StageRun | None, stage: StageRun) -> bool:
     if schedule.stages is not None:
         return k == schedule.stages
-    if k == 2 and previous is not None and previous.rough and previous.solution.narrow:
+    if k == 2 and previous is not None and previous.inexact and previous.solution.narrow:
         return False  # stage 1's optimum has a higher rank than it shows
     return k == MOST_STAGES or rank_settled(previous, stage)
 
 
 def _solve_stage(
-    engine: Engine, weight: Weight, stand_in: Weight, delta: float, start: Solution | None, rough: Limits | None = None
+    engine: Engine,
+    weight: Weight,
+    stand_in: Weight,
+    delta: float,
+    start: Solution | None,
+    inexact: StoppingCriteria | None = None,
 ) -> StageRun:
     """`stand_in` is the weight that is solved with, which is another where stage 1 is a tie."""
-    problem, began, own = engine.problem, time.perf_counter(), engine.limits
-    engine.limits = rough or own
+    problem = engine.problem
+    began = time.perf_counter()
+    own = engine.stopping
+    engine.stopping = inexact or own
     try:
         solution = engine.solve(stand_in, delta, start)
     finally:
-        engine.limits = own
-    if rough is not None:
+        engine.stopping = own
+    if inexact is not None:
         solution = replace(solution, converged=solution.residuals.worst <= own.tolerance)
     matrix = solution.matrix.trimmed(min(own.tolerance, 1e-6))
     rank = problem.structure.rank(matrix, delta / math.sqrt(problem.operator.size or 1))
-    cut_short = rough is not None and not solution.converged and solution.iterations < own.max_iterations
+    cut_short = inexact is not None and not solution.converged and solution.iterations < own.max_iterations
     return StageRun(weight, solution, matrix, rank, time.perf_counter() - began, cut_short)
 
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from rankstage.solver.model.solution import Limits
-from rankstage.solver.model.treatment import Treatment
+from rankstage.solver.problem.solution import StoppingCriteria
+from rankstage.solver.problem.treatment import Treatment
 from rankstage.solver.stages.multistage import Schedule
 
 Refit = Literal[
@@ -47,7 +47,7 @@ def silent(message: str) -> None:
 @dataclass(frozen=True)
 class Settings:
     schedule: Schedule = field(default_factory=Schedule)
-    limits: Limits = field(default_factory=Limits)
+    stopping: StoppingCriteria = field(default_factory=StoppingCriteria)
     engine: str = "auto"
     refit: bool | None = None
     rank: int | None = None
@@ -70,5 +70,5 @@ class Settings:
 
     def repeating(self, recipe: Recipe | None) -> Settings:
         """For fits that only serve to measure errors, and so need fewer digits."""
-        limits = Limits(max(self.limits.tolerance, 1e-4), min(self.limits.max_iterations, 1000))
-        return replace(self, recipe=recipe, limits=limits, progress=silent)
+        stopping = StoppingCriteria(max(self.stopping.tolerance, 1e-4), min(self.stopping.max_iterations, 1000))
+        return replace(self, recipe=recipe, stopping=stopping, progress=silent)

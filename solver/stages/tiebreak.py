@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
-from rankstage.solver.model.lowrank import LowRank, Weight
-from rankstage.solver.model.problem import Problem
+from rankstage.solver.problem.lowrank import LowRank, Weight
+from rankstage.solver.problem.problem import Problem
 
 _DIRECTIONS = 20
 _DENSE_SIZE = 200
@@ -31,7 +31,8 @@ def tiebreak_weight(problem: Problem) -> Weight:
         values, vectors = eigsh(data, _DIRECTIONS + 1, which="LA", v0=start, tol=1e-9 if size <= _LARGE else 1e-3)
     else:
         values, vectors = np.linalg.eigh(data.toarray() if sparse.issparse(data) else data)
-    values, vectors = values[::-1], vectors[:, ::-1]
+    values = values[::-1]
+    vectors = vectors[:, ::-1]
     excess = values - (max(values[_DIRECTIONS], 0) if size > _DIRECTIONS else 0)
     leading = LowRank(vectors, excess, vectors).select(excess > 0)
     return Weight(leading.with_values(leading.values / (leading.spectral_norm or 1)))

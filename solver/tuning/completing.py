@@ -12,10 +12,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.lowrank import Array
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.treatment import Treatment
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.lowrank import Array
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.treatment import Treatment
 from rankstage.solver.stages.settings import Settings
 from rankstage.solver.tuning.central import LEAST_OWN_VARIANCE, central, completion
 from rankstage.solver.tuning.holdout import Fold, Scorer, clearly_better, folds
@@ -41,23 +41,23 @@ def completed(problem: Problem, settings: Settings) -> Outcome:
         shown = best is not None and best.score < GUESSING and clearly_better(best, rival)
         tuning = Tuning(best if shown and best else rival, trials, len(rival.misses))
     if tuning is None or tuning.chosen.recipe.refit == "maximum determinant":
-        return replace(central(problem, settings.limits), tuning=tuning)
+        return replace(central(problem, settings.stopping), tuning=tuning)
 
     fit = follow(tuning, problem, settings)
     matrix = fit.factors[0] @ fit.factors[0].T
     pinned = _pinned(problem, (fit.tuning or tuning).chosen.recipe, settings.seed)
     if not pinned.all():
-        fit = _merged(fit, central(_with_fills(problem, matrix, pinned), settings.limits))
+        fit = _merged(fit, central(_with_fills(problem, matrix, pinned), settings.stopping))
         matrix = fit.factors[0] @ fit.factors[0].T
     misfit = np.abs(problem.operator.apply(matrix) - problem.values * problem.unit).max()
-    if settings.keep_observed and misfit > 10 * settings.limits.tolerance:
-        fit = _merged(fit, central(problem, settings.limits, matrix + LEAST_OWN_VARIANCE * np.eye(len(matrix))))
+    if settings.keep_observed and misfit > 10 * settings.stopping.tolerance:
+        fit = _merged(fit, central(problem, settings.stopping, matrix + LEAST_OWN_VARIANCE * np.eye(len(matrix))))
     return fit
 
 
 def _central_trial(splits: list[Fold], settings: Settings) -> Trial:
-    limits = replace(settings.limits, tolerance=EXACT / 10)
-    matrices = [completion(split.training, limits).matrix / split.training.unit for split in splits]
+    stopping = replace(settings.stopping, tolerance=EXACT / 10)
+    matrices = [completion(split.training, stopping).matrix / split.training.unit for split in splits]
     settings.progress("tried the maximum determinant")
     recipe = Recipe(0.0, 0, "maximum determinant", len(matrices[0]), Treatment())
     return Scorer(splits).trial(recipe, [(matrix, np.eye(len(matrix))) for matrix in matrices])

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rankstage.solver.model.lowrank import Array
-from rankstage.solver.model.robust_statistics import Groups
+from rankstage.solver.problem.lowrank import Array
+from rankstage.solver.problem.robust_statistics import Groups
 from rankstage.solver.tuning.error_scales import Clues
 
 _SPLITS = 5

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from rankstage.solver.engines.choice import choose_engine
-from rankstage.solver.model.errors import InfeasibleError
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.solution import Limits, Solution
+from rankstage.solver.problem.errors import InfeasibleError
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.solution import Solution, StoppingCriteria
 from rankstage.solver.stages.multistage import StageRun, algorithm1
 from rankstage.solver.stages.settings import Settings
 from rankstage.solver.tuning.recipe import delta_at
@@ -24,7 +24,7 @@ _SERIES_FLOPS = 2e9  # for one stage of a long series, whose leading modes are f
 class Path:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self._settings = problem, settings
-        self._engine = choose_engine(settings.engine, problem, settings.limits, settings.seed)
+        self._engine = choose_engine(settings.engine, problem, settings.stopping, settings.seed)
         self._schedule = replace(settings.schedule, stages=settings.schedule.stages or _STAGES)
         flops = 0 if self.factored else math.prod(problem.shape) * min(problem.shape)
         dense_series = problem.structure.data_dimensions == 1
@@ -40,9 +40,9 @@ class Path:
 
     def stages_for(self, delta: float) -> list[StageRun]:
         """The stages at this δ; none if it is infeasible, or if a PSD problem is far from meeting it."""
-        limits = self._settings.limits
-        tolerance = min(max(0.2 * delta / self.problem.magnitude, limits.tolerance), 5e-3)
-        self._engine.limits = Limits(tolerance, min(self._iterations, limits.max_iterations))
+        stopping = self._settings.stopping
+        tolerance = min(max(0.2 * delta / self.problem.magnitude, stopping.tolerance), 5e-3)
+        self._engine.stopping = StoppingCriteria(tolerance, min(self._iterations, stopping.max_iterations))
         try:
             stages = list(algorithm1(self._engine, delta, self._schedule, self._start))
         except InfeasibleError as error:

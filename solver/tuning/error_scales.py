@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.columns import ColumnStatistics
-from rankstage.solver.model.lowrank import Array, Factors, LowRank
-from rankstage.solver.model.operators import Sampling
-from rankstage.solver.model.robust_statistics import Groups
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.columns import ColumnStatistics
+from rankstage.solver.problem.lowrank import Array, Factors, LowRank
+from rankstage.solver.problem.operators import Sampling
+from rankstage.solver.problem.robust_statistics import Groups
 from rankstage.solver.refits.posterior import RowModel, Rows
 from rankstage.solver.tuning.patterns import depths
 

@@ -15,14 +15,14 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from rankstage.solver.model.cells import Cells, listed
-from rankstage.solver.model.columns import ColumnStatistics
-from rankstage.solver.model.lowrank import Array, LowRank, inner, norm
-from rankstage.solver.model.operators import Sampling
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.solution import Residuals, Solution
-from rankstage.solver.model.structures import General
-from rankstage.solver.model.treatment import Treatment
+from rankstage.solver.problem.cells import Cells, listed
+from rankstage.solver.problem.columns import ColumnStatistics
+from rankstage.solver.problem.lowrank import Array, LowRank, inner, norm
+from rankstage.solver.problem.operators import Sampling
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.solution import Residuals, Solution
+from rankstage.solver.problem.structures import General
+from rankstage.solver.problem.treatment import Treatment
 from rankstage.solver.refits.wiberg import Wiberg
 from rankstage.solver.stages.settings import Recipe, Settings
 from rankstage.solver.tuning.recipe import Trial, Tuning
@@ -102,7 +102,7 @@ class _Growth:
         wiberg, entries = self._wiberg, math.prod(self._shape)
         matrix, misfit, whole = LowRank.zero(self._shape), -wiberg.values, norm(wiberg.values)
         stalled, idle, share, rank = True, 0, _FIRST_RIDGE, 0
-        for self.steps in range(1, min(_MOST_STEPS, settings.limits.max_iterations) + 1):
+        for self.steps in range(1, min(_MOST_STEPS, settings.stopping.max_iterations) + 1):
             if stalled:
                 if matrix.rank < rank and share > _LEAST_RIDGE:  # the last column did not last, or had no room
                     share, idle = share * _FALL, min(idle, 1)

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from rankstage.solver.engines.admm.feasibility import nearest
-from rankstage.solver.model.columns import ColumnStatistics, is_table
-from rankstage.solver.model.lowrank import Array, Factors, LowRank, norm
-from rankstage.solver.model.operators import Sampling
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.solution import Limits
-from rankstage.solver.model.treatment import TreatedProblem, Treatment
+from rankstage.solver.engines.feasibility import nearest
+from rankstage.solver.problem.columns import ColumnStatistics, is_table
+from rankstage.solver.problem.lowrank import Array, Factors, LowRank, norm
+from rankstage.solver.problem.operators import Sampling
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.solution import StoppingCriteria
+from rankstage.solver.problem.treatment import TreatedProblem, Treatment
 from rankstage.solver.refits.fixed_rank import refit
 from rankstage.solver.refits.posterior import affordable, posterior_from_scratch, settled_rows
 from rankstage.solver.refits.rounding import polished
@@ -33,14 +33,14 @@ def least_squares_at(problem: Problem, rank: int, settings: Settings) -> Run:
     for level in LEVELS:
         stages = path.stages_at(level)
         if not stages:
-            start = nearest(problem, settings.limits).matrix
+            start = nearest(problem, settings.stopping).matrix
             break
         start = stages[-1].matrix
         # Under Ω's own constraints the rank can be high while the data still have no hold on X.
         if stages[-1].rank >= rank and (level <= 0.25 or not len(problem.fixed)):
             break
     assert start is not None
-    fit = refit(problem, start, rank, settings.limits, settings.seed)
+    fit = refit(problem, start, rank, settings.stopping, settings.seed)
     misfit = norm(problem.residual(fit.matrix))
     return Run(TreatedProblem(problem), fit.matrix, fit.matrix.rank, misfit, [], "refit", "least squares", fit)
 
@@ -74,7 +74,10 @@ class _Contest:
         self._problem, self._rank, self._settings = problem, min(rank, *problem.shape), settings
         self._statistics = ColumnStatistics.of(problem.known)
         self._brief = replace(
-            settings, limits=Limits(settings.limits.tolerance, min(_TRIAL_ITERATIONS, settings.limits.max_iterations))
+            settings,
+            stopping=StoppingCriteria(
+                settings.stopping.tolerance, min(_TRIAL_ITERATIONS, settings.stopping.max_iterations)
+            ),
         )
 
     def outcome(self) -> Outcome:
@@ -96,7 +99,7 @@ class _Contest:
         plain, *shrunk = trials
         best = self._best_of(shrunk)
         run = self._fit(problem, best.recipe, self._settings)
-        holds = problem.violation(LowRank.from_factors(*_factors(run)), math.inf) <= self._settings.limits.tolerance
+        holds = problem.violation(LowRank.from_factors(*_factors(run)), math.inf) <= self._settings.stopping.tolerance
         if plain.score < min(_NEAR_TIE * best.score, 1) or not holds:
             unshrunk = self._fit(problem, plain.recipe, self._settings)
             # Its errors are heavy-tailed: a few rows can be far off that no held-out cell fell in.
@@ -138,7 +141,7 @@ class _Contest:
         """Whether the data have this rank, in every column, and are enough to show it."""
         inner = run.treated.problem
         enough = inner.structure.degrees_of_freedom(inner.shape, run.rank) <= inner.operator.size + len(inner.fixed)
-        exact = run.delta <= 100 * self._settings.limits.tolerance * inner.magnitude
+        exact = run.delta <= 100 * self._settings.stopping.tolerance * inner.magnitude
         return enough and exact and run.fit is not None and run.fit.converged
 
     def _distance(self, first: Run, second: Run) -> float:

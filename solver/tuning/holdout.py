@@ -9,9 +9,9 @@ from itertools import islice
 import numpy as np
 from scipy import special
 
-from rankstage.solver.model.columns import ColumnStatistics, is_table
-from rankstage.solver.model.lowrank import Array, Factors, norm
-from rankstage.solver.model.problem import Problem
+from rankstage.solver.problem.columns import ColumnStatistics, is_table
+from rankstage.solver.problem.lowrank import Array, Factors, norm
+from rankstage.solver.problem.problem import Problem
 from rankstage.solver.tuning.patterns import depths, held_out_sets, shares_of_gaps
 from rankstage.solver.tuning.recipe import Recipe, Trial
 

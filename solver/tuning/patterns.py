@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.lowrank import Array
 
 _IN_RUNS = 0.1  # of a table's gaps; in a series one long gap is enough, since it is a task of its own
 _SHIFTS = 20  # after so many, scattered cells make up the rest

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.gross import clipped
-from rankstage.solver.model.lowrank import Array, LowRank
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.robust_statistics import Groups, deviations
-from rankstage.solver.model.scales import balanced
-from rankstage.solver.model.structures import Covariance, General, Structure
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.gross import clipped
+from rankstage.solver.problem.lowrank import Array, LowRank
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.robust_statistics import Groups, deviations
+from rankstage.solver.problem.scales import balanced
+from rankstage.solver.problem.structures import Covariance, General, Structure
 from rankstage.solver.stages.settings import Settings
 from rankstage.solver.tuning.delta_path import Path
 from rankstage.solver.tuning.holdout import folds

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rankstage.solver.model.columns import ColumnStatistics, is_table
-from rankstage.solver.model.lowrank import Array, norm
-from rankstage.solver.model.problem import Problem
+from rankstage.solver.problem.columns import ColumnStatistics, is_table
+from rankstage.solver.problem.lowrank import Array, norm
+from rankstage.solver.problem.problem import Problem
 from rankstage.solver.stages.settings import Recipe as Recipe
 from rankstage.solver.stages.settings import Refit as Refit
 

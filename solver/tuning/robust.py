@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from rankstage.solver.model.gross import clipped
-from rankstage.solver.model.lowrank import Array, norm
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.robust_statistics import Groups, deviations, in_a_long_tail
-from rankstage.solver.model.scales import variable_scales
+from rankstage.solver.problem.gross import clipped
+from rankstage.solver.problem.lowrank import Array, norm
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.robust_statistics import Groups, deviations, in_a_long_tail
+from rankstage.solver.problem.scales import variable_scales
 from rankstage.solver.stages.settings import Settings
 from rankstage.solver.tuning.error_scales import TableClues
 from rankstage.solver.tuning.holdout import last_of_their_line
@@ -55,7 +55,7 @@ def _errors(problem: Problem, outcome: Outcome) -> Array:
 
 
 def _resolution(problem: Problem, settings: Settings) -> float:
-    return 1000 * settings.limits.tolerance * _usual_size(problem) * problem.unit
+    return 1000 * settings.stopping.tolerance * _usual_size(problem) * problem.unit
 
 
 def _usual_size(problem: Problem) -> float:
@@ -76,8 +76,8 @@ def _pursued(problem: Problem, settings: Settings, solve: Solver) -> Outcome:
     No precision reaches that beside a huge one, so it is drawn in. Stage 1's X is the same so long as S takes it up.
     """
     values, ordinary = (clipped(problem.values, np.array(far * _usual_size(problem))) for far in (_FARTHEST, _ORDINARY))
-    tolerance = settings.limits.tolerance * (norm(ordinary) / norm(values) if values.any() else 1)
-    tight = replace(settings, limits=replace(settings.limits, tolerance=tolerance))
+    tolerance = settings.stopping.tolerance * (norm(ordinary) / norm(values) if values.any() else 1)
+    tight = replace(settings, stopping=replace(settings.stopping, tolerance=tolerance))
     nearer, cut = _rebuilt(problem, np.ones(len(values), dtype=bool), values), values != problem.values
     outcome = solve(nearer, tight)
     taken_up = np.all(np.abs(_errors(nearer, outcome)[cut]) > np.abs(values[cut]) * problem.unit / 2)
@@ -158,7 +158,7 @@ class _Screening:
         """The error to expect: its column's, and more in a row or a stretch of time that is rough throughout."""
         relative = np.abs(errors) / units
         scale = np.maximum(
-            _spread(relative, self._lines, ~wild), 10 * self._settings.limits.tolerance * self._units(wild) / units
+            _spread(relative, self._lines, ~wild), 10 * self._settings.stopping.tolerance * self._units(wild) / units
         )
         if len(self._cells.shape) == 1:
             rough = ndimage.median_filter(relative / scale, 15, mode="mirror")

@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rankstage.solver.engines.choice import LARGEST_FOR_ADMM, choose_engine
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.errors import InfeasibleError
-from rankstage.solver.model.lowrank import Array, Factors, LowRank, Weight, norm, scaled_factors
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.solution import Limits, Solution
-from rankstage.solver.model.treatment import TreatedProblem
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.errors import InfeasibleError
+from rankstage.solver.problem.lowrank import Array, Factors, LowRank, Weight, norm, scaled_factors
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.solution import Solution, StoppingCriteria
+from rankstage.solver.problem.treatment import TreatedProblem
 from rankstage.solver.refits.fixed_rank import refit
 from rankstage.solver.refits.rounding import polished
 from rankstage.solver.stages.multistage import StageRun, algorithm1
@@ -75,7 +75,7 @@ class Run:
                 f"no {problem.structure.name} matrix lies within the derived delta = "
                 f"{delta * self.raised_from / self.delta:.3g}, so it was raised to {delta:.3g}"
             )
-        solves = [stage.solution for stage in self.stages if not stage.rough] + ([self.fit] if self.fit else [])
+        solves = [stage.solution for stage in self.stages if not stage.inexact] + ([self.fit] if self.fit else [])
         return Outcome(
             scaled_factors(factors, math.sqrt(problem.unit)),
             self.rank if inner is problem else factors[0].shape[1],
@@ -104,13 +104,13 @@ def run_stages(treated: TreatedProblem, delta: float, settings: Settings, derive
     Limits on the entries are part of Ω under the user's own δ. Self-tuning does better to clip its fit.
     """
     problem = treated.problem if settings.delta is None else treated.problem.boxed()
-    engine = choose_engine(settings.engine, problem, settings.limits, settings.seed)
+    engine = choose_engine(settings.engine, problem, settings.stopping, settings.seed)
     stages: list[StageRun] = []
     try:
-        for stage in algorithm1(engine, delta, settings.schedule, rough=_rough(problem, delta, settings.limits)):
+        for stage in algorithm1(engine, delta, settings.schedule, inexact=_rough(problem, delta, settings.stopping)):
             stages.append(stage)
             settings.progress(f"stage {len(stages)} has rank {stage.rank}")
-            if not (stage.solution.converged or stage.rough) and settings.schedule.stages is None:
+            if not (stage.solution.converged or stage.inexact) and settings.schedule.stages is None:
                 break
     except InfeasibleError as error:
         if not derived or error.least_delta is None:
@@ -120,18 +120,18 @@ def run_stages(treated: TreatedProblem, delta: float, settings: Settings, derive
     return Run(treated, stages[-1].matrix, stages[-1].rank, delta, stages, engine.name)
 
 
-def _rough(problem: Problem, delta: float, limits: Limits) -> Limits | None:
+def _rough(problem: Problem, delta: float, stopping: StoppingCriteria) -> StoppingCriteria | None:
     """For the early stages of a very large problem, whose optima take in the noise as ever more columns."""
     if math.prod(problem.shape) <= LARGEST_FOR_ADMM:
         return None
-    tolerance = max(min(_ROUGH_SHARE * delta / problem.magnitude, _ROUGH_TOLERANCE), limits.tolerance)
-    return replace(limits, tolerance=tolerance, shortfall=_ROUGH_SHORTFALL)
+    tolerance = max(min(_ROUGH_SHARE * delta / problem.magnitude, _ROUGH_TOLERANCE), stopping.tolerance)
+    return replace(stopping, tolerance=tolerance, slack_allowance=_ROUGH_SHORTFALL)
 
 
 def refitted(run: Run, rank: int, settings: Settings) -> Run:
-    fit = refit(run.treated.problem, run.matrix, rank, settings.limits, settings.seed)
+    fit = refit(run.treated.problem, run.matrix, rank, settings.stopping, settings.seed)
     settings.progress(f"refit at rank {rank}")
-    if fit.residuals.primal > settings.limits.tolerance and run.matrix.rank <= (settings.rank or math.inf):
+    if fit.residuals.primal > settings.stopping.tolerance and run.matrix.rank <= (settings.rank or math.inf):
         return replace(run, fit=fit)  # the last stage lies in Ω, and this fit does not
     return replace(run, matrix=fit.matrix, rank=fit.matrix.rank, refit="least squares", fit=fit)
 

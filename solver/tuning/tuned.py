@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from rankstage.solver.model.columns import is_table
-from rankstage.solver.model.problem import Problem
+from rankstage.solver.problem.columns import is_table
+from rankstage.solver.problem.problem import Problem
 from rankstage.solver.stages.settings import Recipe, Settings
 from rankstage.solver.tuning.candidates import candidates, owner
 from rankstage.solver.tuning.holdout import Fold, clearly_better, folds

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from rankstage.solver.engines.admm.feasibility import can_diagnose, refuse_if_infeasible
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.errors import InfeasibleError
-from rankstage.solver.model.lowrank import Array, LowRank, norm
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.scales import balanced, variable_scales
-from rankstage.solver.model.standard import Standardized, can_standardize, with_variances_kept
+from rankstage.solver.engines.feasibility import can_diagnose, refuse_if_infeasible
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.errors import InfeasibleError
+from rankstage.solver.problem.lowrank import Array, LowRank, norm
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.scales import balanced, variable_scales
+from rankstage.solver.problem.standard import Standardized, can_standardize, with_variances_kept
 from rankstage.solver.refits.holding import held, leeway
 from rankstage.solver.stages.settings import Settings
 from rankstage.solver.tuning.running import Outcome
@@ -114,7 +114,7 @@ def _held(problem: Problem, outcome: Outcome, settings: Settings) -> Outcome:
         if settings.keep_observed or (interpolating and _misses(problem, problem.observed, outcome, settings)):
             problem = problem.with_observed_fixed()
     may_widen = settings.rank is None or settings.keep_observed
-    factors = held(problem, outcome.factors, settings.limits, may_widen)
+    factors = held(problem, outcome.factors, settings.stopping, may_widen)
     same = factors[0].shape == outcome.factors[0].shape
     return replace(
         outcome, factors=factors, rank=outcome.rank if same else _correlations(factors[0]).trimmed(1e-6).rank
@@ -125,11 +125,11 @@ def _psd_at_rank(problem: Problem, settings: Settings) -> Outcome:
     """Least squares as given. If some variances are below its resolution, the correlation scale may do better."""
     plain = _standardized(problem, settings, 0.0)
     variances = _deviations(problem) ** 2
-    if variances.min() > _RESOLUTION * settings.limits.tolerance * variances.max():
+    if variances.min() > _RESOLUTION * settings.stopping.tolerance * variances.max():
         return plain
     scaled = _standardized(problem, settings, 0.0, np.sqrt(variances))
     misfit = norm(problem.operator.apply_factors(*scaled.factors) - problem.values * problem.unit)
-    as_good = misfit <= plain.delta + settings.limits.tolerance * variances.min()
+    as_good = misfit <= plain.delta + settings.stopping.tolerance * variances.min()
     if scaled.converged and (as_good or _misses(problem, problem.fixed, plain, settings)):
         return replace(scaled, delta=misfit)
     return plain
@@ -139,7 +139,9 @@ def _misses(problem: Problem, cells: Cells, outcome: Outcome, settings: Settings
     """Whether one of the problem's `cells` is off, on the scale of its two variables."""
     cells = problem.in_user_units(cells)
     entries = problem.structure.sampler(problem.shape, cells.index).apply_factors(*outcome.factors)
-    return bool(np.any(np.abs(entries - cells.values) > leeway(problem, cells, _deviations(problem), settings.limits)))
+    return bool(
+        np.any(np.abs(entries - cells.values) > leeway(problem, cells, _deviations(problem), settings.stopping))
+    )
 
 
 def _correlations(factor: Array) -> LowRank:
@@ -157,7 +159,7 @@ def _not_keepable(problem: Problem, settings: Settings) -> InfeasibleError:
     floor, least = problem.structure.min_eigenvalue, None
     if can_diagnose(problem):
         try:
-            refuse_if_infeasible(Standardized.of(problem, floor).problem, 0.0, settings.limits)
+            refuse_if_infeasible(Standardized.of(problem, floor).problem, 0.0, settings.stopping)
         except InfeasibleError as error:
             if error.least_delta is None:
                 return error

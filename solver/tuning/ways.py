@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from rankstage.solver.engines.admm.feasibility import ANY_DELTA
-from rankstage.solver.model.columns import is_table
-from rankstage.solver.model.hankel import Hankel
-from rankstage.solver.model.lowrank import Array
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.standard import can_standardize
-from rankstage.solver.model.treatment import TreatedProblem
+from rankstage.solver.engines.feasibility import ANY_DELTA
+from rankstage.solver.problem.columns import is_table
+from rankstage.solver.problem.hankel import Hankel
+from rankstage.solver.problem.lowrank import Array
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.standard import can_standardize
+from rankstage.solver.problem.treatment import TreatedProblem
 from rankstage.solver.stages.settings import Settings
 from rankstage.solver.tuning.central import nearest_valid
 from rankstage.solver.tuning.completing import CONVINCING, LARGEST_CENTRAL, completed
@@ -35,7 +35,7 @@ def solved(problem: Problem, settings: Settings) -> Outcome:
     if settings.rank is not None:
         return at_rank(problem, settings.rank, settings)
     if _is_complete(problem):
-        return nearest_valid(problem, settings.limits)
+        return nearest_valid(problem, settings.stopping)
     if (
         settings.free_hand
         and problem.shape[0] <= LARGEST_CENTRAL

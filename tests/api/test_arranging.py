@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from rankstage import InputError, RecoveryWarning, recover
-from rankstage.timeline import UnevenError, timeline
+from rankstage.inputs.timeline import UnevenError, timeline
 
 pytestmark = pytest.mark.filterwarnings("error::rankstage.RecoveryWarning")
 NAMES = ["t1", "t2", "t3", "t4"]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.lowrank import Array
 
 Product = Callable[[Array], Array]
 _DENSE_SIZE = 150  # below this a full eigendecomposition beats Lanczos
@@ -41,7 +41,8 @@ def lowest_outside(slack: Product, basis: Array, count: int, accuracy: float, st
     if size <= max(_DENSE_SIZE, width + 3 * count):
         values, vectors = np.linalg.eigh(shifted(np.eye(size)))
     elif not shifted(start[:, None]).any():  # the slack is I, and Lanczos has nothing to start from
-        values, vectors = np.zeros(1), outside(start)[:, None] / np.linalg.norm(outside(start))
+        values = np.zeros(1)
+        vectors = outside(start)[:, None] / np.linalg.norm(outside(start))
     else:
         operator = LinearOperator((size, size), lambda vector: shifted(vector[:, None]), dtype=float)
         lanczos = min(2 * count + 20, size)

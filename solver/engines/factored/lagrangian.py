@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rankstage.solver.engines.factored.lifting import Lifting
-from rankstage.solver.model.gross import Pull, clipped, pulled
-from rankstage.solver.model.lowrank import Array, Weight, inner, norm
-from rankstage.solver.model.problem import Problem
+from rankstage.solver.problem.gross import Pull, clipped, pulled
+from rankstage.solver.problem.lowrank import Array, Weight, inner, norm
+from rankstage.solver.problem.problem import Problem
 
 _SLIPPING = 0.1  # of the stiffness: not 0, since a step soon takes some of those observations back in
 
@@ -35,8 +35,12 @@ class Lagrangian:
     """
 
     def __init__(self, problem: Problem, lifting: Lifting, weight: Weight | None, delta: float = 0.0) -> None:
-        self.problem, self.lifting, self.weight, self.delta = problem, lifting, weight, delta
-        self.count, self._pull = problem.operator.size, Pull(delta)
+        self.problem = problem
+        self.lifting = lifting
+        self.weight = weight
+        self.delta = delta
+        self.count = problem.operator.size
+        self._pull = Pull(delta)
         self.multiplier = np.zeros(self.count + len(problem.hard_cells))
         self.ball_penalty = self.hard_penalty = 1.0
 
@@ -61,20 +65,24 @@ class Lagrangian:
 
     def evaluate(self, factor: Array) -> Evaluation:
         measured = self.lifting.measure(factor)
-        count, lifting = self.count, self.lifting
+        count = self.count
+        lifting = self.lifting
         outside = measured[:count] - self.problem.values
-        sparse, paid = None, 0.0
+        sparse = None
+        paid = 0.0
         if self.weight is not None and self.weight.costs is not None:
-            shifted, limits = (
-                outside + self.multiplier[:count] / self.ball_penalty,
-                self.weight.costs / self.ball_penalty,
-            )
+            shifted = outside + self.multiplier[:count] / self.ball_penalty
+            limits = self.weight.costs / self.ball_penalty
             strength, sparse = self._pull(lambda strength: pulled(shifted, 1.0, limits, strength), limits)
-            outside, paid = clipped(shifted / (1 + 1 / strength), limits), inner(self.weight.costs, np.abs(sparse))
+            outside = clipped(shifted / (1 + 1 / strength), limits)
+            paid = inner(self.weight.costs, np.abs(sparse))
         elif self.weight is not None:
             outside += self.multiplier[:count] / self.ball_penalty
             length = norm(outside)
-            outside *= 1 - self.delta / length if length > self.delta else 0.0
+            if length > self.delta:
+                outside *= 1 - self.delta / length
+            else:
+                outside[:] = 0
         excess = self.problem.hard_excess(measured[count:] + self.multiplier[count:] / self.hard_penalty)
         multiplier = np.concatenate([self.ball_penalty * outside, self.hard_penalty * excess])
         penalty = (inner(multiplier[:count], outside) + inner(multiplier[count:], excess)) / 2
@@ -88,7 +96,8 @@ class Lagrangian:
 
     def stiffness(self, multiplier: Array) -> Array:
         """The second derivative of the penalty in each measurement, leaving out the ball's radial one."""
-        count, ball = self.count, self.ball_penalty
+        count = self.count
+        ball = self.ball_penalty
         pull = norm(multiplier[:count])
         if self.weight is not None and self.delta > 0 and pull > 0:
             ball *= pull / (pull + ball * self.delta)
@@ -101,6 +110,7 @@ class Lagrangian:
 
     def dual_objective(self, multiplier: Array) -> float:
         """−⟨b, ξ⟩ − δ‖ξ‖ − ⟨d, η⟩: a lower bound on the stage's optimum if S is PSD."""
-        ball, hard = multiplier[: self.count], multiplier[self.count :]
+        ball = multiplier[: self.count]
+        hard = multiplier[self.count :]
         support = inner(ball, self.problem.values) + self.delta * norm(ball)
         return -support - inner(hard, self.problem.hard_cells.values)

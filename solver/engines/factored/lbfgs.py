@@ -12,9 +12,10 @@ from typing import Protocol, TypeVar
 import numpy as np
 from scipy.linalg.blas import saxpy, sdot
 
-from rankstage.solver.model.lowrank import Array, inner
+from rankstage.solver.problem.lowrank import Array, inner
 
-_LEAST_MEMORY, _MOST_MEMORY = 6, 60
+_LEAST_MEMORY = 6
+_MOST_MEMORY = 60
 _CHEAP_HISTORY = 30_000  # numbers; up to here a longer memory costs less than Python's own overhead
 _LINE_SEARCH_STEPS = 30
 
@@ -38,7 +39,8 @@ def descend(evaluate: Callable[[Array], P], point: P, precondition: Callable[[Ar
     """
     memory = min(max(_CHEAP_HISTORY // point.factor.size, _LEAST_MEMORY), _MOST_MEMORY)
     history: deque[tuple[Array, Array, float]] = deque(maxlen=memory)
-    shape, scale = point.factor.shape, 1.0
+    shape = point.factor.shape
+    scale = 1.0
     gradient = point.gradient.astype(np.float32).ravel()
     while True:
         direction = -gradient
@@ -54,8 +56,10 @@ def descend(evaluate: Callable[[Array], P], point: P, precondition: Callable[[Ar
         if found is None:
             return
         point, length = found
-        previous, gradient = gradient, point.gradient.astype(np.float32).ravel()
-        step, change = direction if length == 1 else direction * np.float32(length), gradient - previous
+        previous = gradient
+        gradient = point.gradient.astype(np.float32).ravel()
+        step = direction if length == 1 else direction * np.float32(length)
+        change = gradient - previous
         curvature = sdot(step, change)
         if curvature > 1e-30:
             history.append((step, change, curvature))

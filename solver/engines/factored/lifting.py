@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from rankstage.solver.model.lowrank import Array, LowRank
-from rankstage.solver.model.operators import Operator, Sampling
-from rankstage.solver.model.problem import Problem
+from rankstage.solver.problem.lowrank import Array, LowRank
+from rankstage.solver.problem.operators import Operator, Sampling
+from rankstage.solver.problem.problem import Problem
 
 
 class Lifting:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rankstage.solver.engines.factored.lagrangian import Lagrangian
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.lowrank import Array
 
 _BLOCK_WIDTH = 16  # wider blocks cost more to apply than the iterations they save
 _BLOCK_ELEMENTS = 2**23
@@ -25,10 +25,13 @@ def row_preconditioner(lagrangian: Lagrangian, factor: Array, multiplier: Array)
     stiffness = lifting.multiplicity * lifting.curvature(lagrangian.stiffness(multiplier))
     own = stiffness.diagonal()[:, None] if lifting.hermitian else np.zeros((size, 1))
     diagonal = lifting.multiply(stiffness, factor**2)
-    damping = _SLACK_LEVEL * lifting.multiplicity if lagrangian.weight is not None else 1e-4 * diagonal.mean() or 1.0
+    damping = _SLACK_LEVEL * lifting.multiplicity
+    if lagrangian.weight is None:  # least squares has no slack
+        damping = 1e-4 * diagonal.mean() or 1.0
     if width <= _BLOCK_WIDTH and size * width**2 <= _BLOCK_ELEMENTS:
         rows, columns = np.triu_indices(width)
-        outer, place = factor.take(rows, axis=1) * factor.take(columns, axis=1), np.zeros((width, width), int)
+        outer = factor.take(rows, axis=1) * factor.take(columns, axis=1)
+        place = np.zeros((width, width), int)
         place[rows, columns] = place[columns, rows] = np.arange(len(rows))
         upper = lifting.multiply(stiffness, outer) + own * outer + damping * (rows == columns)
         inverses = np.linalg.inv(upper.take(place, axis=1)).astype(np.float32)

@@ -9,8 +9,8 @@ from itertools import islice
 from rankstage.solver.engines.factored.lagrangian import Evaluation, Lagrangian
 from rankstage.solver.engines.factored.lbfgs import descend
 from rankstage.solver.engines.factored.preconditioner import row_preconditioner
-from rankstage.solver.model.lowrank import Array, norm
-from rankstage.solver.model.solution import Limits
+from rankstage.solver.problem.lowrank import Array, norm
+from rankstage.solver.problem.solution import StoppingCriteria
 
 _ROUND_LENGTH = 30  # the preconditioner and the width go stale in longer rounds
 _SMALL_FACTOR = 5000  # here L-BFGS has a long memory, which a stubborn problem needs longer rounds to fill
@@ -29,25 +29,32 @@ class Progress:
 
 
 class Rounds:
-    def __init__(self, lagrangian: Lagrangian, limits: Limits, gradient_unit: float = 1.0) -> None:
-        self.lagrangian, self.limits, self._gradient_unit = lagrangian, limits, gradient_unit
-        self.iterations = self.penalty_raises = self._waits = self._idle_rounds = 0
+    def __init__(self, lagrangian: Lagrangian, stopping: StoppingCriteria, gradient_unit: float = 1.0) -> None:
+        self.lagrangian = lagrangian
+        self.stopping = stopping
+        self._gradient_unit = gradient_unit
+        self.iterations = 0
+        self.penalty_raises = 0
+        self._waits = 0  # rounds since the last multiplier step
+        self._idle_rounds = 0  # all rounds that ended without one
         self._last_step = math.inf
 
     @property
     def spent(self) -> bool:
-        return self.iterations >= self.limits.max_iterations
+        return self.iterations >= self.stopping.max_iterations
 
     def descend(self, factor: Array) -> Progress:
         """Lower the Lagrangian until the multiplier is the larger error, or for one round's length."""
-        lagrangian, used = self.lagrangian, 0
+        lagrangian = self.lagrangian
+        used = 0
         point = lagrangian.evaluate(factor)
         if factor.size:
             first = norm(point.gradient)
             precondition = row_preconditioner(lagrangian, factor, point.multiplier)
-            stretch = min(self._idle_rounds // (2 * _PATIENCE), 7) if factor.size <= _SMALL_FACTOR else 0
-            length = _ROUND_LENGTH * (1 + stretch)
-            budget = min(self.limits.max_iterations - self.iterations, length)
+            length = _ROUND_LENGTH
+            if factor.size <= _SMALL_FACTOR:
+                length *= 1 + min(self._idle_rounds // (2 * _PATIENCE), 7)
+            budget = min(self.stopping.max_iterations - self.iterations, length)
             steps = islice(descend(lagrangian.evaluate, point, precondition), budget)
             for used, point in enumerate(steps, 1):
                 if used % 5 == 0 and norm(point.gradient) <= 0.2 * first:
@@ -65,14 +72,16 @@ class Rounds:
             self._idle_rounds += 1
             if self._waits % _PATIENCE == 0 and infeasibility < 0.01 * progress.stationarity:
                 lagrangian.hard_penalty /= _PENALTY_GROWTH
-                lagrangian.ball_penalty /= 1 if lagrangian.weight is None else _PENALTY_GROWTH
+                if lagrangian.weight is not None:
+                    lagrangian.ball_penalty /= _PENALTY_GROWTH
                 self.penalty_raises -= 1
             return
         change = progress.point.multiplier - lagrangian.multiplier
         lagrangian.multiplier = progress.point.multiplier
         slow = progress.step >= 0.5 * self._last_step and self._waits < _PATIENCE
-        lagging = slow and infeasibility > self.limits.tolerance
-        self._last_step, self._waits = math.inf if lagging else progress.step, 0
+        lagging = slow and infeasibility > self.stopping.tolerance
+        self._last_step = math.inf if lagging else progress.step
+        self._waits = 0
         if lagging and self.penalty_raises < _MOST_RAISES:
             self.penalty_raises += 1
             ball = norm(change[: lagrangian.count]) / lagrangian.ball_penalty
@@ -84,10 +93,11 @@ class Rounds:
 
     @property
     def _floor(self) -> float:
-        return self.limits.tolerance / 100
+        return self.stopping.tolerance / 100
 
     def _measure(self, point: Evaluation) -> Progress:
-        lagrangian, lifting = self.lagrangian, self.lagrangian.lifting
+        lagrangian = self.lagrangian
+        lifting = self.lagrangian.lifting
         scale = self._gradient_unit * norm(point.factor) or 1.0
         change = point.multiplier - lagrangian.multiplier
         if lagrangian.weight is None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from rankstage.solver.engines.factored.certificate import Eigenpairs
 from rankstage.solver.engines.factored.lagrangian import Lagrangian
-from rankstage.solver.model.lowrank import Array
+from rankstage.solver.problem.lowrank import Array
 
 
 def without_dead_columns(lagrangian: Lagrangian, factor: Array, multiplier: Array) -> Array:
@@ -29,6 +29,7 @@ def with_new_columns(
 
 
 def _curvatures(lagrangian: Lagrangian, columns: Array, multiplier: Array) -> Array:
-    lifting, squares = lagrangian.lifting, columns**2
+    lifting = lagrangian.lifting
+    squares = columns**2
     stiffness = lifting.curvature(lagrangian.stiffness(multiplier))
     return np.asarray(np.einsum("ij,ij->j", squares, lifting.multiply(stiffness, squares)))

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from rankstage.solver.model.columns import ColumnStatistics, is_table
-from rankstage.solver.model.hankel import Hankel
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.treatment import Treatment, treatments
+from rankstage.solver.problem.columns import ColumnStatistics, is_table
+from rankstage.solver.problem.hankel import Hankel
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.treatment import Treatment, treatments
 from rankstage.solver.refits.posterior import affordable
 from rankstage.solver.stages.settings import Recipe, Settings
 from rankstage.solver.tuning.candidates.autoregression import Autoregression

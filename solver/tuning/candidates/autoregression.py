@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rankstage.solver.model.hankel import Hankel
-from rankstage.solver.model.lowrank import Array, Factors
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.treatment import Treatment
+from rankstage.solver.problem.hankel import Hankel
+from rankstage.solver.problem.lowrank import Array, Factors
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.treatment import Treatment
 from rankstage.solver.refits.autoregression import refilled
 from rankstage.solver.stages.settings import Recipe, Settings
 from rankstage.solver.tuning.candidates.interface import Fit, Leader, Rungs, opening

@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.columns import ColumnStatistics
-from rankstage.solver.model.lowrank import Array, Factors
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.structures import General
-from rankstage.solver.model.treatment import Treatment
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.columns import ColumnStatistics
+from rankstage.solver.problem.lowrank import Array, Factors
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.structures import General
+from rankstage.solver.problem.treatment import Treatment
 from rankstage.solver.refits.gaussian import Gappy, Posterior
 from rankstage.solver.stages.settings import Recipe, Settings
 from rankstage.solver.tuning.candidates.interface import Fit, Leader, Rungs, opening

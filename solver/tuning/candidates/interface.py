@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from rankstage.solver.model.lowrank import Factors, LowRank
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.treatment import TreatedProblem
+from rankstage.solver.problem.lowrank import Factors, LowRank
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.treatment import TreatedProblem
 from rankstage.solver.stages.settings import Recipe, Settings
 from rankstage.solver.tuning.delta_path import Path
 from rankstage.solver.tuning.recipe import delta_at

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rankstage.solver.model.columns import ColumnStatistics
-from rankstage.solver.model.lowrank import Factors, norm
-from rankstage.solver.model.operators import Sampling
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.structures import General
-from rankstage.solver.model.treatment import Treatment
+from rankstage.solver.problem.columns import ColumnStatistics
+from rankstage.solver.problem.lowrank import Factors, norm
+from rankstage.solver.problem.operators import Sampling
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.structures import General
+from rankstage.solver.problem.treatment import Treatment
 from rankstage.solver.refits.offsets import as_factors, swept
 from rankstage.solver.refits.posterior import Rows
 from rankstage.solver.stages.settings import Recipe, Settings

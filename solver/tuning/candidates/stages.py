@@ -9,11 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from rankstage.solver.model.columns import ColumnStatistics, is_table
-from rankstage.solver.model.lowrank import LowRank
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.solution import Limits
-from rankstage.solver.model.treatment import TreatedProblem, Treatment
+from rankstage.solver.problem.columns import ColumnStatistics, is_table
+from rankstage.solver.problem.lowrank import LowRank
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.solution import StoppingCriteria
+from rankstage.solver.problem.treatment import TreatedProblem, Treatment
 from rankstage.solver.refits.fixed_rank import refit
 from rankstage.solver.refits.posterior import affordable, posterior_refit
 from rankstage.solver.stages.multistage import StageRun
@@ -93,7 +93,7 @@ class Stages:
         """Least squares comes first, since of exact fits the first is taken."""
         problems, last, wanted = [each.problem for each in treated], [run[-1] for run in runs], self.settings.refit
         shrinkable = is_table(problems[0]) and not len(problems[0].fixed) and wanted is None
-        limits = Limits(1e-6, min(_REFIT_ITERATIONS, self.settings.limits.max_iterations))
+        stopping = StoppingCriteria(1e-6, min(_REFIT_ITERATIONS, self.settings.stopping.max_iterations))
         for rank in _ranks(problems[0], last) if wanted is not False else ():
             pairs = [(problem, stage.matrix) for problem, stage in zip(problems, last, strict=True)]
             with_posterior = shrinkable and affordable(problems[0].shape, rank) and all(stage.rank for stage in last)
@@ -103,7 +103,7 @@ class Stages:
                 and _determined(problems[0], rank)
                 and ("plain", rank) not in tried
             ):
-                fits = [refit(problem, start, rank, limits, self.settings.seed) for problem, start in pairs]
+                fits = [refit(problem, start, rank, stopping, self.settings.seed) for problem, start in pairs]
                 tried.update([("plain", rank)] if all(fit.converged for fit in fits) or level < 0.01 else [])
                 exact = _exact(problems, [fit.matrix for fit in fits])
                 if (safe or exact) and all(fit.residuals.primal < 1e-2 for fit in fits):

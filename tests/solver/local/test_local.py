@@ -10,14 +10,14 @@ from rankstage.solver.engines.choice import choose_engine
 from rankstage.solver.local import linearization
 from rankstage.solver.local.errors import local_errors
 from rankstage.solver.local.linearization import Linearization
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.hankel import Hankel
-from rankstage.solver.model.linear_map import LinearMap
-from rankstage.solver.model.lowrank import LowRank, norm
-from rankstage.solver.model.pauli import PauliOperator
-from rankstage.solver.model.problem import Measurements, Problem
-from rankstage.solver.model.solution import Limits
-from rankstage.solver.model.structures import Correlation, Covariance, Density, General
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.hankel import Hankel
+from rankstage.solver.problem.linear_map import LinearMap
+from rankstage.solver.problem.lowrank import LowRank, norm
+from rankstage.solver.problem.pauli import PauliOperator
+from rankstage.solver.problem.problem import Measurements, Problem
+from rankstage.solver.problem.solution import StoppingCriteria
+from rankstage.solver.problem.structures import Correlation, Covariance, Density, General
 from rankstage.solver.stages.multistage import Schedule, algorithm1
 from rankstage.theory.phi import Phi2, weight_spectrum
 
@@ -188,7 +188,9 @@ def test_the_stages_end_at_the_limit(draw):
         problem, truth = instance.problem, instance.truth
         weights = weight_spectrum(Phi2(), 40 / truth.spectral_norm, truth.values)
         found = local_errors(problem, truth, norm(problem.residual(truth)), instance.delta, weights)
-        *_, last = algorithm1(choose_engine("auto", problem, Limits(1e-4)), instance.delta, Schedule(stages=8))
+        *_, last = algorithm1(
+            choose_engine("auto", problem, StoppingCriteria(1e-4)), instance.delta, Schedule(stages=8)
+        )
         assert found.floor < found.limit
         limits.append(found.limit)
         errors.append(instance.relative_error(last.matrix))

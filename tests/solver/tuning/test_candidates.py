@@ -6,10 +6,10 @@ from oracle import gappy
 from scipy import sparse, stats
 
 from rankstage import Hankel, recover
-from rankstage.solver.model.cells import Cells
-from rankstage.solver.model.problem import Problem
-from rankstage.solver.model.structures import General
-from rankstage.solver.model.treatment import Treatment
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.structures import General
+from rankstage.solver.problem.treatment import Treatment
 from rankstage.solver.refits import autoregression
 from rankstage.solver.refits.gaussian import Gappy
 from rankstage.solver.stages.settings import Recipe

@@ -1,0 +1,1 @@
+"""What keeps the promises of earlier releases: pickled state, moved modules and old records."""

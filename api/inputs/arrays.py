@@ -1,0 +1,241 @@
+"""Users' arrays, tables and operators, checked and turned into what the solver takes."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from rankstage.inputs.labels import places_among
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.hankel import Hankel
+from rankstage.solver.problem.linear_map import LinearMap
+from rankstage.solver.problem.lowrank import Array
+from rankstage.solver.problem.operators import Operator
+from rankstage.solver.problem.pauli import PauliOperator
+from rankstage.solver.problem.problem import Measurements
+from rankstage.solver.problem.structures import Correlation, Covariance, Density, General, Structure
+
+LONGEST_SIDE = 10_000_000
+STRUCTURES: dict[str, type[Structure]] = {
+    kind.__name__.lower(): kind for kind in (General, Covariance, Correlation, Hankel, Density)
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Sensing:
+    """Linear measurements b[i] = vdot(A[i], X.ravel()) + noise of a matrix X of the given shape.
+
+    `A` is an m x n₁n₂ array, sparse matrix or `LinearOperator`. `errors` are standard errors of `b`; where
+    they are given and `delta` is not, δ is their norm.
+    """
+
+    A: Any
+    b: Any
+    shape: tuple[int, int]
+    errors: Any = field(default=None, kw_only=True)
+
+    @classmethod
+    def pauli(cls, strings: Any, expectations: Any, errors: Any = None) -> Sensing:
+        """Expectations of Pauli strings such as "XZI", the first letter being the leftmost factor."""
+        operator = PauliOperator.of(list(strings))
+        return cls(operator, expectations, operator.shape, errors=errors)
+
+
+def as_structure(structure: Structure | str) -> Structure:
+    if isinstance(structure, Structure):
+        return structure
+    if isinstance(structure, type) and issubclass(structure, Structure):
+        return structure()
+    if isinstance(structure, str) and structure.lower() in STRUCTURES:
+        return STRUCTURES[structure.lower()]()
+    raise InputError(f"structure must be one of {', '.join(STRUCTURES)}, not {structure!r}")
+
+
+def with_limits_by_name(structure: Structure, data: Any) -> Structure:
+    """Limits that are given by column name, in the order of the data's columns."""
+    if not isinstance(structure, General):
+        return structure
+    columns = list(data.columns) if is_pandas(data) and data.ndim == 2 else None
+    for side in ("lower", "upper"):
+        limits = getattr(structure, side)
+        if isinstance(limits, Mapping) or (is_pandas(limits) and columns is not None):
+            ordered: dict[str, Any] = {side: _by_name(side, dict(limits), columns or [])}
+            structure = replace(structure, **ordered)
+    return structure
+
+
+def _by_name(side: str, limits: Mapping[Any, Any], columns: list[Any]) -> list[Any]:
+    for name in limits:
+        if name not in columns:
+            raise InputError(f"{side} names {name!r}, which is not a column of the data")
+    return [limits.get(name) for name in columns]
+
+
+def is_pandas(data: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(data, pandas.DataFrame | pandas.Series)
+
+
+def as_cells(data: Any, structure: Structure, what: str = "the data") -> Cells:
+    """The known cells of an array, masked array, DataFrame, Series or sparse matrix."""
+    if isinstance(data, Cells):
+        cells = data
+    else:
+        cells = _sparse_cells(data, what) if sparse.issparse(data) else Cells.of(as_numbers(data, what))
+    if is_pandas(data):
+        cells = replace(cells, labels=[list(axis) for axis in data.axes])
+    if len(cells.shape) != structure.data_dimensions:
+        wanted = "a 1-D series" if structure.data_dimensions == 1 else "a 2-D matrix"
+        raise InputError(f"{structure.name} takes {wanted}, but {what} have shape {cells.shape}")
+    _refuse_complex(cells.values.dtype, structure, what)
+    infinite = np.isinf(cells.values)
+    if infinite.any():
+        raise InputError(f"{what} hold inf at {cells.name(int(np.argmax(infinite)))}; NaN marks a missing entry")
+    return cells
+
+
+def as_mask(mask: Any) -> Cells:
+    """The cells that are marked: by True or 1, by a value in a table with gaps, or by a sparse matrix's entry."""
+    cells = _sparse_cells(mask, "the mask") if sparse.issparse(mask) else Cells.of(as_numbers(mask, "the mask's cells"))
+    if len(cells) == math.prod(cells.shape) or getattr(mask, "dtype", None) == np.bool_:
+        if not np.isin(cells.values, (0, 1)).all():
+            raise InputError("the mask has no gaps and is not made of 0 and 1, so it marks no cells as unobserved")
+        cells = cells.take(cells.values == 1)
+    if not len(cells):
+        raise InputError("the mask marks no cell as observed")
+    return Cells(cells.shape, cells.index, np.zeros(len(cells)))
+
+
+def has_own_labels(fixed: Any, data: Any) -> bool:
+    if not (is_pandas(fixed) and is_pandas(data)) or fixed.ndim != data.ndim:
+        return False
+    return not all(ours.equals(theirs) for ours, theirs in zip(fixed.axes, data.axes, strict=True))
+
+
+def aligned(fixed: Any, data: Any) -> Any:
+    """A labelled `fixed` in the label order of labelled `data`; it may cover some of the labels only."""
+    if not has_own_labels(fixed, data):
+        return fixed
+    for ours, theirs in zip(fixed.axes, data.axes, strict=True):
+        places_among(ours, theirs, distinct=True)
+    return fixed.reindex_like(data)
+
+
+def as_numbers(data: Any, what: str) -> Array:
+    """A float64 or complex128 array, with NaN for masked and missing values."""
+    if is_pandas(data):
+        return _pandas_numbers(data, what)
+    try:
+        array = np.ma.asarray(data)
+        if array.dtype.kind not in "biufcO":
+            raise TypeError(f"their type is {array.dtype}")
+        return np.asarray(np.ma.filled(array.astype(complex if array.dtype.kind == "c" else float), np.nan))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} are not an array of numbers: {error}") from None
+
+
+def _pandas_numbers(data: Any, what: str) -> Array:
+    frame = data.to_frame() if data.ndim == 1 else data
+    if all(kind == np.float64 for kind in frame.dtypes):
+        return np.array(data.to_numpy(), dtype=float, order="C")
+    columns = []
+    for name, column in frame.items():
+        present = column.notna().to_numpy()
+        values = np.array(column[present].tolist())
+        if values.dtype.kind not in "biufc":
+            raise InputError(f"column {name!r} of {what} is not numeric; drop it or make it the index")
+        columns.append(np.full(len(column), np.nan, dtype=np.result_type(values, float)))
+        columns[-1][present] = values
+    return np.column_stack(columns).reshape(data.shape) if columns else np.zeros(data.shape)
+
+
+def _sparse_cells(data: Any, what: str) -> Cells:
+    if max(data.shape) > LONGEST_SIDE:
+        raise InputError(f"{what} have shape {data.shape}, and a side is limited to {LONGEST_SIDE:,}")
+    if data.format == "dia":  # its conversion drops stored zeros
+        positions = data.copy()
+        positions.data = np.arange(1, data.data.size + 1).reshape(data.data.shape)
+        triplets = positions.tocoo()
+        stored = data.data.ravel()[triplets.data - 1]
+    else:
+        triplets = data.tocoo()
+        stored = triplets.data
+    index = np.ravel_multi_index(triplets.coords, data.shape)
+    order = np.argsort(index, kind="stable")
+    cells = Cells(tuple(map(int, data.shape)), index[order], as_numbers(stored[order], what))
+    repeats = np.flatnonzero(np.diff(cells.index) == 0)
+    if len(repeats):
+        raise InputError(f"{what} hold entry {cells.name(int(repeats[0]))} more than once; keep one value for it")
+    return cells.take(~np.isnan(cells.values))
+
+
+def as_measurements(sensing: Sensing, structure: Structure) -> Measurements:
+    values = as_numbers(sensing.b, "the measurements b")
+    if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
+        raise InputError("b must be a 1-D array of at least one measurement, without inf or NaN")
+    if structure.data_dimensions != 2:
+        raise InputError(f"{structure.name} takes a series with gaps, not Sensing data")
+    _refuse_complex(values.dtype, structure, "the measurements b")
+    if isinstance(sensing.A, Operator):
+        _refuse_complex(np.dtype(sensing.A.dtype), structure, "Pauli measurements")
+        if len(values) != sensing.A.size or values.imag.any():
+            raise InputError(f"b must hold {sensing.A.size} real expectations, one for each Pauli string")
+        return Measurements(sensing.A, values.real)
+    shape, matrix = checked_operator(sensing.A, sensing.shape, len(values))
+    _refuse_complex(matrix.dtype, structure, "the measurement matrices A")
+    if np.iscomplexobj(values):
+        matrix = _with_imaginary_rows(matrix)
+        values = np.concatenate([values.real, values.imag])
+    hermitian = structure.spectral_set().hermitian
+    return Measurements(LinearMap(matrix, structure.matrix_shape(shape), hermitian), values)
+
+
+def checked_shape(shape: Any) -> tuple[int, int]:
+    sides = np.ravel(shape)
+    if len(sides) != 2 or not all(isinstance(side, np.integer) and side > 0 for side in sides):
+        raise InputError(f"shape must be two positive whole numbers, not {shape}")
+    return int(sides[0]), int(sides[1])
+
+
+def checked_operator(matrix: Any, shape: Any, count: int) -> tuple[tuple[int, int], Any]:
+    """The shape of X, and A as an array, a CSR matrix or a `LinearOperator` with `count` rows."""
+    shape = checked_shape(shape)
+    if sparse.issparse(matrix):
+        matrix = sparse.csr_array(matrix, dtype=np.result_type(matrix.dtype, float))
+    elif not isinstance(matrix, LinearOperator) and getattr(matrix, "dtype", None) != np.float64:
+        matrix = as_numbers(matrix, "the measurement matrices A")
+    elif isinstance(matrix, np.ndarray):
+        matrix = np.asarray(matrix)
+    if matrix.shape != (count, shape[0] * shape[1]):
+        raise InputError(
+            f"A has shape {matrix.shape}, but {count} measurements of a {shape[0]} x {shape[1]} matrix "
+            f"need ({count}, {shape[0] * shape[1]})"
+        )
+    if isinstance(matrix, LinearOperator):
+        try:
+            probe = matrix.rmatvec(np.zeros(count))
+        except NotImplementedError:
+            raise InputError("a LinearOperator A needs rmatvec as well as matvec") from None
+        if matrix.dtype is None:  # SciPy lets a subclass leave it open
+            matrix = LinearOperator(matrix.shape, matrix.matvec, matrix.rmatvec, dtype=np.result_type(probe, float))
+    return shape, matrix
+
+
+def _with_imaginary_rows(matrix: Any) -> Any:
+    """[A; iA], since Im⟨A, X⟩ = Re⟨iA, X⟩."""
+    identity = sparse.eye_array(matrix.shape[0])
+    stack = sparse.vstack([identity, 1j * identity], format="csr")
+    return sparse.linalg.aslinearoperator(stack) @ matrix if isinstance(matrix, LinearOperator) else stack @ matrix
+
+
+def _refuse_complex(dtype: np.dtype[Any], structure: Structure, what: str) -> None:
+    if dtype.kind == "c" and not structure.accepts_complex:
+        raise InputError(f"{what} are complex, and {structure.name} is real; Hankel and Density take complex data")

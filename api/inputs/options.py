@@ -1,0 +1,52 @@
+"""Checking the options of `recover`."""
+
+from __future__ import annotations
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.lowrank import norm
+from rankstage.solver.problem.problem import Problem
+from rankstage.theory.noise import noise_radius
+
+_CONFIDENCE = 0.95
+
+
+def number(name: str, value: Any, least: float, strict: bool = False) -> float:
+    valid = isinstance(value, Real) and least <= float(value) < math.inf and not (strict and value == least)
+    if not valid:
+        raise InputError(
+            f"{name} must be a finite number {'above' if strict else 'of at least'} {least:g}, not {value}"
+        )
+    return float(value)
+
+
+def whole(name: str, value: Any, least: int = 1) -> int:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def growth_factors(mu: Any) -> tuple[float, ...]:
+    factors = tuple(number("mu", factor, 1) for factor in np.ravel(mu))
+    if not factors:
+        raise InputError("mu must hold at least one number")
+    return factors
+
+
+def delta_from_sigma(sigma: Any, problem: Problem) -> float:
+    """A radius that holds the noise with probability 0.95; a complex sample has two real parts."""
+    parts = 2 if np.iscomplexobj(problem.values) else 1
+    sigma = number("sigma", sigma, 0) / math.sqrt(parts)
+    return float(noise_radius(sigma, parts * problem.operator.size, -math.log(1 - _CONFIDENCE)))
+
+
+def delta_from_errors(errors: Any, count: int) -> float:
+    errors = np.asarray(errors, dtype=float)
+    if errors.shape != (count,) or not np.all((errors >= 0) & np.isfinite(errors)):
+        raise InputError(f"errors must be {count} finite standard errors, none negative")
+    return norm(errors)

@@ -1,0 +1,1 @@
+"""What the user gets back: the estimate in the form of the data, the summary and the plot."""

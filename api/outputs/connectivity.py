@@ -1,0 +1,83 @@
+"""Which parts of a matrix the known cells say nothing about."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from rankstage.solver.problem.cells import Cells, listed, plural
+from rankstage.solver.problem.lowrank import Array
+
+
+@dataclass(frozen=True)
+class Connectivity:
+    empty_rows: Array
+    empty_columns: Array
+    warnings: list[str]
+    blocks: tuple[Array, Array] | None = None
+    """The block of each row and of each column, if the known cells fall into several that nothing links."""
+
+    @classmethod
+    def of(cls, known: Cells, hermitian: bool, linked_otherwise: bool = False) -> Connectivity:
+        """Rows and columns are linked by their known cells; what is not linked is not determined."""
+        height, width = known.shape
+        if len(known) == (math.comb(width + 1, 2) if hermitian else height * width):
+            return cls(np.zeros(0, int), np.zeros(0, int), [])
+        rows, columns = known.coordinates
+        offset = 0 if hermitian else height
+        # A variable of variance 0 has no covariance, and so neither links others nor needs a link.
+        constant = known.on_diagonal(np.nan) == 0 if hermitian else np.zeros(height + width, dtype=bool)
+        links = (rows != columns + offset) & ~constant[rows] & ~constant[columns + offset]
+        ends = rows[links], columns[links] + offset
+        _, group = connected_components(sparse.coo_array((np.ones(links.sum()), ends), (offset + width,) * 2), False)
+        sizes = np.bincount(group)
+        empty = (sizes[group] == 1) & ~constant & (np.count_nonzero(~constant) > 1)
+        empty_rows = np.flatnonzero(empty[:height])
+        empty_columns = np.flatnonzero(empty[offset:])
+        named = [
+            f"{plural(kind, len(lines))} {_listed(known, axis, lines)}"
+            for axis, (kind, lines) in enumerate((("row", empty_rows), ("column", empty_columns)))
+            if len(lines)
+        ]
+        messages = []
+        blocks = None
+        if named:
+            where = " off the diagonal" if hermitian else ""
+            messages.append(f"no observation{where} in {' and '.join(named)}: undetermined, and left as NaN")
+        if (count := int(np.count_nonzero(sizes > 1))) > 1:
+            _, firsts = np.unique(group[offset:], return_index=True)
+            firsts = np.sort(firsts[sizes[group[offset:][firsts]] > 1])
+            message = (
+                f"the observations form {count} disconnected blocks that share no row or column (they start at columns "
+                f"{_listed(known, 1, firsts)}), so the entries between the blocks are undetermined"
+            )
+            if not linked_otherwise:
+                message += ", and left as NaN; one observation between two blocks would link them"
+                blocks = group[:height], group[offset:]
+            messages.append(message)
+        return cls(empty_rows, empty_columns, messages, blocks)
+
+    def determined(self, rows: Array, columns: Array) -> Array:
+        """For cells off the diagonal; the two arrays broadcast."""
+        covered = ~np.isin(rows, self.empty_rows) & ~np.isin(columns, self.empty_columns)
+        return covered if self.blocks is None else covered & (self.blocks[0][rows] == self.blocks[1][columns])
+
+    def blank(self, estimate: Array, hermitian: bool) -> None:
+        if not self.warnings:
+            return
+        unknown = ~self.determined(np.arange(estimate.shape[0])[:, None], np.arange(estimate.shape[1]))
+        if hermitian:
+            varies = estimate.diagonal() != 0
+            varies[self.empty_rows] = True
+            unknown &= np.outer(varies, varies)
+            np.fill_diagonal(unknown, False)
+            unknown[self.empty_rows, self.empty_rows] = estimate.diagonal()[self.empty_rows] == 0
+        estimate[unknown] = np.nan
+
+
+def _listed(cells: Cells, axis: int, lines: Array) -> str:
+    return listed([cells.label(axis, int(line)) for line in lines[:9]], len(lines))

@@ -1,0 +1,102 @@
+"""The form that the user's data came in, and the estimate in that form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from rankstage.outputs.connectivity import Connectivity
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.lowrank import Array, Factors
+from rankstage.solver.problem.structures import Structure
+
+LARGEST_ESTIMATE = 1_000_000_000
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Builds the estimate from the factors."""
+
+    structure: Structure
+    exact: Cells
+    """Cells that are copied into the estimate."""
+    connectivity: Connectivity | None
+    axes: list[Any] | None = None
+    name: Any = None
+    order: Array | None = None
+    """Where the user's columns, or the samples of their series, stand in the solver's order."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickles of format 1 hold this class itself, with `connectivity` under its earlier name."""
+        vars(self).update(state)
+        if "coverage" in state:
+            vars(self)["connectivity"] = vars(self).pop("coverage")
+
+    def __call__(self, factors: Factors) -> Any:
+        return self.labelled(self.values(factors))
+
+    def values(self, factors: Factors) -> Array:
+        """The estimate as an array, in the solver's order."""
+        left, right = factors
+        if len(left) * len(right) > LARGEST_ESTIMATE:
+            raise InputError(f"a dense estimate is limited to {LARGEST_ESTIMATE:,} entries; use the factors")
+        hermitian = self.structure.spectral_set().hermitian
+        estimate = self.structure.as_data(left, left if hermitian and self.order is not None else right)
+        estimate = np.require(estimate, requirements=["C", "O", "W"])
+        estimate = estimate.astype(np.result_type(estimate, self.exact.values), copy=False)
+        if self.connectivity is not None:
+            self.connectivity.blank(estimate, hermitian)
+        if hermitian:
+            estimate[self.exact.coordinates[::-1]] = self.exact.values.conj()
+        estimate[self.exact.coordinates] = self.exact.values
+        return estimate
+
+    def at(self, factors: Factors, rows: Array, columns: Array) -> Array:
+        """Some cells of a matrix that may be too large to form, in the solver's order."""
+        left, right = factors
+        exact = self.exact
+        values = np.einsum("ij,ij->i", left[rows], right[columns].conj())
+        if (box := self.structure.box(len(right))) is not None:
+            values = np.clip(values, box[0][columns], box[1][columns])
+        if self.connectivity is not None:
+            values[~self.connectivity.determined(rows, columns)] = np.nan
+        if self.structure.spectral_set().hermitian:
+            values = _with_exact(values.conj(), exact, columns, rows).conj()
+        return _with_exact(values, exact, rows, columns)
+
+    def labelled(self, values: Array) -> Any:
+        values = values if self.order is None else values[..., self.order]
+        if self.axes is None:
+            return values
+        import pandas
+
+        if values.ndim == 1:
+            return pandas.Series(values, self.axes[0], name=self.name)
+        return pandas.DataFrame(values, *self.axes)
+
+    def sparse(self, cells: Cells) -> Any:
+        """`cells` as a sparse array that is laid out like the estimate."""
+        places = list(cells.coordinates)
+        values = cells.values
+        if self.structure.spectral_set().hermitian:
+            mirrored = places[0] != places[1]
+            places = [np.concatenate([here, there[mirrored]]) for here, there in (places, places[::-1])]
+            values = np.concatenate([values, values[mirrored].conj()])
+        if self.order is not None:
+            places[-1] = np.argsort(self.order)[places[-1]]
+        array = coo_array((values, tuple(places)), shape=cells.shape)
+        return array.tocsr() if array.ndim == 2 else array
+
+
+def _with_exact(values: Array, exact: Cells, rows: Array, columns: Array) -> Array:
+    """`values` at (`rows`, `columns`), but for the cells that `exact` has."""
+    if not len(exact):
+        return np.asarray(values)
+    order = np.argsort(exact.index)
+    index = np.ravel_multi_index((rows, columns), exact.shape)
+    found = order[np.searchsorted(exact.index, index, sorter=order).clip(max=len(exact) - 1)]
+    return np.where(exact.index[found] == index, exact.values[found], values)

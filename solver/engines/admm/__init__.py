@@ -1,1 +1,0 @@
-"""The dense engine: ADMM between a spectral step and exact projections."""

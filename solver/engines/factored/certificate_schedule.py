@@ -1,0 +1,69 @@
+"""When to look at the dual slack, how closely, and which of its eigenvectors to take as new columns."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from rankstage.solver.engines.factored.certificate import Eigenpairs, Product, lowest_outside
+from rankstage.solver.problem.lowrank import Array
+from rankstage.solver.problem.solution import Residuals, StoppingCriteria
+
+_FEWEST_NEW_COLUMNS = 4
+_MOST_NEW_COLUMNS = 16
+_LONGEST_WITHOUT_LOOK = 150  # iterations
+_COARSE = 1e-2  # Lanczos' tolerance
+_CLEAR = 0.2  # from a lowest eigenvalue this high, even a coarse search would have found a negative one
+_LEADING = 0.7  # of the lowest eigenvalue: an inexact solve adds only such columns, as the others may be noise
+_NEARLY_STATIONARY = 0.05  # of the negative eigenvalue that it may leave
+
+
+class CertificateSchedule:
+    def __init__(self, stopping: StoppingCriteria, random: np.random.Generator) -> None:
+        self._stopping = stopping
+        self._random = random
+        self._inexact = stopping.slack_allowance > 0
+        self._least = 0.0
+        self._looked_at = math.inf
+        self._look_by = 0
+
+    @property
+    def narrow(self) -> bool:
+        """Whether the last look found a column to be missing."""
+        return self._least < -self._stopping.tolerance
+
+    def is_near_enough(self, residuals: Residuals) -> bool:
+        """A factor that is kept narrow may chase the noise for ever, so only its feasibility has to be good."""
+        tolerance = self._stopping.tolerance
+        chasing = self.narrow and residuals.dual < _NEARLY_STATIONARY * self._stopping.slack_allowance
+        return (residuals.primal if chasing else residuals.worst) <= tolerance
+
+    def is_due(self, stationarity: float, iterations: int) -> bool:
+        return (stationarity <= 0.1 * self._looked_at and self._least < _CLEAR) or iterations >= self._look_by
+
+    def lowest(self, slack: Product, basis: Array, closing: bool) -> Eigenpairs:
+        """A closing look is the certificate, and is a close one unless the answer is clear."""
+        width = basis.shape[1]
+        start = self._random.standard_normal(len(basis))
+        count = min(max(width, _FEWEST_NEW_COLUMNS), _MOST_NEW_COLUMNS)
+        if closing or self._inexact:  # one vector is found far sooner than several, and often settles it
+            found = lowest_outside(slack, basis, 1, _COARSE, start)
+            least = float(found.values.min(initial=1))
+            if closing and not self._inexact and least < _CLEAR:
+                found = lowest_outside(slack, basis, 1, math.sqrt(self._stopping.tolerance) / 10, start)
+            elif self._inexact and least < -self._stopping.slack_allowance:
+                found = lowest_outside(slack, basis, max(count, 2 * _FEWEST_NEW_COLUMNS), _COARSE, start)
+        else:
+            found = lowest_outside(slack, basis, count, _COARSE, start)
+        self._least = float(found.values.min(initial=1))
+        return found
+
+    def level(self, stationarity: float) -> float:
+        """What an eigenvalue has to be below, for its vector to become a column."""
+        level = -max(0.3 * stationarity, self._stopping.tolerance / 10, self._stopping.slack_allowance)
+        return min(level, _LEADING * self._least) if self._inexact else level
+
+    def postpone(self, stationarity: float, iterations: int, widened: bool) -> None:
+        self._looked_at = math.inf if widened else stationarity
+        self._look_by = iterations + _LONGEST_WITHOUT_LOOK

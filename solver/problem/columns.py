@@ -1,0 +1,65 @@
+"""The means and scales of a table's columns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.lowrank import Array
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.spectral import NormBall
+
+_UNEVEN_SCALES = 3.0
+_CHANCE = 2.0  # standard errors
+
+
+def is_table(problem: Problem) -> bool:
+    """Whether Ω is all matrices up to fixed cells, so that columns may be shifted and scaled."""
+    structure = problem.structure
+    plain = problem.spectral_set == NormBall() and structure.project is None
+    return plain and problem.observed is not None and structure.data_dimensions == 2
+
+
+@dataclass(frozen=True)
+class ColumnStatistics:
+    count: Array
+    mean: Array
+    deviation: Array
+
+    @classmethod
+    def of(cls, cells: Cells) -> ColumnStatistics:
+        columns = cells.coordinates[1]
+        width = cells.shape[1]
+        count = np.bincount(columns, minlength=width)
+        mean = np.bincount(columns, cells.values, width) / np.maximum(count, 1)
+        squares = np.bincount(columns, (cells.values - mean[columns]) ** 2, width)
+        return cls(count, mean, np.sqrt(squares / np.maximum(count, 1)))
+
+    @property
+    def scale(self) -> Array:
+        """The deviation; for a constant column its size, and 1 for an empty or zero one."""
+        varies = self.deviation > 1e-9 * np.abs(self.mean)
+        return np.where(varies, self.deviation, np.where(self.mean != 0, np.abs(self.mean), 1.0))
+
+    @property
+    def weights(self) -> Array:
+        """For errors: one over the deviation where columns differ in scale, so that each column counts."""
+        # Capped, since a column's deviation from a handful of values can come out near 0.
+        scale = np.where(self.count < 20, np.hypot(self.scale, self.mean), self.scale)
+        return 1 / scale if self.uneven else np.ones(len(scale))
+
+    @property
+    def off_center(self) -> bool:
+        """Whether the means are well above what chance gives a table whose true means are 0."""
+        chance = np.mean(1 / np.maximum(self.count - 1, 1))
+        return bool(np.mean((self.mean / self.scale) ** 2) > 0.05 + 4 * chance)
+
+    @property
+    def uneven(self) -> bool:
+        """Whether the columns' deviations differ, by more than those of a few values do by chance."""
+        varies = (self.count > 1) & (self.deviation > 1e-9 * np.abs(self.mean))
+        scales = self.deviation[varies]
+        chance = np.exp(_CHANCE / np.sqrt(2 * (self.count[varies] - 1)))
+        return bool(len(scales) and (scales / chance).max() > _UNEVEN_SCALES * (scales * chance**2).min())

@@ -1,0 +1,134 @@
+"""The interface of a sampling operator 𝒜, and the operator that reads off entries."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from rankstage.solver.problem.lowrank import Array, Shape
+
+_GATHER_ELEMENTS = 2**15  # two gathered blocks of this size stay in the L2 cache
+
+
+class Operator(ABC):
+    """A linear map from matrices to `size` measurements, with rows of about unit length."""
+
+    shape: Shape
+    size: int
+    dtype: type = float
+    """Whether the measurement matrices Aᵢ are real or complex."""
+    gain: float = 1.0
+    """The user's operator is `gain` times this one."""
+
+    @abstractmethod
+    def apply(self, matrix: Array) -> Array:
+        """𝒜X."""
+
+    @abstractmethod
+    def adjoint(self, values: Array) -> Array:
+        """𝒜*y as a dense matrix."""
+
+    @abstractmethod
+    def take(self, keep: Array) -> Operator:
+        """The operator with the measurements at the positions `keep`."""
+
+    def apply_factors(self, left: Array, right: Array) -> Array:
+        """𝒜(L Rᴴ)."""
+        return self.apply(left @ right.conj().T)
+
+    def compact_adjoint(self, values: Array) -> Any:
+        """𝒜*y in the form that is cheapest to multiply by."""
+        return self.adjoint(values)
+
+    def curvature(self, weights: Array) -> Any:
+        """About Σᵢ wᵢ Aᵢ∘Aᵢ: how strongly the weighted measurements hold each entry."""
+        return np.full(self.shape, weights.sum() / (self.shape[0] * self.shape[1]))
+
+
+class OrthogonalOperator(Operator):
+    """An operator whose measurement matrices Aᵢ are orthogonal to each other."""
+
+    gram: Array
+    """‖Aᵢ‖², the diagonal of 𝒜𝒜*."""
+
+    def add_adjoint(self, matrix: Array, values: Array) -> Array:
+        """X + 𝒜*y, as a new array."""
+        return np.asarray(matrix + self.adjoint(values))
+
+
+class Sampling(OrthogonalOperator):
+    """The entries at flat positions `index`. In a Hermitian matrix each stands for its mirror too."""
+
+    def __init__(self, shape: Shape, index: Array, hermitian: bool = False) -> None:
+        self.shape = shape
+        self.index = index
+        self.hermitian = hermitian
+        self.size = len(index)
+
+    # Worked out on demand, since a matrix that is given in full needs none of them.
+    @cached_property
+    def rows(self) -> Array:
+        return self.index // self.shape[1]
+
+    @cached_property
+    def columns(self) -> Array:
+        return self.index % self.shape[1]
+
+    @cached_property
+    def gram(self) -> Array:  # type: ignore[override]
+        return np.where(self.hermitian & (self.index % (self.shape[1] + 1) != 0), 0.5, 1.0)
+
+    def take(self, keep: Array) -> Sampling:
+        return Sampling(self.shape, self.index[keep], self.hermitian)
+
+    def apply(self, matrix: Array) -> Array:
+        return np.asarray(matrix.take(self.index))
+
+    def adjoint(self, values: Array) -> Array:
+        return np.asarray(self.compact_adjoint(values).toarray())
+
+    def add_adjoint(self, matrix: Array, values: Array) -> Array:
+        total = matrix.astype(np.result_type(matrix, values), order="C")
+        flat = total.reshape(-1)
+        if self.hermitian:
+            flat[self.index] += values / 2
+            flat[self.columns * self.shape[1] + self.rows] += values.conj() / 2
+        else:
+            flat[self.index] += values
+        return total
+
+    def apply_factors(self, left: Array, right: Array) -> Array:
+        if 4 * self.size >= self.shape[0] * self.shape[1]:  # then the whole product is no larger, and faster
+            return super().apply_factors(left, right)
+        products = np.empty(self.size, dtype=np.result_type(left, right))
+        left = np.ascontiguousarray(left)
+        right = np.ascontiguousarray(right.conj())
+        block = max(_GATHER_ELEMENTS // max(left.shape[1], 1), 1)
+        for start in range(0, self.size, block):
+            part = slice(start, start + block)
+            gathered = left.take(self.rows[part], axis=0), right.take(self.columns[part], axis=0)
+            np.einsum("ij,ij->i", *gathered, out=products[part])
+        return products
+
+    @cached_property
+    def _pattern(self) -> tuple[Array | None, Array, Array]:
+        """CSR layout of 𝒜*y: the source of each stored value unless they are in order, the columns, the row starts."""
+        index = self.index
+        if self.hermitian:
+            index = np.concatenate([index, self.columns * self.shape[1] + self.rows])
+        order = None if np.all(index[1:] >= index[:-1]) else np.argsort(index, kind="stable")
+        rows, columns = np.divmod(index if order is None else index[order], self.shape[1])
+        return order, columns.astype(np.int32), np.searchsorted(rows, np.arange(self.shape[0] + 1)).astype(np.int32)
+
+    def compact_adjoint(self, values: Array) -> Any:
+        order, columns, starts = self._pattern
+        if self.hermitian:
+            values = np.concatenate([values, values.conj()]) / 2
+        return sparse.csr_array((values if order is None else values.take(order), columns, starts), shape=self.shape)
+
+    def curvature(self, weights: Array) -> Any:
+        return self.compact_adjoint(weights)

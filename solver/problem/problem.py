@@ -1,0 +1,189 @@
+"""A recovery problem as the engines see it: checked, and scaled so that units never matter."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.lowrank import Array, Factors, LowRank, Shape, norm, scaled_factors
+from rankstage.solver.problem.operators import Operator, OrthogonalOperator
+from rankstage.solver.problem.spectral import SpectralSet
+from rankstage.solver.problem.structures import Projection, Structure
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """Noisy `values` of an operator that does more than read cells, in the user's units."""
+
+    operator: Operator
+    values: Array
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Find X with 𝒜X ≈ `values` in Ω. The user's matrix is `unit` times X."""
+
+    structure: Structure
+    operator: Operator
+    values: Array
+    observed: Cells | None
+    """The observations as cells, where the operator samples cells."""
+    fixed: Cells
+    capped: Cells
+    unit: float
+    box: tuple[Array, Array] | None = None
+    """The least and the largest entry of each column, where the stages are to keep to them."""
+
+    @classmethod
+    def build(cls, data: Cells | Measurements, structure: Structure, fixed: Cells | None = None) -> Problem:
+        data_shape = data.shape if isinstance(data, Cells) else data.operator.shape
+        shape = structure.matrix_shape(data_shape)
+        hermitian = structure.spectral_set().hermitian
+        fixed = Cells(data_shape) if fixed is None else fixed
+        if fixed.shape != data_shape:
+            raise InputError(f"the fixed entries have shape {fixed.shape}, but the data {data_shape}")
+        fixed, capped = structure.hard_cells(fixed.folded() if hermitian else fixed)
+        observed = None
+        if isinstance(data, Cells):
+            observed = (data.folded() if hermitian else data).without(fixed)
+            data = Measurements(structure.sampler(shape, observed.index), observed.values)
+        if hermitian:
+            fixed = fixed.joined(_implied_zeros(fixed.joined(capped)).without(fixed))
+            capped = capped.without(fixed)
+        values = data.values / data.operator.gain
+        largest = max(np.abs(values).max(initial=0), np.abs(fixed.values).max(initial=0))
+        unit = 4.0 ** (math.frexp(largest)[1] // 2 - 1) if largest else 1.0  # exact, and so is its root
+        values = values / unit
+        return cls(
+            structure,
+            data.operator,
+            values,
+            None if observed is None else observed.with_values(values),
+            fixed.with_values(fixed.values / unit),
+            capped.with_values(capped.values / unit),
+            unit,
+        )
+
+    def take(self, keep: Array) -> Problem:
+        """The problem with the observations at the positions `keep` only."""
+        observed = None if self.observed is None else self.observed.take(keep)
+        return replace(self, operator=self.operator.take(keep), values=self.values[keep], observed=observed)
+
+    def among(self, rows: Array, columns: Array) -> Problem:
+        """The part of a table in the rows and columns that these masks mark."""
+        assert self.observed is not None
+        observed, fixed = (cells.among(rows, columns) for cells in (self.observed, self.fixed))
+        operator = self.structure.sampler((observed.shape[0], observed.shape[1]), observed.index)
+        return replace(
+            self, operator=operator, values=observed.values, observed=observed, fixed=fixed, capped=Cells(fixed.shape)
+        )
+
+    def boxed(self) -> Problem:
+        """With the structure's limits on the entries as part of Ω."""
+        box = self.structure.box(self.shape[1])
+        return self if box is None else replace(self, box=(box[0] / self.unit, box[1] / self.unit))
+
+    def in_user_units(self, cells: Cells) -> Cells:
+        return cells.with_values(cells.values * self.unit)
+
+    def with_observed_fixed(self) -> Problem:
+        assert self.observed is not None
+        fixed = self.fixed.joined(self.observed)
+        return replace(self.take(np.zeros(0, dtype=int)), fixed=fixed, capped=self.capped.without(fixed))
+
+    @property
+    def shape(self) -> Shape:
+        return self.operator.shape
+
+    @property
+    def known(self) -> Cells:
+        """The observed cells, then the fixed ones."""
+        assert self.observed is not None
+        return self.observed.joined(self.fixed)
+
+    @property
+    def has_gaps(self) -> bool:
+        """For a problem whose operator samples cells."""
+        cells = math.comb(self.shape[0] + 1, 2) if self.spectral_set.hermitian else math.prod(self.fixed.shape)
+        return self.operator.size + len(self.fixed) < cells
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.result_type(self.operator.dtype, self.values, self.fixed.values)
+
+    @property
+    def misfit_unit(self) -> float:
+        """The user's δ is this times the problem's."""
+        return self.unit * self.operator.gain
+
+    @cached_property
+    def spectral_set(self) -> SpectralSet:
+        return self.structure.spectral_set().in_units(self.unit)
+
+    @cached_property
+    def hard_cells(self) -> Cells:
+        """The fixed cells, then the capped ones."""
+        return self.fixed.joined(self.capped)
+
+    @cached_property
+    def hard_sampler(self) -> OrthogonalOperator:
+        return self.structure.sampler(self.shape, self.hard_cells.index)
+
+    @cached_property
+    def magnitude(self) -> float:
+        """‖(b, d)‖, which primal infeasibility is relative to."""
+        return math.hypot(norm(self.values), norm(self.fixed.values)) or 1.0
+
+    @property
+    def own_projection(self) -> Projection | None:
+        """The projection on the user's own convex set, in this problem's units."""
+        project = self.structure.project
+        if project is None:
+            return None
+
+        def scaled(matrix: Array) -> Array:
+            image = np.asarray(project(matrix * self.unit)) / self.unit
+            if image.shape != matrix.shape or not np.isfinite(image).all():
+                raise InputError(f"{self.structure.name}.project must return a finite {matrix.shape} array")
+            return np.asarray(image)
+
+        return scaled
+
+    def rounded(self, factors: Factors) -> Factors:
+        """`Structure.rounded`, which works in the user's units."""
+        root = math.sqrt(self.unit)
+        return scaled_factors(self.structure.rounded(scaled_factors(factors, root)), 1 / root)
+
+    def residual(self, matrix: LowRank) -> Array:
+        """𝒜X − b."""
+        return np.asarray(self.operator.apply_factors(*matrix.factors()) - self.values)
+
+    def hard_excess(self, entries: Array) -> Array:
+        """How far `entries`, read at `hard_cells`, are from what Ω allows."""
+        excess = entries - self.hard_cells.values
+        excess[len(self.fixed) :] = np.maximum(excess[len(self.fixed) :].real, 0)
+        return np.asarray(excess)
+
+    def violation(self, matrix: LowRank, delta: float, sparse: Array | None = None) -> float:
+        """The relative amount by which X misses the δ-ball, the fixed cells and the caps."""
+        outside = max(norm(self.residual(matrix) + (0 if sparse is None else sparse)) - delta, 0.0)
+        hard = self.hard_excess(self.hard_sampler.apply_factors(*matrix.factors()))
+        return math.hypot(outside, norm(hard)) / self.magnitude
+
+
+def _implied_zeros(hard: Cells) -> Cells:
+    """The rows of a PSD matrix whose diagonal entry is held at 0.
+
+    Without them spelled out the problem has no Lagrange multipliers, and no engine converges.
+    """
+    rows, columns = hard.coordinates
+    empty = rows[(rows == columns) & (hard.values == 0)]
+    size = hard.shape[0]
+    index = (empty[:, None] * size + np.arange(size)).ravel()
+    return Cells(hard.shape, index, np.zeros(len(index))).folded()

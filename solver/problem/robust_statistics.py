@@ -1,0 +1,49 @@
+"""Statistics of groups of values that a few wild ones do not sway."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rankstage.solver.problem.lowrank import Array
+
+_GAUSSIAN_MEDIAN = 0.6745  # of |x|, in deviations
+_TAIL = 3  # times the way from the median to the 95th percentile: 6.6 deviations of a log-normal group
+
+
+class Groups:
+    """Values sorted within each of `count` groups, such as a table's columns."""
+
+    def __init__(self, values: Array, groups: Array, count: int) -> None:
+        self.values = values
+        self.of = groups
+        self.count = np.bincount(groups, minlength=count)
+        order = np.argsort(values)  # two plain sorts take a fifth of lexsort's time
+        keys = np.sort(groups[order].astype(np.int64) * len(values) + np.arange(len(values)))
+        self._sorted = np.append(values[order[keys % max(len(values), 1)]], 0)
+        self._start = np.cumsum(self.count) - self.count
+
+    def quantile(self, share: float) -> Array:
+        """0 for an empty group."""
+        place = share * np.maximum(self.count - 1, 0)
+        below, above = (self._sorted[self._start + rounded(place).astype(int)] for rounded in (np.floor, np.ceil))
+        return np.asarray((below + (place % 1) * (above - below)) * (self.count > 0))
+
+
+def deviations(errors: Array, groups: Array, count: int) -> Array:
+    """Each group's root mean square if it were Gaussian, from its median size.
+
+    Where most errors are 0, as in a column of counts, a higher quantile stands in.
+    """
+    sizes = Groups(np.abs(errors), groups, count)
+    return np.asarray(np.maximum(sizes.quantile(0.5) / _GAUSSIAN_MEDIAN, sizes.quantile(0.8) / 2))
+
+
+def in_a_long_tail(groups: Groups) -> Array:
+    """Values that are not out of the way on a logarithmic scale, as the greatest of sizes and counts are not."""
+    values = groups.values
+    positive = Groups(values[values > 0], groups.of[values > 0], len(groups.count))
+    middle = positive.quantile(0.5)
+    top = positive.quantile(0.95)
+    sizes = (groups.quantile(0) >= 0) & (positive.count >= 8)
+    reach = np.where(sizes, top * np.minimum(top / np.where(sizes, middle, 1), 1e3) ** _TAIL, -np.inf)
+    return np.asarray((values > 0) & (values < reach[groups.of]))
