@@ -1,68 +1,107 @@
-"""From the solver's outcome to a `Result` in the user's units and form."""
+"""From a request to a checked `Result`, in the user's units and layout."""
 
 from __future__ import annotations
 
 import math
+import time
 from dataclasses import replace
 
 import numpy as np
 
 from rankstage.checks import doubts
 from rankstage.checks.answer import Answer
-from rankstage.compat.stored import TrainingData
+from rankstage.compat.records import refit_of, tuning_of
+from rankstage.inputs.request import Request
 from rankstage.outputs.connectivity import Connectivity
-from rankstage.outputs.layout import Layout
-from rankstage.result import Result, Stage, Status
+from rankstage.outputs.progress import progress_line
+from rankstage.outputs.records import Convergence, Stage, Status
+from rankstage.result import Result
+from rankstage.solver.dispatch import estimator_for
+from rankstage.solver.engines.threads import threads_for
+from rankstage.solver.interface.estimator import Fitted, StageLog
+from rankstage.solver.interface.model import MAX_DETERMINANT
+from rankstage.solver.intervals.training import TrainingData
+from rankstage.solver.options import GivenRank, Options
 from rankstage.solver.problem.cells import Cells
-from rankstage.solver.problem.lowrank import Array, Factors
-from rankstage.solver.problem.problem import Measurements, Problem
+from rankstage.solver.problem.lowrank import Array, Factors, LowRank, norm
+from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.scales import variable_scales
-from rankstage.solver.problem.solution import StoppingCriteria
-from rankstage.solver.refits.holding import leeway
-from rankstage.solver.stages.settings import Settings
-from rankstage.solver.tuning.recipe import GUESSING
-from rankstage.solver.tuning.running import Outcome
+from rankstage.solver.problem.solution import Residuals, StoppingCriteria
+from rankstage.solver.selection.scores import BASELINE_SCORE
+from rankstage.solver.transforms.holding import ROUNDING, leeway
 
-_ROUNDING = 1e-11
 _WORSE_THAN_GUESSING = 1.1
 
 
-def presented(
-    given: Cells | Measurements,
-    problem: Problem,
-    settings: Settings,
-    outcome: Outcome,
-    layout: Layout,
-    keep_observed: bool,
-    notes: list[str],
-) -> Result:
-    """The checked result. `layout` comes with the user's labels, and `notes` with what was said of them."""
+def answer(request: Request) -> tuple[Result, Fitted]:
+    began = time.perf_counter()
+    with progress_line() as progress, threads_for(request.problem):
+        fitted = estimator_for(request.options).fit(request.problem, replace(request.budget, progress=progress))
+        return _build_result(request, fitted, time.perf_counter() - began), fitted
+
+
+def _build_result(request: Request, fitted: Fitted, seconds: float) -> Result:
+    problem = request.problem
     hermitian = problem.spectral_set.hermitian
+    factors = fitted.factors_in_data_units(problem)
     fixed = problem.in_user_units(problem.fixed)
     observed = problem.in_user_units(Cells(fixed.shape) if problem.observed is None else problem.observed)
-    kept = fixed.joined(observed) if keep_observed else fixed
-    if outcome.outliers is not None:  # from here on they count as gaps
-        problem = problem.take(~np.isin(observed.index, outcome.outliers.index))
-        observed = observed.without(outcome.outliers)
-    connectivity = None
+    kept = fixed.joined(observed) if request.keep_observed else fixed
+    if fitted.outliers is not None:  # from here on they count as gaps
+        problem = problem.take(~np.isin(observed.index, fitted.outliers.index))
+        observed = observed.without(fitted.outliers)
+
     training = None
-    if isinstance(given, Cells):
-        recipe = None if outcome.tuning is None or settings.rank else outcome.tuning.chosen.recipe
-        again = replace(settings, schedule=replace(settings.schedule, outliers=False)).repeating(recipe)
-        training = TrainingData(observed, fixed, again, keep_observed)
-        if len(given.shape) == 2:
+    connectivity = None
+    if problem.observed is not None:
+        assert fitted.repeat is not None
+        training = TrainingData(observed, fixed, fitted.repeat, request.budget.for_repeats(), request.keep_observed)
+        if len(observed.shape) == 2:
             connectivity = Connectivity.of(fixed.joined(observed), hermitian, problem.structure.project is not None)
-    others = Cells(fixed.shape) if keep_observed else observed
-    exact = _exact_cells(problem, outcome.factors, kept, others, settings.stopping) if hermitian else kept
-    layout = replace(layout, exact=exact, connectivity=connectivity)
-    status = _status(problem, outcome, settings)
-    failed = doubts(Answer(given, problem, settings, outcome, layout, kept))
-    messages = [*notes, *(connectivity.warnings if connectivity else ()), *outcome.notes, *failed]
+    exact = kept
+    if hermitian:
+        others = Cells(fixed.shape) if request.keep_observed else observed
+        exact = _exact_cells(problem, factors, kept, others, request.budget.stopping)
+    layout = replace(request.layout, exact=exact, connectivity=connectivity)
+
+    status = _status(problem, fitted, request.options)
+    failed = doubts(Answer(request.given, problem, request.options, request.budget, fitted, factors, layout, kept))
+    messages = [*request.notes, *(connectivity.warnings if connectivity else ()), *fitted.notes, *failed]
     if status is not Status.CONVERGED:
         messages.append(status.advice)
     elif failed:
         status = Status.SUSPECT
-    return _result(outcome, layout, status, messages, training)
+
+    left, right = factors
+    if layout.order is not None and layout.structure.data_dimensions == 2:
+        right = right[layout.order]
+    selection = fitted.selection
+    return Result(
+        factors=(left, right),
+        rank=fitted.rank,
+        delta=_misfit(problem, fitted) if fitted.delta is None else fitted.delta,
+        status=status,
+        stages=_stages(problem, fitted, request.options, seconds),
+        engine=fitted.engine,
+        refit=refit_of(fitted.model),
+        tuning=None if selection is None else tuning_of(selection, min(problem.shape)),
+        _present=layout,
+        warnings=tuple(messages),
+        outliers=None if fitted.outliers is None else layout.sparse(fitted.outliers),
+        _evidence=training,
+        model=fitted.model,
+        _column_errors=None if selection is None else selection.chosen.column_errors,
+        _convergence=_convergence(fitted),
+    )
+
+
+def _misfit(problem: Problem, fitted: Fitted) -> float:
+    return norm(fitted.predict(problem) - problem.values) * problem.misfit_unit
+
+
+def _convergence(fitted: Fitted) -> Convergence | None:
+    solve = fitted.solve
+    return None if solve is None else Convergence(solve.iterations, solve.residuals.worst, solve.converged)
 
 
 def _exact_cells(problem: Problem, factors: Factors, kept: Cells, others: Cells, stopping: StoppingCriteria) -> Cells:
@@ -73,65 +112,83 @@ def _exact_cells(problem: Problem, factors: Factors, kept: Cells, others: Cells,
         entries = problem.structure.sampler(problem.shape, cells.index).apply_factors(*factors)
         return np.asarray(np.abs(entries - cells.values))
 
-    near = (misses := errors(others)) <= _ROUNDING * scale.max() ** 2
+    # The first test spares a large matrix the coordinates of all its cells.
+    misses = errors(others)
+    near = misses <= ROUNDING * scale.max() ** 2
     rows, columns = others.take(near).coordinates
-    near[near] = misses[near] <= _ROUNDING * scale[rows] * scale[columns]
+    near[near] = misses[near] <= ROUNDING * scale[rows] * scale[columns]
     return kept.take(errors(kept) <= leeway(problem, kept, scale, stopping)).joined(others.take(near))
 
 
-def _result(
-    outcome: Outcome, layout: Layout, status: Status, messages: list[str], training: TrainingData | None
-) -> Result:
-    stages = tuple(
+def _stages(problem: Problem, fitted: Fitted, options: Options, seconds: float) -> tuple[Stage, ...]:
+    if fitted.stages is not None:
+        return _algorithm_1_stages(fitted.stages)
+    if isinstance(options.mode, GivenRank) and fitted.engine == "refit":
+        return ()
+    return (_stand_in_stage(problem, fitted, seconds),)
+
+
+def _algorithm_1_stages(log: StageLog) -> tuple[Stage, ...]:
+    return tuple(
         Stage(
-            outcome.stage_unit * stage.weight.objective(stage.matrix, stage.solution.sparse),
-            stage.rank,
-            stage.solution.iterations,
-            stage.solution.residuals.primal,
-            stage.solution.residuals.dual,
-            stage.solution.residuals.gap,
-            stage.solution.converged,
-            stage.seconds,
-            outcome.stage_unit * stage.matrix.values,
-            None if stage.solution.sparse is None else outcome.stage_unit * stage.solution.sparse,
+            log.unit * run.weight.objective(run.matrix, run.solution.sparse),
+            run.rank,
+            run.solution.iterations,
+            run.solution.residuals.primal,
+            run.solution.residuals.dual,
+            run.solution.residuals.gap,
+            run.solution.converged,
+            run.seconds,
+            log.unit * run.matrix.values,
+            None if run.solution.sparse is None else log.unit * run.solution.sparse,
         )
-        for stage in outcome.stages
-    )
-    tuning = outcome.tuning and outcome.tuning.map(lambda trial: replace(trial, misses=np.zeros(0)))
-    left, right = outcome.factors
-    factors = left, right if layout.order is None or layout.structure.data_dimensions == 1 else right[layout.order]
-    outliers = None if outcome.outliers is None else layout.sparse(outcome.outliers)
-    engine = outcome.engine
-    refit = outcome.refit
-    return Result(
-        factors,
-        outcome.rank,
-        outcome.delta,
-        status,
-        stages,
-        engine,
-        refit,
-        tuning,
-        layout,
-        tuple(messages),
-        outliers,
-        training,
+        for run in log.runs
     )
 
 
-def _status(problem: Problem, outcome: Outcome, settings: Settings) -> Status:
-    if not outcome.converged:
+def _stand_in_stage(problem: Problem, fitted: Fitted, seconds: float) -> Stage:
+    """Programs written against the releases expect a stage. A residual that the model does not have is 0."""
+    if fitted.solve is not None:
+        values = fitted.solve.singular_values
+        iterations = fitted.solve.iterations
+        residuals = fitted.solve.residuals
+    else:
+        matrix = LowRank.from_factors(*fitted.factors)
+        values = matrix.values * problem.unit
+        iterations = fitted.steps
+        residuals = Residuals(problem.violation(matrix, math.inf), 0.0, 0.0)
+    return Stage(
+        float(values.sum()),
+        len(values),
+        iterations,
+        residuals.primal,
+        residuals.dual,
+        residuals.gap,
+        fitted.converged,
+        seconds,
+        values,
+    )
+
+
+def _status(problem: Problem, fitted: Fitted, options: Options) -> Status:
+    if not fitted.converged:
         return Status.ITERATION_LIMIT
-    if outcome.tuning is not None:
-        chosen = outcome.tuning.chosen
-        # The maximum determinant claims no low rank, and is as good as guessing 0 for nearly unrelated variables.
-        chance = 1 + 3 / math.sqrt(outcome.tuning.held_out)
-        limit = _WORSE_THAN_GUESSING * chance if chosen.recipe.refit == "maximum determinant" else GUESSING
+    if fitted.selection is not None:
+        chosen = fitted.selection.chosen
+        limit = BASELINE_SCORE
+        if chosen.model.name == MAX_DETERMINANT:  # it claims no low rank, and unrelated variables are guessed as well
+            limit = _WORSE_THAN_GUESSING * (1 + 3 / math.sqrt(fitted.selection.held_out))
         return Status.NO_LOW_RANK if chosen.score > limit else Status.CONVERGED
-    rank_was_free = settings.delta is not None and settings.schedule.stages is None and settings.rank is None
-    rank = outcome.stages[-1].rank if problem.structure.min_eigenvalue and outcome.stages else outcome.rank
+    rank_was_free = options.delta is not None and options.schedule.stages is None and options.rank is None
+    return Status.NO_LOW_RANK if rank_was_free and _is_saturated(problem, fitted) else Status.CONVERGED
+
+
+def _is_saturated(problem: Problem, fitted: Fitted) -> bool:
+    """Whether the rank is about as high as the matrix or the data allow. A small matrix's says little."""
+    rank = fitted.rank
+    if problem.structure.min_eigenvalue and fitted.stages is not None:  # the floor makes any rank full
+        rank = fitted.stages.runs[-1].rank
     side = min(problem.shape)
     known = problem.operator.size + len(problem.fixed)
     freedom = problem.structure.degrees_of_freedom(problem.shape, rank)
-    saturated = rank >= 0.75 * side or (freedom >= 0.75 * known and rank >= 0.25 * side)
-    return Status.NO_LOW_RANK if rank_was_free and side >= 20 and saturated else Status.CONVERGED
+    return side >= 20 and (rank >= 0.75 * side or (freedom >= 0.75 * known and rank >= 0.25 * side))

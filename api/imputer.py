@@ -16,26 +16,28 @@ try:
 except ImportError as error:
     raise ImportError("LowRankImputer needs scikit-learn 1.6 or later: install the extra 'sklearn'") from error
 
+from rankstage.answering import answer
 from rankstage.compat import stored
+from rankstage.compat.plain import State, from_plain, to_plain
+from rankstage.compat.released_imputer import upgrade_imputer
 from rankstage.inputs.arrays import with_limits_by_name
+from rankstage.inputs.request import check_request
 from rankstage.outputs.connectivity import Connectivity
-from rankstage.recovering import recover_quietly
+from rankstage.solver.intervals.features import TableFeatures
 from rankstage.solver.problem.cells import Cells, listed
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.errors import InputError, RecoveryWarning
-from rankstage.solver.problem.lowrank import Array, LowRank
+from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.structures import General
-from rankstage.solver.refits.posterior import RowModel, Rows
-
-_WIDEST = 100  # components; each row of `transform` inverts a matrix of this size
-_WORKSPACE = 10_000_000
+from rankstage.solver.rows.base import AffineRows, RowModel
+from rankstage.solver.rows.guards import LinkedRows, ScreenedRows, WithoutColumnsRows
 
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
-    """Fill NaN from a low-rank fit; observed cells stay as they are.
+    """Fill NaN from the model that `recover` fits to the training table; observed cells stay as they are.
 
-    `fit` runs `recover`, self-tuned unless `delta` is given, and keeps the mean and the low-rank covariance
-    of the recovered rows. `transform` fills any row with its conditional mean under them, without refitting.
+    `fit` runs `recover`, self-tuned unless `delta` or `rank` is given, so the model need not be of low rank:
+    `result_.model` names it. `transform` fills every row by that model, from the row's own cells and without refitting.
 
     Args:
         random_state: None, a whole number, a `RandomState` or a `Generator`; it draws the held-out cells.
@@ -81,16 +83,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         table = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan")
         structure = with_limits_by_name(General(lower=self.lower, upper=self.upper), X)
         self._box = structure.box(table.shape[1])
-        self.result_ = recover_quietly(
-            table,
-            structure,
-            outliers=self.outliers,
-            delta=self.delta,
-            rank=self.rank,
-            tol=self.tol,
-            max_iter=self.max_iter,
-            seed=_seed(self.random_state),
-        )
+        options = {name: getattr(self, name) for name in ("outliers", "delta", "rank", "tol", "max_iter")}
+        request = check_request(table, structure, seed=_seed(self.random_state), **options)
+        self.result_, fitted = answer(request)
         self.rank_ = self.result_.rank
         self.n_iter_ = max(sum(stage.iterations for stage in self.result_.stages), 1)
         self.indicator_ = None
@@ -100,68 +95,37 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         self._dropped = self._empty & (self.keep_empty_features is not None and not self.keep_empty_features)
         self._empty_value = 0.0 if self.keep_empty_features or y is not None else np.nan
 
-        # A mixture or a blend has no one covariance, so the rows that it has filled keep its fills.
-        self._fills = {}
-        if self._ridges():
-            gappy = np.isnan(table).any(axis=1)
-            self._fills = dict(zip(map(_key, table[gappy]), self.result_.estimate[gappy], strict=True))
         if self.result_.outliers is not None:
             table = np.where(self.result_.outliers.toarray() != 0, np.nan, table)
-        connectivity = Connectivity.of(Cells.of(table), hermitian=False)
-        self._blocks = None if connectivity.blocks is None else connectivity.blocks[1]
-        self._learn(table, connectivity)
+        known = Cells.of(table)
+        connectivity = Connectivity.of(known, hermitian=False)
+        assert fitted.row_model is not None
+        self._rows = self._guard(AffineRows(fitted.row_model(), 0.0, request.problem.unit), known, connectivity)
         messages = [message for message in self.result_.warnings if message not in connectivity.warnings]
-        if self._blocks is not None:
+        if connectivity.blocks is not None:
             messages.append("the observations form disconnected blocks, so cells between them get their column's mean")
         for message in messages:
             warnings.warn(message, RecoveryWarning, stacklevel=2)
         return self
 
-    def _ridges(self) -> list[float]:
-        members = () if self.result_.tuning is None else self.result_.tuning.chosen.recipe.members
-        return [recipe.level for recipe in members if recipe.refit == "gaussian"]
-
-    def _learn(self, table: Array, connectivity: Connectivity) -> None:
-        seen = ~np.isnan(table).all(axis=1)  # an empty row teaches nothing, and `transform` gives it the mean
-        table = table[seen]
-        left = self.result_.factors[0][seen]
-        right = self.result_.factors[1]
-        statistics = ColumnStatistics.of(Cells.of(table))
-        scaled = self.result_.tuning is not None and self.result_.tuning.chosen.recipe.treatment.scaled
-        self._scale = statistics.scale if scaled else np.full(table.shape[1], statistics.scale.max())
-        right = right / self._scale[:, None]
-        squares = np.nansum((left @ right.T - table / self._scale) ** 2, axis=0)
-        pooled = np.full(len(squares), squares.sum() / statistics.count.sum())
-        variance = (squares + pooled) / (statistics.count + 1) if scaled else pooled
-        # Each block has its own mean, since the fit says nothing of the cells between blocks.
-        rows, columns = connectivity.blocks or (np.zeros(seen.size, dtype=int), np.zeros(len(right), dtype=int))
-        means = np.zeros((max(rows.max(), columns.max()) + 1, left.shape[1]))
-        np.add.at(means, rows[seen], left / np.bincount(rows[seen])[rows[seen], None])
-        spread = LowRank.from_factors(left - means[rows[seen]], right)
-        loadings = spread.right * spread.values / np.sqrt(len(table))
-        if ridges := self._ridges():  # such a fit repeats the observed cells, so its noise is not in its residuals
-            spreads = np.sum(loadings**2, axis=1)
-            variance = variance + min(ridges) * (spreads if scaled else spreads.mean())
-            loadings, variance = loadings[:, :_WIDEST], variance + np.sum(loadings[:, _WIDEST:] ** 2, axis=1)
-        self._model = RowModel(np.sum(right * means[columns], axis=1), loadings, variance)
+    def _guard(self, rows: RowModel, known: Cells, connectivity: Connectivity) -> RowModel:
+        if connectivity.blocks is not None:
+            rows = LinkedRows(rows, connectivity.blocks[1], ColumnStatistics.of(known).mean)
+        if self.outliers:
+            rows = ScreenedRows(rows, *TableFeatures(known, self.result_.factors).row_model)
+        if self._empty.any():
+            rows = WithoutColumnsRows(rows, self._empty)
+        return rows
 
     def transform(self, X: Any) -> Array:
         check_is_fitted(self)
         table = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False)
         gaps = np.isnan(table)
-        standard = np.where(self._empty, np.nan, table / self._scale)
-        parts = np.array_split(standard, 1 + len(table) * self._model.loadings.shape[1] ** 2 // _WORKSPACE)
-        rows = (Rows(self._model.tame(cells) if self.outliers else cells) for cells in map(Cells.of, parts))
-        shifts = np.vstack([self._model.scores(each)[0] for each in rows]) @ self._model.loadings.T
-        for block in () if self._blocks is None else np.unique(self._blocks):
-            shifts[np.ix_(gaps[:, self._blocks == block].all(axis=1), self._blocks == block)] = 0
-        filled = np.where(self._empty, self._empty_value, (self._model.mean + shifts) * self._scale)
-        for at in np.flatnonzero(gaps.any(axis=1)) if self._fills else ():
-            own = self._fills.get(_key(table[at]), filled[at])
-            filled[at] = np.where(np.isnan(own), filled[at], own)
-        filled = filled if self._box is None else np.clip(filled, *self._box)
+        filled = np.where(self._empty, self._empty_value, self._rows.impute(table).means)
+        if self._box is not None:
+            filled = np.clip(filled, *self._box)
         if self._dropped.any() or (gaps[:, self._empty].any() and not self.keep_empty_features):
-            warnings.warn(self._of_empty_columns(), RecoveryWarning, stacklevel=2)
+            warnings.warn(self._describe_empty_columns(), RecoveryWarning, stacklevel=2)
         filled = np.where(gaps, filled, table)[:, ~self._dropped]
         return filled if self.indicator_ is None else np.hstack([filled, self.indicator_.transform(table)])
 
@@ -170,51 +134,35 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         added = [] if self.indicator_ is None else self.indicator_.get_feature_names_out(names)
         return np.array([*names[~self._dropped], *added], dtype=object)
 
-    def _of_empty_columns(self) -> str:
-        fate = (
-            "are dropped"
-            if self._dropped.any()
-            else "are filled with 0"
-            if self._empty_value == 0
-            else "keep their NaN"
-        )
+    def _describe_empty_columns(self) -> str:
+        if self._dropped.any():
+            fate = "are dropped"
+        elif self._empty_value == 0:
+            fate = "are filled with 0"
+        else:
+            fate = "keep their NaN"
         names = listed(list(super().get_feature_names_out()[self._empty]))
         return f"columns with no observation in fit {fate}: {names}; keep_empty_features chooses what becomes of them"
 
-    def __getstate__(self) -> stored.State:
+    def __getstate__(self) -> State:
         state = {**super().__getstate__(), "format_version": stored.PICKLE_FORMAT}
-        return state | {"_model": stored.shallow(self._model)} if "_model" in state else state
+        if "_rows" in state:
+            state["_rows"] = to_plain(self._rows)
+        return state
 
-    def __setstate__(self, state: stored.State) -> None:
-        if stored.format_of(state, "LowRankImputer") > 1 and "_model" in state:
-            state = state | {"_model": RowModel(**state["_model"])}
-        # What earlier formats lack.
-        state = {
-            "add_indicator": False,
-            "keep_empty_features": None,
-            "lower": None,
-            "upper": None,
-            "outliers": False,
-        } | state
-        if "_model" in state:
-            later: stored.State = {
-                "indicator_": None,
-                "_blocks": None,
-                "_box": None,
-                "_fills": {},
-                "_empty_value": np.nan,
-            }
-            state = later | {"_dropped": np.zeros_like(state["_empty"])} | state
-        super().__setstate__({key: value for key, value in state.items() if key != "format_version"})
+    def __setstate__(self, state: State) -> None:
+        version = stored.format_of(state, "LowRankImputer")
+        state = {key: value for key, value in state.items() if key != "format_version"}
+        if version <= 3:
+            state = upgrade_imputer(state)
+        elif "_rows" in state:
+            state["_rows"] = from_plain(state["_rows"])
+        super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
-
-
-def _key(row: Array) -> bytes:
-    return np.nan_to_num(row, nan=np.inf).tobytes()  # NaN has many bit patterns
 
 
 def _seed(random_state: Any) -> int:

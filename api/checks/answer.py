@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from rankstage.outputs.layout import Layout
+from rankstage.solver.interface.estimator import Budget, Fitted
+from rankstage.solver.options import Options
 from rankstage.solver.problem.cells import Cells, listed
 from rankstage.solver.problem.columns import ColumnStatistics
-from rankstage.solver.problem.lowrank import Array
+from rankstage.solver.problem.lowrank import Array, Factors
 from rankstage.solver.problem.problem import Measurements, Problem
 from rankstage.solver.problem.scales import variable_scales
-from rankstage.solver.stages.settings import Settings
-from rankstage.solver.tuning.running import Outcome
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,11 @@ class Answer:
     given: Cells | Measurements
     """Of a symmetric matrix's cells, only the diagonal."""
     problem: Problem
-    settings: Settings
-    outcome: Outcome
+    options: Options
+    budget: Budget
+    fitted: Fitted
+    factors: Factors
+    """Those of `fitted`, in the user's units."""
     layout: Layout
     kept: Cells
     """The cells that must not move."""
@@ -38,14 +41,14 @@ class Answer:
     def residuals(self) -> Array:
         """𝒜X − b."""
         problem = self.problem
-        fitted = problem.operator.apply_factors(*self.outcome.factors)
+        fitted = problem.operator.apply_factors(*self.factors)
         return np.asarray((fitted - problem.values * problem.unit) * problem.operator.gain)
 
     @cached_property
     def fills(self) -> Cells:
         """The estimate in the gaps of a table or a series; of a very large table, a sample."""
         shape = self.observed.shape
-        random = np.random.default_rng(self.settings.seed)
+        random = np.random.default_rng(self.budget.seed)
         gaps = self.observed.joined(self.kept).some_gaps(random)
         if self.layout.connectivity is not None:
             gaps = gaps.take(self.layout.connectivity.determined(*gaps.coordinates))
@@ -55,7 +58,7 @@ class Answer:
 
     def at(self, cells: Cells) -> Array:
         sampler = self.problem.structure.sampler(self.problem.shape, cells.index)
-        return sampler.apply_factors(*self.outcome.factors)
+        return sampler.apply_factors(*self.factors)
 
     def own_scale(self, cells: Cells) -> Array:
         """The size that an error in each cell is to be set against: its variables' or its column's."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from rankstage.checks.answer import Answer, worst
+from rankstage.solver.interface.model import MULTI_STAGE
 from rankstage.solver.problem.lowrank import norm
 
 _VISIBLE = 0.01  # of a cell's own scale
@@ -13,7 +14,7 @@ _MOST_OF_THE_DATA = 0.9
 
 def kept_cells(answer: Answer) -> str | None:
     """Kept cells are kept, and no cell is further off than δ allows all of them together."""
-    if not answer.outcome.converged:
+    if not answer.fitted.converged:
         return None
     moved = answer.kept.without(answer.layout.exact)
     if len(moved):
@@ -22,18 +23,13 @@ def kept_cells(answer: Answer) -> str | None:
             f"the answer does not keep {worst(moved, errors)}: it is off by up to {errors.max():.2g} of a cell's own "
             "scale; lower tol, or bring the variables to similar units"
         )
-    settings = answer.settings
+    options = answer.options
     cells = answer.observed
-    if (
-        settings.delta is None
-        or answer.outcome.refit != "none"
-        or settings.keep_observed
-        or not len(cells)
-        or settings.schedule.outliers
-    ):
+    stays_within_delta = answer.fitted.model.name == MULTI_STAGE and not (options.keep_observed or options.outliers)
+    if options.delta is None or not stays_within_delta or not len(cells):
         return None
-    errors = (np.abs(answer.residuals) - answer.outcome.delta) / answer.own_scale(cells)
-    if errors.max() <= max(_VISIBLE, 100 * settings.stopping.tolerance):
+    errors = (np.abs(answer.residuals) - (answer.fitted.delta or 0)) / answer.own_scale(cells)
+    if errors.max() <= max(_VISIBLE, 100 * answer.budget.stopping.tolerance):
         return None
     far = errors > _VISIBLE
     return (
@@ -45,21 +41,20 @@ def kept_cells(answer: Answer) -> str | None:
 def misfit_within_data(answer: Answer) -> str | None:
     """The answer has something of the data. Where self-tuning finds nothing, the status says so."""
     problem = answer.problem
-    tuning = answer.outcome.tuning
+    selection = answer.fitted.selection
     data = norm(problem.values)
     misfit = norm(answer.residuals / problem.misfit_unit)
-    if tuning is not None and tuning.chosen.recipe.rank and not problem.structure.constant_nuclear_norm:
+    if selection is not None and selection.chosen.model.rank != 0 and not problem.structure.constant_nuclear_norm:
         return None
     if not data or misfit < _MOST_OF_THE_DATA * data or misfit < _VISIBLE * problem.magnitude:
         return None
     cells = answer.observed
     errors = np.abs(answer.residuals)
-    where = (
-        f", most of all at {worst(cells.take(errors >= errors.max() / 2), errors[errors >= errors.max() / 2])}"
-        if len(cells)
-        else ""
-    )
-    advice = "check their units and the structure" if answer.settings.delta is None else "use a smaller delta"
+    where = ""
+    if len(cells):
+        large = errors >= errors.max() / 2
+        where = f", most of all at {worst(cells.take(large), errors[large])}"
+    advice = "check their units and the structure" if answer.options.delta is None else "use a smaller delta"
     return (
         f"the misfit, {misfit * problem.misfit_unit:.3g}, is about as large as the data, "
         f"{data * problem.misfit_unit:.3g}{where}, so the answer says little about them; {advice}"

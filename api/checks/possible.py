@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from rankstage.checks.answer import Answer, worst
+from rankstage.solver.interface.model import MAX_DETERMINANT
 from rankstage.solver.problem.cells import Cells, listed
 from rankstage.solver.problem.linear_map import LinearMap
 from rankstage.solver.problem.lowrank import Array
@@ -31,14 +32,14 @@ def possible_input(answer: Answer) -> str | None:
     if isinstance(structure, Density):
         return _density_cells(answer)
     wrong = answer.observed.take(outside(answer.observed, structure.box(given.shape[-1])))
-    if not len(wrong) or answer.settings.delta:
+    if not len(wrong) or answer.options.delta:
         return None
     return f"observed outside lower and upper: {worst(wrong, np.abs(wrong.values))}; check the limits, and {_CODE}"
 
 
 def _noise(answer: Answer) -> float:
     """The most by which the user's δ lets one observation be off."""
-    return _DEVIATIONS * (answer.settings.delta or 0) / math.sqrt(max(answer.problem.operator.size, 1))
+    return _DEVIATIONS * (answer.options.delta or 0) / math.sqrt(max(answer.problem.operator.size, 1))
 
 
 def _correlations(answer: Answer, given: Cells) -> str | None:
@@ -58,7 +59,7 @@ def _covariances(answer: Answer) -> str | None:
     variances = cells.without(answer.kept).joined(answer.kept).on_diagonal(np.nan)
     rows, columns = cells.coordinates
     noise = np.full(len(variances), _noise(answer))
-    if answer.outcome.tuning is not None and answer.outcome.refit != "maximum determinant":
+    if answer.fitted.selection is not None and not answer.fitted.model.includes(MAX_DETERMINANT):
         # A Gaussian's geometric mean size is about half its deviation.
         noise = 2 * _DEVIATIONS * balanced(cells.with_values(answer.residuals), robust=True) ** 2
         noise *= answer.residuals[rows != columns].any()

@@ -9,6 +9,7 @@ from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.robust_statistics import Groups, in_a_long_tail
+from rankstage.solver.selection.scores import EXACT
 
 _FEWEST = 8  # values in a column, for its range to mean something
 _APART = 10.0  # ranges of the other values
@@ -23,7 +24,7 @@ _PAST_THE_END = 0.1  # of the scale
 def no_wild_cells(answer: Answer) -> str | None:
     """No observation is far from the rest of its column, or from the fit."""
     cells = answer.observed
-    if not _applies(answer) or answer.outcome.outliers is not None:
+    if not _applies(answer) or answer.fitted.outliers is not None:
         return None
     columns = _Columns(cells)
     ordinary = in_a_long_tail(columns) & ~np.isin(cells.values, _CODES)
@@ -82,7 +83,7 @@ def _advice(answer: Answer) -> str:
     steps = []
     if len(answer.observed.shape) == 2:
         steps.append("set limits with lower and upper")
-    if answer.settings.rank or answer.settings.delta is not None:
+    if answer.options.rank or answer.options.delta is not None:
         steps.append("try self-tuning, with no rank and no delta")
     return ", or ".join(steps) or "do not rely on them"
 
@@ -91,8 +92,8 @@ def _is_exact(answer: Answer) -> bool:
     """An exact fit to more cells than it has freedom may extrapolate."""
     problem = answer.problem
     cells = answer.observed
-    spare = problem.structure.degrees_of_freedom(problem.shape, answer.outcome.rank) < problem.operator.size
-    return spare and bool(np.all(np.abs(answer.residuals) <= 1e-4 * answer.own_scale(cells)))
+    spare = problem.structure.degrees_of_freedom(problem.shape, answer.fitted.rank) < problem.operator.size
+    return spare and bool(np.all(np.abs(answer.residuals) <= EXACT * answer.own_scale(cells)))
 
 
 def _applies(answer: Answer) -> bool:

@@ -8,11 +8,12 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
 from rankstage.cli.shared import chosen_phi, print_json
-from rankstage.compat.stored import shallow
+from rankstage.compat.plain import shallow
 from rankstage.files.description import reading_of
 from rankstage.files.documents import Document
 from rankstage.files.fixed import read_fixed
@@ -25,6 +26,7 @@ from rankstage.files.writing import TABLE_SUFFIXES, write_factors, write_rows
 from rankstage.inputs.arrays import STRUCTURES
 from rankstage.recovering import recover
 from rankstage.result import Result
+from rankstage.solver.interface.model import Model
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.errors import InputError, RecoveryWarning
 from rankstage.solver.problem.structures import Structure
@@ -182,6 +184,7 @@ def print_bytes(chunks: Iterable[bytes]) -> None:
 
 def _summary(result: Result) -> dict[str, Any]:
     return {
+        "model": _model_summary(result.model),
         "rank": result.rank,
         "delta": result.delta,
         "converged": result.converged,
@@ -190,8 +193,26 @@ def _summary(result: Result) -> dict[str, Any]:
         "engine": result.engine,
         "refit": result.refit,
         "held_out_error": result.held_out_error,
+        "column_errors": _column_errors(result),
         "tuning": result.tuning and asdict(result.tuning.chosen.recipe),
         "stages": [
             {key: value for key, value in shallow(stage).items() if key != "gross_errors"} for stage in result.stages
         ],
     }
+
+
+def _model_summary(model: Model) -> dict[str, Any]:
+    parts = [_model_summary(part) for part in model.parts]
+    return {"name": model.name, "description": str(model), "parameters": model.parameters, "parts": parts}
+
+
+def _column_errors(result: Result) -> dict[str, float | None] | None:
+    """By the column's name or number. A name that repeats gets its count added."""
+    if result._column_errors is None or result._evidence is None:
+        return None
+    errors: dict[str, float | None] = {}
+    for column, error in enumerate(result._column_errors.tolist()):
+        name = result._evidence.observed.label(1, column)
+        key = next(key for key in chain([name], (f"{name} ({k})" for k in count(2))) if key not in errors)
+        errors[key] = None if math.isnan(error) else error
+    return errors

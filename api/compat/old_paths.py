@@ -10,11 +10,11 @@ _MOVED = {
     "presenting": "outputs.layout",
     "solver.cells": "solver.problem.cells",
     "solver.errors": "solver.problem.errors",
-    "solver.frame": "solver.problem.treatment",
+    "solver.frame": "compat.records",
     "solver.hankel": "solver.problem.hankel",
     "solver.pauli": "solver.problem.pauli",
-    "solver.posterior": "solver.refits.posterior",
-    "solver.recipe": "solver.tuning.recipe",
+    "solver.posterior": "solver.rows.latent",
+    "solver.recipe": "compat.records",
     "solver.structures": "solver.problem.structures",
     # The homes of the public classes in release c2819ec, which a user may have pickled on their own.
     "solver.model.errors": "solver.problem.errors",
@@ -22,7 +22,7 @@ _MOVED = {
     "solver.model.pauli": "solver.problem.pauli",
     "solver.model.structures": "solver.problem.structures",
 }
-_RENAMED = {"Coverage": "Connectivity", "Form": "Layout"}
+_RENAMED = {"Coverage": "Connectivity", "Form": "Layout", "RowModel": "LatentRows"}
 
 
 class _Alias(ModuleType):

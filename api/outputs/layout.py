@@ -78,6 +78,14 @@ class Layout:
             return pandas.Series(values, self.axes[0], name=self.name)
         return pandas.DataFrame(values, *self.axes)
 
+    def by_column(self, values: Array) -> Any:
+        """One value for each column of a table, under its name if it has one."""
+        if self.axes is None:
+            return values.copy()
+        import pandas
+
+        return pandas.Series(values, self.axes[1], copy=True)
+
     def sparse(self, cells: Cells) -> Any:
         """`cells` as a sparse array that is laid out like the estimate."""
         places = list(cells.coordinates)

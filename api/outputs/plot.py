@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,6 @@ from rankstage.reports.style import COLORS, new_figure, whole_ticks
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.lowrank import Array
-from rankstage.solver.tuning.recipe import Tuning
 
 _MOST_BARS = 150
 
@@ -30,10 +30,18 @@ class Gaps:
     layout: Layout
 
 
-def diagnostic_figure(spectra: dict[str, Array], tuning: Tuning | None, gaps: Gaps | None) -> Figure:
+@dataclass(frozen=True)
+class Scores:
+    """Each is a model's name and its held-out score."""
+
+    tried: list[tuple[str, float]]
+    chosen: tuple[str, float]
+
+
+def diagnostic_figure(spectra: dict[str, Array], scores: Scores | None, gaps: Gaps | None) -> Figure:
     panels: list[Callable[[Axes], None]] = [partial(_spectra, spectra=spectra)]
-    if tuning is not None:
-        panels.append(partial(_tuning_curve, tuning=tuning))
+    if scores is not None:
+        panels.append(partial(_models_tried, scores=scores))
     if gaps is not None and gaps.ends is not None:
         panels.append(partial(_band if len(gaps.known.shape) == 1 else _bars, gaps=gaps))
     if gaps is not None and gaps.outliers is not None:
@@ -97,34 +105,25 @@ def _flagged(axes: Axes, outliers: Any) -> None:
 
 
 def _spectra(axes: Axes, spectra: dict[str, Array]) -> None:
-    for (label, values), marker in zip(spectra.items(), "os^vD" * len(spectra), strict=False):
+    for (label, values), marker in zip(spectra.items(), cycle("os^vD"), strict=False):
         axes.plot(np.arange(1, len(values) + 1), values, marker=marker, markersize=4, label=label)
     if any(len(values) for values in spectra.values()):
         axes.set_yscale("log")
-    axes.set(title="Spectrum by stage", xlabel="index", ylabel="singular value")
+    axes.set(title="Spectrum by stage" if "stage 1" in spectra else "Spectrum", xlabel="index", ylabel="singular value")
     axes.legend(ncols=1 + len(spectra) // 8)
     whole_ticks(axes.xaxis)
 
 
-def _tuning_curve(axes: Axes, tuning: Tuning) -> None:
-    """The best of each kind of fit at each stiffness, or at each rank where that was given."""
-    by_rank = not any(trial.recipe.stages for trial in tuning.trials)
-    curves: dict[str, dict[float, float]] = {}
-    for trial in sorted(tuning.trials, key=lambda trial: -trial.score):
-        recipe = trial.recipe
-        kind = "stages" if recipe.refit == "none" else recipe.refit
-        curves.setdefault(kind, {})[recipe.rank + recipe.treatment.centered if by_rank else recipe.level] = trial.error
-    for label, points in curves.items():
-        axes.plot(*zip(*sorted(points.items()), strict=True), marker="o", markersize=4, label=label)
-    chosen = tuning.chosen.recipe
-    places = [place for points in curves.values() for place in points]
-    place = chosen.rank + chosen.treatment.centered if by_rank else chosen.level
-    axes.plot(place, tuning.chosen.error, "*", markersize=14, color=COLORS["ink"], label="chosen")
-    label = "rank" if by_rank else "δ relative to the data, ridge, or 1/order"
-    axes.set(title="Tuning curve", xlabel=label, ylabel="held-out root mean square error")
-    if by_rank:
-        whole_ticks(axes.xaxis)
-    else:
-        axes.set_xscale("log") if min(places) else axes.set_xscale("symlog", linthresh=0.01)
-    axes.set(yscale="log" if tuning.chosen.error > 0 else "linear")
+def _models_tried(axes: Axes, scores: Scores) -> None:
+    """Each model's trials on a line of their own, the best model at the top."""
+    tried = sorted(scores.tried, key=lambda trial: trial[1])
+    names = list(dict.fromkeys(name for name, _ in tried))
+    values = [score for _, score in tried]
+    axes.plot(values, [names.index(name) for name, _ in tried], "o", markersize=4, alpha=0.6, color=COLORS["blue"])
+    name, score = scores.chosen
+    axes.plot(score, names.index(name), "*", markersize=14, color=COLORS["ink"], label="chosen")
+    axes.set(title="Models tried", xlabel="held-out error, relative to guessing", ylim=(len(names) - 0.5, -0.5))
+    axes.set_yticks(range(len(names)), names)
+    if values[0] > 0 and values[-1] > 10 * values[0]:
+        axes.set_xscale("log")
     axes.legend()

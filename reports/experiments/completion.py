@@ -10,8 +10,8 @@ from rankstage.reports.problems import psd_completion
 from rankstage.reports.section import Section, Table
 from rankstage.reports.study.stages import measure_floor_and_limit
 from rankstage.reports.sweep_plan import Plan, median, quoted, summary, unconverged
+from rankstage.solver.engines.fixed_rank import refit
 from rankstage.solver.problem.solution import StoppingCriteria
-from rankstage.solver.refits.fixed_rank import refit
 from rankstage.solver.stages.multistage import Schedule
 
 KINDS = {"table2": "correlation", "table3": "covariance"}

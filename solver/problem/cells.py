@@ -57,6 +57,12 @@ class Cells:
     def coordinates(self) -> tuple[Array, ...]:
         return np.unravel_index(self.index, self.shape)
 
+    def columns(self) -> tuple[Array, int]:
+        """Each cell's column, and how many there are. A series is one column."""
+        if len(self.shape) == 1:
+            return np.zeros(len(self), dtype=int), 1
+        return self.index % self.shape[1], self.shape[1]
+
     @property
     def is_diagonal(self) -> Array:
         """For each cell of a square matrix."""

@@ -44,6 +44,11 @@ class ColumnStatistics:
         return np.where(varies, self.deviation, np.where(self.mean != 0, np.abs(self.mean), 1.0))
 
     @property
+    def pooled_deviation(self) -> float:
+        """The root mean square deviation of a cell from its column's mean; 1 if there is none."""
+        return float(np.sqrt(np.average(self.deviation**2, weights=self.count))) or 1.0
+
+    @property
     def weights(self) -> Array:
         """For errors: one over the deviation where columns differ in scale, so that each column counts."""
         # Capped, since a column's deviation from a handful of values can come out near 0.

@@ -72,6 +72,16 @@ def _esprit(series: Array, order: int) -> Array:
     """The logarithms of the poles: a shift by one sample maps the leading singular vectors to themselves."""
     rows = min(len(series) // 2 + 1, max(_ESPRIT_ROWS, order + 1))
     basis = singular_part(np.array(sliding_window_view(series, rows).T), 0.0, min(order, rows - 1)).left
+    return _poles_of(basis)
+
+
+def subspace_misfit(samples: Cells, basis: Array) -> float:
+    """That of the best amplitudes for the poles of `basis`, the leading singular vectors of a Hankel matrix."""
+    poles = _poles_of(basis)
+    return norm(_Projection(samples, np.ones(len(samples))).residual(poles.view(float)))
+
+
+def _poles_of(basis: Array) -> Array:
     roots = np.linalg.eigvals(np.linalg.lstsq(basis[:-1], basis[1:], rcond=None)[0]).astype(complex)
     return np.asarray(np.log(np.where(roots == 0, 1e-12, roots)))
 

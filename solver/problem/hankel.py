@@ -104,6 +104,10 @@ class AntiDiagonals(OrthogonalOperator):
         return sliding_window_view(series, self.shape[1])
 
 
+def hankel_matrix(series: Array, shape: Shape) -> Array:
+    return np.array(sliding_window_view(series, shape[1]))
+
+
 def _lengths(shape: Shape) -> Array:
     positions = np.arange(1, sum(shape))
     return np.minimum(np.minimum(positions, positions[::-1]), min(shape)).astype(float)

@@ -102,10 +102,15 @@ class Problem:
         return self.operator.shape
 
     @property
+    def observed_cells(self) -> Cells:
+        """`observed`, where the caller knows that the operator samples cells."""
+        assert self.observed is not None
+        return self.observed
+
+    @property
     def known(self) -> Cells:
         """The observed cells, then the fixed ones."""
-        assert self.observed is not None
-        return self.observed.joined(self.fixed)
+        return self.observed_cells.joined(self.fixed)
 
     @property
     def has_gaps(self) -> bool:

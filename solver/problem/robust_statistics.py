@@ -6,6 +6,8 @@ import numpy as np
 
 from rankstage.solver.problem.lowrank import Array
 
+OUTLYING = 5.0
+"""Deviations from which a value is an outlier: Gaussian noise passes this in one cell of two million."""
 _GAUSSIAN_MEDIAN = 0.6745  # of |x|, in deviations
 _TAIL = 3  # times the way from the median to the 95th percentile: 6.6 deviations of a log-normal group
 
@@ -36,6 +38,11 @@ def deviations(errors: Array, groups: Array, count: int) -> Array:
     """
     sizes = Groups(np.abs(errors), groups, count)
     return np.asarray(np.maximum(sizes.quantile(0.5) / _GAUSSIAN_MEDIAN, sizes.quantile(0.8) / 2))
+
+
+def deviation(errors: Array) -> float:
+    """`deviations` of one group."""
+    return float(deviations(errors, np.zeros(len(errors), dtype=int), 1)[0])
 
 
 def in_a_long_tail(groups: Groups) -> Array:

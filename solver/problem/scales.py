@@ -11,9 +11,15 @@ from scipy.sparse.linalg import lsqr
 
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array
+from rankstage.solver.problem.problem import Problem
 
 _USUAL_CORRELATION = 0.6  # its root mean square, where the data show none
 _BALANCING_STEPS = 30
+
+
+def standard_deviations(problem: Problem) -> Array:
+    """Of the variables of a problem whose operator samples cells, in the user's units."""
+    return variable_scales(problem.in_user_units(problem.known))
 
 
 def variable_scales(known: Cells) -> Array:

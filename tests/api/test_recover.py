@@ -250,6 +250,6 @@ def test_a_result_prints_plots_and_pickles(capsys):
     result = recover(gappy(noise=0.1)[1])
     assert capsys.readouterr() == ("", "")
     assert "held-out" in str(result)
-    assert len(str(result).splitlines()) == len(result.stages) + 3
+    assert str(result).startswith(f"model: {result.model}")
     assert [axes.get_title() for axes in result.plot().axes] == ["Spectrum by stage", "Tuning curve", "Intervals"]
     assert np.array_equal(pickle.loads(pickle.dumps(result)).estimate, result.estimate)

@@ -1,0 +1,57 @@
+"""How an imputer of format 3 or before fills rows, so that its pickle keeps its answers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rankstage.solver.problem.lowrank import Array
+from rankstage.solver.rows.base import Imputation, RowModel
+from rankstage.solver.rows.guards import in_unseen_block
+from rankstage.solver.rows.latent import LatentRows
+
+
+@dataclass(frozen=True)
+class ReleasedRows(RowModel):
+    """It looked its training rows up by their bytes, and gave other rows a low-rank model."""
+
+    model: LatentRows
+    scale: Array
+    empty: Array
+    """The columns that had no observation."""
+    blocks: Array | None
+    """Of each column, if nothing linked some of them."""
+    outliers: bool
+    fills: dict[bytes, Array]
+
+    def impute(self, rows: Array) -> Imputation:
+        standard = np.where(self.empty, np.nan, rows / self.scale)
+        if self.outliers:
+            standard = self.model.hide_outliers(standard)
+        means = self.model.impute(standard).means
+        if self.blocks is not None:
+            means = np.where(in_unseen_block(rows, self.blocks), self.model.mean, means)
+        means *= self.scale
+        for at, row in enumerate(rows):
+            own = self.fills.get(np.nan_to_num(row, nan=np.inf).tobytes())
+            if own is not None:
+                means[at] = np.where(np.isnan(own), means[at], own)
+        return Imputation(means)
+
+
+def upgrade_imputer(state: dict[str, Any]) -> dict[str, Any]:
+    """The attributes of today's imputer, from those of a released one."""
+    options = {"add_indicator": False, "keep_empty_features": None, "lower": None, "upper": None, "outliers": False}
+    state = options | state
+    if "_model" not in state:  # not fitted
+        return state
+    model = state.pop("_model")
+    if isinstance(model, dict):
+        model = LatentRows(**model)
+    empty = state["_empty"]
+    blocks = state.pop("_blocks", None)
+    rows = ReleasedRows(model, state.pop("_scale"), empty, blocks, state["outliers"], state.pop("_fills", {}))
+    fitted = {"indicator_": None, "_box": None, "_empty_value": np.nan, "_dropped": np.zeros_like(empty)}
+    return fitted | state | {"_rows": rows}

@@ -1,0 +1,146 @@
+"""A gappy correlation or covariance matrix: low rank where the data show it, and the maximum determinant elsewhere.
+
+Least rank alone would put a cell that the data leave open at an end of its valid range.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import lsqr
+
+from rankstage.solver.estimators.max_determinant import LEAST_OWN_VARIANCE, MaxDeterminant
+from rankstage.solver.interface.estimator import Budget, Estimator, Fitted, Trial
+from rankstage.solver.interface.model import FACTOR_MODEL, LEAST_SQUARES, MAX_DETERMINANT, Model
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.lowrank import Array
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.selection.paths import Path, Point
+from rankstage.solver.selection.rules import simplest_near_best
+from rankstage.solver.selection.scores import BASELINE_SCORE, CONVINCING, EXACT, clearly_better
+from rankstage.solver.selection.search import Search
+from rankstage.solver.selection.validation import Validation
+
+_QUICK = 300  # variables, up to which the maximum determinant is tried against all but an exact fit
+
+
+def search_against_max_determinant(low_rank_paths: Sequence[Path]) -> Search:
+    return Search([*low_rank_paths, _MaxDeterminantPath()], fallback=MaxDeterminant(), choose=_low_rank_if_shown)
+
+
+class _MaxDeterminantPath(Path):
+    def points(self, validation: Validation) -> Iterator[Point]:
+        good_enough = EXACT if validation.training.shape[0] <= _QUICK else CONVINCING
+        if validation.best_score > good_enough:
+            yield [validation.evaluate(MaxDeterminant())]
+
+    def may_be_averaged(self, validation: Validation) -> bool:
+        return False
+
+
+def _low_rank_if_shown(trials: Sequence[Trial], side: int) -> Trial:
+    central = [trial for trial in trials if trial.model.name == MAX_DETERMINANT]
+    low_rank = [trial for trial in trials if trial.model.name != MAX_DETERMINANT]
+    if not low_rank:
+        return central[0]
+    best = simplest_near_best(low_rank, side)
+    if not central or (best.score < BASELINE_SCORE and clearly_better(best, central[0])):
+        return best
+    return central[0]
+
+
+@dataclass(frozen=True)
+class Completed(Estimator):
+    """The low-rank fit of `estimator`, with the cells that it cannot vouch for made central."""
+
+    estimator: Estimator
+    keep_observed: bool
+    """The observed cells are then put back, if any valid matrix has them."""
+
+    def fit(self, problem: Problem, budget: Budget, start: Fitted | None = None) -> Fitted:
+        low_rank = self.estimator.fit(problem, budget).compress()
+        if low_rank.model.name == MAX_DETERMINANT:
+            return low_rank
+        fitted = low_rank
+        changes = []
+        identifiable = _identifiable_entries(problem, low_rank.model, budget.seed)
+        if not identifiable.all():
+            inner = _with_fills(problem, _dense(problem, fitted), identifiable)
+            fitted = _replace_matrix(fitted, MaxDeterminant().fit(inner, budget).convert(inner, problem))
+            changes.append("the cells that it leaves open in the middle of their valid range")
+        misfit = np.abs(fitted.predict(problem) - problem.values).max(initial=0) * problem.unit
+        if self.keep_observed and misfit > 10 * budget.stopping.tolerance:
+            prior = _dense(problem, fitted) + LEAST_OWN_VARIANCE * np.eye(problem.shape[0])
+            fitted = _replace_matrix(fitted, MaxDeterminant(prior).fit(problem, budget))
+            changes.append("the observed cells put back")
+        if not changes:
+            return fitted
+        own = low_rank.model
+        words = f"{own.words}, then completed with {' and '.join(changes)}"
+        model = Model(f"completed {own.name}", words, own.parameters, (own, fitted.model), refit=MAX_DETERMINANT)
+        return replace(fitted, model=model)
+
+
+def _dense(problem: Problem, fitted: Fitted) -> Array:
+    factor = fitted.factors[0]
+    return np.asarray(factor @ factor.T * problem.unit)
+
+
+def _replace_matrix(fitted: Fitted, completion: Fitted) -> Fitted:
+    return replace(
+        fitted,
+        factors=completion.factors,
+        model=completion.model,
+        rank=completion.rank,
+        converged=fitted.converged and completion.converged,
+        solve=completion.solve,
+    )
+
+
+def _identifiable_entries(problem: Problem, model: Model, seed: int) -> Array:
+    """The cells that no matrix of the model's rank can change without changing a known one, for a generic such matrix.
+
+    Held-out cells cannot tell: two blocks that share one variable are each predicted well, and can still be turned
+    against each other.
+    """
+    size = problem.shape[0]
+    known = problem.known
+    has_diagonal = model.includes(FACTOR_MODEL)
+    if has_diagonal:
+        known = known.take(~known.is_diagonal)
+    rank = _rank_to_test(problem, model, len(known))
+    factor, move = np.random.default_rng(seed).standard_normal((2, size, rank))
+    # The Jacobian of the known cells of FFᵀ in F, whose null space the random move is projected on.
+    rows, columns = known.coordinates
+    places = np.hstack([ends[:, None] * rank + np.arange(rank) for ends in (rows, columns)])
+    slopes = np.hstack([factor[columns], factor[rows]])
+    lines = np.repeat(np.arange(len(known)), 2 * rank)
+    jacobian = sparse.csr_array((slopes.ravel(), (lines, places.ravel())), shape=(len(known), move.size))
+    move -= lsqr(jacobian, jacobian @ move.ravel(), atol=1e-12, btol=1e-12, iter_lim=2000)[0].reshape(move.shape)
+    identifiable = np.abs(move @ factor.T + factor @ move.T) < 1e-6 * math.sqrt(rank)
+    if has_diagonal:
+        np.fill_diagonal(identifiable, True)
+    return np.asarray(identifiable)
+
+
+def _rank_to_test(problem: Problem, model: Model, known: int) -> int:
+    rank = max(model.rank or 0, 1)
+    low_rank_part = model.parts[0] if model.name == FACTOR_MODEL else model
+    if low_rank_part.name != LEAST_SQUARES:  # any pattern leaves a shrunk fit's faint last components free
+        rank = min(rank, max(known // (2 * problem.shape[0]), 2))
+    # A block that could be mirrored against the rest has two completions, which no small move reveals. With one more
+    # component the mirroring becomes a rotation, which one does. That needs cells to spare.
+    if rank > 1 and 1.25 * problem.structure.degrees_of_freedom(problem.shape, rank + 1) <= known:
+        rank += 1
+    return rank
+
+
+def _with_fills(problem: Problem, matrix: Array, identifiable: Array) -> Problem:
+    """The problem whose observations are the `identifiable` cells of `matrix`, with its variances."""
+    variances = Cells.diagonal(matrix.diagonal()).take(identifiable.diagonal()).without(problem.fixed)
+    fixed = problem.in_user_units(problem.fixed).joined(variances)
+    return Problem.build(Cells.of(np.where(np.triu(identifiable, 1), matrix, np.nan)), problem.structure, fixed)

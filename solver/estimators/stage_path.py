@@ -1,0 +1,206 @@
+"""The paper's method in a search: the stages along falling δ, and at each δ the refits at their rank."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rankstage.solver.estimators.least_squares import Refit
+from rankstage.solver.estimators.multi_stage import (
+    RELATIVE_DELTAS,
+    DeltaTooSmallError,
+    MultiStage,
+    RelativeRadius,
+    explored_stages,
+    last_stage,
+)
+from rankstage.solver.estimators.probabilistic_pca import ProbabilisticPCA, is_affordable
+from rankstage.solver.interface.estimator import Estimator, Fitted, Transform
+from rankstage.solver.problem.columns import ColumnStatistics, is_table
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.selection.paths import Path, Point
+from rankstage.solver.selection.policy import NARROW
+from rankstage.solver.selection.scores import EXACT
+from rankstage.solver.selection.validation import Candidate, Validation
+from rankstage.solver.stages.multistage import Schedule
+from rankstage.solver.transforms.pipeline import pipeline
+from rankstage.solver.transforms.plus_diagonal import PlusDiagonal, can_add_diagonal
+from rankstage.solver.transforms.standardize import standardization
+
+FEW_OBSERVATIONS = 200
+"""So few may be exact at a rank before a low δ is reached, and are quick to try in every way."""
+_LOWEST_START = 0.25  # a relative δ; from a cold start, a lower one takes more iterations than the way down to it
+_LOWEST_START_OF_A_SERIES = 0.025
+_LOW_NOISE = 0.25  # above this relative δ a table's posterior mean beats least squares, whose errors are heavy-tailed
+_NO_NOISE = 0.03  # and above this one, where some row or column has hardly more cells than the rank
+_IN_THE_NOISE = 1.2  # of the best score: a δ under this has let in all that can be told from the noise
+_UNDECIDED = 0.7  # but a best score this high may be for want of data, which a lower δ can make up for
+MOST_POLES = 24
+"""Past this order, the fit of a series' poles takes longer than all its stages."""
+
+
+@dataclass(frozen=True)
+class Preprocessing:
+    centered: bool = False
+    scaled: bool = False
+    plus_diagonal: bool = False
+
+    def transforms(self) -> tuple[Transform, ...]:
+        return (PlusDiagonal(),) if self.plus_diagonal else standardization(self.centered, self.scaled)
+
+
+def stage_paths(problem: Problem, schedule: Schedule, refit: bool | None, has_rivals: bool) -> list[StagePath]:
+    """`refit` is the user's option. `has_rivals` says that other paths cover data that are not of low rank."""
+    plain = StagePath(schedule, refit, has_rivals=has_rivals)
+    if can_add_diagonal(problem):  # another model and not another scale, so it gets a whole path
+        return [plain, replace(plain, preprocessing=Preprocessing(plus_diagonal=True))]
+    if not is_table(problem):
+        return [plain]
+    statistics = ColumnStatistics.of(problem.observed_cells)
+    centerings = (True, False) if statistics.off_center else (False,)
+    scalings = (True, False) if statistics.uneven else (False,)
+    options = [Preprocessing(centered, scaled) for centered in centerings for scaled in scalings]
+    if has_rivals and len(problem.known) <= FEW_OBSERVATIONS:  # too few held-out cells to stop a path by
+        return [StagePath(schedule, refit, option) for option in options]
+    return [replace(plain, preprocessing=options[0], alternatives=options[1:])]
+
+
+@dataclass(frozen=True)
+class StagePath(Path):
+    schedule: Schedule
+    refit: bool | None
+    preprocessing: Preprocessing = Preprocessing()
+    alternatives: Sequence[Preprocessing] = ()
+    """They are tried from the δ at which `preprocessing` does best."""
+    has_rivals: bool = False
+    """Whether other paths cover data that are not of low rank. This one then looks for narrow fits only."""
+    shares: Sequence[float] | None = None
+    """The relative δs; by default from about the best score so far, since a higher δ would be too stiff."""
+
+    def points(self, validation: Validation) -> Iterator[Point]:
+        training = validation.training
+        staged = None
+        settled = set[int]()
+        for share in self.shares or self._shares_from(validation):
+            factored = staged is not None and staged.fits[0].engine == "factored"
+            if factored and share < min(_LOW_NOISE, validation.best_score / 2):
+                return  # this δ is below the noise, where the factors get wide and slow
+            stages = MultiStage(RelativeRadius(share), replace(self.schedule, stages=explored_stages(self.schedule)))
+            try:
+                staged = validation.evaluate(self._preprocess(stages), staged)
+            except DeltaTooSmallError:
+                return
+            # Least squares comes first, since of exact fits the first is taken.
+            yield [*self._refits(validation, stages, staged, settled), *self._each_stage(validation, stages, staged)]
+            if self.has_rivals:
+                rank = last_stage(staged.fits[0]).rank
+                too_wide = rank > NARROW * min(training.shape) or not _is_determined(training, rank)
+                if too_wide or share < _IN_THE_NOISE * validation.best_score < _UNDECIDED:
+                    return
+
+    def refine(self, best: Candidate) -> Sequence[Path]:
+        model = best.trial.model
+        side = min(map(len, best.fits[0].factors))
+        if self.has_rivals and (model.rank or 0) > NARROW * side:
+            return ()
+        first = model.parameters["relative_delta"]
+        shares = [share for share in RELATIVE_DELTAS if share <= first]
+        if self.has_rivals and first > _LOW_NOISE:
+            shares = shares[:2]
+        return [replace(self, preprocessing=other, alternatives=(), shares=shares) for other in self.alternatives]
+
+    def may_be_averaged(self, validation: Validation) -> bool:
+        asked_for = self.refit is not None or self.schedule.stages is not None
+        return not asked_for and not self._is_too_slow(validation)
+
+    def _is_too_slow(self, validation: Validation) -> bool:
+        """Converging a series' stages can take minutes, which beside a quick rival only a fit of low order is worth."""
+        return self.has_rivals and validation.training.structure.data_dimensions == 1
+
+    def _preprocess(self, estimator: Estimator) -> Estimator:
+        return pipeline(self.preprocessing.transforms(), estimator)
+
+    def _shares_from(self, validation: Validation) -> list[float]:
+        lowest = _LOWEST_START_OF_A_SERIES if validation.training.structure.data_dimensions == 1 else _LOWEST_START
+        high_enough = [share for share in RELATIVE_DELTAS if share >= max(validation.best_score, lowest)]
+        first = min(high_enough, default=RELATIVE_DELTAS[0])
+        return [share for share in RELATIVE_DELTAS if share <= first]
+
+    def _each_stage(self, validation: Validation, stages: MultiStage, staged: Candidate) -> Iterator[Candidate]:
+        too_slow = self._is_too_slow(validation)
+        last = explored_stages(self.schedule)
+        for count in range(1, last + 1):
+            candidate = staged
+            if count < last:
+                fewer = replace(stages, schedule=replace(self.schedule, stages=count))
+                candidate = validation.evaluate(self._preprocess(fewer), staged)
+            needs_refit = bool(self.refit and candidate.trial.model.rank)
+            as_asked = self.schedule.stages in (None, count) and not needs_refit
+            yield replace(candidate, eligible=as_asked and not too_slow)
+
+    def _refits(
+        self, validation: Validation, stages: MultiStage, staged: Candidate, settled: set[int]
+    ) -> Iterator[Candidate]:
+        """`settled` holds the ranks at which least squares has converged, and gains the new ones."""
+        if self.refit is False:
+            return
+        training = validation.training
+        assert isinstance(stages.delta, RelativeRadius)
+        share = stages.delta.share
+        may_shrink = is_table(training) and not len(training.fixed) and self.refit is None
+        may_shrink = may_shrink and all(last_stage(fit).rank for fit in staged.fits)
+        for rank in _likely_ranks(staged.fits[0]):
+            shrinks = may_shrink and is_affordable(training.shape, rank)
+            safe = not shrinks or share <= _safe_share(training, rank)
+            worth_trying = safe or training.operator.size <= FEW_OBSERVATIONS
+            if worth_trying and _is_determined(training, rank) and rank not in settled:
+                candidate = validation.evaluate(self._preprocess(Refit(stages, rank)), staged)
+                solves = [fit.solve for fit in candidate.fits if fit.solve is not None]
+                if share < 0.01 or all(solve.converged for solve in solves):
+                    settled.add(rank)
+                interpolates = _interpolates(validation, candidate)
+                if (safe or interpolates) and all(solve.residuals.primal < 1e-2 for solve in solves):
+                    yield replace(candidate, trial=replace(candidate.trial, interpolates=interpolates))
+            if shrinks:
+                shrunk = ProbabilisticPCA(rank, self.preprocessing.centered, self.preprocessing.scaled, stages)
+                yield validation.evaluate(self._preprocess(shrunk), staged)
+
+
+def _likely_ranks(staged: Fitted) -> list[int]:
+    """The rank found, and the one at the spectrum's widest gap."""
+    stage = last_stage(staged)
+    if stage.rank <= 1:
+        return [1] if stage.rank else []
+    values = stage.matrix.values[: stage.rank]
+    return sorted({stage.rank, int(np.argmax(values[:-1] / values[1:])) + 1})
+
+
+def _safe_share(problem: Problem, rank: int) -> float:
+    """The relative δ up to which least squares on a table is as good as the posterior mean."""
+    counts = [np.bincount(lines) for lines in problem.observed_cells.coordinates]
+    shortest_line = min(int(count[count > 0].min()) for count in counts)
+    return _LOW_NOISE if rank < shortest_line / 2 else _NO_NOISE
+
+
+def _is_determined(problem: Problem, rank: int) -> bool:
+    if problem.structure.data_dimensions == 1 and rank > MOST_POLES:
+        return False
+    known = problem.operator.size + len(problem.fixed)
+    return rank == 1 or problem.structure.degrees_of_freedom(problem.shape, rank) < known
+
+
+def _interpolates(validation: Validation, candidate: Candidate) -> bool:
+    """Whether each fit has all the cells of its table, each on its column's scale, and could not have had any cells."""
+    if not is_table(validation.training):
+        return False
+    for fold, fit in zip(validation.folds, candidate.fits, strict=True):
+        problem = fold.training
+        cells = problem.observed_cells
+        if problem.structure.degrees_of_freedom(problem.shape, fit.model.rank or 0) >= len(cells):
+            return False
+        scale = ColumnStatistics.of(cells).scale[cells.coordinates[1]]
+        if np.any(np.abs(fit.predict(problem) - problem.values) > EXACT * scale):
+            return False
+    return True

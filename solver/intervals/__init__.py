@@ -1,0 +1,1 @@
+"""An interval for each cell of any estimator's answer, by split conformal prediction."""

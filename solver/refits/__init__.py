@@ -1,1 +1,0 @@
-"""What follows the stages: least squares, the posterior and rounding."""

@@ -1,0 +1,1 @@
+"""Recovery with gross errors among the observations, around any estimator."""

@@ -1,0 +1,130 @@
+"""The one search: follow each path while it gains, refine and average the best, choose, and fit to all the data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from rankstage.solver.interface.estimator import Budget, Estimator, Fitted, Selection, Trial
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.selection import policy
+from rankstage.solver.selection.paths import Path
+from rankstage.solver.selection.policy import NARROW
+from rankstage.solver.selection.rules import PathSoFar, simplest_near_best, still_gains
+from rankstage.solver.selection.scores import EXACT, clearly_better, huber_score, score_of
+from rankstage.solver.selection.splits import Fold, search_folds
+from rankstage.solver.selection.validation import Candidate, Score, Validation
+
+
+@dataclass(frozen=True)
+class _Followed:
+    path: Path
+    best: Candidate
+
+
+@dataclass(frozen=True)
+class Search(Estimator):
+    paths: Sequence[Path]
+    fallback: Estimator | None = None
+    """Stands in where nothing can be held out, no fit is feasible, or `choose` gives None."""
+    choose: Callable[[Sequence[Trial], int], Trial | None] = simplest_near_best
+    """Takes the trials, and the shorter side of the matrix."""
+    goes_on: Callable[[PathSoFar], bool] = still_gains
+    split: Callable[[Problem, int], list[Fold]] = search_folds
+    """Takes the problem and a seed."""
+    score: Score = huber_score
+
+    def fit(self, problem: Problem, budget: Budget, start: Fitted | None = None) -> Fitted:
+        return self.refit(self.select(problem, budget), problem, budget)
+
+    def explore(self, problem: Problem, budget: Budget) -> Validation | None:
+        """All the trials. None if there are none."""
+        folds = self.split(problem, budget.seed)
+        if not folds:
+            return None
+        validation = Validation(folds, budget, self.score)
+        followed = [found for path in self.paths if (found := self._follow(path, validation))]
+        if not followed:
+            return None
+        followed += self._refine(followed, validation)
+        _add_averages([each.best.trial for each in followed if each.path.may_be_averaged(validation)], validation)
+        return validation
+
+    def select(self, problem: Problem, budget: Budget) -> Selection | None:
+        validation = self.explore(problem, budget)
+        if validation is None:
+            return None
+        chosen = self.choose(validation.trials, min(validation.training.shape))
+        if chosen is None:
+            return None
+        return Selection(chosen, tuple(validation.trials), validation.baseline)
+
+    def refit(self, selection: Selection | None, problem: Problem, budget: Budget) -> Fitted:
+        """The chosen estimator on all the data."""
+        if selection is None:
+            assert self.fallback is not None
+            return self.fallback.fit(problem, budget)
+        fitted = selection.chosen.estimator.fit(problem, budget)
+        if not fitted.converged and (second := _runner_up(selection)):
+            selection = replace(selection, chosen=second)
+            fitted = second.estimator.fit(problem, budget)
+        return replace(fitted.compress(), selection=selection, repeat=selection.chosen.estimator)
+
+    def _follow(self, path: Path, validation: Validation) -> _Followed | None:
+        """None if the path has no eligible fit."""
+        rival = validation.best_score
+        side = min(validation.training.shape)
+        history: list[Trial] = []
+        best: Candidate | None = None
+        for point in path.points(validation):
+            history.append(point[-1].trial)
+            for candidate in point:
+                if candidate.eligible:
+                    validation.record(candidate)
+                    if best is None or candidate.score < best.score:
+                        best = candidate
+            if best is not None and not self.goes_on(PathSoFar(history, best.trial, rival, side)):
+                break
+        return None if best is None else _Followed(path, best)
+
+    def _refine(self, followed: Sequence[_Followed], validation: Validation) -> list[_Followed]:
+        """Of the paths whose best fits are equally complex, only the best one is refined."""
+        side = min(validation.training.shape)
+        refined = []
+        complexities = set()
+        for each in sorted(followed, key=lambda each: each.best.score):
+            trial = each.best.trial
+            if policy.POLICY.one_per and trial.complexity in complexities:
+                continue
+            complexities.add(trial.complexity)
+            near_best = trial.score <= policy.POLICY.refined_within * max(validation.best_score, EXACT)
+            narrow_wins = max(trial.complexity, simplest_near_best(validation.trials, side).complexity) <= NARROW * side
+            if near_best or (narrow_wins and policy.POLICY.narrow):
+                refined += [found for path in each.path.refine(each.best) if (found := self._follow(path, validation))]
+        return refined
+
+
+def _add_averages(bests: Sequence[Trial], validation: Validation) -> None:
+    """From the best trial on, the one that helps most is added, for as long as that helps."""
+    others = sorted(bests, key=score_of)
+    parts = others[:1]
+    others = others[1:]
+    last = parts[0] if parts else None
+    while last is not None and others and len(parts) < policy.POLICY.most_averaged:
+        averages = [validation.evaluate_average([*parts, other]) for other in others]
+        average = min(averages, key=score_of)
+        if average.score > last.score:
+            return
+        parts.append(others.pop(averages.index(average)))
+        validation.trials.append(average)
+        last = average
+
+
+def _runner_up(selection: Selection) -> Trial | None:
+    """The best trial of another model, if that did about as well. Least squares need not have a minimiser."""
+    chosen = selection.chosen
+    if not chosen.model.includes("least squares"):
+        return None
+    others = [trial for trial in selection.trials if trial.model.refit == "none"]
+    second = min(others, key=score_of, default=None)
+    return None if second is None or clearly_better(chosen, second) else second

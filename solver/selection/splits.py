@@ -1,0 +1,101 @@
+"""Setting observations aside."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from rankstage.solver.problem.columns import ColumnStatistics, is_table
+from rankstage.solver.problem.lowrank import Array, norm
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.selection.patterns import depths, held_out_sets, shares_of_gaps
+
+_SHARE = 0.1  # so that a fold is nearly as well sampled as the whole
+_ENOUGH = 250  # held-out observations over all folds, for an error good to about 5%
+_MOST_FOLDS = 5  # each costs a whole search
+_CHEAP_ENTRIES = 50_000  # past this two folds have to do
+_ENOUGH_CELLS = 100_000  # a tenth of them tells two errors apart to a fraction of a percent
+_ROWS_A_COLUMN = 100  # with so many, a covariance no longer improves with more
+
+
+@dataclass(frozen=True)
+class Fold:
+    training: Problem
+    held_out: Problem
+    weights: Array
+    """One over the column's deviation where columns differ in scale, so that each column counts; for a
+    series, less deep inside a gap."""
+    shares: Array
+    """How much each observation counts in the error that is reported; their mean is 1."""
+    guess: Array | float
+    """For the held-out observations, without a model: the column's mean, or 0."""
+
+
+def search_folds(problem: Problem, seed: int) -> list[Fold]:
+    """Those of a search. A very tall table is represented by some of its rows."""
+    return folds(_sample_rows(problem, seed), seed)
+
+
+def folds(
+    problem: Problem,
+    seed: int,
+    enough: float | None = None,
+    most: int | None = None,
+    scattered: bool = False,
+    share: float = _SHARE,
+) -> list[Fold]:
+    """Held-out sets, in the pattern of the gaps unless `scattered`, until they hold `enough` or are `most`."""
+    count = problem.operator.size
+    if count < 2 or not norm(problem.values):
+        return []
+    size = math.ceil(share * count)
+    if most is None:
+        most = _MOST_FOLDS if math.prod(problem.shape) <= _CHEAP_ENTRIES else 2
+    wanted = math.ceil(min((enough or _ENOUGH) / size, most))
+    pattern = None if scattered or problem.spectral_set.hermitian else problem.observed
+    made = []
+    for held in islice(held_out_sets(pattern, count, size, np.random.default_rng(seed)), wanted):
+        held &= ~last_of_their_line(problem, held)
+        if held.any() and not held.all():
+            made.append(_make_fold(problem, held, by_depth=pattern is not None and len(pattern.shape) == 1))
+    return made
+
+
+def _make_fold(problem: Problem, held: Array, by_depth: bool) -> Fold:
+    training = problem.take(~held)
+    held_out = problem.take(held)
+    ones = np.ones(held.sum())
+    known = problem.observed
+    if known is not None and by_depth:
+        depth = depths(np.sort(known.index[~held]), known.index[held])
+        return Fold(training, held_out, depth**-0.5, shares_of_gaps(known, depth), 0.0)
+    if known is not None and is_table(problem):
+        columns = known.coordinates[1][held]
+        means = ColumnStatistics.of(known.take(~held)).mean
+        return Fold(training, held_out, ColumnStatistics.of(known).weights[columns], ones, means[columns])
+    return Fold(training, held_out, ones, ones, 0.0)
+
+
+def last_of_their_line(problem: Problem, held: Array) -> Array:
+    """The observations in rows or columns that would be left with none to learn from."""
+    if problem.observed is None or len(problem.observed.shape) != 2:
+        return np.zeros(len(held), dtype=bool)
+    rows, columns = problem.observed.coordinates
+    if not problem.spectral_set.hermitian:
+        columns = columns + problem.shape[0]
+    lines = np.stack([rows, columns])
+    remaining = np.bincount(lines[:, ~held].ravel(), minlength=sum(problem.shape))
+    return np.asarray((remaining[lines] == 0).any(axis=0))
+
+
+def _sample_rows(problem: Problem, seed: int) -> Problem:
+    height, width = problem.shape
+    rows = max(_ENOUGH_CELLS * height // max(problem.operator.size, 1), _ROWS_A_COLUMN * width)
+    if not is_table(problem) or rows >= height:
+        return problem
+    # In a hundred stretches, so that gaps that run down a column stay runs.
+    stretches = np.random.default_rng(seed).permutation(100) < 100 * rows / height
+    return problem.among(stretches[np.arange(height) * 100 // height], np.ones(width, dtype=bool))

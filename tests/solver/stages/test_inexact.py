@@ -1,0 +1,41 @@
+"""The early stages of very large problems, tried here on small ones beside their exact solves."""
+
+import numpy as np
+import pytest
+from oracle import make_case
+
+from rankstage.solver.estimators import multi_stage
+
+CASES = {
+    "table": lambda: make_case("general", 0, shape=(300, 150), rank=3, share=0.12),
+    "rank 12": lambda: make_case("general", 0, shape=(200, 150), rank=12, share=0.5),
+    "correlation": lambda: make_case("correlation", 0, shape=(250, 250), rank=3, share=0.12),
+    "covariance": lambda: make_case("covariance", 0, shape=(250, 250), rank=3, share=0.12, fixed=20, bound=1.01),
+}
+
+
+def both(case, monkeypatch, **options):
+    exact = case.recover(engine="factored", **options)
+    monkeypatch.setattr(multi_stage, "LARGEST_FOR_ADMM", 0)
+    return exact, case.recover(engine="factored", **options)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_last_stage_converges_to_as_good_an_answer(name, monkeypatch):
+    case = CASES[name]()
+    exact, rough = both(case, monkeypatch)
+    errors = [np.linalg.norm(each.estimate - case.truth) for each in (exact, rough)]
+    assert (rough.converged, rough.rank, rough.stages[-1].converged) == (True, exact.rank, True)
+    assert rough.stages[-1].gap <= 1e-5 and errors[1] < 1.02 * errors[0]
+    assert not rough.stages[0].converged and "stopped short" in repr(rough)
+
+
+def test_the_gap_of_a_rough_stage_covers_its_distance_from_the_optimum(monkeypatch):
+    exact, rough = (each.stages[0] for each in both(CASES["table"](), monkeypatch))
+    assert rough.rank < exact.rank and rough.primal_infeasibility <= 1e-3
+    assert 1e-5 < abs(rough.objective - exact.objective) / (2.1 * rough.objective) <= rough.gap
+
+
+def test_a_single_stage_is_the_last_and_keeps_its_optimum(monkeypatch):
+    exact, rough = both(CASES["table"](), monkeypatch, stages=1)
+    assert rough.converged and rough.stages[0].objective == pytest.approx(exact.stages[0].objective, rel=1e-5)
