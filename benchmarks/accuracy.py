@@ -9,6 +9,7 @@ a table of over 50,000 known cells). Where units are mixed, the peers get standa
 import sys
 import time
 import warnings
+from functools import partial
 
 import corpus
 import numpy as np
@@ -25,6 +26,14 @@ TABLE_PEERS = {
     "IterativeImputer": peers.iterative_imputer,
 }
 SERIES_PEERS = {"AR": peers.autoregressive, "SSA": peers.iterative_ssa}
+
+
+def ours(structure, winners, data):
+    """The estimate. The names of the model, or of those that it averages, are added to `winners`."""
+    result = recover(data, structure)
+    model = result.model
+    winners += [part.name for part in model.parts] if model.name == "average" else [model.name]
+    return result.estimate
 
 
 def timed(method, data):
@@ -54,13 +63,15 @@ def tables(entries):
         extra = (
             {"forest": peers.forest} if "--forest" in sys.argv and truth.size <= 70_000 and truth.shape[1] <= 60 else {}
         )
-        found = measured(entry, {"ours": lambda data: recover(data).estimate} | methods | extra)
+        winners = []
+        found = measured(entry, {"ours": partial(ours, "general", winners)} | methods | extra)
         (error, seconds), best = found["ours"], min(methods, key=lambda name: found[name][0])
         rows.append(
             {
                 "table": entry.name,
                 "kind": entry.kind,
                 "shape": " x ".join(map(str, truth.shape)),
+                "winner": ", ".join(dict.fromkeys(winners)),
                 "best peer": best,
                 "error / its": error / found[best][0],
                 "seconds": seconds,
@@ -83,10 +94,13 @@ def series(entries):
 
     rows = []
     for entry in entries:
-        found = measured(entry, {"ours": lambda data: recover(data, "hankel").estimate} | SERIES_PEERS, parts)
+        winners = []
+        found = measured(entry, {"ours": partial(ours, "hankel", winners)} | SERIES_PEERS, parts)
         short, long = found["ours"][:2] / np.minimum(found["AR"], found["SSA"])[:2]
-        rows.append([entry.name, len(entry.truth()), short, long, found["ours"][2], found["ours"][2] / found["AR"][2]])
-    headers = ["series", "samples", "short gaps / best", "long gap / best", "seconds", "time / AR's"]
+        seconds = found["ours"][2]
+        names = ", ".join(dict.fromkeys(winners))
+        rows.append([entry.name, len(entry.truth()), names, short, long, seconds, seconds / found["AR"][2]])
+    headers = ["series", "samples", "winner", "short gaps / best", "long gap / best", "seconds", "time / AR's"]
     print(tabulate(rows, headers, "github", floatfmt=".3g"))
 
 

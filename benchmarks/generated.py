@@ -21,12 +21,16 @@ def _table(random, truth, share=0.2, mixed=False, observed=None, **options):
     return Case(truth, data, options, 1 / truth.std(axis=0) if mixed else 1.0)
 
 
+def _chain_root(size, link):
+    return np.linalg.cholesky(link ** np.abs(np.subtract.outer(np.arange(size), np.arange(size))))
+
+
 def _chain(random, height, width, link=0.9):
-    lags = np.abs(np.subtract.outer(np.arange(width), np.arange(width)))
-    return random.normal(size=(height, width)) @ np.linalg.cholesky(link**lags).T
+    """Each column has this correlation with the next."""
+    return random.normal(size=(height, width)) @ _chain_root(width, link).T
 
 
-def _low_rank(random, shape, rank, noise, share, condition=1.0, **options):
+def low_rank(random, shape, rank, noise, share, condition=1.0, **options):
     truth = (random.normal(size=(shape[0], rank)) * np.geomspace(1, 1 / condition, rank)) @ random.normal(
         size=(rank, shape[1])
     )
@@ -37,12 +41,9 @@ def gaussian_rows(random):
     return _table(random, _chain(random, 300, 12))
 
 
-def gaussian_columns(random):
-    return _table(random, _chain(random, 30, 34, 0.97).T)
-
-
-def wide_table(random):
-    return _table(random, _chain(random, 200, 12).T)
+def smooth_both_ways(random):
+    """As an image is."""
+    return _table(random, _chain_root(44, 0.9) @ _chain(random, 44, 40, 0.8), 0.6)
 
 
 def smooth_spectra(random):
@@ -59,19 +60,22 @@ def wild_rows(random):
 
 
 def skewed_sizes(random):
-    return _table(random, (3 + _chain(random, 150, 20, 0.98)).clip(0) ** 3 * np.geomspace(1, 1e4, 20), mixed=True)
+    sizes = (2.5 + _chain(random, 150, 20, 0.99)).clip(0) ** 2
+    return _table(random, np.where(np.arange(20) % 2, sizes, np.sqrt(sizes)) * np.geomspace(1, 1e4, 20), mixed=True)
 
 
 def counts(random):
-    levels = np.outer(random.gamma(0.8, size=60), np.geomspace(3, 300, 25))
-    return _table(random, random.poisson(levels * np.exp(0.1 * _chain(random, 60, 25))).astype(float))
+    levels = np.exp(0.7 * _chain(random, 100, 25, 0.97)) * np.geomspace(1, 30, 25)
+    return _table(random, random.poisson(levels).astype(float))
 
 
 def _clusters(random, count, height):
     kind = random.integers(count, size=height)
     centres = 3 * random.normal(size=(count, 6))
     slopes = random.normal(size=(count, 6))
-    return _table(random, centres[kind] + slopes[kind] * random.normal(size=(height, 1)) + 0.2 * random.normal(size=(height, 6)))
+    return _table(
+        random, centres[kind] + slopes[kind] * random.normal(size=(height, 1)) + 0.2 * random.normal(size=(height, 6))
+    )
 
 
 def three_clusters(random):
@@ -82,22 +86,14 @@ def eight_clusters(random):
     return _clusters(random, 8, 800)
 
 
-def one_huge_cell(random):
-    truth = _chain(random, 300, 8)
-    case = _table(random, truth)
-    data = case.data.copy()
-    data[random.integers(300, size=6), random.integers(8, size=6)] = 8
-    return Case(truth, data)
-
-
-def gaps_in_runs(random):
-    truth = _chain(random, 40, 40, 0.95).T + _chain(random, 40, 40, 0.5)
-    hidden = (random.random((4, 40)) < 0.2).repeat(10, 0)
-    return Case(truth, np.where(hidden & ~hidden.all(axis=0), np.nan, truth))
+def clusters_with_wild_rows(random):
+    case = _clusters(random, 3, 300)
+    wild = random.random(case.truth.shape) < 0.05
+    return Case(case.truth, case.data + wild * random.normal(size=wild.shape) * 2)
 
 
 def tall_table(random):
-    return _table(random, _chain(random, 100_000, 4))
+    return _table(random, _chain(random, 60_000, 4))
 
 
 def ratings(random):
@@ -106,49 +102,51 @@ def ratings(random):
     return _table(random, truth, 0.91, observed=np.round(truth + 0.5 * random.normal(size=truth.shape)))
 
 
+def biased_ratings(random):
+    truth = 0.7 * random.normal(size=(400, 1)) + 0.7 * random.normal(size=200)
+    truth += random.normal(size=(400, 30)) * 0.95 ** np.arange(30) @ random.normal(size=(30, 200)) * 0.15
+    return _table(random, truth, 0.91, observed=np.round(truth + 0.5 * random.normal(size=truth.shape)))
+
+
+def uneven_ratings(random):
+    """A few rows and columns have most of them, and the first ridges let in a factor for those alone."""
+    truth = 0.4 * random.normal(size=(300, 1)) + 0.4 * random.normal(size=400)
+    truth += random.normal(size=(300, 40)) * 0.97 ** np.arange(40) @ random.normal(size=(40, 400)) * 0.15
+    seen = random.random(truth.shape) < 0.08 * np.outer(random.lognormal(-0.5, 1, 300), random.lognormal(-0.5, 1, 400))
+    return Case(truth, np.where(seen, np.round(truth + 0.5 * random.normal(size=truth.shape)), np.nan))
+
+
 def few_ratings(random):
     truth = 0.5 * random.normal(size=(300, 1)) + 0.5 * random.normal(size=150)
     return _table(random, truth, 0.97, observed=np.round(truth + random.normal(size=truth.shape)))
 
 
-def low_rank(random):
-    return _low_rank(random, (60, 40), 3, 0.1, 0.5)
-
-
 def noisy_low_rank(random):
-    return _low_rank(random, (80, 60), 4, 2.0, 0.3)
-
-
-def faint_low_rank(random):
-    return _low_rank(random, (80, 60), 6, 0.03, 0.4, condition=30)
+    return low_rank(random, (80, 60), 4, 2.0, 0.3)
 
 
 def narrow_low_rank(random):
-    return _low_rank(random, (200, 10), 3, 0.1, 0.4)
+    return low_rank(random, (200, 10), 3, 0.1, 0.4)
 
 
 def scarce_low_rank(random):
-    return _low_rank(random, (100, 100), 5, 0.05, 0.82)
+    return low_rank(random, (100, 100), 5, 0.05, 0.82)
 
 
 def sparse_low_rank(random):
-    return _low_rank(random, (300, 200), 2, 0.2, 0.94)
-
-
-def crowded_low_rank(random):
-    return _low_rank(random, (40, 30), 5, 0.05, 0.55)
+    return low_rank(random, (300, 200), 2, 0.2, 0.94)
 
 
 def tiny_exact(random):
-    return _low_rank(random, (9, 7), 2, 0, 0.15)
+    return low_rank(random, (9, 7), 2, 0, 0.25)
 
 
 def exact_low_rank(random):
-    return _low_rank(random, (80, 60), 3, 0, 0.8, condition=1000)
+    return low_rank(random, (80, 60), 3, 0, 0.8, condition=1000)
 
 
 def low_rank_in_mixed_units(random):
-    case = _low_rank(random, (80, 20), 2, 0.05, 0.3)
+    case = low_rank(random, (80, 20), 2, 0.05, 0.3)
     units = 10 ** random.uniform(-3, 3, 20)
     return Case((case.truth + 50) * units, (case.data + 50) * units, weights=1 / units)
 
@@ -156,6 +154,10 @@ def low_rank_in_mixed_units(random):
 def low_rank_with_weak_columns(random):
     truth = random.normal(size=(40, 2)) @ (random.normal(size=(2, 30)) * np.geomspace(1, 0.02, 30))
     return _table(random, truth, 0.5, observed=truth + 0.05 * random.normal(size=truth.shape))
+
+
+def tiny_low_rank(random):
+    return low_rank(random, (8, 6), 2, 0.01, 0.15)
 
 
 def _series(random, truth, noise=0.0, **options):
@@ -178,9 +180,18 @@ def short_memory(random):
     return _series(random, _chain(random, 1, 600, 0.8)[0])
 
 
+def drifting_seasons(random):
+    drift = np.convolve(random.normal(size=1700), np.hanning(200), "valid")[:1500] / 8
+    return _series(random, np.tile(random.normal(size=50), 30) + drift, 0.05)
+
+
 def sinusoids(random):
     times = np.arange(90)
     return _series(random, np.cos(0.4 * times + random.uniform(0, 6)) + np.cos(random.uniform(1, 2) * times), 0.05)
+
+
+def long_seasons(random):
+    return _series(random, np.tile(random.normal(size=24), 125) + 0.1 * random.normal(size=3000).cumsum(), 0.1)
 
 
 def _pairs(random, truth, share, noise=0.0, **options):
@@ -201,19 +212,13 @@ def chain_correlations(random):
 
 
 def covariances_with_even_noise(random):
-    factor = random.normal(size=(25, 2)) * np.geomspace(1, 0.1, 25)[:, None]
-    return _pairs(random, factor @ factor.T, 0.4, 0.02, structure="covariance")
+    factor = random.normal(size=(40, 2))
+    return _pairs(random, factor @ factor.T, 0.5, 0.1, structure="covariance", refit=True)
 
 
 def gross_errors(random):
-    case = _low_rank(random, (80, 15), 2, 0.1, 0.2, outliers=True)
+    case = low_rank(random, (80, 15), 2, 0.1, 0.2, outliers=True)
     errors = (random.random(case.data.shape) < 0.1) * random.choice([-8, 8], case.data.shape)
-    return Case(case.truth, case.data + errors, case.options)
-
-
-def gross_errors_in_short_rows(random):
-    case = _table(random, _chain(random, 200, 6, 0.97), 0.15, outliers=True)
-    errors = (random.random(case.data.shape) < 0.04) * random.choice([-8, 8], case.data.shape)
     return Case(case.truth, case.data + errors, case.options)
 
 
@@ -224,35 +229,3 @@ def heavy_tails_without_errors(random):
 def bursts_without_errors(random):
     loudness = np.where(np.abs(np.arange(300) - 220) < 25, 8, 1)
     return _series(random, np.convolve(loudness * random.normal(size=300), 0.9 ** np.arange(40))[:300], outliers=True)
-
-
-TABLES = (
-    gaussian_rows,
-    gaussian_columns,
-    wide_table,
-    smooth_spectra,
-    wild_rows,
-    skewed_sizes,
-    counts,
-    three_clusters,
-    eight_clusters,
-    one_huge_cell,
-    gaps_in_runs,
-)
-RATINGS = (ratings, few_ratings)
-LOW_RANK = (
-    low_rank,
-    noisy_low_rank,
-    faint_low_rank,
-    narrow_low_rank,
-    scarce_low_rank,
-    sparse_low_rank,
-    crowded_low_rank,
-    tiny_exact,
-    exact_low_rank,
-    low_rank_in_mixed_units,
-    low_rank_with_weak_columns,
-)
-SERIES = (seasons, growing_seasons, short_memory, sinusoids)
-SYMMETRIC = (factor_correlations, chain_correlations, covariances_with_even_noise)
-OUTLIERS = (gross_errors, gross_errors_in_short_rows, heavy_tails_without_errors, bursts_without_errors)

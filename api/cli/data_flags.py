@@ -60,7 +60,12 @@ def _method(parser: argparse.ArgumentParser) -> None:
     add("--rows", type=int, help="hankel: the rows of the matrix")
     phi_flags(add)
     add("--rho1", type=float, help="ρ₁ (default 10/‖X¹‖)")
-    add("--mu", type=float, nargs="+", help="μ₂, μ₃, …, the last repeating (default 1.25)")
+    add(
+        "--mu",
+        type=float,
+        nargs="+",
+        help="μ₂, μ₃, …, the last repeating (default 1.25 with --delta or --sigma, else 4)",
+    )
     add("--stages", type=int, help="run exactly this many stages")
     add("--engine", choices=ENGINES, default="auto", help="default auto")
     add("--refit", action=argparse.BooleanOptionalAction, help="end with least squares at the rank found")

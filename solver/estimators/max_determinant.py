@@ -24,7 +24,7 @@ LEAST_OWN_VARIANCE = 0.01
 _MODEL = Model(MAX_DETERMINANT, "the completion of maximum determinant, in the middle of the valid ones")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class MaxDeterminant(Estimator):
     """For a problem that is free of units."""
 

@@ -23,7 +23,6 @@ _STEPS_FROM_STAGES = 6  # the error of a truly low-rank table has settled by the
 _STEPS_FROM_SCRATCH = 12
 _POWER_STEPS = 8
 _NO_NOISE = 1e-8  # a relative variance that an exact fit, solved to 1e-6, stays under
-_POOLED_WEIGHT = 2.0  # in observations: keeps a column's own noise variance from collapsing to 0
 _LARGEST_WORKSPACE = 30_000_000
 
 
@@ -94,7 +93,7 @@ class ProbabilisticPCA(Estimator):
         counts = table.mask.sum(axis=0)
         noise = np.full(len(counts), squares.sum() / counts.sum())
         if self.own_noise:
-            noise = (squares + _POOLED_WEIGHT * noise) / (counts + _POOLED_WEIGHT)
+            noise = squares / np.maximum(counts, 1)
 
         # Parameter expansion: the scores' own mean and covariance go into the model, which speeds EM up.
         mean = rows.mean

@@ -13,14 +13,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from rankstage.solver.estimators.probabilistic_pca import ProbabilisticPCA, is_affordable
-from rankstage.solver.estimators.stage_path import MOST_POLES, StagePath
-from rankstage.solver.interface.estimator import Fitted
+from rankstage.solver.estimators.stage_path import MOST_POLES, Preprocessing, StagePath
+from rankstage.solver.interface.estimator import Estimator, Fitted
 from rankstage.solver.problem.columns import ColumnStatistics, is_table
 from rankstage.solver.problem.exponentials import subspace_misfit
 from rankstage.solver.problem.hankel import hankel_matrix
 from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.problem import Problem
-from rankstage.solver.selection.paths import Path, Point
+from rankstage.solver.selection.paths import Path, Point, WarmPath
 from rankstage.solver.selection.policy import NARROW
 from rankstage.solver.selection.validation import Candidate, Validation
 from rankstage.solver.transforms.pipeline import pipeline
@@ -29,7 +29,9 @@ from rankstage.solver.transforms.pipeline import pipeline
 _GAP_OF_A_SERIES = 1.5
 _GAP_OF_A_TABLE = 1.6  # over the root of its shorter side, and plus 1: noise leaves narrower gaps in a larger table
 _WIDE_GAP = 3.0  # under this a table is so noisy that probabilistic PCA needs no better start than a spectral one
+_FEW_COMPONENTS = 1 / 3  # of the shorter side; further down any spectrum has a narrow gap somewhere
 _COMPETITIVE = 1.15  # times the quicker model's held-out error; least squares errs a little more than a shrunk fit
+_PLAUSIBLE = 1.5  # the same for a table's wide gap, which is better evidence than a few hundred held-out cells
 _SCARCE = 1 / 3  # of a table's cells; with fewer known, the quicker models can miss a low rank that the stages find
 
 
@@ -52,37 +54,55 @@ class IfLowRank(Path):
         gaps = find_gaps(validation, validation.incumbent)
         if not gaps:
             return
-        widest = max(gaps, key=lambda gap: gap.ratio)
-        may_shrink = is_table(problem) and not len(problem.fixed) and is_affordable(problem.shape, widest.rank)
-        if may_shrink and widest.ratio < _WIDE_GAP:
-            preprocessing = self.stages.preprocessing
-            shrunk = ProbabilisticPCA(widest.rank, preprocessing.centered, preprocessing.scaled)
-            yield [validation.evaluate(pipeline(preprocessing.transforms(), shrunk))]
+        may_shrink = is_table(problem) and not len(problem.fixed)
+        if may_shrink and all(gap.ratio < _WIDE_GAP and is_affordable(problem.shape, gap.rank) for gap in gaps):
+            ranks = sorted({gap.rank for gap in gaps})
+            yield [validation.evaluate(_shrunk_fit(rank, self.stages.preprocessing)) for rank in ranks]
         else:
             yield from self.stages.points(validation)
 
     def refine(self, best: Candidate) -> Sequence[Path]:
-        return self.stages.refine(best) if best.fits[0].stages is not None else ()
+        if best.fits[0].stages is not None:
+            return self.stages.refine(best)
+        rank = best.trial.model.rank or 0
+        return [WarmPath([_shrunk_fit(rank, other)]) for other in self.stages.alternatives]
 
     def may_be_averaged(self, validation: Validation) -> bool:
         return self.stages.may_be_averaged(validation)
+
+
+def _shrunk_fit(rank: int, preprocessing: Preprocessing) -> Estimator:
+    return pipeline(preprocessing.transforms(), ProbabilisticPCA(rank, preprocessing.centered, preprocessing.scaled))
 
 
 def find_gaps(validation: Validation, filled: Candidate) -> list[Gap]:
     """Those in the first fold's fill at which least squares promises to be competitive."""
     problem = validation.training
     fitted = filled.fits[0]
-    spectrum = _TableSpectrum(problem, fitted) if is_table(problem) else _SeriesSpectrum(problem, fitted)
+    if not is_table(problem):
+        return _gaps_in(_SeriesSpectrum(problem, fitted), len(problem.known), filled.trial.error / problem.unit)
+    statistics = ColumnStatistics.of(problem.known)
+    spectra = [_TableSpectrum(problem, fitted, statistics.weights, scaled=False)]
+    if statistics.uneven:  # the noise may follow the columns' sizes, or be the same in all
+        spectra.append(_TableSpectrum(problem, fitted, statistics.weights, scaled=True))
+    error = filled.score * validation.baseline
+    gaps = [gap for spectrum in spectra for gap in _gaps_in(spectrum, len(problem.known), error)]
+    return [gap for gap in gaps if gap.ratio >= _WIDE_GAP or gap.rank <= _FEW_COMPONENTS * min(problem.shape)]
+
+
+def _gaps_in(spectrum: _TableSpectrum | _SeriesSpectrum, count: int, error: float) -> list[Gap]:
+    """`count` cells are known, and the quicker model has this held-out `error`."""
     values = np.maximum(spectrum.values, 1e-7 * spectrum.values[0] + 1e-300)  # the rest is the Gram matrix's rounding
     ratios = values[:-1] / values[1:]
-    count = len(problem.known)
-    error_to_match = _COMPETITIVE * spectrum.held_out_error(validation, filled)
     gaps = []
     for rank in (1 + np.flatnonzero(ratios[: spectrum.most_rank] >= spectrum.least_gap)).tolist():
+        ratio = float(ratios[rank - 1])
+        clear = ratio >= _WIDE_GAP and isinstance(spectrum, _TableSpectrum)
+        allowed = max((_PLAUSIBLE if clear else _COMPETITIVE) * error, spectrum.resolution)
         spare = count - spectrum.parameters(rank)
         # Generalised cross-validation: the error on new cells, from the misfit on the known ones.
-        if spare > 0 and spectrum.misfit(rank) * math.sqrt(count) / spare <= max(error_to_match, spectrum.resolution):
-            gaps.append(Gap(rank, float(ratios[rank - 1])))
+        if spare > 0 and spectrum.misfit(rank) * math.sqrt(count) / spare <= allowed:
+            gaps.append(Gap(rank, ratio))
     return gaps
 
 
@@ -93,22 +113,21 @@ def _left_singular(matrix: Array) -> tuple[Array, Array]:
 
 
 class _TableSpectrum:
-    """With the columns centred, and weighted as the held-out errors are."""
+    """With the columns centred, and if `scaled` multiplied by the `weights` of their errors."""
 
-    def __init__(self, problem: Problem, fitted: Fitted) -> None:
-        known = problem.known
-        table = fitted.factors[0] @ fitted.factors[1].T
-        table.put(known.index, known.values)
-        table = (table - table.mean(axis=0)) * ColumnStatistics.of(known).weights
-        seen = ~np.isnan(known.dense())
-        tall = table.shape[0] > table.shape[1]
+    def __init__(self, problem: Problem, fitted: Fitted, weights: Array, scaled: bool) -> None:
         self._problem = problem
-        self._table = table.T if tall else table
-        self._seen = seen.T if tall else seen
-        self.values, self._vectors = _left_singular(self._table)
+        self._known = problem.known
+        table = fitted.factors[0] @ fitted.factors[1].T
+        table.put(self._known.index, self._known.values)
+        table -= table.mean(axis=0)
+        self.resolution = 1e-6 * norm(table * weights) / math.sqrt(table.size)
+        self._table = table * weights if scaled else table
+        self._weights = 1.0 if scaled else weights
+        self._tall = table.shape[0] > table.shape[1]
+        self.values, self._vectors = _left_singular(self._table.T if self._tall else self._table)
         self.least_gap = 1 + _GAP_OF_A_TABLE / math.sqrt(min(table.shape))
         self.most_rank = math.floor(NARROW * min(table.shape))
-        self.resolution = 1e-6 * norm(table) / math.sqrt(table.size)
 
     def parameters(self, rank: int) -> int:
         shape = self._problem.shape
@@ -116,10 +135,8 @@ class _TableSpectrum:
 
     def misfit(self, rank: int) -> float:
         basis = self._vectors[:, :rank]
-        return norm((self._table - basis @ (basis.T @ self._table))[self._seen])
-
-    def held_out_error(self, validation: Validation, filled: Candidate) -> float:
-        return filled.score * validation.baseline
+        leading = self._table @ basis @ basis.T if self._tall else basis @ (basis.T @ self._table)
+        return norm(((self._table - leading) * self._weights).take(self._known.index))
 
 
 class _SeriesSpectrum:
@@ -136,6 +153,3 @@ class _SeriesSpectrum:
 
     def misfit(self, rank: int) -> float:
         return subspace_misfit(self._problem.known, self._vectors[:, :rank])
-
-    def held_out_error(self, validation: Validation, filled: Candidate) -> float:
-        return filled.trial.error / self._problem.unit

@@ -17,7 +17,7 @@ from rankstage.solver.estimators.multi_stage import (
     last_stage,
 )
 from rankstage.solver.estimators.probabilistic_pca import ProbabilisticPCA, is_affordable
-from rankstage.solver.interface.estimator import Estimator, Fitted, Transform
+from rankstage.solver.interface.estimator import Estimator, Transform
 from rankstage.solver.problem.columns import ColumnStatistics, is_table
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.selection.paths import Path, Point
@@ -31,12 +31,10 @@ from rankstage.solver.transforms.standardize import standardization
 
 FEW_OBSERVATIONS = 200
 """So few may be exact at a rank before a low δ is reached, and are quick to try in every way."""
-_LOWEST_START = 0.25  # a relative δ; from a cold start, a lower one takes more iterations than the way down to it
-_LOWEST_START_OF_A_SERIES = 0.025
-_LOW_NOISE = 0.25  # above this relative δ a table's posterior mean beats least squares, whose errors are heavy-tailed
-_NO_NOISE = 0.03  # and above this one, where some row or column has hardly more cells than the rank
+_LOW_NOISE = 0.25  # a relative δ; real data that are worth a low-rank fit have less noise than that
+_NO_NOISE = 0.01  # a relative δ under which a lower one gives least squares no better start
+_NEAR_OMEGA = 1e-2  # a refit that misses the fixed cells by more is no candidate
 _IN_THE_NOISE = 1.2  # of the best score: a δ under this has let in all that can be told from the noise
-_UNDECIDED = 0.7  # but a best score this high may be for want of data, which a lower δ can make up for
 MOST_POLES = 24
 """Past this order, the fit of a series' poles takes longer than all its stages."""
 
@@ -80,7 +78,6 @@ class StagePath(Path):
     """The relative δs; by default from about the best score so far, since a higher δ would be too stiff."""
 
     def points(self, validation: Validation) -> Iterator[Point]:
-        training = validation.training
         staged = None
         settled = set[int]()
         for share in self.shares or self._shares_from(validation):
@@ -94,11 +91,8 @@ class StagePath(Path):
                 return
             # Least squares comes first, since of exact fits the first is taken.
             yield [*self._refits(validation, stages, staged, settled), *self._each_stage(validation, stages, staged)]
-            if self.has_rivals:
-                rank = last_stage(staged.fits[0]).rank
-                too_wide = rank > NARROW * min(training.shape) or not _is_determined(training, rank)
-                if too_wide or share < _IN_THE_NOISE * validation.best_score < _UNDECIDED:
-                    return
+            if self.has_rivals and _is_past_narrow_fits(validation, staged, share):
+                return
 
     def refine(self, best: Candidate) -> Sequence[Path]:
         model = best.trial.model
@@ -123,8 +117,7 @@ class StagePath(Path):
         return pipeline(self.preprocessing.transforms(), estimator)
 
     def _shares_from(self, validation: Validation) -> list[float]:
-        lowest = _LOWEST_START_OF_A_SERIES if validation.training.structure.data_dimensions == 1 else _LOWEST_START
-        high_enough = [share for share in RELATIVE_DELTAS if share >= max(validation.best_score, lowest)]
+        high_enough = [share for share in RELATIVE_DELTAS if share >= validation.best_score]
         first = min(high_enough, default=RELATIVE_DELTAS[0])
         return [share for share in RELATIVE_DELTAS if share <= first]
 
@@ -144,44 +137,32 @@ class StagePath(Path):
         self, validation: Validation, stages: MultiStage, staged: Candidate, settled: set[int]
     ) -> Iterator[Candidate]:
         """`settled` holds the ranks at which least squares has converged, and gains the new ones."""
-        if self.refit is False:
-            return
         training = validation.training
+        rank = last_stage(staged.fits[0]).rank
+        if self.refit is False or not rank:
+            return
         assert isinstance(stages.delta, RelativeRadius)
-        share = stages.delta.share
+        if _is_determined(training, rank) and rank not in settled:
+            candidate = validation.evaluate(self._preprocess(Refit(stages, rank)), staged)
+            solves = [fit.solve for fit in candidate.fits if fit.solve is not None]
+            if stages.delta.share < _NO_NOISE or all(solve.converged for solve in solves):
+                settled.add(rank)
+            if all(solve.residuals.primal < _NEAR_OMEGA for solve in solves):
+                trial = replace(candidate.trial, interpolates=_interpolates(validation, candidate))
+                yield replace(candidate, trial=trial)
         may_shrink = is_table(training) and not len(training.fixed) and self.refit is None
-        may_shrink = may_shrink and all(last_stage(fit).rank for fit in staged.fits)
-        for rank in _likely_ranks(staged.fits[0]):
-            shrinks = may_shrink and is_affordable(training.shape, rank)
-            safe = not shrinks or share <= _safe_share(training, rank)
-            worth_trying = safe or training.operator.size <= FEW_OBSERVATIONS
-            if worth_trying and _is_determined(training, rank) and rank not in settled:
-                candidate = validation.evaluate(self._preprocess(Refit(stages, rank)), staged)
-                solves = [fit.solve for fit in candidate.fits if fit.solve is not None]
-                if share < 0.01 or all(solve.converged for solve in solves):
-                    settled.add(rank)
-                interpolates = _interpolates(validation, candidate)
-                if (safe or interpolates) and all(solve.residuals.primal < 1e-2 for solve in solves):
-                    yield replace(candidate, trial=replace(candidate.trial, interpolates=interpolates))
-            if shrinks:
-                shrunk = ProbabilisticPCA(rank, self.preprocessing.centered, self.preprocessing.scaled, stages)
-                yield validation.evaluate(self._preprocess(shrunk), staged)
+        if may_shrink and is_affordable(training.shape, rank) and all(last_stage(fit).rank for fit in staged.fits):
+            shrunk = ProbabilisticPCA(rank, self.preprocessing.centered, self.preprocessing.scaled, stages)
+            yield validation.evaluate(self._preprocess(shrunk), staged)
 
 
-def _likely_ranks(staged: Fitted) -> list[int]:
-    """The rank found, and the one at the spectrum's widest gap."""
-    stage = last_stage(staged)
-    if stage.rank <= 1:
-        return [1] if stage.rank else []
-    values = stage.matrix.values[: stage.rank]
-    return sorted({stage.rank, int(np.argmax(values[:-1] / values[1:])) + 1})
-
-
-def _safe_share(problem: Problem, rank: int) -> float:
-    """The relative δ up to which least squares on a table is as good as the posterior mean."""
-    counts = [np.bincount(lines) for lines in problem.observed_cells.coordinates]
-    shortest_line = min(int(count[count > 0].min()) for count in counts)
-    return _LOW_NOISE if rank < shortest_line / 2 else _NO_NOISE
+def _is_past_narrow_fits(validation: Validation, staged: Candidate, share: float) -> bool:
+    training = validation.training
+    rank = last_stage(staged.fits[0]).rank
+    if rank > NARROW * min(training.shape) or not _is_determined(training, rank):
+        return True
+    # Further poles would fit a series' noise, which few held-out samples need not show.
+    return training.structure.data_dimensions == 1 and share < _IN_THE_NOISE * validation.best_score
 
 
 def _is_determined(problem: Problem, rank: int) -> bool:

@@ -10,34 +10,22 @@ NARROW = 2 / 3
 
 @dataclass(frozen=True)
 class SearchPolicy:
-    # When a path ends.
     least_gain: float = 0.01
-    """A point has to lower the score by this share, for the next one to be tried."""
+    """A point has to lower its path's score by this share, for the next one to be tried."""
     plateau: float = 0.7
-    """Above this score a path may still be short of the signal, and is not judged by its gains…"""
-    plateau_points: int = 3
-    """…for so many points."""
-    forgiven: bool = True
-    one_per: bool = True
-    narrow: bool = True
+    """Above this score a path may still be short of the signal, and is not judged by its gains."""
+    plateau_points: int = 4
+    """How long that may last."""
     contender: float = 1.1
-    """A path ends if at its pace it would not come within this factor of the best other one…"""
+    """A path ends if at its pace it would not come within this factor of the best other one."""
     look_ahead: int = 3
-    """…in so many more points."""
-
-    # What follows the paths.
-    refined_within: float = 1.02
-    """A path's best is refined if it is within this factor of the best of all."""
-    most_averaged: int = 3
-    """Each part of an average is one more fit to all the data."""
-
-    # The standard-error rule.
+    """For how many more points that pace is trusted."""
     standard_errors: float = 2.0
     """Within so many of the best, the simpler fit is taken."""
-    always_forgone: float = 0.005
-    """So it is within this share of the best score, whatever the evidence."""
     most_forgone: float = 0.02
-    """But not from further behind than this share, where there is much evidence."""
+    """But not from further behind than this share of the score…"""
+    forgone_cells: float = 5.0
+    """…or than the share that so many cells are of those held out, if that is more."""
 
 
 POLICY = SearchPolicy()

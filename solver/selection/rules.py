@@ -25,37 +25,20 @@ class PathSoFar:
 
 def still_gains(path: PathSoFar) -> bool:
     """Whether a path is to go on."""
-    history = path.history
-    rival = path.rival
-    best = path.best.score
-    if best < EXACT and path.best.complexity < path.side:
+    if path.best.score < EXACT and path.best.complexity < path.side:
         return False
-    if len(history) == 1:
+    *earlier, now = (trial.score for trial in path.history)
+    if not earlier:
         return True
     rules = policy.POLICY
-    now = history[-1]
-    before = min(history[:-1], key=score_of)
-    gain = before.score - now.score
-    on_plateau = now.score > rules.plateau and len(history) <= rules.plateau_points
-    if on_plateau and (gain > 0 or rival >= 1):
+    before = min(earlier)
+    on_plateau = now > rules.plateau and len(path.history) <= rules.plateau_points
+    if on_plateau and (now < before or path.rival >= 1):
         return True
-    if gain <= rules.least_gain * now.score:
-        if not rules.forgiven:
-            return False
-
-        def rough(k: int) -> bool:
-            b = min(history[:k], key=score_of)
-            return b.score - history[k].score <= rules.least_gain * history[k].score and not (
-                history[k].score > rules.plateau
-                and k < rules.plateau_points
-                and (b.score > history[k].score or rival >= 1)
-            )
-
-        if any(rough(k) for k in range(1, len(history) - 1)):
-            return False
-        return -gain < standard_error(now, before) > rules.least_gain * before.score
-    pace = now.score / before.score
-    return best * pace**rules.look_ahead <= rules.contender * rival
+    if before - now <= rules.least_gain * now:
+        return False
+    within_reach = path.best.score * (now / before) ** rules.look_ahead
+    return within_reach <= rules.contender * path.rival
 
 
 def lowest_score(trials: Sequence[Trial], side: int) -> Trial:
@@ -80,8 +63,6 @@ def _is_as_good(trial: Trial, best: Trial, side: int) -> bool:
     """The simpler a fit is, the further behind it may be."""
     rules = policy.POLICY
     behind = trial.score - best.score
-    most = max(rules.most_forgone, 1 / math.sqrt(len(best.residuals))) * best.score
+    most = max(rules.most_forgone, rules.forgone_cells / len(best.residuals)) * best.score
     simplicity = max(1 - trial.complexity / side, 0)
-    if behind > most * simplicity:
-        return False
-    return behind <= max(rules.standard_errors * standard_error(trial, best), rules.always_forgone * best.score)
+    return behind <= most * simplicity and behind <= rules.standard_errors * standard_error(trial, best)

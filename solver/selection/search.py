@@ -7,11 +7,9 @@ from dataclasses import dataclass, replace
 
 from rankstage.solver.interface.estimator import Budget, Estimator, Fitted, Selection, Trial
 from rankstage.solver.problem.problem import Problem
-from rankstage.solver.selection import policy
 from rankstage.solver.selection.paths import Path
-from rankstage.solver.selection.policy import NARROW
 from rankstage.solver.selection.rules import PathSoFar, simplest_near_best, still_gains
-from rankstage.solver.selection.scores import EXACT, clearly_better, huber_score, score_of
+from rankstage.solver.selection.scores import huber_score, score_of
 from rankstage.solver.selection.splits import Fold, search_folds
 from rankstage.solver.selection.validation import Candidate, Score, Validation
 
@@ -47,7 +45,7 @@ class Search(Estimator):
         if not followed:
             return None
         followed += self._refine(followed, validation)
-        _add_averages([each.best.trial for each in followed if each.path.may_be_averaged(validation)], validation)
+        _add_average([each.best.trial for each in followed if each.path.may_be_averaged(validation)], validation)
         return validation
 
     def select(self, problem: Problem, budget: Budget) -> Selection | None:
@@ -65,9 +63,6 @@ class Search(Estimator):
             assert self.fallback is not None
             return self.fallback.fit(problem, budget)
         fitted = selection.chosen.estimator.fit(problem, budget)
-        if not fitted.converged and (second := _runner_up(selection)):
-            selection = replace(selection, chosen=second)
-            fitted = second.estimator.fit(problem, budget)
         return replace(fitted.compress(), selection=selection, repeat=selection.chosen.estimator)
 
     def _follow(self, path: Path, validation: Validation) -> _Followed | None:
@@ -89,42 +84,18 @@ class Search(Estimator):
 
     def _refine(self, followed: Sequence[_Followed], validation: Validation) -> list[_Followed]:
         """Of the paths whose best fits are equally complex, only the best one is refined."""
-        side = min(validation.training.shape)
-        refined = []
-        complexities = set()
+        best_by_complexity: dict[int, _Followed] = {}
         for each in sorted(followed, key=lambda each: each.best.score):
-            trial = each.best.trial
-            if policy.POLICY.one_per and trial.complexity in complexities:
-                continue
-            complexities.add(trial.complexity)
-            near_best = trial.score <= policy.POLICY.refined_within * max(validation.best_score, EXACT)
-            narrow_wins = max(trial.complexity, simplest_near_best(validation.trials, side).complexity) <= NARROW * side
-            if near_best or (narrow_wins and policy.POLICY.narrow):
-                refined += [found for path in each.path.refine(each.best) if (found := self._follow(path, validation))]
-        return refined
+            best_by_complexity.setdefault(each.best.trial.complexity, each)
+        paths = [path for each in best_by_complexity.values() for path in each.path.refine(each.best)]
+        return [found for path in paths if (found := self._follow(path, validation))]
 
 
-def _add_averages(bests: Sequence[Trial], validation: Validation) -> None:
-    """From the best trial on, the one that helps most is added, for as long as that helps."""
-    others = sorted(bests, key=score_of)
-    parts = others[:1]
-    others = others[1:]
-    last = parts[0] if parts else None
-    while last is not None and others and len(parts) < policy.POLICY.most_averaged:
-        averages = [validation.evaluate_average([*parts, other]) for other in others]
-        average = min(averages, key=score_of)
-        if average.score > last.score:
-            return
-        parts.append(others.pop(averages.index(average)))
+def _add_average(bests: Sequence[Trial], validation: Validation) -> None:
+    """That of the best trial and the one that helps it most, if any does."""
+    if len(bests) < 2:
+        return
+    best, *others = sorted(bests, key=score_of)
+    average = min((validation.evaluate_average([best, other]) for other in others), key=score_of)
+    if average.score < best.score:
         validation.trials.append(average)
-        last = average
-
-
-def _runner_up(selection: Selection) -> Trial | None:
-    """The best trial of another model, if that did about as well. Least squares need not have a minimiser."""
-    chosen = selection.chosen
-    if not chosen.model.includes("least squares"):
-        return None
-    others = [trial for trial in selection.trials if trial.model.refit == "none"]
-    second = min(others, key=score_of, default=None)
-    return None if second is None or clearly_better(chosen, second) else second

@@ -1,7 +1,11 @@
+import pickle
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
 from oracle import gappy, relative_error
+from released import program_c2819ec as released
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.model_selection import cross_val_score
@@ -91,3 +95,53 @@ def test_a_full_covariance_carries_over_to_new_rows():
         np.where(np.isnan(data[:500]), imputer.result_.estimate, data[:500])
     )
     assert np.nanstd(errors[500:]) < 1.06 * np.nanstd(errors[:500]) < 0.45
+
+
+@cache
+def fitted_to(name):
+    _, data, options = released.cases()[name]
+    return data, LowRankImputer(**options).fit(data)
+
+
+@pytest.mark.filterwarnings("ignore::rankstage.RecoveryWarning")
+@pytest.mark.parametrize("name", ["gaussian", "square roots", "mixture", "blend", "offsets", "posterior", "given rank"])
+def test_a_training_row_gets_the_fill_of_the_model_that_won(name):
+    data, imputer = fitted_to(name)
+    gaps = np.isnan(data) & ~np.isnan(imputer.result_.estimate)
+    assert imputer.transform(data)[gaps] == pytest.approx(imputer.result_.estimate[gaps], abs=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::rankstage.RecoveryWarning")
+@pytest.mark.parametrize("name", released.IMPUTED)
+def test_a_row_gets_the_same_fill_however_it_arrives(name):
+    """Nearly the same, alone, or after the imputer was pickled."""
+    data, imputer = fitted_to(name)
+    filled = imputer.transform(data)
+    assert imputer.transform(data * (1 + 1e-12)) == pytest.approx(filled, abs=1e-6)
+    assert np.vstack([imputer.transform(row[None]) for row in data[:5]]) == pytest.approx(filled[:5], abs=1e-6)
+    assert np.array_equal(pickle.loads(pickle.dumps(imputer)).transform(data), filled)
+
+
+def test_a_mixture_carries_over_to_new_rows():
+    rng = np.random.default_rng(0)
+    kind, size = rng.choice([-1, 1], (2000, 1)), rng.normal(size=(2000, 1))
+    truth = np.hstack([4 * kind, 4 * kind, size, size, kind * size]) + 0.1 * rng.normal(size=(2000, 5))
+    imputer = LowRankImputer().fit(np.where(rng.random((1500, 5)) < 0.1, np.nan, truth[:1500]))
+    new = np.where(np.arange(5) == 4, np.nan, truth[1500:])
+    assert np.std(imputer.transform(new)[:, 4] - truth[1500:, 4]) < 0.2  # one Gaussian has 1
+
+
+def test_a_wide_table_fills_new_rows_as_well_as_its_own():
+    rng = np.random.default_rng(0)
+    truth = 10 + rng.normal(size=(160, 120)) @ (rng.normal(size=(120, 120)) / np.arange(1, 121)[:, None])
+    data = np.where(rng.random(truth.shape) < 0.2, np.nan, truth)
+    imputer = LowRankImputer().fit(data[:100])
+    errors = np.where(np.isnan(data), imputer.transform(data) - truth, np.nan)
+    own = np.nanstd(np.where(np.isnan(data[:100]), imputer.result_.estimate - truth[:100], np.nan))
+    assert "transposed" in str(imputer.result_.model)
+    assert max(np.nanstd(errors[:100]), np.nanstd(errors[100:])) < 1.1 * own
+
+
+def test_a_negative_value_in_a_new_row_of_skewed_columns_gives_finite_fills():
+    data, imputer = fitted_to("square roots")
+    assert np.isfinite(imputer.transform(-data)).all()

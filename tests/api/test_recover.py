@@ -251,5 +251,5 @@ def test_a_result_prints_plots_and_pickles(capsys):
     assert capsys.readouterr() == ("", "")
     assert "held-out" in str(result)
     assert str(result).startswith(f"model: {result.model}")
-    assert [axes.get_title() for axes in result.plot().axes] == ["Spectrum by stage", "Tuning curve", "Intervals"]
+    assert [axes.get_title() for axes in result.plot().axes] == ["Spectrum", "Models tried", "Intervals"]
     assert np.array_equal(pickle.loads(pickle.dumps(result)).estimate, result.estimate)
