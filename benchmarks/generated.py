@@ -41,6 +41,10 @@ def gaussian_rows(random):
     return _table(random, _chain(random, 300, 12))
 
 
+def close_columns(random):
+    return _table(random, _chain(random, 100, 30, 0.99), 0.6)
+
+
 def smooth_both_ways(random):
     """As an image is."""
     return _table(random, _chain_root(44, 0.9) @ _chain(random, 44, 40, 0.8), 0.6)
@@ -133,8 +137,8 @@ def scarce_low_rank(random):
     return low_rank(random, (100, 100), 5, 0.05, 0.82)
 
 
-def sparse_low_rank(random):
-    return low_rank(random, (300, 200), 2, 0.2, 0.94)
+def crowded_low_rank(random):
+    return low_rank(random, (80, 80), 8, 0.05, 0.72)
 
 
 def tiny_exact(random):
@@ -143,12 +147,6 @@ def tiny_exact(random):
 
 def exact_low_rank(random):
     return low_rank(random, (80, 60), 3, 0, 0.8, condition=1000)
-
-
-def low_rank_in_mixed_units(random):
-    case = low_rank(random, (80, 20), 2, 0.05, 0.3)
-    units = 10 ** random.uniform(-3, 3, 20)
-    return Case((case.truth + 50) * units, (case.data + 50) * units, weights=1 / units)
 
 
 def low_rank_with_weak_columns(random):

@@ -9,6 +9,9 @@ import numpy as np
 from rankstage.solver.problem.lowrank import Array
 
 _BATCH = 2_000_000  # numbers in the conditional covariances of one batch of rows
+_MOST_KEPT_PAIRS = 4_000_000
+_LARGEST_SWEPT = 10  # gaps in a row; LAPACK is faster on larger blocks
+_SWEPT_FROM = 6  # rows for each gap; and on fewer
 
 
 @dataclass(frozen=True)
@@ -27,40 +30,88 @@ class Conditionals:
     """Of the covariance of each row's known cells, if they were asked for."""
 
 
-@dataclass(frozen=True)
 class _Batch:
-    """Rows with equally many gaps."""
+    """Rows with equally many gaps. Its arrays are indexed by the row last."""
 
-    rows: Array
-    columns: Array
-    """For each row, those of its gaps; or those of its known cells, if they are far fewer."""
+    def __init__(self, rows: Array, marked: Array, keep_pairs: bool) -> None:
+        """`marked` has each row's gaps; or its known cells, if they are far fewer."""
+        size = int(marked[0].sum())
+        self.rows = rows
+        self._width = marked.shape[1]
+        self._swept = size <= _LARGEST_SWEPT and len(rows) >= _SWEPT_FROM * (size - 1)
+        self.columns = np.nonzero(marked)[1].reshape(len(rows), size).T
+        self.cells = np.ascontiguousarray(rows * self._width + self.columns)
+        """Their places in the flattened table."""
+        self._kept_pairs = self._make_pairs() if keep_pairs else None
 
-    def pairs(self, width: int) -> Array:
-        """Where each row's block stands in a flattened width x width matrix."""
-        return np.asarray(self.columns[:, :, None] * width + self.columns[:, None, :])
+    def _make_pairs(self) -> Array:
+        """Where each row's block stands in a flattened width x width matrix, in the order that its inversion likes."""
+        if self._swept:
+            return np.ascontiguousarray(self.columns[:, None] * self._width + self.columns)
+        return np.asarray(self.columns.T[:, :, None] * self._width + self.columns.T[:, None, :])
+
+    def invert_blocks(self, matrix: Array, weights: Array | None, with_logs: bool) -> _Inverses:
+        pairs = self._make_pairs() if self._kept_pairs is None else self._kept_pairs
+        blocks = matrix.take(pairs)
+        own_weights = None if weights is None else weights[self.rows]
+        if self._swept:
+            inverses, logs = _sweep(blocks, with_logs)
+            weighted = inverses if own_weights is None else inverses * own_weights
+        else:
+            inverses = np.linalg.inv(blocks)
+            logs = np.linalg.slogdet(blocks)[1] if with_logs else None
+            weighted = inverses if own_weights is None else inverses * own_weights[:, None, None]
+            inverses = inverses.T
+        summed = np.bincount(pairs.ravel(), weighted.ravel(), self._width**2)
+        return _Inverses(inverses, summed.reshape(self._width, self._width), logs)
+
+
+@dataclass(frozen=True)
+class _Inverses:
+    """Of each row's block of a positive definite matrix."""
+
+    blocks: Array
+    summed: Array
+    """Their weighted sum, each in its place."""
+    log_determinants: Array | None
+    """Of the blocks before inverting."""
+
+
+def _sweep(blocks: Array, with_logs: bool) -> tuple[Array, Array | None]:
+    """Goodnight's sweep operator on all blocks at once. For small ones LAPACK's overhead would be most of its time."""
+    pivots = np.empty(blocks.shape[1:])
+    for at in range(len(blocks)):
+        pivots[at] = blocks[at, at]
+        scaled = blocks[at] / pivots[at]
+        blocks -= blocks[at, :, None] * scaled
+        blocks[at] = scaled
+        blocks[:, at] = scaled
+        blocks[at, at] = -1 / pivots[at]
+    return -blocks, np.log(np.abs(pivots)).sum(axis=0) if with_logs else None
 
 
 class GappyTable:
     """A table with NaN, its rows batched by their number of gaps."""
 
     def __init__(self, table: Array) -> None:
-        self.gaps = np.isnan(table)
-        self.values = np.where(self.gaps, 0, table)
+        self.gaps = np.ascontiguousarray(np.isnan(table))
+        self.values = np.ascontiguousarray(np.where(self.gaps, 0, table))
         gap_counts = self.gaps.sum(axis=1)
         self.known_counts = table.shape[1] - gap_counts
         self._by_gaps: list[_Batch] = []
         self._by_known: list[_Batch] = []
+        self._keep_pairs = int(np.sum(gap_counts**2)) <= _MOST_KEPT_PAIRS
         order = np.argsort(gap_counts, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(gap_counts[order])) + 1):
             if len(rows) and gap_counts[rows[0]]:
                 self._add_batches(rows, int(gap_counts[rows[0]]), int(self.known_counts[rows[0]]))
 
     def _add_batches(self, rows: Array, gaps: int, known: int) -> None:
-        for part in np.array_split(rows, 1 + len(rows) * gaps**2 // _BATCH):
+        for part in np.array_split(rows, min(1 + len(rows) * gaps**2 // _BATCH, len(rows))):
             if 3 * known < 2 * gaps:
-                self._by_known.append(_Batch(part, np.nonzero(~self.gaps[part])[1].reshape(len(part), known)))
+                self._by_known.append(_Batch(part, ~self.gaps[part], self._keep_pairs))
             else:
-                self._by_gaps.append(_Batch(part, np.nonzero(self.gaps[part])[1].reshape(len(part), gaps)))
+                self._by_gaps.append(_Batch(part, self.gaps[part], self._keep_pairs))
 
     def condition(
         self, mean: Array, covariance: Array, ridge: float, weights: Array | None = None, with_likelihood: bool = False
@@ -82,10 +133,9 @@ class _Conditioning:
         self, table: GappyTable, mean: Array, covariance: Array, weights: Array | None, with_likelihood: bool
     ) -> None:
         self._gaps = table.gaps
-        self._width = len(mean)
         self._covariance = covariance
         self._precision = np.linalg.inv(covariance)
-        self._weighted = weights is not None
+        self._given_weights = weights
         self.weights = np.ones(len(table.values)) if weights is None else weights
         self.centred = np.where(table.gaps, 0, table.values - mean)
         self.pulls = self.centred @ self._precision
@@ -95,15 +145,12 @@ class _Conditioning:
 
     def invert_gaps(self, batch: _Batch) -> None:
         """The gaps have the covariance (P_mm)⁻¹ and the mean −(P_mm)⁻¹·P_mo·x_o."""
-        pairs = batch.pairs(self._width)
-        cells = batch.rows[:, None], batch.columns
-        blocks = self._precision.take(pairs)
-        conditional = 1 / blocks if batch.columns.shape[1] == 1 else np.linalg.inv(blocks)
-        self.centred[cells] = -np.einsum("ijk,ik->ij", conditional, self.pulls[cells])
-        self.variances[cells] = conditional.diagonal(0, 1, 2)
-        self.summed += self._sum_blocks(pairs, conditional, batch.rows)
+        found = batch.invert_blocks(self._precision, self._given_weights, self.logs is not None)
+        self.centred.put(batch.cells, -np.einsum("jki,ki->ji", found.blocks, self.pulls.take(batch.cells)))
+        self.variances.put(batch.cells, found.blocks.diagonal().T)
+        self.summed += found.summed
         if self.logs is not None:
-            self.logs[batch.rows] += np.linalg.slogdet(blocks)[1]
+            self.logs[batch.rows] += found.log_determinants
 
     def invert_known(self, batches: list[_Batch]) -> None:
         """The whole row has the mean Σ_·o·(Σ_oo)⁻¹·x_o and the covariance Σ − Σ_·o·(Σ_oo)⁻¹·Σ_o·."""
@@ -113,23 +160,15 @@ class _Conditioning:
         summed_inverses = np.zeros(covariance.shape)
         for batch in batches:
             rows = batch.rows
-            pairs = batch.pairs(self._width)
-            cells = rows[:, None], batch.columns
-            blocks = covariance.take(pairs)
-            inverses = np.linalg.inv(blocks)
+            found = batch.invert_blocks(covariance, self._given_weights, self.logs is not None)
             self.pulls[rows] = 0
-            self.pulls[cells] = np.einsum("ijk,ik->ij", inverses, self.centred[cells])
+            self.pulls.put(batch.cells, np.einsum("jki,ki->ji", found.blocks, self.centred.take(batch.cells)))
             self.centred[rows] = self.pulls[rows] @ covariance
-            links = covariance[batch.columns]
-            explained = np.sum(links * (inverses @ links), axis=1)
+            links = covariance[batch.columns.T]
+            explained = np.sum(links * (np.ascontiguousarray(found.blocks.T) @ links), axis=1)
             self.variances[rows] = np.where(self._gaps[rows], covariance.diagonal() - explained, 0)
-            summed_inverses += self._sum_blocks(pairs, inverses, rows)
+            summed_inverses += found.summed
             self.summed += self.weights[rows].sum() * covariance
             if self.logs is not None:
-                self.logs[rows] = np.linalg.slogdet(blocks)[1]
+                self.logs[rows] = found.log_determinants
         self.summed -= covariance @ summed_inverses @ covariance
-
-    def _sum_blocks(self, pairs: Array, blocks: Array, rows: Array) -> Array:
-        if self._weighted:
-            blocks = blocks * self.weights[rows, None, None]
-        return np.bincount(pairs.ravel(), blocks.ravel(), self._width**2).reshape(self._width, self._width)

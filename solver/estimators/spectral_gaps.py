@@ -31,7 +31,8 @@ _GAP_OF_A_TABLE = 1.6  # over the root of its shorter side, and plus 1: noise le
 _WIDE_GAP = 3.0  # under this a table is so noisy that probabilistic PCA needs no better start than a spectral one
 _FEW_COMPONENTS = 1 / 3  # of the shorter side; further down any spectrum has a narrow gap somewhere
 _COMPETITIVE = 1.15  # times the quicker model's held-out error; least squares errs a little more than a shrunk fit
-_PLAUSIBLE = 1.5  # the same for a table's wide gap, which is better evidence than a few hundred held-out cells
+_PLAUSIBLE = 1.5  # the same for a table's first estimate, which a quick fit on the same folds then checks
+_NEARLY_EXACT = 0.03  # a score; from a spectral start, probabilistic PCA takes too few steps to get far below it
 _SCARCE = 1 / 3  # of a table's cells; with fewer known, the quicker models can miss a low rank that the stages find
 
 
@@ -47,19 +48,24 @@ class IfLowRank(Path):
 
     def points(self, validation: Validation) -> Iterator[Point]:
         problem = validation.training
-        scarce = is_table(problem) and len(problem.known) < _SCARCE * math.prod(problem.shape)
-        if scarce or validation.incumbent is None:
+        if _is_scarce(problem) or validation.incumbent is None:
             yield from self.stages.points(validation)
             return
         gaps = find_gaps(validation, validation.incumbent)
         if not gaps:
             return
-        may_shrink = is_table(problem) and not len(problem.fixed)
-        if may_shrink and all(gap.ratio < _WIDE_GAP and is_affordable(problem.shape, gap.rank) for gap in gaps):
-            ranks = sorted({gap.rank for gap in gaps})
-            yield [validation.evaluate(_shrunk_fit(rank, self.stages.preprocessing)) for rank in ranks]
-        else:
+        ranks = [gap.rank for gap in gaps]
+        if not is_table(problem) or len(problem.fixed) or not is_affordable(problem.shape, ranks[-1]):
             yield from self.stages.points(validation)
+            return
+        shrunk = [validation.evaluate(_shrunk_fit(rank, self.stages.preprocessing)) for rank in ranks]
+        promising = min(each.score for each in shrunk) <= max(_COMPETITIVE * validation.best_score, _NEARLY_EXACT)
+        if promising and any(gap.ratio >= _WIDE_GAP for gap in gaps):
+            points = self.stages.points(validation)
+            yield [*shrunk, *next(points, [])]
+            yield from points
+        else:
+            yield shrunk
 
     def refine(self, best: Candidate) -> Sequence[Path]:
         if best.fits[0].stages is not None:
@@ -68,7 +74,14 @@ class IfLowRank(Path):
         return [WarmPath([_shrunk_fit(rank, other)]) for other in self.stages.alternatives]
 
     def may_be_averaged(self, validation: Validation) -> bool:
-        return self.stages.may_be_averaged(validation)
+        """A low-rank fit that is behind a full covariance helps their mean only by chance."""
+        assert validation.incumbent is not None
+        leads = validation.incumbent.trial.model.rank is not None
+        return (leads or _is_scarce(validation.training)) and self.stages.may_be_averaged(validation)
+
+
+def _is_scarce(problem: Problem) -> bool:
+    return is_table(problem) and len(problem.known) < _SCARCE * math.prod(problem.shape)
 
 
 def _shrunk_fit(rank: int, preprocessing: Preprocessing) -> Estimator:
@@ -81,12 +94,7 @@ def find_gaps(validation: Validation, filled: Candidate) -> list[Gap]:
     fitted = filled.fits[0]
     if not is_table(problem):
         return _gaps_in(_SeriesSpectrum(problem, fitted), len(problem.known), filled.trial.error / problem.unit)
-    statistics = ColumnStatistics.of(problem.known)
-    spectra = [_TableSpectrum(problem, fitted, statistics.weights, scaled=False)]
-    if statistics.uneven:  # the noise may follow the columns' sizes, or be the same in all
-        spectra.append(_TableSpectrum(problem, fitted, statistics.weights, scaled=True))
-    error = filled.score * validation.baseline
-    gaps = [gap for spectrum in spectra for gap in _gaps_in(spectrum, len(problem.known), error)]
+    gaps = _gaps_in(_TableSpectrum(problem, fitted), len(problem.known), filled.score * validation.baseline)
     return [gap for gap in gaps if gap.ratio >= _WIDE_GAP or gap.rank <= _FEW_COMPONENTS * min(problem.shape)]
 
 
@@ -94,14 +102,15 @@ def _gaps_in(spectrum: _TableSpectrum | _SeriesSpectrum, count: int, error: floa
     """`count` cells are known, and the quicker model has this held-out `error`."""
     values = np.maximum(spectrum.values, 1e-7 * spectrum.values[0] + 1e-300)  # the rest is the Gram matrix's rounding
     ratios = values[:-1] / values[1:]
+    allowed = max(spectrum.leeway * error, spectrum.resolution)
     gaps = []
     for rank in (1 + np.flatnonzero(ratios[: spectrum.most_rank] >= spectrum.least_gap)).tolist():
         ratio = float(ratios[rank - 1])
-        clear = ratio >= _WIDE_GAP and isinstance(spectrum, _TableSpectrum)
-        allowed = max((_PLAUSIBLE if clear else _COMPETITIVE) * error, spectrum.resolution)
         spare = count - spectrum.parameters(rank)
+        if spare <= 0:
+            continue
         # Generalised cross-validation: the error on new cells, from the misfit on the known ones.
-        if spare > 0 and spectrum.misfit(rank) * math.sqrt(count) / spare <= allowed:
+        if spectrum.misfit(rank) * math.sqrt(count) / spare <= allowed:
             gaps.append(Gap(rank, ratio))
     return gaps
 
@@ -113,17 +122,17 @@ def _left_singular(matrix: Array) -> tuple[Array, Array]:
 
 
 class _TableSpectrum:
-    """With the columns centred, and if `scaled` multiplied by the `weights` of their errors."""
+    """With the columns centred, and weighted as the held-out errors are."""
 
-    def __init__(self, problem: Problem, fitted: Fitted, weights: Array, scaled: bool) -> None:
+    leeway = _PLAUSIBLE
+
+    def __init__(self, problem: Problem, fitted: Fitted) -> None:
         self._problem = problem
         self._known = problem.known
         table = fitted.factors[0] @ fitted.factors[1].T
         table.put(self._known.index, self._known.values)
-        table -= table.mean(axis=0)
-        self.resolution = 1e-6 * norm(table * weights) / math.sqrt(table.size)
-        self._table = table * weights if scaled else table
-        self._weights = 1.0 if scaled else weights
+        self._table = table = (table - table.mean(axis=0)) * ColumnStatistics.of(self._known).weights
+        self.resolution = 1e-6 * norm(table) / math.sqrt(table.size)
         self._tall = table.shape[0] > table.shape[1]
         self.values, self._vectors = _left_singular(self._table.T if self._tall else self._table)
         self.least_gap = 1 + _GAP_OF_A_TABLE / math.sqrt(min(table.shape))
@@ -136,10 +145,12 @@ class _TableSpectrum:
     def misfit(self, rank: int) -> float:
         basis = self._vectors[:, :rank]
         leading = self._table @ basis @ basis.T if self._tall else basis @ (basis.T @ self._table)
-        return norm(((self._table - leading) * self._weights).take(self._known.index))
+        return norm((self._table - leading).take(self._known.index))
 
 
 class _SeriesSpectrum:
+    leeway = _COMPETITIVE
+
     def __init__(self, problem: Problem, fitted: Fitted) -> None:
         series = problem.structure.as_data(*fitted.factors)
         self._problem = problem

@@ -161,8 +161,12 @@ def _is_past_narrow_fits(validation: Validation, staged: Candidate, share: float
     rank = last_stage(staged.fits[0]).rank
     if rank > NARROW * min(training.shape) or not _is_determined(training, rank):
         return True
-    # Further poles would fit a series' noise, which few held-out samples need not show.
-    return training.structure.data_dimensions == 1 and share < _IN_THE_NOISE * validation.best_score
+    if share >= _IN_THE_NOISE * validation.best_score:
+        return False
+    # Another model's score may be far above a table's noise. A series' further poles would fit the noise, which few
+    # held-out samples need not show.
+    leads = validation.incumbent is not None and validation.incumbent.fits[0].stages is not None
+    return leads or training.structure.data_dimensions == 1
 
 
 def _is_determined(problem: Problem, rank: int) -> bool:

@@ -17,6 +17,7 @@ from rankstage.solver.selection.validation import Candidate, Score, Validation
 @dataclass(frozen=True)
 class _Followed:
     path: Path
+    """For a refinement, the one that it refines."""
     best: Candidate
 
 
@@ -87,8 +88,12 @@ class Search(Estimator):
         best_by_complexity: dict[int, _Followed] = {}
         for each in sorted(followed, key=lambda each: each.best.score):
             best_by_complexity.setdefault(each.best.trial.complexity, each)
-        paths = [path for each in best_by_complexity.values() for path in each.path.refine(each.best)]
-        return [found for path in paths if (found := self._follow(path, validation))]
+        refined = []
+        for each in best_by_complexity.values():
+            for path in each.path.refine(each.best):
+                if found := self._follow(path, validation):
+                    refined.append(_Followed(each.path, found.best))
+        return refined
 
 
 def _add_average(bests: Sequence[Trial], validation: Validation) -> None:

@@ -21,10 +21,13 @@ def conditional(row, mean, covariance):
     return mean + gains @ (row - mean)[~gaps], covariance - gains @ covariance[~gaps]
 
 
-def test_the_posterior_is_the_textbooks_for_rows_with_few_and_with_many_gaps():
+@pytest.mark.parametrize("height", [40, 600])  # many rows of a kind are inverted in another way
+def test_the_posterior_is_the_textbooks_for_rows_with_few_and_with_many_gaps(height):
     rng = np.random.default_rng(0)
-    mean, covariance, weights = rng.normal(size=9), np.cov(rng.normal(size=(9, 20))), rng.random(40)
-    table = np.where(rng.random((40, 9)) < np.linspace(0, 0.8, 40)[:, None], np.nan, rng.normal(size=(40, 9)))
+    mean, covariance, weights = rng.normal(size=9), np.cov(rng.normal(size=(9, 20))), rng.random(height)
+    table = np.where(
+        rng.random((height, 9)) < np.linspace(0, 0.8, height)[:, None], np.nan, rng.normal(size=(height, 9))
+    )
     table[:, 0] = 1
     found = GappyTable(table).condition(mean, covariance, 0.0, weights, with_likelihood=True)
     fills, doubts = zip(*(conditional(row, mean, covariance) for row in table), strict=True)
