@@ -175,6 +175,8 @@ def _status(problem: Problem, fitted: Fitted, options: Options) -> Status:
         return Status.ITERATION_LIMIT
     if fitted.selection is not None:
         chosen = fitted.selection.chosen
+        if chosen.interpolates:  # that shows low rank, even if the few held-out cells were left free
+            return Status.CONVERGED
         limit = BASELINE_SCORE
         if chosen.model.name == MAX_DETERMINANT:  # it claims no low rank, and unrelated variables are guessed as well
             limit = _WORSE_THAN_GUESSING * (1 + 3 / math.sqrt(fitted.selection.held_out))

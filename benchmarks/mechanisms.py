@@ -59,7 +59,8 @@ def row(mechanism):
         found["real error"] = np.exp(np.mean(np.log(list(errors.values()))))
         found["worst"] = errors[worst]
         found["on"] = worst
-        found["real time"] = np.median([real_off[name]["seconds"] / real_on[name]["seconds"] for name in real_on])
+        work = [real_off[name]["iterations"] / max(real_on[name]["iterations"], 1) for name in real_on]
+        found["real iterations"] = np.median(work)
     print(*found.values(), file=sys.stderr, flush=True)
     return found
 

@@ -4,7 +4,6 @@
 """
 
 import math
-import time
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, contextmanager
@@ -45,7 +44,7 @@ class Mechanism:
 
 
 def measure(cases):
-    """Means over the `cases`. All but the seconds are the same in every run."""
+    """Means over the `cases`. Work is counted and not timed, so that every run gives the same figures."""
     records = [_measure_one(case) for case in cases]
     means = {key: np.mean([record[key] for record in records]) for key in records[0]}
     return means | {"error": math.sqrt(means["error"])}
@@ -74,10 +73,8 @@ def _counting_iterations():
 def _measure_one(case):
     with warnings.catch_warnings(), _counting_iterations() as iterations:
         warnings.simplefilter("ignore", RecoveryWarning)
-        began = time.process_time()
         result = recover(case.data, **case.options)
         errors = np.where(np.isnan(case.data), result.estimate - case.truth, np.nan)
-        seconds = time.process_time() - began
     optimism = np.sqrt(np.nanmean(errors**2)) / (result.held_out_error or np.nan)
     return {
         "error": np.nanmean((errors * case.weights) ** 2),
@@ -87,7 +84,6 @@ def _measure_one(case):
         "held out": result.tuning.held_out if result.tuning else 0,
         "optimism": optimism,
         "outliers": 0 if result.outliers is None else result.outliers.nnz,
-        "seconds": seconds,
     }
 
 
@@ -107,6 +103,10 @@ def _in(module, **values):
 
 def _always(value):
     return lambda *arguments: value
+
+
+def _no_points(path, validation):
+    return iter(())
 
 
 def _no_candidates(problem, schedule, budget):
@@ -171,7 +171,7 @@ AUTOREGRESSION = (
     ),
 )
 STAGES = (
-    Mechanism("The stages", _in(_STAGES, **{"StagePath.points": _always(())}), g.scarce_low_rank),
+    Mechanism("The stages", _in(_STAGES, **{"StagePath.points": _no_points}), g.scarce_low_rank),
     Mechanism("They need a gap in the spectrum", _in(_GAPS, _SCARCE=2), g.gaussian_rows, "trials"),
     Mechanism(
         "The gap has to be competitive",

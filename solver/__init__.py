@@ -1,1 +1,1 @@
-"""The method, in five rooms under `recovery.py`. docs/architecture.md gives their order."""
+"""From a problem to a matrix. `dispatch.py` is the way in, and `interface/` says what the rest is made of."""

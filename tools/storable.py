@@ -13,6 +13,6 @@ class Storable:
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         if cls.__module__.startswith("rankstage."):
-            if cls.__name__ in Storable.classes:
+            if Storable.classes.get(cls.__name__, cls).__module__ != cls.__module__:
                 raise TypeError(f"two storable classes are named {cls.__name__}")
             Storable.classes[cls.__name__] = cls

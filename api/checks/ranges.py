@@ -48,28 +48,23 @@ def fills_in_range(answer: Answer) -> str | None:
     fills = answer.fills
     if not len(fills):
         return None
-    own = len(known.shape) == 2 and ColumnStatistics.of(known.with_values(known.values / answer.problem.unit)).uneven
-    columns = _Columns(known, pooled=not own)
+    is_table = len(known.shape) == 2
+    mixed_units = is_table and ColumnStatistics.of(known.with_values(known.values / answer.problem.unit)).uneven
+    columns = _Columns(known, pooled=not mixed_units)
     low = columns.quantile(0)
     high = columns.quantile(1)
-    at = columns.place(fills)
     span = np.where(high > low, high - low, np.abs(high))
-    far = span * (1 + _FEWEST / np.maximum(columns.count, 1))
-    below = low - far
-    above = high + far
-    if len(known.shape) == 2 and not own and np.mean((fills.values < low) | (fills.values > high)) > _MANY:
-        # Where most columns reach one and the same extreme, as ratings do, it is the end of their scale.
-        each = _Columns(known)
-        shared = [np.mean(each.quantile(end)[each.count > 0] == columns.quantile(end)) > _SHARED for end in (0, 1)]
-        below = low - _PAST_THE_END * span if shared[0] and each.count.max() >= _FEWEST else below
-        above = high + _PAST_THE_END * span if shared[1] and each.count.max() >= _FEWEST else above
-    excess = np.maximum(below[at] - fills.values, fills.values - above[at]) / np.where(span > 0, span, np.inf)[at]
-    if len(known.shape) == 2 and own:  # a row that is extreme in most known columns may be so in its gaps too
-        extreme = (known.values == low[columns.of]) | (known.values == high[columns.of])
-        leads = np.bincount(known.coordinates[0], extreme, known.shape[0]) >= np.maximum(
-            np.bincount(known.coordinates[0], minlength=known.shape[0]) / 2, 2
-        )
-        excess[leads[fills.coordinates[0]] & (excess < _FEWEST)] = 0
+    room_below = room_above = span * (1 + _FEWEST / np.maximum(columns.count, 1))
+    if is_table and not mixed_units and np.mean((fills.values < low) | (fills.values > high)) > _MANY:
+        if _is_end_of_scale(known, columns, 0):
+            room_below = _PAST_THE_END * span
+        if _is_end_of_scale(known, columns, 1):
+            room_above = _PAST_THE_END * span
+    at = columns.place(fills)
+    outside = np.maximum((low - room_below)[at] - fills.values, fills.values - (high + room_above)[at])
+    excess = outside / np.where(span > 0, span, np.inf)[at]
+    if mixed_units:  # a row that is extreme in most known columns may be so in its gaps too
+        excess[_extreme_rows(known, columns)[fills.coordinates[0]] & (excess < _FEWEST)] = 0
     if not (excess > 0).any():
         return None
     column = at[np.argmax(excess)]
@@ -77,6 +72,21 @@ def fills_in_range(answer: Answer) -> str | None:
         f"filled {worst(fills.take(excess > 0), excess[excess > 0])}, well outside the observed range, which for the "
         f"first is {low[column]:.6g} to {high[column]:.6g}; {_advice(answer)}"
     )
+
+
+def _is_end_of_scale(known: Cells, pooled: _Columns, end: int) -> bool:
+    """Whether most columns reach one and the same least (0) or largest (1) value, as ratings do."""
+    each = _Columns(known)
+    reached = each.quantile(end)[each.count > 0] == pooled.quantile(end)
+    return bool(each.count.max() >= _FEWEST and reached.mean() > _SHARED)
+
+
+def _extreme_rows(known: Cells, columns: _Columns) -> Array:
+    """Those of which half the known cells, and at least two, are the least or the largest of their column."""
+    rows = known.coordinates[0]
+    extreme = (known.values == columns.quantile(0)[columns.of]) | (known.values == columns.quantile(1)[columns.of])
+    counts = np.bincount(rows, minlength=known.shape[0])
+    return np.asarray(np.bincount(rows, extreme, known.shape[0]) >= np.maximum(counts / 2, 2))
 
 
 def _advice(answer: Answer) -> str:

@@ -12,6 +12,8 @@ from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from rankstage.cli.shared import chosen_phi, print_json
 from rankstage.compat.plain import shallow
 from rankstage.files.description import reading_of
@@ -207,12 +209,14 @@ def _model_summary(model: Model) -> dict[str, Any]:
 
 
 def _column_errors(result: Result) -> dict[str, float | None] | None:
-    """By the column's name or number. A name that repeats gets its count added."""
+    """By the column's name or number, for those with an observation. A name that repeats gets its count added."""
     if result._column_errors is None or result._evidence is None:
         return None
     errors: dict[str, float | None] = {}
-    for column, error in enumerate(result._column_errors.tolist()):
-        name = result._evidence.observed.label(1, column)
+    observed = result._evidence.observed
+    for column in np.unique(observed.coordinates[1]).tolist():
+        error = float(result._column_errors[column])
+        name = observed.label(1, column)
         key = next(key for key in chain([name], (f"{name} ({k})" for k in count(2))) if key not in errors)
         errors[key] = None if math.isnan(error) else error
     return errors

@@ -75,7 +75,10 @@ def model_from(state: dict[str, Any]) -> Model:
     if tuning is None:
         name, words = _MODELS[refit]
         ran_algorithm_1 = state["engine"] in ("admm", "factored")
-        return Model(name, words, {"delta": state["delta"]} if ran_algorithm_1 else {}, refit=refit)
+        if not ran_algorithm_1:
+            return Model(name, words, refit=refit)
+        parts = () if name == MULTI_STAGE else (Model(*_MODELS["none"], refit="none"),)
+        return Model(name, words, {"delta": state["delta"]}, parts, refit)
     model = _model_of(tuning.chosen.recipe)
     if refit == MAX_DETERMINANT and model.name != MAX_DETERMINANT:
         return Model(f"completed {model.name}", f"{model.words}, then completed", model.parameters, (model,), refit)
@@ -102,7 +105,11 @@ def _model_of(recipe: Recipe) -> Model:
     elif treatment.heavy_tails:
         name = "Student-t"
         words = "a Student-t distribution with a full covariance"
-    model = Model(name, words, parameters, refit=recipe.refit)
+    parts: tuple[Model, ...] = ()
+    if recipe.stages and name != MULTI_STAGE:
+        words += ", started from the paper's stages"
+        parts = (Model(*_MODELS["none"], refit="none"),)
+    model = Model(name, words, parameters, parts, recipe.refit)
     if treatment.factor_model:
         return Model(FACTOR_MODEL, f"a factor model: a diagonal plus {words}", parameters, (model,), recipe.refit)
     return model

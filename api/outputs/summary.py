@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rankstage.outputs.records import Convergence, Stage, Status
-from rankstage.solver.interface.model import AVERAGE, Model
+from rankstage.solver.interface.model import AVERAGE, MULTI_STAGE, Model
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.lowrank import Array
@@ -61,7 +61,7 @@ class Summary:
 
 
 def _describe(model: Model) -> list[str]:
-    whose = "" if "the paper's" in str(model) else "; not the paper's method"
+    whose = "" if model.includes(MULTI_STAGE) else "; not the paper's method"
     if model.name == AVERAGE:
         return [f"model: the mean of {len(model.parts)} models{whose}", *(f"  {part}" for part in model.parts)]
     return textwrap.wrap(f"model: {model}{whose}", _WIDTH, subsequent_indent="  ")

@@ -57,8 +57,7 @@ class Refit(Estimator):
             may_stand_in and solution.residuals.primal > stopping.tolerance
         ):  # the last stage lies in Ω, and this does not
             return replace(staged, converged=False, solve=Solve.of(solution, problem))
-        words = f"least squares at rank {solution.matrix.rank}, started from the paper's stages"
-        model = started_from(self.stages, staged, Model(LEAST_SQUARES, words, {"rank": solution.matrix.rank}))
+        model = started_from(self.stages, staged, _describe(solution, staged))
         return after_stages(_present(problem, solution, model, rank, budget), staged)
 
 
@@ -73,24 +72,24 @@ class FixedRank(Estimator):
         stopping = budget.stopping
         if budget.exploring:
             stopping = replace(stopping, max_iterations=min(SETTLING_ITERATIONS, stopping.max_iterations))
-        solution = refit(problem, self._find_start(problem, budget), self.rank, stopping, budget.seed)
-        rank = solution.matrix.rank
-        model = Model(LEAST_SQUARES, f"least squares at rank {rank}, started from the paper's stages", {"rank": rank})
+        staged = self._lower_delta(problem, budget)
+        first = nearest(problem, budget.stopping).matrix if staged is None else last_stage(staged).matrix
+        solution = refit(problem, first, self.rank, stopping, budget.seed)
         misfit = norm(problem.residual(solution.matrix)) * problem.misfit_unit
-        return replace(_present(problem, solution, model, self.rank, budget), delta=misfit)
+        return replace(_present(problem, solution, _describe(solution, staged), self.rank, budget), delta=misfit)
 
-    def _find_start(self, problem: Problem, budget: Budget) -> LowRank:
+    def _lower_delta(self, problem: Problem, budget: Budget) -> Fitted | None:
+        """None if δ gets infeasible first."""
         exploring = replace(budget, exploring=True)
         staged = None
         for share in RELATIVE_DELTAS:
             try:
                 staged = MultiStage(RelativeRadius(share), self.schedule).fit(problem, exploring, staged)
             except DeltaTooSmallError:
-                return nearest(problem, budget.stopping).matrix
+                return None
             if staged.rank >= self.rank and (share <= _DATA_TAKE_HOLD or not len(problem.fixed)):
                 break
-        assert staged is not None
-        return last_stage(staged).matrix
+        return staged
 
 
 @dataclass(frozen=True)
@@ -124,6 +123,14 @@ def started_from(stages: MultiStage, staged: Fitted, model: Model) -> Model:
     if isinstance(stages.delta, RelativeRadius):
         del inherited["delta"]
     return replace(model, parameters=inherited | model.parameters, parts=(staged.model,))
+
+
+def _describe(solution: Solution, staged: Fitted | None) -> Model:
+    rank = solution.matrix.rank
+    if staged is None:
+        return Model(LEAST_SQUARES, f"least squares at rank {rank}", {"rank": rank})
+    words = f"least squares at rank {rank}, started from the paper's stages"
+    return Model(LEAST_SQUARES, words, {"rank": rank}, (staged.model,))
 
 
 def _present(problem: Problem, solution: Solution, model: Model, complexity: int, budget: Budget) -> Fitted:

@@ -105,13 +105,12 @@ def _gaps_in(spectrum: _TableSpectrum | _SeriesSpectrum, count: int, error: floa
     allowed = max(spectrum.leeway * error, spectrum.resolution)
     gaps = []
     for rank in (1 + np.flatnonzero(ratios[: spectrum.most_rank] >= spectrum.least_gap)).tolist():
-        ratio = float(ratios[rank - 1])
         spare = count - spectrum.parameters(rank)
         if spare <= 0:
             continue
         # Generalised cross-validation: the error on new cells, from the misfit on the known ones.
         if spectrum.misfit(rank) * math.sqrt(count) / spare <= allowed:
-            gaps.append(Gap(rank, ratio))
+            gaps.append(Gap(rank, float(ratios[rank - 1])))
     return gaps
 
 
@@ -131,7 +130,8 @@ class _TableSpectrum:
         self._known = problem.known
         table = fitted.factors[0] @ fitted.factors[1].T
         table.put(self._known.index, self._known.values)
-        self._table = table = (table - table.mean(axis=0)) * ColumnStatistics.of(self._known).weights
+        table = (table - table.mean(axis=0)) * ColumnStatistics.of(self._known).weights
+        self._table = table
         self.resolution = 1e-6 * norm(table) / math.sqrt(table.size)
         self._tall = table.shape[0] > table.shape[1]
         self.values, self._vectors = _left_singular(self._table.T if self._tall else self._table)

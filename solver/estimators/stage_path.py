@@ -31,7 +31,7 @@ from rankstage.solver.transforms.standardize import standardization
 
 FEW_OBSERVATIONS = 200
 """So few may be exact at a rank before a low δ is reached, and are quick to try in every way."""
-_LOW_NOISE = 0.25  # a relative δ; real data that are worth a low-rank fit have less noise than that
+_LOW_NOISE = 0.25  # a relative δ; above it the stages are quick and narrow, whatever the data
 _NO_NOISE = 0.01  # a relative δ under which a lower one gives least squares no better start
 _NEAR_OMEGA = 1e-2  # a refit that misses the fixed cells by more is no candidate
 _IN_THE_NOISE = 1.2  # of the best score: a δ under this has let in all that can be told from the noise

@@ -42,9 +42,8 @@ class Widths:
         ridge = _PRIOR_WEIGHT * np.diag(regressors.var(axis=0) + 0.01)
         for _ in range(12):
             ratios = sizes / np.exp(regressors @ slopes)
-            factors = (np.bincount(features.group, ratios, groups) + _POOLED_WEIGHT * np.median(ratios)) / (
-                counts + _POOLED_WEIGHT
-            )
+            sums = np.bincount(features.group, ratios, groups) + _POOLED_WEIGHT * np.median(ratios)
+            factors = sums / (counts + _POOLED_WEIGHT)
             pulls = np.minimum(ratios / factors[features.group], 8)
             gradient = regressors.T @ (pulls - pulls.mean()) - ridge @ (slopes - prior)
             slopes = slopes + 0.7 * np.linalg.solve(regressors.T @ regressors + ridge, gradient)
