@@ -129,8 +129,8 @@ def noisy_low_rank(random):
     return low_rank(random, (80, 60), 4, 2.0, 0.3)
 
 
-def narrow_low_rank(random):
-    return low_rank(random, (200, 10), 3, 0.1, 0.4)
+def scarce_and_noisy(random):
+    return low_rank(random, (150, 60), 3, 0.7, 0.85)
 
 
 def scarce_low_rank(random):

@@ -185,7 +185,7 @@ STAGES = (
     Mechanism("δ stops at the noise", _in(_STAGES, _IN_THE_NOISE=0), g.sinusoids, "iterations", "series"),
     Mechanism("So do very few", _in("dispatch", FEW_OBSERVATIONS=0), g.tiny_low_rank, corpus=None, draws=12),
     Mechanism("Other standardisations", _in(_GAPS, **{"IfLowRank.refine": _always(())}), g.low_rank_with_weak_columns),
-    Mechanism("PPCA after the stages", _in(_STAGES, is_affordable=_always(False)), g.narrow_low_rank, "rank", None),
+    Mechanism("PPCA after the stages", _in(_STAGES, is_affordable=_always(False)), g.scarce_and_noisy, corpus=None),
     Mechanism(
         "A fit that interpolates wins", _in(_STAGES, _interpolates=_always(False)), g.tiny_exact, corpus=None, draws=12
     ),

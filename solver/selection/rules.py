@@ -63,6 +63,10 @@ def _is_as_good(trial: Trial, best: Trial, side: int) -> bool:
     """The simpler a fit is, the further behind it may be."""
     rules = policy.POLICY
     behind = trial.score - best.score
-    most = max(rules.most_forgone, rules.forgone_cells / len(best.residuals)) * best.score
+    count = len(best.residuals)
+    chance = rules.forgone_cells / count
+    if best.complexity <= NARROW * side:  # low rank is shown, and only which rank is in question
+        chance = max(chance, 1 / math.sqrt(count))
+    most = max(rules.most_forgone, chance) * best.score
     simplicity = max(1 - trial.complexity / side, 0)
     return behind <= most * simplicity and behind <= rules.standard_errors * standard_error(trial, best)
