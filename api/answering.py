@@ -10,7 +10,7 @@ import numpy as np
 
 from rankstage.checks import doubts
 from rankstage.checks.answer import Answer
-from rankstage.compat.records import refit_of, tuning_of
+from rankstage.compat.records import tuning_of
 from rankstage.inputs.request import Request
 from rankstage.outputs.connectivity import Connectivity
 from rankstage.outputs.progress import progress_line
@@ -19,7 +19,7 @@ from rankstage.result import Result
 from rankstage.solver.dispatch import estimator_for
 from rankstage.solver.engines.threads import threads_for
 from rankstage.solver.interface.estimator import Fitted, StageLog
-from rankstage.solver.interface.model import MAX_DETERMINANT
+from rankstage.solver.interface.model import MAX_DETERMINANT, refit_of
 from rankstage.solver.intervals.training import TrainingData
 from rankstage.solver.options import GivenRank, Options
 from rankstage.solver.problem.cells import Cells

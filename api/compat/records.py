@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from rankstage.solver.interface.estimator import Selection
-from rankstage.solver.interface.model import AVERAGE, FACTOR_MODEL, MULTI_STAGE, Model
+from rankstage.solver.interface.model import AVERAGE, FACTOR_MODEL, MULTI_STAGE, Model, refit_of
 
 
 @dataclass(frozen=True)
@@ -70,10 +70,6 @@ class Tuning:
     trials: tuple[Trial, ...]
     held_out: int
     """How many observations were held out."""
-
-
-def refit_of(model: Model) -> str:
-    return model.refit or model.name
 
 
 def tuning_of(selection: Selection, side: int) -> Tuning:

@@ -53,3 +53,8 @@ class Model:
 
     def with_parameters(self, **parameters: Any) -> Model:
         return replace(self, parameters=self.parameters | parameters)
+
+
+def refit_of(model: Model) -> str:
+    """The string that `Result.refit` gives for this model."""
+    return model.refit or model.name

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from rankstage.solver.interface.estimator import Budget, Estimator, Fitted
-from rankstage.solver.interface.model import Model
+from rankstage.solver.interface.model import Model, refit_of
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.exponentials import continued
 from rankstage.solver.problem.hankel import Hankel, hankel_matrix
@@ -46,7 +46,7 @@ class Decimated(Estimator):
         matrix = singular_part(hankel_matrix(series, problem.shape), 0.0).trimmed(1e-12)
         own = fitted.model
         words = f"{own.words}, on one sample in {lattice.step} and continued in between"
-        model = Model(f"decimated {own.name}", words, own.parameters, (own,), own.refit or own.name)
+        model = Model(f"decimated {own.name}", words, own.parameters, (own,), refit_of(own))
         how_often = "nearly only" if len(between) else "only"
         note = (
             f"the series is known at {how_often} one sample in {lattice.step}, so a period under {2 * lattice.step} "

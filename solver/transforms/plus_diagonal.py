@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rankstage.solver.interface.estimator import Budget, Fitted, Restore, Transform
-from rankstage.solver.interface.model import FACTOR_MODEL, Model
+from rankstage.solver.interface.model import FACTOR_MODEL, Model, refit_of
 from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.structures import Covariance
@@ -32,7 +32,7 @@ class PlusDiagonal(Transform):
             fitted = fitted.convert(inner, problem)
             common = fitted.model
             words = f"a factor model: a diagonal plus {common.words}"
-            model = Model(FACTOR_MODEL, words, common.parameters, (common,), common.refit or common.name)
+            model = Model(FACTOR_MODEL, words, common.parameters, (common,), refit_of(common))
             fitted = replace(fitted, model=model, complexity=fitted.complexity + _COMPLEXITY_OF_A_DIAGONAL)
             if budget.exploring:  # no held-out cell is on the diagonal
                 return fitted
