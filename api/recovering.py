@@ -44,7 +44,8 @@ def recover(
         structure: `General`, `Covariance`, `Correlation`, `Hankel` or `Density`, or its lower-case name.
         delta: The bound δ on ‖𝒜X − b‖. A mirror pair of a symmetric matrix counts once.
         sigma: The standard deviation of one observation's noise, in place of `delta`.
-        fixed: Entries known exactly, NaN-padded or sparse. They override observations.
+        fixed: Entries known exactly, NaN-padded or sparse; they override observations. Or a boolean mask, which
+            marks the observations that are exact.
         phi: "phi1", "phi2", a `theory.Phi` or a sympy expression.
         rho1: ρ₁; by default 10/‖X¹‖.
         mu: μ, or μ₂, μ₃, … with the last repeating; by default 5/4, and 4 while self-tuning.

@@ -14,7 +14,7 @@ from rankstage.files.matrices import Matrix
 from rankstage.files.options import ReadOptions
 from rankstage.files.reading import naming, read_document
 from rankstage.files.triplets import Triplets
-from rankstage.inputs.arrays import Sensing, as_cells, as_numbers
+from rankstage.inputs.arrays import Sensing, as_cells, as_measurements, as_numbers, marked_cells
 from rankstage.inputs.labels import label_text, places_among
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.errors import InputError
@@ -79,7 +79,6 @@ def _moved(cells: Cells, fixed: Document, document: Document) -> Cells:
 
 
 def _marked(marks: Cells, document: Document, structure: Structure) -> Cells:
-    if isinstance(document.data, Sensing) or marks.shape != document.data.shape:
-        raise InputError("it marks cells of the data, and so needs data of its own shape")
-    data = as_cells(document.data, structure)
-    return data.take(np.isin(data.index, marks.index))
+    data = document.data
+    given = as_measurements(data, structure) if isinstance(data, Sensing) else as_cells(data, structure)
+    return marked_cells(given, marks, structure.spectral_set().hermitian)

@@ -97,9 +97,14 @@ def places_in(estimate: Any, data: Any) -> list[Array]:
     if estimate.shape == data.shape:
         return [np.arange(side) for side in data.shape]
     return [
-        pandas.Index(map(label_text, theirs)).get_indexer(pandas.Index(map(label_text, ours)))
-        for theirs, ours in zip(estimate.axes, data.axes, strict=True)
+        _distinct(theirs).get_indexer(_distinct(ours)) for theirs, ours in zip(estimate.axes, data.axes, strict=True)
     ]
+
+
+def _distinct(labels: Any) -> Any:
+    """Each label with its count so far, since an hour repeats when the clocks go back."""
+    texts = pandas.Series(map(label_text, labels))
+    return pandas.MultiIndex.from_arrays([texts, texts.groupby(texts).cumcount()])
 
 
 def _variables(table: Table, labelled: bool, unit_diagonal: bool) -> tuple[list[Any], list[Any]]:

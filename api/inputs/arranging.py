@@ -65,7 +65,13 @@ def _by_time(index: Any) -> Arrangement:
     if not len(added):
         return Arrangement([labels], [places])
     note = f"the series has no row for {listed([label_text(label) for label in added[:9]], len(added))}"
-    return Arrangement([labels], [places], [f"{note}; the estimate has these too, filled as gaps"])
+    notes = [f"{note}; the estimate has these too, filled as gaps"]
+    if grid.zone is not None:  # where rows are missing, the hour that the clocks skip may be one of them
+        notes.append(
+            f"the series' times were read as local ones, with the changes of clock of {grid.zone}; "
+            "if that is wrong, give them their time zone"
+        )
+    return Arrangement([labels], [places], notes)
 
 
 def _by_name(frame: Any) -> Arrangement:

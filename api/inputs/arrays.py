@@ -114,6 +114,25 @@ def as_mask(mask: Any) -> Cells:
     return Cells(cells.shape, cells.index, np.zeros(len(cells)))
 
 
+def is_boolean(array: Any) -> bool:
+    if isinstance(array, Cells):
+        return False
+    if is_pandas(array):
+        return all(kind.kind == "b" for kind in (array.dtypes if array.ndim == 2 else [array.dtype]))
+    if isinstance(array, list | tuple):
+        return all(map(is_boolean, array)) and len(array) > 0
+    return isinstance(array, bool) or getattr(array, "dtype", None) == np.bool_
+
+
+def marked_cells(data: Cells | Measurements, marks: Cells, hermitian: bool) -> Cells:
+    """The known cells of `data` that are among the `marks`. In a Hermitian matrix a mark holds for its mirror too."""
+    if not isinstance(data, Cells) or marks.shape != data.shape:
+        raise InputError("a mask of fixed entries marks cells of the data, and so needs data of its own shape")
+    if hermitian and marks.shape[0] == marks.shape[1]:
+        marks = marks.joined(marks.transposed())
+    return data.take(np.isin(data.index, marks.index))
+
+
 def has_own_labels(fixed: Any, data: Any) -> bool:
     if not (is_pandas(fixed) and is_pandas(data)) or fixed.ndim != data.ndim:
         return False

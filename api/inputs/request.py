@@ -16,7 +16,9 @@ from rankstage.inputs.arrays import (
     as_numbers,
     as_structure,
     has_own_labels,
+    is_boolean,
     is_pandas,
+    marked_cells,
     with_limits_by_name,
 )
 from rankstage.inputs.options import delta_from_errors, delta_from_sigma, growth_factors, number, whole
@@ -74,8 +76,9 @@ def check_request(
 ) -> Request:
     """`recover` documents the arguments."""
     structure = with_limits_by_name(as_structure(structure), data)
+    fixed_is_mask = is_boolean(fixed)
     data, fixed, layout, notes = _arrange(data, fixed, structure)
-    given, problem = _build_problem(data, fixed, structure, keep_observed)
+    given, problem = _build_problem(data, fixed, structure, keep_observed, fixed_is_mask)
     _refuse_conflicts(problem, keep_observed, outliers)
 
     part_of_omega = bool(keep_observed) and problem.spectral_set.hermitian
@@ -107,10 +110,12 @@ def check_request(
 
 
 def _build_problem(
-    data: Any, fixed: Any, structure: Structure, keep_observed: bool
+    data: Any, fixed: Any, structure: Structure, keep_observed: bool, fixed_is_mask: bool
 ) -> tuple[Cells | Measurements, Problem]:
     given = as_measurements(data, structure) if isinstance(data, Sensing) else as_cells(data, structure)
     known = None if fixed is None else as_cells(aligned(fixed, data), structure, "the fixed entries")
+    if known is not None and fixed_is_mask:
+        known = marked_cells(given, known.take(known.values == 1), structure.spectral_set().hermitian)
     if isinstance(given, Measurements):
         if keep_observed:
             raise InputError("keep_observed needs observed cells, and Sensing data have none")

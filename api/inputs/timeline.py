@@ -17,6 +17,9 @@ from rankstage.solver.problem.lowrank import Array
 _JITTER = 0.25  # of a step: a logger's clock, or a date moved by a holiday
 _SPARSEST = 20  # grid points for each row; past this the rows are events and not samples
 _DAY = pandas.Timedelta(days=1)
+_HOUR = pandas.Timedelta(hours=1)
+_ZONES = ("Europe/Berlin", "America/New_York", "Europe/London", "Europe/Athens", "Australia/Sydney", "Pacific/Auckland")
+"""One for each widespread rule of when the clocks change, by the wall clock."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,8 @@ class Timeline:
     """Of every grid point, in order of time: the user's own where there is a row."""
     places: Array
     """Where each row stands among them."""
+    zone: str | None = None
+    """Where labels without a time zone were read as local times, a zone whose changes of clock they follow."""
 
 
 class UnevenError(Exception):
@@ -37,6 +42,7 @@ class _Clock:
 
     ticks: Array
     label: Callable[[Any], Any]
+    zone: str | None = None
 
 
 def timeline(index: Any) -> Timeline | None:
@@ -51,12 +57,12 @@ def timeline(index: Any) -> Timeline | None:
     order = np.argsort(places)
     first = clock.ticks.min()
     if len(places) > places.max():
-        return Timeline(index[order], places)
+        return Timeline(index[order], places, clock.zone)
     absent = np.setdiff1d(np.arange(places.max()), places)
     offsets = np.interp(absent, places[order], (clock.ticks - first)[order])
     ticks = first + (np.round(offsets).astype(np.int64) if clock.ticks.dtype.kind in "iu" else offsets)
     labels = index.append(pandas.Index([clock.label(tick) for tick in ticks.tolist()], name=index.name))
-    return Timeline(labels[np.argsort(np.concatenate([places, absent]))], places)
+    return Timeline(labels[np.argsort(np.concatenate([places, absent]))], places, clock.zone)
 
 
 def _places(ticks: Array) -> Array | None:
@@ -145,5 +151,25 @@ def _calendar_clocks(stamps: Any, label: Callable[[Any], Any]) -> Iterator[_Cloc
 
             yield _Clock(np.busday_count(days.min(), days, weekmask=week.tolist()), working_day)
         yield _Clock(elapsed, lambda tick: named(first + tick * _DAY))
+    yield _elapsed_clock(stamps, label)
+    if stamps.tz is None:
+        yield from _local_clocks(stamps, label)
+
+
+def _elapsed_clock(stamps: Any, label: Callable[[Any], Any], zone: str | None = None) -> _Clock:
     since = stamps - stamps.min()
-    yield _Clock(since.to_numpy().view(np.int64), lambda tick: label(stamps.min() + pandas.Timedelta(tick, since.unit)))
+    ticks = since.to_numpy().view(np.int64)
+    return _Clock(ticks, lambda tick: label(stamps.min() + pandas.Timedelta(tick, since.unit)), zone)
+
+
+def _local_clocks(stamps: Any, label: Callable[[Any], Any]) -> Iterator[_Clock]:
+    """Elapsed time, if the stamps are those of a wall clock that skips or repeats an hour."""
+    steps = stamps[1:] - stamps[:-1]
+    usual = steps.median()
+    if not (abs(steps - usual) == _HOUR).any():
+        return
+    is_summer_time = ~stamps.duplicated(keep="first" if usual > pandas.Timedelta(0) else "last")
+    for zone in _ZONES:
+        zoned = stamps.tz_localize(zone, ambiguous=is_summer_time, nonexistent="NaT")
+        if not zoned.hasnans:
+            yield _elapsed_clock(zoned, lambda stamp: label(stamp.tz_localize(None)), zone)

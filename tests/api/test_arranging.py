@@ -6,8 +6,9 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
-from rankstage import InputError, RecoveryWarning, recover
+from rankstage import InputError, RecoveryWarning, Sensing, recover
 from rankstage.inputs.timeline import UnevenError, timeline
 
 pytestmark = pytest.mark.filterwarnings("error::rankstage.RecoveryWarning")
@@ -128,3 +129,73 @@ def test_the_command_adds_the_rows_of_absent_dates(cli, tmp_path):
     run = cli("recover", tmp_path / "load.csv", "--structure", "hankel", "--out", "-")
     pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(run.out)), truth, atol=1e-5)
     assert "no row for 13.01.2024" in run.err
+
+
+def local_hours(start, zone, periods=96, step="h"):
+    stamps = pd.date_range(start, periods=periods, freq=step, tz=zone).tz_localize(None)
+    return pd.Series(50 + 10 * np.sin(2 * np.pi * np.arange(periods) / 24), stamps)
+
+
+@pytest.mark.parametrize("backwards", [False, True])
+@pytest.mark.parametrize(
+    ("start", "zone", "step"),
+    [
+        ("2024-03-29", "Europe/Berlin", "h"),
+        ("2023-10-27", "Europe/Lisbon", "h"),
+        ("2022-03-12 12:00", "America/Chicago", "15min"),
+        ("2022-11-05", "America/Denver", "30min"),
+        ("2021-09-29", "Australia/Melbourne", "2h"),
+    ],
+)
+def test_a_change_of_clock_is_not_a_gap(start, zone, step, backwards):
+    truth = local_hours(start, zone, step=step)[:: -1 if backwards else 1]
+    given = truth.copy()
+    given.iloc[[20, 21, 51, 52, 53, 80]] = np.nan
+    pd.testing.assert_series_equal(recover(given, "hankel").estimate, truth, atol=1e-4)
+
+
+def test_an_hour_that_no_clock_skips_is_a_gap_and_a_change_of_clock_among_gaps_is_told():
+    truth = local_hours("2024-03-29", "Europe/Berlin")
+    with pytest.warns(RecoveryWarning) as told:
+        estimate = recover(truth.drop(truth.index[70]), "hankel").estimate
+    pd.testing.assert_series_equal(estimate, truth, atol=1e-4, check_freq=False)
+    assert "no row for 2024-03-31 23:00" in str(told[0].message)
+    assert "changes of clock of Europe/Berlin" in str(told[1].message)
+
+
+def test_the_command_fills_across_the_hour_that_repeats(cli, tmp_path):
+    truth = local_hours("2023-10-27", "Europe/Berlin").round(4).rename("load").rename_axis("time")
+    truth.mask(np.arange(96) % 17 == 0).to_csv(tmp_path / "load.csv")
+    assert cli("fill", tmp_path / "load.csv").err == ""
+    assert pd.read_csv(tmp_path / "load.filled.csv")["load"].to_numpy() == pytest.approx(truth.to_numpy(), abs=1e-2)
+
+    truth.iloc[np.arange(96) != 70].to_csv(tmp_path / "short.csv")
+    cli("recover", tmp_path / "short.csv", "--structure", "hankel", "--out", tmp_path / "all.csv")
+    assert pd.read_csv(tmp_path / "all.csv")["load"].to_numpy() == pytest.approx(truth.to_numpy(), abs=1e-2)
+
+
+BROKEN = np.array([[1, 0.2, -0.1, 0.9], [0.2, 1, 0.3, -0.9], [-0.1, 0.3, 1, 0.8], [0.9, -0.9, 0.8, 1]])
+BLOCK = np.pad(np.ones((3, 3), bool), (0, 1))
+
+
+@pytest.mark.parametrize(
+    "mask",
+    [
+        BLOCK,
+        BLOCK.tolist(),
+        np.tril(BLOCK),
+        sparse.csr_array(BLOCK),
+        pd.DataFrame(BLOCK, NAMES, NAMES).astype("boolean").iloc[::-1],
+        pd.DataFrame(True, NAMES[:3], NAMES[:3]),
+    ],
+)
+def test_a_boolean_fixed_is_a_mask(mask):
+    given = pd.DataFrame(np.where(np.tri(4, k=-1), np.nan, BROKEN), NAMES, NAMES)
+    by_value = recover(given, "correlation", fixed=np.where(BLOCK, BROKEN, np.nan)).estimate
+    pd.testing.assert_frame_equal(recover(given, "correlation", fixed=mask).estimate, by_value)
+    assert by_value.to_numpy()[BLOCK] == pytest.approx(BROKEN[BLOCK])
+
+
+def test_a_mask_needs_cells_to_mark():
+    with pytest.raises(InputError, match="marks cells of the data"):
+        recover(Sensing(np.eye(4), np.ones(4), (2, 2)), fixed=np.eye(2, dtype=bool))
