@@ -13,6 +13,8 @@ from rankstage.checks.answer import Answer
 from rankstage.compat.records import tuning_of
 from rankstage.inputs.request import Request
 from rankstage.outputs.connectivity import Connectivity
+from rankstage.outputs.layout import Layout
+from rankstage.outputs.levels import level_warnings, levels_of, within_limits
 from rankstage.outputs.progress import progress_line
 from rankstage.outputs.records import Convergence, Stage, Status
 from rankstage.result import Result
@@ -21,7 +23,7 @@ from rankstage.solver.engines.threads import threads_for
 from rankstage.solver.interface.estimator import Fitted, StageLog
 from rankstage.solver.interface.model import MAX_DETERMINANT, refit_of
 from rankstage.solver.intervals.training import TrainingData
-from rankstage.solver.options import GivenRank, Options
+from rankstage.solver.options import Auto, GivenRank, Options
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank, norm
 from rankstage.solver.problem.problem import Problem
@@ -63,10 +65,11 @@ def _build_result(request: Request, fitted: Fitted, seconds: float) -> Result:
         others = Cells(fixed.shape) if request.keep_observed else observed
         exact = _exact_cells(problem, factors, kept, others, request.budget.stopping)
     layout = replace(request.layout, exact=exact, connectivity=connectivity)
+    layout, about_levels = _with_levels(layout, request, observed.joined(fixed))
 
     status = _status(problem, fitted, request.options)
     failed = doubts(Answer(request.given, problem, request.options, request.budget, fitted, factors, layout, kept))
-    messages = [*request.notes, *(connectivity.warnings if connectivity else ()), *fitted.notes, *failed]
+    messages = [*request.notes, *(connectivity.warnings if connectivity else ()), *fitted.notes, *about_levels, *failed]
     if status is not Status.CONVERGED:
         messages.append(status.advice)
     elif failed:
@@ -93,6 +96,22 @@ def _build_result(request: Request, fitted: Fitted, seconds: float) -> Result:
         _column_errors=None if selection is None else selection.chosen.column_errors,
         _convergence=_convergence(fitted),
     )
+
+
+def _with_levels(layout: Layout, request: Request, known: Cells) -> tuple[Layout, list[str]]:
+    """Only a self-tuned estimate is rounded, since a rank or a δ that the user gave would no longer hold."""
+    problem = request.problem
+    if problem.observed is None or problem.spectral_set.hermitian or np.iscomplexobj(known.values):
+        return layout, []
+    columns, width = known.columns()
+    levels = within_limits(levels_of(known, request.categories, False), problem.structure.box(width))
+    if not levels:
+        return layout, []
+    rounded = isinstance(request.options.mode, Auto) and problem.structure.project is None
+    if rounded:
+        as_given = known.take(np.isin(columns, list(levels)))
+        layout = replace(layout, levels=levels, exact=layout.exact.joined(as_given.without(layout.exact)))
+    return layout, level_warnings(known, levels, request.categories, rounded)
 
 
 def _misfit(problem: Problem, fitted: Fitted) -> float:

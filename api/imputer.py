@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -20,9 +21,10 @@ from rankstage.answering import answer
 from rankstage.compat import stored
 from rankstage.compat.plain import State, from_plain, to_plain
 from rankstage.compat.released_imputer import upgrade_imputer
-from rankstage.inputs.arrays import with_limits_by_name
+from rankstage.inputs.arrays import categorical_columns, with_limits_by_name
 from rankstage.inputs.request import check_request
 from rankstage.outputs.connectivity import Connectivity
+from rankstage.outputs.levels import round_table
 from rankstage.solver.intervals.features import TableFeatures
 from rankstage.solver.problem.cells import Cells, listed
 from rankstage.solver.problem.columns import ColumnStatistics
@@ -85,7 +87,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         self._box = structure.box(table.shape[1])
         options = {name: getattr(self, name) for name in ("outliers", "delta", "rank", "tol", "max_iter")}
         request = check_request(table, structure, seed=_seed(self.random_state), **options)
-        self.result_, fitted = answer(request)
+        self.result_, fitted = answer(replace(request, categories=categorical_columns(X)))
         self.rank_ = self.result_.rank
         self.n_iter_ = max(sum(stage.iterations for stage in self.result_.stages), 1)
         self.indicator_ = None
@@ -124,6 +126,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         filled = np.where(self._empty, self._empty_value, self._rows.impute(table).means)
         if self._box is not None:
             filled = np.clip(filled, *self._box)
+        round_table(filled, self.result_._present.levels or {})
         if self._dropped.any() or (gaps[:, self._empty].any() and not self.keep_empty_features):
             warnings.warn(self._describe_empty_columns(), RecoveryWarning, stacklevel=2)
         filled = np.where(gaps, filled, table)[:, ~self._dropped]

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from rankstage.compat import format3, stored
 from rankstage.compat.plain import State, shallow
 from rankstage.compat.records import Tuning
@@ -137,8 +139,11 @@ class Result:
         """The low ends, the estimate and the high ends, in the solver's order."""
         intervals = self._intervals
         estimate = self._present.values(self.factors)
-        low, high = intervals.around(estimate, level)
-        return low, estimate, high
+        if not self._present.levels:
+            low, high = intervals.around(estimate, level)
+            return low, estimate, high
+        low, high = intervals.around(self._present.values(self.factors, rounded=False), level)
+        return np.minimum(low, estimate), estimate, np.maximum(high, estimate)
 
     @cached_property
     def _intervals(self) -> Intervals:

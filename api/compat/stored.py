@@ -99,6 +99,7 @@ def layout_state(layout: Layout) -> State:
         "axes": layout.axes,
         "name": layout.name,
         "order": layout.order,
+        "levels": layout.levels,
     }
 
 
@@ -106,4 +107,5 @@ def layout_from(state: State) -> Layout:
     stored = state["structure"]
     structure = stored["own"] if "own" in stored else STRUCTURES[stored["name"]](**stored["options"])
     connectivity = None if state["coverage"] is None else Connectivity(**state["coverage"])
-    return Layout(structure, Cells(**state["exact"]), connectivity, state["axes"], state["name"], state.get("order"))
+    labels = state["axes"], state["name"], state.get("order")
+    return Layout(structure, Cells(**state["exact"]), connectivity, *labels, state.get("levels"))

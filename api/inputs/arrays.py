@@ -114,6 +114,14 @@ def as_mask(mask: Any) -> Cells:
     return Cells(cells.shape, cells.index, np.zeros(len(cells)))
 
 
+def categorical_columns(data: Any) -> dict[int, bool]:
+    """Those whose dtype is categorical or boolean, each with whether its values have an order."""
+    if not is_pandas(data):
+        return {}
+    kinds = enumerate(data.dtypes if data.ndim == 2 else [data.dtype])
+    return {at: getattr(kind, "ordered", True) for at, kind in kinds if kind.name == "category" or kind.kind == "b"}
+
+
 def is_boolean(array: Any) -> bool:
     if isinstance(array, Cells):
         return False

@@ -15,6 +15,7 @@ from rankstage.inputs.arrays import (
     as_measurements,
     as_numbers,
     as_structure,
+    categorical_columns,
     has_own_labels,
     is_boolean,
     is_pandas,
@@ -23,6 +24,7 @@ from rankstage.inputs.arrays import (
 )
 from rankstage.inputs.options import delta_from_errors, delta_from_sigma, growth_factors, number, whole
 from rankstage.outputs.layout import Layout
+from rankstage.outputs.levels import Categories
 from rankstage.solver.engines.choice import ENGINES
 from rankstage.solver.estimators.multi_stage import GivenRadius
 from rankstage.solver.interface.estimator import Budget
@@ -52,6 +54,7 @@ class Request:
     """With the user's labels."""
     notes: list[str]
     """What is to be said of those."""
+    categories: Categories
 
 
 def check_request(
@@ -77,6 +80,7 @@ def check_request(
     """`recover` documents the arguments."""
     structure = with_limits_by_name(as_structure(structure), data)
     fixed_is_mask = is_boolean(fixed)
+    categories = categorical_columns(data)
     data, fixed, layout, notes = _arrange(data, fixed, structure)
     given, problem = _build_problem(data, fixed, structure, keep_observed, fixed_is_mask)
     _refuse_conflicts(problem, keep_observed, outliers)
@@ -106,7 +110,7 @@ def check_request(
             raise InputError("min_eigenvalue gives the matrix full rank, so omit rank")
     options = Options(resolve_mode(radius, rank, refit, schedule.stages), schedule, part_of_omega, bool(outliers))
     budget = Budget(stopping, engine, whole("seed", seed, 0))
-    return Request(given, problem, options, budget, bool(keep_observed), layout, notes)
+    return Request(given, problem, options, budget, bool(keep_observed), layout, notes, categories)
 
 
 def _build_problem(

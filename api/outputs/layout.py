@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from rankstage.outputs.connectivity import Connectivity
+from rankstage.outputs.levels import Levels, round_cells, round_table
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array, Factors
@@ -29,6 +30,8 @@ class Layout:
     name: Any = None
     order: Array | None = None
     """Where the user's columns, or the samples of their series, stand in the solver's order."""
+    levels: Levels | None = None
+    """The values that some columns are rounded to."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Pickles of format 1 hold this class itself, with `connectivity` under its earlier name."""
@@ -39,7 +42,7 @@ class Layout:
     def __call__(self, factors: Factors) -> Any:
         return self.labelled(self.values(factors))
 
-    def values(self, factors: Factors) -> Array:
+    def values(self, factors: Factors, rounded: bool = True) -> Array:
         """The estimate as an array, in the solver's order."""
         left, right = factors
         if len(left) * len(right) > LARGEST_ESTIMATE:
@@ -48,6 +51,8 @@ class Layout:
         estimate = self.structure.as_data(left, left if hermitian and self.order is not None else right)
         estimate = np.require(estimate, requirements=["C", "O", "W"])
         estimate = estimate.astype(np.result_type(estimate, self.exact.values), copy=False)
+        if self.levels and rounded:
+            round_table(estimate, self.levels)
         if self.connectivity is not None:
             self.connectivity.blank(estimate, hermitian)
         if hermitian:
@@ -62,6 +67,8 @@ class Layout:
         values = np.einsum("ij,ij->i", left[rows], right[columns].conj())
         if (box := self.structure.box(len(right))) is not None:
             values = np.clip(values, box[0][columns], box[1][columns])
+        if self.levels:
+            round_cells(values, columns, self.levels)
         if self.connectivity is not None:
             values[~self.connectivity.determined(rows, columns)] = np.nan
         if self.structure.spectral_set().hermitian:
