@@ -47,14 +47,14 @@ class Answer:
     @cached_property
     def fills(self) -> Cells:
         """The estimate in the gaps of a table or a series; of a very large table, a sample."""
-        shape = self.observed.shape
         random = np.random.default_rng(self.budget.seed)
         gaps = self.observed.joined(self.kept).some_gaps(random)
         if self.layout.connectivity is not None:
             gaps = gaps.take(self.layout.connectivity.determined(*gaps.coordinates))
         values = self.at(gaps)
-        box = self.problem.structure.box(shape[-1])
-        return gaps.with_values(values if box is None else np.clip(values, *(end[gaps.coordinates[1]] for end in box)))
+        columns, width = gaps.columns()
+        box = self.problem.structure.box(width)
+        return gaps.with_values(values if box is None else np.clip(values, box[0][columns], box[1][columns]))
 
     def at(self, cells: Cells) -> Array:
         sampler = self.problem.structure.sampler(self.problem.shape, cells.index)

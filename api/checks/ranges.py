@@ -90,12 +90,10 @@ def _extreme_rows(known: Cells, columns: _Columns) -> Array:
 
 
 def _advice(answer: Answer) -> str:
-    steps = []
-    if len(answer.observed.shape) == 2:
-        steps.append("set limits with lower and upper")
+    steps = ["set limits with lower and upper"]
     if answer.options.rank or answer.options.delta is not None:
         steps.append("try self-tuning, with no rank and no delta")
-    return ", or ".join(steps) or "do not rely on them"
+    return ", or ".join(steps)
 
 
 def _is_exact(answer: Answer) -> bool:

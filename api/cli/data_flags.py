@@ -53,7 +53,12 @@ def _method(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("method").add_argument
     add("--norm-max", type=float, help="general: the largest spectral norm")
     for side in ("lower", "upper"):
-        add(f"--{side}", nargs="+", metavar="X", help="general: a limit on all entries, one for each column, or NAME=X")
+        add(
+            f"--{side}",
+            nargs="+",
+            metavar="X",
+            help="a limit on all entries; for a table also one for each column, or NAME=X",
+        )
     add("--outliers", nargs="?", const=True, type=Path, metavar="FILE", help="allow gross errors, and list them")
     add("--diag-max", type=float, help="covariance: the largest variance")
     add("--min-eigenvalue", type=float, help="correlation, covariance: a floor under the eigenvalues")

@@ -141,7 +141,8 @@ def _safely_rounded(
         short[bad] = rounded(values[bad], decimals[bad] + extra)
         bad = np.isin(short, codes) | spoils(short)
         if box is not None:
-            bad |= (short < box[0][places[1]]) | (short > box[1][places[1]])
+            lower, upper = (limits.take(places[1], mode="clip") for limits in box)  # a series may lie along a row
+            bad |= (short < lower) | (short > upper)
         if not bad.any():
             return short
     return np.where(bad, values, short)

@@ -21,7 +21,7 @@ from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.operators import Operator
 from rankstage.solver.problem.pauli import PauliOperator
 from rankstage.solver.problem.problem import Measurements
-from rankstage.solver.problem.structures import Correlation, Covariance, Density, General, Structure
+from rankstage.solver.problem.structures import Correlation, Covariance, Density, General, Structure, WithLimits
 
 LONGEST_SIDE = 10_000_000
 STRUCTURES: dict[str, type[Structure]] = {
@@ -264,5 +264,9 @@ def _with_imaginary_rows(matrix: Any) -> Any:
 
 
 def _refuse_complex(dtype: np.dtype[Any], structure: Structure, what: str) -> None:
-    if dtype.kind == "c" and not structure.accepts_complex:
+    if dtype.kind != "c":
+        return
+    if not structure.accepts_complex:
         raise InputError(f"{what} are complex, and {structure.name} is real; Hankel and Density take complex data")
+    if isinstance(structure, WithLimits) and (structure.lower is not None or structure.upper is not None):
+        raise InputError(f"{what} are complex, and lower and upper are limits on real numbers")

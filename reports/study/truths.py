@@ -120,7 +120,7 @@ def _decompose(matrix: Array, structure: Structure) -> LowRank:
 def _require_inside(truth: LowRank, structure: Structure) -> None:
     """The structure's limits, and a set of the user's own."""
     shape, allowed = (len(truth.left), len(truth.right)), _TOLERANCE * truth.spectral_norm
-    if isinstance(structure, Hankel) and structure.project is None:
+    if isinstance(structure, Hankel) and structure.project is None and structure.box(1) is None:
         return
     if not structure.spectral_set().hermitian and not structure.spectral_set().contains(truth, _TOLERANCE):
         raise _outside(structure, f"its spectral norm {truth.spectral_norm:.6g} is above norm_max")

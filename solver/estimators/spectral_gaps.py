@@ -17,7 +17,7 @@ from rankstage.solver.estimators.stage_path import MOST_POLES, Preprocessing, St
 from rankstage.solver.interface.estimator import Estimator, Fitted
 from rankstage.solver.problem.columns import ColumnStatistics, is_table
 from rankstage.solver.problem.exponentials import subspace_misfit
-from rankstage.solver.problem.hankel import hankel_matrix
+from rankstage.solver.problem.hankel import hankel_matrix, series_of
 from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.selection.paths import Path, Point, WarmPath
@@ -152,7 +152,7 @@ class _SeriesSpectrum:
     leeway = _COMPETITIVE
 
     def __init__(self, problem: Problem, fitted: Fitted) -> None:
-        series = problem.structure.as_data(*fitted.factors)
+        series = series_of(*fitted.factors)
         self._problem = problem
         self.values, self._vectors = _left_singular(hankel_matrix(series, (min(problem.shape), max(problem.shape))))
         self.least_gap = _GAP_OF_A_SERIES

@@ -21,7 +21,7 @@ from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array, Factors
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.robust_statistics import Groups
-from rankstage.solver.problem.structures import Density, Structure
+from rankstage.solver.problem.structures import Density, Structure, WithLimits
 from rankstage.solver.selection.patterns import runs
 from rankstage.solver.selection.splits import Fold, folds
 from rankstage.solver.transforms.decimation import Lattice
@@ -87,6 +87,9 @@ class Intervals:
             floor, ceiling = self._bounds(level)
             low = np.maximum(low, np.minimum(floor, estimate))
             high = np.minimum(high, np.maximum(ceiling, estimate))
+        elif isinstance(self._structure, WithLimits):
+            low = self._structure.clipped(low)
+            high = self._structure.clipped(high)
         certain = (self._known if self._training.kept else self._training.fixed).coordinates
         low[certain] = estimate[certain]
         high[certain] = estimate[certain]
@@ -150,10 +153,10 @@ class Intervals:
         known = problem.in_user_units(problem.known)
         fits = fold.held_out.operator.apply_factors(*factors)
         beyond_range = np.zeros(len(held), dtype=bool)
+        columns = held.columns()[0]
+        lower, upper = self._box()
+        fits = np.clip(fits, lower[columns], upper[columns])
         if self._is_table:
-            columns = held.coordinates[1]
-            lower, upper = self._box()
-            fits = np.clip(fits, lower[columns], upper[columns])
             others = Groups(known.values, known.coordinates[1], problem.shape[1])
             beyond_range = held.values < np.minimum(others.quantile(0)[columns], fits)
             beyond_range |= held.values > np.maximum(others.quantile(1)[columns], fits)
@@ -170,7 +173,7 @@ class Intervals:
         return np.asarray(~cut_off & (held.values >= lower[columns]) & (held.values <= upper[columns]))
 
     def _box(self) -> tuple[Array, Array]:
-        width = self._known.shape[1]
+        width = self._known.columns()[1]
         return self._structure.box(width) or (np.full(width, -np.inf), np.full(width, np.inf))
 
     def _bounds(self, level: float) -> tuple[Array, Array]:

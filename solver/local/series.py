@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from rankstage.solver.local.conjugate import solve_columns
 from rankstage.solver.local.tangents import Tangent
-from rankstage.solver.problem.hankel import AntiDiagonals, Hankel
+from rankstage.solver.problem.hankel import AntiDiagonals, series_of
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank
 from rankstage.solver.problem.operators import Operator
 
@@ -49,7 +49,7 @@ class SeriesTangent(Tangent):
             matrix = sliding_window_view(self._series(vector), self._shape[1])
             along_right = matrix @ right
             across_left = along_right - left @ (left.conj().T @ along_right)
-            inside = Hankel().as_data(np.hstack([left, across_left]), np.hstack([matrix.conj().T @ left, right]))
+            inside = series_of(np.hstack([left, across_left]), np.hstack([matrix.conj().T @ left, right]))
             images.append(vector - (inside * self._roots).astype(self._dtype).view(float))
         return np.transpose(images)
 

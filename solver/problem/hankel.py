@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,20 +16,23 @@ from rankstage.solver.problem.lowrank import Array, LowRank, Shape
 from rankstage.solver.problem.operators import OrthogonalOperator
 from rankstage.solver.problem.solution import Solution, StoppingCriteria
 from rankstage.solver.problem.spectral import singular_part
-from rankstage.solver.problem.structures import Projection, Structure
+from rankstage.solver.problem.structures import Projection, WithLimits
 
 _DEFAULT_MOST_ROWS = 128
 _MOST_FLOPS = 5e7  # of one decomposition, of which self-tuning makes a thousand or so
 
 
 @dataclass(frozen=True)
-class Hankel(Structure):
+class Hankel(WithLimits):
     """The Hankel matrix of a real or complex series; its rank is the order of the series.
 
     `rows` defaults to half the length of the series, but at most 128. The order found is at most `rows`.
+    `lower` and `upper` limit the samples of a real series.
     """
 
     rows: int | None = None
+    lower: float | None = field(default=None, kw_only=True)
+    upper: float | None = field(default=None, kw_only=True)
     accepts_complex = True
     data_dimensions = 1
 
@@ -72,12 +75,12 @@ class Hankel(Structure):
         return max(int(np.count_nonzero(matrix.values > floor)), min(matrix.rank, 1))
 
     def own_fit(self, observed: Cells, fixed: Cells, start: LowRank, rank: int, limits: StoppingCriteria) -> Solution:
-        fit = fit_exponentials(observed, fixed, self.as_data(*start.factors()), rank, limits)
+        fit = fit_exponentials(observed, fixed, series_of(*start.factors()), rank, limits)
         matrix = singular_part(sliding_window_view(fit.series, len(start.right)), 0.0, rank)
         return Solution(matrix, fit.residuals, fit.iterations, fit.residuals.worst <= limits.tolerance)
 
     def as_data(self, left: Array, right: Array) -> Array:
-        return _product_means(left, right)
+        return self.clipped(series_of(left, right))
 
 
 class AntiDiagonals(OrthogonalOperator):
@@ -96,7 +99,7 @@ class AntiDiagonals(OrthogonalOperator):
         return np.asarray(_sums(matrix)[self.index] * self.gram)
 
     def apply_factors(self, left: Array, right: Array) -> Array:
-        return np.asarray(_product_means(left, right)[self.index])
+        return np.asarray(series_of(left, right)[self.index])
 
     def adjoint(self, values: Array) -> Array:
         series = np.zeros(sum(self.shape) - 1, dtype=values.dtype)
@@ -121,7 +124,7 @@ def _sums(matrix: Array) -> Array:
     return sums
 
 
-def _product_means(left: Array, right: Array) -> Array:
+def series_of(left: Array, right: Array) -> Array:
     """The anti-diagonal means of L Rᴴ, as a sum of convolutions by FFT."""
     lengths = _lengths((len(left), len(right)))
     size = fft.next_fast_len(len(lengths))

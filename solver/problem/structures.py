@@ -93,8 +93,49 @@ class Structure:
         return dense
 
 
+class WithLimits(Structure):
+    """A structure whose entries may have a lower and an upper limit."""
+
+    lower: Any = None
+    upper: Any = None
+    limits_by_column: ClassVar[bool] = False
+
+    def box(self, width: int) -> tuple[Array, Array] | None:
+        if self.lower is None and self.upper is None:
+            return None
+        lower = self._limits("lower", self.lower, width, -math.inf)
+        upper = self._limits("upper", self.upper, width, math.inf)
+        if (crossed := (lower > upper) | (lower == math.inf) | (upper == -math.inf)).any():
+            at = int(np.argmax(crossed))
+            raise InputError(f"no value lies between lower = {lower[at]:g} and upper = {upper[at]:g}")
+        return lower, upper
+
+    def _limits(self, name: str, given: Any, width: int, default: float) -> Array:
+        if not (self.limits_by_column or given is None or isinstance(given, Real)):
+            raise InputError(f"{name} of {self.name} must be one number, not {given!r}")
+        try:
+            limits = np.array(given, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError(f"{name} must be a number, or one for each column, not {given!r}") from None
+        if limits.shape not in ((), (width,)):
+            raise InputError(f"{name} must be one number, or one for each of the {width} columns, not {limits.size}")
+        return np.broadcast_to(np.where(np.isnan(limits), default, limits), width)
+
+    def hard_cells(self, fixed: Cells) -> tuple[Cells, Cells]:
+        _refuse(fixed, outside(fixed, self.box(fixed.columns()[1])), "it is outside lower and upper")
+        return super().hard_cells(fixed)
+
+    def clipped(self, data: Array) -> Array:
+        """`data`, a matrix or a series, moved inside the limits in place."""
+        box = self.box(data.shape[1] if data.ndim == 2 else 1)
+        return data if box is None else np.clip(data, *box, out=data)
+
+    def as_data(self, left: Array, right: Array) -> Array:
+        return self.clipped(super().as_data(left, right))
+
+
 @dataclass(frozen=True)
-class General(Structure):
+class General(WithLimits):
     """Any real matrix, with spectral norm at most `norm_max` if that is given.
 
     `lower` and `upper` limit the entries. Each is one number, one for each column with None for no limit, or for a
@@ -104,6 +145,7 @@ class General(Structure):
     norm_max: float | None = None
     lower: Any = field(default=None, kw_only=True)
     upper: Any = field(default=None, kw_only=True)
+    limits_by_column = True
 
     def __post_init__(self) -> None:
         if self.norm_max is not None and not self.norm_max > 0:
@@ -112,41 +154,12 @@ class General(Structure):
     def spectral_set(self) -> SpectralSet:
         return NormBall(math.inf if self.norm_max is None else self.norm_max)
 
-    def box(self, width: int) -> tuple[Array, Array] | None:
-        if self.lower is None and self.upper is None:
-            return None
-        lower = _limits("lower", self.lower, width, -math.inf)
-        upper = _limits("upper", self.upper, width, math.inf)
-        if (crossed := (lower > upper) | (lower == math.inf) | (upper == -math.inf)).any():
-            at = int(np.argmax(crossed))
-            raise InputError(f"no value lies between lower = {lower[at]:g} and upper = {upper[at]:g}")
-        return lower, upper
-
-    def hard_cells(self, fixed: Cells) -> tuple[Cells, Cells]:
-        _refuse(fixed, outside(fixed, self.box(fixed.shape[1])), "it is outside lower and upper")
-        return super().hard_cells(fixed)
-
-    def as_data(self, left: Array, right: Array) -> Array:
-        dense = super().as_data(left, right)
-        box = self.box(len(right))
-        return dense if box is None else np.clip(dense, *box, out=dense)
-
 
 def outside(cells: Cells, box: tuple[Array, Array] | None) -> Array:
     if box is None:
         return np.zeros(len(cells), dtype=bool)
-    columns = cells.coordinates[1]
+    columns = cells.columns()[0]
     return np.asarray((cells.values < box[0][columns]) | (cells.values > box[1][columns]))
-
-
-def _limits(name: str, given: Any, width: int, default: float) -> Array:
-    try:
-        limits = np.array(given, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a number, or one for each column, not {given!r}") from None
-    if limits.shape not in ((), (width,)):
-        raise InputError(f"{name} must be one number, or one for each of the {width} columns, not {limits.size}")
-    return np.broadcast_to(np.where(np.isnan(limits), default, limits), width)
 
 
 @dataclass(frozen=True)

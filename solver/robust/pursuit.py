@@ -12,6 +12,7 @@ from rankstage.solver.estimators.multi_stage import DeltaTooSmallError, MultiSta
 from rankstage.solver.interface.estimator import Budget, Estimator, Fitted
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.gross import clipped
+from rankstage.solver.problem.hankel import Hankel
 from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.robust_statistics import OUTLYING, Groups, deviation, deviations
@@ -137,8 +138,7 @@ def _standardize_robustly(problem: Problem) -> Problem:
         structure = Covariance()
     else:
         values = _standardize_columns(cells)
-        if len(cells.shape) == 2:
-            structure = General()
+        structure = Hankel(structure.rows) if isinstance(structure, Hankel) else General()
     values = values / (deviation(values) or 1.0)
     return Problem.build(cells.with_values(clipped(values, np.array(_FARTHEST_DEVIATIONS))), structure)
 

@@ -12,7 +12,7 @@ from rankstage.solver.interface.estimator import Budget, Estimator, Fitted
 from rankstage.solver.interface.model import Model, refit_of
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.exponentials import continued
-from rankstage.solver.problem.hankel import Hankel, hankel_matrix
+from rankstage.solver.problem.hankel import Hankel, hankel_matrix, series_of
 from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.spectral import singular_part
@@ -35,7 +35,7 @@ class Decimated(Estimator):
     def _fit_on_lattice(self, problem: Problem, lattice: Lattice, budget: Budget) -> Fitted | None:
         inner = _decimate(problem, lattice)
         fitted = self.estimator.fit(inner, budget).convert(inner, problem)
-        coarse = inner.structure.as_data(*fitted.factors)
+        coarse = series_of(*fitted.factors)
         known = problem.known
         between = known.take(~lattice.holds(known))
         if len(between):

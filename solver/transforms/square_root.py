@@ -9,7 +9,7 @@ import numpy as np
 from rankstage.solver.interface.estimator import Budget, Fitted, Restore, Transform, dense_factors
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
-from rankstage.solver.problem.hankel import hankel_matrix
+from rankstage.solver.problem.hankel import hankel_matrix, series_of
 from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.structures import General
@@ -72,7 +72,7 @@ class SquareRootSeries(Transform):
             return cells.with_values(np.sqrt(cells.values.clip(0)))
 
         def restore(fitted: Fitted) -> Fitted:
-            series = (problem.structure.as_data(*fitted.factors) * inner.unit).clip(0) ** 2
+            series = (series_of(*fitted.factors) * inner.unit).clip(0) ** 2
             factors = dense_factors(hankel_matrix(series, problem.shape))
             model = fitted.model.with_parameters(square_roots=True)
             return replace(fitted, factors=factors, model=model, rank=min(problem.shape), compact=False)

@@ -92,8 +92,8 @@ class OrthogonalFit(DataFit):
         self._box = box
         self._ends = None
         if box is not None:
-            assert isinstance(operator, Sampling)
-            self._ends = box[0][operator.columns], box[1][operator.columns]
+            columns = operator.columns if isinstance(operator, Sampling) else 0  # a series has one pair of limits
+            self._ends = box[0][columns], box[1][columns]
         self._operator = operator
         self._values = values
         self._subspace = subspace

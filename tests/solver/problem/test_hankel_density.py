@@ -46,6 +46,53 @@ def test_hankel_stages_match_cvxpy(dtype):
     assert second.estimate.dtype == dtype
 
 
+def test_stages_within_limits_match_cvxpy():
+    truth, data, _ = series(17, float, 0.1)
+    data[np.argsort(truth)[[0, 1, -1]]] = np.nan
+    lower, upper = np.nanmin(data) + 0.1, np.nanmax(data) - 0.3
+    structure = Hankel(6, lower=lower, upper=upper)
+    first, second = (recover(data, structure, delta=0.5, stages=count) for count in (1, 2))
+    weight = paper_weight(matrix_of(first), 10 / np.linalg.norm(matrix_of(first), 2), hermitian=False)
+    h, seen = cp.Variable(17), np.flatnonzero(~np.isnan(data))
+    x = cp.vstack([h[row : row + 12] for row in range(6)])
+    constraints = [cp.norm(h[seen] - data[seen]) <= 0.5, h >= lower, h <= upper]
+    optima = [solved(cp.normNuc(x) - cp.sum(cp.multiply(w, x)), constraints) for w in (0 * weight, weight)]
+    assert [stage.objective for stage in second.stages] == pytest.approx(optima, rel=1e-4)
+    assert solved(cp.normNuc(x), constraints[:1]) < 0.999 * optima[0]
+    assert lower <= second.estimate.min() <= second.estimate.max() <= upper
+
+
+@pytest.mark.parametrize("options", [{}, {"rank": 3}, {"outliers": True}])
+def test_a_series_and_its_intervals_keep_to_the_limits_in_any_units(options):
+    rng = np.random.default_rng(0)
+    sun = 500 * np.maximum(0, np.sin(2 * np.pi * np.arange(120) / 24)) * rng.uniform(0.8, 1, 120)
+    data = np.where(rng.random(120) < 0.2, np.nan, sun)
+    free = recover(data, Hankel(), **options).estimate
+    result = recover(data, Hankel(lower=0, upper=500), **options)
+    low, high = result.interval(0.9)
+    assert free.min() < 0
+    assert result.estimate == pytest.approx(free.clip(0, 500))
+    assert 0 <= low.min() <= high.max() <= 500
+
+
+@pytest.mark.parametrize("lying", [False, True])
+def test_the_command_takes_limits_on_a_series(cli, tmp_path, lying):
+    sun = np.maximum(0, np.sin(2 * np.pi * np.arange(96) / 24)).round(2)
+    cells = ["NA" if at % 7 == 3 else str(value) for at, value in enumerate(sun)]
+    (tmp_path / "sun.csv").write_text(("," if lying else "\n").join(cells) + "\n")
+    assert cli("fill", tmp_path / "sun.csv", "--structure", "hankel", "--lower", 0).status == 0
+    assert np.loadtxt(tmp_path / "sun.filled.csv", delimiter=",").min() == 0
+
+
+def test_limits_that_a_series_cannot_have_are_refused():
+    with pytest.raises(InputError, match="limits on real numbers"):
+        recover(series(20, complex, 0)[1], Hankel(lower=0))
+    with pytest.raises(InputError, match="must be one number"):
+        recover(series(20, float, 0)[1], Hankel(lower=[0] * 20))
+    with pytest.raises(InfeasibleError, match="outside lower and upper"):
+        recover(np.ones(20), Hankel(lower=0), fixed=np.r_[-1, np.full(19, np.nan)])
+
+
 @pytest.mark.parametrize(("dtype", "order"), [(float, 4), (complex, 2)])
 @pytest.mark.parametrize("mode", ["delta", "refit", "tuned"])
 def test_hankel_finds_the_order(dtype, order, mode):
