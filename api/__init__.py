@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from rankstage.result import Result, Status
     from rankstage.solver.problem.errors import InfeasibleError, InputError, RecoveryWarning
     from rankstage.solver.problem.hankel import Hankel
-    from rankstage.solver.problem.structures import Correlation, Covariance, Density, General
+    from rankstage.solver.problem.structures import Correlation, Covariance, Density, General, Symmetric
     from rankstage.studying import study
 
 serve_old_paths()
@@ -33,6 +33,7 @@ __all__ = [
     "Result",
     "Sensing",
     "Status",
+    "Symmetric",
     "certify",
     "recover",
     "study",
@@ -45,7 +46,7 @@ _HOMES = {
     "result": ("Result", "Status"),
     "solver.problem.errors": ("InfeasibleError", "InputError", "RecoveryWarning"),
     "solver.problem.hankel": ("Hankel",),
-    "solver.problem.structures": ("Correlation", "Covariance", "Density", "General"),
+    "solver.problem.structures": ("Correlation", "Covariance", "Density", "General", "Symmetric"),
     "studying": ("study",),
 }
 

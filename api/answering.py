@@ -44,7 +44,6 @@ def answer(request: Request) -> tuple[Result, Fitted]:
 
 def _build_result(request: Request, fitted: Fitted, seconds: float) -> Result:
     problem = request.problem
-    hermitian = problem.spectral_set.hermitian
     factors = fitted.factors_in_data_units(problem)
     fixed = problem.in_user_units(problem.fixed)
     observed = problem.in_user_units(Cells(fixed.shape) if problem.observed is None else problem.observed)
@@ -59,9 +58,9 @@ def _build_result(request: Request, fitted: Fitted, seconds: float) -> Result:
         assert fitted.repeat is not None
         training = TrainingData(observed, fixed, fitted.repeat, request.budget.for_repeats(), request.keep_observed)
         if len(observed.shape) == 2:
-            connectivity = Connectivity.of(fixed.joined(observed), hermitian, problem.structure.project is not None)
+            connectivity = Connectivity.of(fixed.joined(observed), problem.structure)
     exact = kept
-    if hermitian:
+    if problem.spectral_set.psd:
         others = Cells(fixed.shape) if request.keep_observed else observed
         exact = _exact_cells(problem, factors, kept, others, request.budget.stopping)
     layout = replace(request.layout, exact=exact, connectivity=connectivity)
@@ -101,10 +100,11 @@ def _build_result(request: Request, fitted: Fitted, seconds: float) -> Result:
 def _with_levels(layout: Layout, request: Request, known: Cells) -> tuple[Layout, list[str]]:
     """Only a self-tuned estimate is rounded, since a rank or a δ that the user gave would no longer hold."""
     problem = request.problem
-    if problem.observed is None or problem.spectral_set.hermitian or np.iscomplexobj(known.values):
+    if problem.observed is None or problem.spectral_set.psd or np.iscomplexobj(known.values):
         return layout, []
     columns, width = known.columns()
-    levels = within_limits(levels_of(known, request.categories, False), problem.structure.box(width))
+    levels = levels_of(known, request.categories, problem.spectral_set.hermitian)
+    levels = within_limits(levels, problem.structure.box(width))
     if not levels:
         return layout, []
     rounded = isinstance(request.options.mode, Auto) and problem.structure.project is None

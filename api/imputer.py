@@ -100,7 +100,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         if self.result_.outliers is not None:
             table = np.where(self.result_.outliers.toarray() != 0, np.nan, table)
         known = Cells.of(table)
-        connectivity = Connectivity.of(known, hermitian=False)
+        connectivity = Connectivity.of(known, structure)
         assert fitted.row_model is not None
         self._rows = self._guard(AffineRows(fitted.row_model(), 0.0, request.problem.unit), known, connectivity)
         messages = [message for message in self.result_.warnings if message not in connectivity.warnings]

@@ -8,14 +8,17 @@ from typing import Any
 
 from rankstage.answering import answer
 from rankstage.inputs.request import check_request
+from rankstage.inputs.symmetry import looks_symmetric
 from rankstage.result import Result
 from rankstage.solver.problem.errors import RecoveryWarning
-from rankstage.solver.problem.structures import General, Structure
+from rankstage.solver.problem.structures import General, Structure, Symmetric
+
+_UNSAID = General()
 
 
 def recover(
     data: Any,
-    structure: Structure | str = General(),  # noqa: B008 (immutable)
+    structure: Structure | str = _UNSAID,
     *,
     delta: float | None = None,
     sigma: float | None = None,
@@ -41,7 +44,9 @@ def recover(
     Args:
         data: An array, DataFrame or Series with NaN for unobserved; a masked array; a sparse matrix whose
             stored entries are the observations; or `Sensing`.
-        structure: `General`, `Covariance`, `Correlation`, `Hankel` or `Density`, or its lower-case name.
+        structure: `General`, `Symmetric`, `Covariance`, `Correlation`, `Hankel` or `Density`, or its lower-case name.
+            If it is omitted, and so are `delta`, `sigma` and `fixed`, a gappy table that is plainly symmetric is taken
+            as `Symmetric`.
         delta: The bound δ on ‖𝒜X − b‖. A mirror pair of a symmetric matrix counts once.
         sigma: The standard deviation of one observation's noise, in place of `delta`.
         fixed: Entries known exactly, NaN-padded or sparse; they override observations. Or a boolean mask, which
@@ -63,6 +68,8 @@ def recover(
     Raises:
         ValueError: `InputError` for unusable data or options, `InfeasibleError` if no matrix fits.
     """
+    if structure is _UNSAID and delta is None and sigma is None and fixed is None and looks_symmetric(data):
+        structure = Symmetric()
     request = check_request(
         data,
         structure,

@@ -101,10 +101,7 @@ class Result:
     def _at(self, rows: Array, columns: Array) -> Array:
         """The estimate at some cells, without forming it."""
         order = self._present.order
-        if order is None:
-            return self._present.at(self.factors, rows, columns)
-        left = self.factors[0]
-        return self._present.at((left, left), rows, order[columns])
+        return self._present.at(self.factors, rows, columns if order is None else order[columns])
 
     @property
     def converged(self) -> bool:
@@ -149,7 +146,7 @@ class Result:
     def _intervals(self) -> Intervals:
         if self._evidence is None:
             raise InputError("intervals need observed cells, which Sensing data and results of release 0.1 do not keep")
-        return Intervals(self._evidence, self._present.structure, self.factors)
+        return Intervals(self._evidence, self._present.structure, self._present.in_solver_order(self.factors))
 
     def plot(self) -> Figure:
         """The spectrum, the models that were tried, the 90% intervals and the gross errors, as far as there are any."""

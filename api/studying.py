@@ -34,7 +34,7 @@ from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.hankel import Hankel
 from rankstage.solver.problem.lowrank import LowRank, Shape, norm
 from rankstage.solver.problem.operators import Operator
-from rankstage.solver.problem.structures import Structure
+from rankstage.solver.problem.structures import Structure, Symmetric
 from rankstage.solver.stages.multistage import Schedule
 from rankstage.theory.phi_choice import as_phi
 
@@ -108,6 +108,8 @@ def study(
     rank = None if rank is None else whole("rank", rank)
     jobs = None if jobs is None else whole("jobs", jobs)
     structure = with_limits_by_name(as_structure(structure), truth)
+    if isinstance(structure, Symmetric):
+        raise InputError("a study takes no Symmetric structure; give the symmetric truth with General")
     if structure.min_eigenvalue:
         raise InputError("min_eigenvalue gives the matrix full rank, and a study needs a low one")
 

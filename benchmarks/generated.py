@@ -37,6 +37,14 @@ def low_rank(random, shape, rank, noise, share, condition=1.0, **options):
     return _table(random, truth, share, observed=truth + noise * random.normal(size=shape), **options)
 
 
+def distances(random):
+    """Between points in the plane, with pairs missing."""
+    points = random.uniform(0, 100, (25, 2))
+    truth = np.linalg.norm(points[:, None] - points, axis=2).round(1)
+    hidden = np.triu(random.random(truth.shape) < 0.3, 1)
+    return Case(truth, np.where(hidden | hidden.T, np.nan, truth))
+
+
 def gaussian_rows(random):
     return _table(random, _chain(random, 300, 12))
 

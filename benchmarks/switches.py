@@ -192,6 +192,9 @@ STAGES = (
     Mechanism("Gauss-Newton", _in("estimators.exact_table", fit_exactly=_always(None)), g.exact_low_rank, corpus=None),
 )
 SYMMETRIC = (
+    Mechanism(
+        "The squares of distances", _in("estimators.distances", _MOST_POINTS=0), g.distances, corpus=None, draws=1
+    ),
     Mechanism("The factor model", _in(_STAGES, can_add_diagonal=_always(False)), g.factor_correlations, corpus=None),
     Mechanism("The maximum determinant", _in("dispatch", MOST_VARIABLES=0), g.chain_correlations, corpus=None),
     Mechanism(

@@ -13,6 +13,7 @@ from enum import Enum, auto
 from typing import Any
 
 from rankstage.solver.estimators import catalog
+from rankstage.solver.estimators.distances import distance_paths
 from rankstage.solver.estimators.exact_table import ExactOrElse, ExactOrSearch
 from rankstage.solver.estimators.given_rank import TableAtRank
 from rankstage.solver.estimators.least_squares import FixedRank, Refit, TruncatedSvd
@@ -28,7 +29,7 @@ from rankstage.solver.problem.columns import is_table
 from rankstage.solver.problem.hankel import Hankel
 from rankstage.solver.problem.lowrank import norm
 from rankstage.solver.problem.problem import Problem
-from rankstage.solver.problem.spectral import PsdCone
+from rankstage.solver.problem.spectral import PsdCone, SymmetricMatrices
 from rankstage.solver.robust.pursuit import Pursuit
 from rankstage.solver.robust.screening import Screened
 from rankstage.solver.selection.paths import Path
@@ -39,7 +40,8 @@ from rankstage.solver.transforms.correlation_scale import OnBetterScale, OnCorre
 from rankstage.solver.transforms.decimation import Decimated
 from rankstage.solver.transforms.drop_empty import DropEmpty, has_empty_lines
 from rankstage.solver.transforms.holding import HoldCells
-from rankstage.solver.transforms.pipeline import Transformed
+from rankstage.solver.transforms.mirror import Mirror
+from rankstage.solver.transforms.pipeline import Transformed, pipeline
 from rankstage.solver.transforms.rescale import Rescale, can_rescale
 from rankstage.solver.transforms.span_period import SpanPeriod
 
@@ -87,6 +89,8 @@ def _for_structure(problem: Problem, options: Options) -> Estimator:
         return _for_covariance(problem, options, core)
     if _is_plain_series(problem):
         return Decimated(core)
+    if _is_plain_symmetric(problem) and not isinstance(options.mode, GivenDelta):
+        return pipeline([Mirror(), DropEmpty()], core)
     if is_table(problem) and not isinstance(options.mode, GivenDelta | GivenRank) and has_empty_lines(problem):
         return Transformed(DropEmpty(), core)
     return core
@@ -105,6 +109,11 @@ def _for_covariance(problem: Problem, options: Options, core: Estimator) -> Esti
 
 def _is_plain_series(problem: Problem) -> bool:
     return isinstance(problem.structure, Hankel) and problem.structure.project is None
+
+
+def _is_plain_symmetric(problem: Problem) -> bool:
+    plain = problem.spectral_set == SymmetricMatrices() and problem.structure.project is None
+    return plain and problem.observed is not None
 
 
 class _Kind(Enum):
@@ -198,6 +207,7 @@ def _table_at_rank(request: _Request, mode: GivenRank) -> Estimator:
 
 def _tune_table(request: _Request, mode: Auto) -> Estimator:
     search = request.search(None, catalog.TABLE_MODELS if min(request.problem.shape) > 1 else ())
+    search = replace(search, paths=[*search.paths, *distance_paths(request.problem, request.options.schedule)])
     return ExactOrSearch(search) if request.may_be_exact else search
 
 

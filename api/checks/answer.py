@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from rankstage.outputs.layout import Layout
+from rankstage.outputs.levels import round_cells
 from rankstage.solver.interface.estimator import Budget, Fitted
 from rankstage.solver.options import Options
 from rankstage.solver.problem.cells import Cells, listed
@@ -20,7 +21,7 @@ from rankstage.solver.problem.scales import variable_scales
 @dataclass(frozen=True)
 class Answer:
     given: Cells | Measurements
-    """Of a symmetric matrix's cells, only the diagonal."""
+    """Of a PSD matrix's cells, only the diagonal."""
     problem: Problem
     options: Options
     budget: Budget
@@ -54,7 +55,10 @@ class Answer:
         values = self.at(gaps)
         columns, width = gaps.columns()
         box = self.problem.structure.box(width)
-        return gaps.with_values(values if box is None else np.clip(values, box[0][columns], box[1][columns]))
+        if box is not None:
+            values = np.clip(values, box[0][columns], box[1][columns])
+        round_cells(values, columns, self.layout.levels or {})
+        return gaps.with_values(values)
 
     def at(self, cells: Cells) -> Array:
         sampler = self.problem.structure.sampler(self.problem.shape, cells.index)
@@ -63,7 +67,7 @@ class Answer:
     def own_scale(self, cells: Cells) -> Array:
         """The size that an error in each cell is to be set against: its variables' or its column's."""
         known = self.observed.without(self.kept).joined(self.kept)
-        if self.problem.spectral_set.hermitian:
+        if self.problem.spectral_set.psd:
             rows, columns = cells.coordinates
             scale = variable_scales(known)
             if self.problem.structure.accepts_complex:

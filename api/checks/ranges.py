@@ -26,7 +26,7 @@ def no_wild_cells(answer: Answer) -> str | None:
     cells = answer.observed
     if not _applies(answer) or answer.fitted.outliers is not None:
         return None
-    columns = _Columns(cells)
+    columns = _Columns(cells, pooled=answer.problem.spectral_set.hermitian)
     ordinary = in_a_long_tail(columns) & ~np.isin(cells.values, _CODES)
     wild = (_isolated(cells, columns) | _off_the_fit(answer, columns)) & ~ordinary
     if not wild.any():
@@ -48,7 +48,7 @@ def fills_in_range(answer: Answer) -> str | None:
     fills = answer.fills
     if not len(fills):
         return None
-    is_table = len(known.shape) == 2
+    is_table = len(known.shape) == 2 and not answer.problem.spectral_set.hermitian
     mixed_units = is_table and ColumnStatistics.of(known.with_values(known.values / answer.problem.unit)).uneven
     columns = _Columns(known, pooled=not mixed_units)
     low = columns.quantile(0)
@@ -106,7 +106,7 @@ def _is_exact(answer: Answer) -> bool:
 
 def _applies(answer: Answer) -> bool:
     cells = answer.observed
-    return len(cells) > 0 and not answer.problem.spectral_set.hermitian and not np.iscomplexobj(cells.values)
+    return len(cells) > 0 and not answer.problem.spectral_set.psd and not np.iscomplexobj(cells.values)
 
 
 class _Columns(Groups):
@@ -139,7 +139,7 @@ def _isolated(cells: Cells, columns: _Columns) -> Array:
 
 
 def _off_the_fit(answer: Answer, columns: _Columns) -> Array:
-    errors = _Columns(answer.observed.with_values(np.abs(answer.residuals)))
+    errors = Groups(np.abs(answer.residuals), columns.of, len(columns.count))
     spread = columns.quantile(0.95) - columns.quantile(0.05)
     usual = np.maximum(_OFF_THE_FIT * errors.quantile(0.9), 3 * spread)
     usual[(columns.count < 2 * _FEWEST) | (spread == 0)] = np.inf

@@ -13,7 +13,7 @@ from rankstage.solver.engines.choice import ENGINES
 
 
 def recover_flags(parser: argparse.ArgumentParser) -> None:
-    _problem(parser, "general", "the set Ω (default general)")
+    _problem(parser, "the set Ω (default general, unless the table is plainly symmetric)")
     add = _output(parser, "write the estimate, in the format of its suffix; - prints CSV")
     add("--keep-observed", action="store_true", help="fill only the gaps")
     _method(parser)
@@ -21,7 +21,7 @@ def recover_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def fill_flags(parser: argparse.ArgumentParser) -> None:
-    _problem(parser, None, "the set Ω (default general, unless the file is plainly a series or a correlation matrix)")
+    _problem(parser, "the set Ω (default general, unless the file is plainly a series, correlations or symmetric)")
     add = _output(parser, "default NAME.filled.EXT; another suffix converts, and - prints")
     add("--digits", type=positive(int), metavar="N", help="significant digits of a fill (default: as in its column)")
     add("--keep-observed", action="store_true", help=argparse.SUPPRESS)
@@ -29,10 +29,10 @@ def fill_flags(parser: argparse.ArgumentParser) -> None:
     _reading(parser)
 
 
-def _problem(parser: argparse.ArgumentParser, structure: str | None, about: str) -> None:
+def _problem(parser: argparse.ArgumentParser, about: str) -> None:
     add = parser.add_argument
     add("file", type=Path, help="CSV or other text (also .gz), xlsx, xls, ods, Parquet, .npy, .npz, .mat or .mtx")
-    add("--structure", choices=STRUCTURES, default=structure, type=str.lower, help=about)
+    add("--structure", choices=STRUCTURES, type=str.lower, help=about)
     add("--delta", type=float, help="the bound on the misfit; without it or --sigma the method tunes itself")
     add("--sigma", type=float, help="the standard deviation of each observation's noise")
     add("--fixed", type=Path, metavar="FILE", help="entries known exactly: values with gaps, or a full 0/1 mask")

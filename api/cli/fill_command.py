@@ -7,7 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from rankstage.cli.job import STANDARD_OUTPUT, Job, check_outputs, further_outputs, print_bytes, read_options, warn
+from rankstage.cli.job import (
+    STANDARD_OUTPUT,
+    Job,
+    as_symmetric_if_evident,
+    check_outputs,
+    further_outputs,
+    print_bytes,
+    read_options,
+    warn,
+)
 from rankstage.files import filling
 from rankstage.files.documents import Document, TableDocument
 from rankstage.files.formats import ARRAYS, TEXT, format_of, is_compressed, is_text
@@ -33,6 +42,8 @@ def fill(options: Namespace) -> int:
     document = None
     if options.structure is None:
         document, options.structure = read_as_evident(options.file, read_options(options))
+        if options.structure == "general":
+            document = as_symmetric_if_evident(options, document)
     job = Job.of(options, document)
     target = (own if is_text(own) else ".csv") if options.out == STANDARD_OUTPUT else format_of(options.out)
     editing = target == own or (is_text(own) and target in TEXT and (target == ".txt" or own not in TEXT))

@@ -21,17 +21,18 @@ from rankstage.files.documents import Document
 from rankstage.files.fixed import read_fixed
 from rankstage.files.listings import gross_errors, intervals
 from rankstage.files.options import ReadOptions
-from rankstage.files.reading import read_document
+from rankstage.files.reading import document_in, naming, read_document
 from rankstage.files.targets import check_capacity, check_target, is_among
 from rankstage.files.triplets import Triplets
 from rankstage.files.writing import TABLE_SUFFIXES, write_factors, write_rows
 from rankstage.inputs.arrays import STRUCTURES
+from rankstage.inputs.symmetry import looks_symmetric
 from rankstage.recovering import recover
 from rankstage.result import Result
 from rankstage.solver.interface.model import Model
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.errors import InputError, RecoveryWarning
-from rankstage.solver.problem.structures import Structure
+from rankstage.solver.problem.structures import Structure, Symmetric
 from rankstage.tools.atomic import replacing
 
 _PASSED_ON = ("delta", "sigma", "rho1", "mu", "stages", "engine", "refit", "rank", "tol", "max_iter", "seed")
@@ -120,6 +121,20 @@ def structure_of(options: Namespace) -> Structure:
     limits = {side: _limits(side, given[side]) for side in ("lower", "upper") if side in given}
     structure: Structure = kind(**given | limits)
     return structure
+
+
+def as_symmetric_if_evident(options: Namespace, document: Document) -> Document:
+    """For a file that was read as a table since no structure was given. It sets `options.structure`."""
+    limits = [_limits(side, words) for side in ("lower", "upper") if (words := getattr(options, side))]
+    for_a_table = options.norm_max is not None or not all(isinstance(limit, float) for limit in limits)
+    counts_each_cell = any(option is not None for option in (options.delta, options.sigma, options.fixed))
+    if for_a_table or counts_each_cell or not looks_symmetric(document.data):
+        return document
+    options.structure = "symmetric"
+    if document.table is None:
+        return document
+    with naming(options.file):
+        return document_in(document.table.grid, Symmetric(), read_options(options))
 
 
 def _limits(side: str, words: list[str]) -> Any:

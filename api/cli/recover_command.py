@@ -6,10 +6,21 @@ from argparse import Namespace
 
 import numpy as np
 
-from rankstage.cli.job import STANDARD_OUTPUT, Job, check_outputs, further_outputs, print_bytes, structure_of, warn
+from rankstage.cli.job import (
+    STANDARD_OUTPUT,
+    Job,
+    as_symmetric_if_evident,
+    check_outputs,
+    further_outputs,
+    print_bytes,
+    read_options,
+    structure_of,
+    warn,
+)
 from rankstage.files import filling
 from rankstage.files.documents import TableDocument
 from rankstage.files.formats import ARRAYS, format_of, is_text
+from rankstage.files.reading import read_document
 from rankstage.files.targets import check_capacity, is_among
 from rankstage.files.writing import SUFFIXES, text_chunks, write_array, write_bytes, write_rows
 from rankstage.result import Result
@@ -17,10 +28,13 @@ from rankstage.solver.problem.errors import InputError
 
 
 def recover(options: Namespace) -> int:
-    structure_of(options)
+    unsaid = options.structure is None
+    options.structure = options.structure or "general"
+    structure = structure_of(options)
     in_place = bool(options.out) and is_among(options.out, [options.file])
     check_outputs(options, (*SUFFIXES, format_of(options.file)) if in_place else SUFFIXES)
-    job = Job.of(options)
+    document = read_document(options.file, structure, read_options(options))
+    job = Job.of(options, as_symmetric_if_evident(options, document) if unsaid else document)
     editing = bool(options.out) and _is_edited(job, in_place)
     result = job.solved(options.keep_observed)
     job.write_further(result)

@@ -9,7 +9,7 @@ import numpy as np
 
 from rankstage.files.documents import Document, Rows, TableDocument
 from rankstage.files.grid import Changes
-from rankstage.files.matrices import Symmetric
+from rankstage.files.matrices import SymmetricMatrix
 from rankstage.files.numerals import is_number
 from rankstage.files.spelling import SAMPLED, NumberFormat, decimals_at, decimals_for, rounded
 from rankstage.files.table import Table
@@ -65,7 +65,7 @@ def _number_format_of(table: Table, group: slice) -> NumberFormat:
 
 def _groups(document: Document, table: Table) -> list[slice]:
     """The cells that are spelled alike: a column's, but all those of a symmetric matrix or of a single row."""
-    if isinstance(document, Symmetric) or len(table.rows) == 1:
+    if isinstance(document, SymmetricMatrix) or len(table.rows) == 1:
         return [slice(None)]
     return [slice(at, at + 1) for at in range(len(table.numeric))]
 
@@ -150,9 +150,9 @@ def _safely_rounded(
 
 def _spoiler(result: Result, structure: Structure, places: list[Array]) -> Any:
     """Tells whether these values take a PSD matrix below its floor, or nearer to singular than half the way."""
-    symmetric = structure.spectral_set().hermitian
-    if not symmetric or not len(places[0]) or len(result.factors[0]) > _LARGEST_CHECKED:
-        return lambda values: symmetric
+    psd = structure.spectral_set().psd
+    if not psd or not len(places[0]) or len(result.factors[0]) > _LARGEST_CHECKED:
+        return lambda values: psd
     matrix = np.nan_to_num(np.asarray(result.estimate))
     if result._present.order is not None:
         matrix = matrix[:, np.argsort(result._present.order)]

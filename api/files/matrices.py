@@ -35,7 +35,7 @@ class Matrix(TableDocument):
         return self.table.rows_with(np.asarray(estimate))
 
 
-class Symmetric(Matrix):
+class SymmetricMatrix(Matrix):
     def __init__(self, table: Table, unit_diagonal: bool) -> None:
         variables = {label_text(label).lower() for label in table.row_labels()}
         summaries = set(STATISTICS) - variables if table.labels else set()
@@ -151,7 +151,7 @@ def is_correlation(table: Table) -> bool:
     """Whether rows and columns name the same variables, with 1 or nothing on the diagonal and nothing past 1."""
     if len(table.rows) > len(table.numeric) + 2 or len(table.numeric) > len(table.rows) + 3:
         return False
-    matrix = Symmetric(table, unit_diagonal=True)
+    matrix = SymmetricMatrix(table, unit_diagonal=True)
     values = matrix.table.values
     diagonal = matrix.table.values[matrix._diagonal]
     named = matrix.labelled and len(set(map(label_text, matrix.data.index)) ^ set(matrix.data.columns)) <= 2

@@ -14,7 +14,7 @@ from rankstage.files.arrays import array_file
 from rankstage.files.documents import Bare, Document
 from rankstage.files.formats import ARRAYS, PARQUET, WORKBOOKS, content_of, format_of
 from rankstage.files.grid import Grid
-from rankstage.files.matrices import Matrix, Symmetric, is_correlation
+from rankstage.files.matrices import Matrix, SymmetricMatrix, is_correlation
 from rankstage.files.numerals import Numerals
 from rankstage.files.options import ReadOptions
 from rankstage.files.pauli import Paulis, string_column
@@ -77,7 +77,7 @@ def document_in(grid: Grid, structure: Structure, options: ReadOptions) -> Docum
     elif options.layout != "matrix" and (long := as_triplets(table, options, symmetric)):
         document = Triplets(long, options, symmetric)
     else:
-        document = Symmetric(table, isinstance(structure, Correlation)) if symmetric else Matrix(table)
+        document = SymmetricMatrix(table, isinstance(structure, Correlation)) if symmetric else Matrix(table)
     document.notes += tuple(doubts)
     return document
 

@@ -21,11 +21,19 @@ from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.operators import Operator
 from rankstage.solver.problem.pauli import PauliOperator
 from rankstage.solver.problem.problem import Measurements
-from rankstage.solver.problem.structures import Correlation, Covariance, Density, General, Structure, WithLimits
+from rankstage.solver.problem.structures import (
+    Correlation,
+    Covariance,
+    Density,
+    General,
+    Structure,
+    Symmetric,
+    WithLimits,
+)
 
 LONGEST_SIDE = 10_000_000
 STRUCTURES: dict[str, type[Structure]] = {
-    kind.__name__.lower(): kind for kind in (General, Covariance, Correlation, Hankel, Density)
+    kind.__name__.lower(): kind for kind in (General, Symmetric, Covariance, Correlation, Hankel, Density)
 }
 
 

@@ -45,7 +45,7 @@ _TUNING_MU = 4.0  # three stages then reach a ρ that takes 5/4 nine
 @dataclass(frozen=True)
 class Request:
     given: Cells | Measurements
-    """The data as they came, for the checks. Of a symmetric matrix's cells only the diagonal, as it may be large."""
+    """The data as they came, for the checks. Of a PSD matrix's cells only the diagonal, as it may be large."""
     problem: Problem
     options: Options
     budget: Budget
@@ -85,7 +85,7 @@ def check_request(
     given, problem = _build_problem(data, fixed, structure, keep_observed, fixed_is_mask)
     _refuse_conflicts(problem, keep_observed, outliers)
 
-    part_of_omega = bool(keep_observed) and problem.spectral_set.hermitian
+    part_of_omega = bool(keep_observed) and problem.spectral_set.psd
     if part_of_omega:
         asks_for_stages = any(option is not None for option in (rho1, stages, refit, rank))
         radius = _radius_of_kept_cells(problem, delta, sigma, asks_for_stages)
@@ -127,7 +127,7 @@ def _build_problem(
     known = replace(Cells(given.shape) if known is None else known, labels=given.labels)
     if not len(given) and not len(known):
         raise InputError("the data hold no observation")
-    if not structure.spectral_set().hermitian or given.shape[0] != given.shape[1]:
+    if not structure.spectral_set().psd or given.shape[0] != given.shape[1]:
         return given, Problem.build(given, structure, known)
     given = given.folded()
     return given.take(given.is_diagonal), Problem.build(given, structure, known)
@@ -157,7 +157,7 @@ def _refuse_conflicts(problem: Problem, keep_observed: bool, outliers: Any) -> N
         raise InputError(
             "outliers are found among the cells of a table, a series, or a correlation or covariance matrix"
         )
-    if outliers and keep_observed and problem.spectral_set.hermitian:
+    if outliers and keep_observed and problem.spectral_set.psd:
         raise InputError(f"a {problem.structure.name} matrix cannot keep its gross errors, so omit keep_observed")
     if keep_observed and problem.observed is not None and not outliers:
         cells = problem.in_user_units(problem.observed)

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from rankstage.solver.problem.cells import Cells, listed, plural
 from rankstage.solver.problem.lowrank import Array
+from rankstage.solver.problem.structures import Structure
 
 
 @dataclass(frozen=True)
@@ -22,15 +23,16 @@ class Connectivity:
     """The block of each row and of each column, if the known cells fall into several that nothing links."""
 
     @classmethod
-    def of(cls, known: Cells, hermitian: bool, linked_otherwise: bool = False) -> Connectivity:
+    def of(cls, known: Cells, structure: Structure) -> Connectivity:
         """Rows and columns are linked by their known cells; what is not linked is not determined."""
+        hermitian = structure.spectral_set().hermitian
         height, width = known.shape
         if len(known) == (math.comb(width + 1, 2) if hermitian else height * width):
             return cls(np.zeros(0, int), np.zeros(0, int), [])
         rows, columns = known.coordinates
         offset = 0 if hermitian else height
         # A variable of variance 0 has no covariance, and so neither links others nor needs a link.
-        constant = known.on_diagonal(np.nan) == 0 if hermitian else np.zeros(height + width, dtype=bool)
+        constant = known.on_diagonal(np.nan) == 0 if structure.spectral_set().psd else np.zeros(offset + width, bool)
         links = (rows != columns + offset) & ~constant[rows] & ~constant[columns + offset]
         ends = rows[links], columns[links] + offset
         _, group = connected_components(sparse.coo_array((np.ones(links.sum()), ends), (offset + width,) * 2), False)
@@ -55,7 +57,7 @@ class Connectivity:
                 f"the observations form {count} disconnected blocks that share no row or column (they start at columns "
                 f"{_listed(known, 1, firsts)}), so the entries between the blocks are undetermined"
             )
-            if not linked_otherwise:
+            if structure.project is None:
                 message += ", and left as NaN; one observation between two blocks would link them"
                 blocks = group[:height], group[offset:]
             messages.append(message)
@@ -66,11 +68,11 @@ class Connectivity:
         covered = ~np.isin(rows, self.empty_rows) & ~np.isin(columns, self.empty_columns)
         return covered if self.blocks is None else covered & (self.blocks[0][rows] == self.blocks[1][columns])
 
-    def blank(self, estimate: Array, hermitian: bool) -> None:
+    def blank(self, estimate: Array, psd: bool) -> None:
         if not self.warnings:
             return
         unknown = ~self.determined(np.arange(estimate.shape[0])[:, None], np.arange(estimate.shape[1]))
-        if hermitian:
+        if psd:
             varies = estimate.diagonal() != 0
             varies[self.empty_rows] = True
             unknown &= np.outer(varies, varies)

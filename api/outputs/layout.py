@@ -42,19 +42,26 @@ class Layout:
     def __call__(self, factors: Factors) -> Any:
         return self.labelled(self.values(factors))
 
+    def in_solver_order(self, factors: Factors) -> Factors:
+        """The factors of a `Result`, whose right one is in the order of the user's columns."""
+        left, right = factors
+        if self.order is None or self.structure.data_dimensions == 1:
+            return factors
+        return left, right[np.argsort(self.order)]
+
     def values(self, factors: Factors, rounded: bool = True) -> Array:
         """The estimate as an array, in the solver's order."""
-        left, right = factors
+        left, right = self.in_solver_order(factors)
         if len(left) * len(right) > LARGEST_ESTIMATE:
             raise InputError(f"a dense estimate is limited to {LARGEST_ESTIMATE:,} entries; use the factors")
         hermitian = self.structure.spectral_set().hermitian
-        estimate = self.structure.as_data(left, left if hermitian and self.order is not None else right)
+        estimate = self.structure.as_data(left, right)
         estimate = np.require(estimate, requirements=["C", "O", "W"])
         estimate = estimate.astype(np.result_type(estimate, self.exact.values), copy=False)
         if self.levels and rounded:
             round_table(estimate, self.levels)
         if self.connectivity is not None:
-            self.connectivity.blank(estimate, hermitian)
+            self.connectivity.blank(estimate, self.structure.spectral_set().psd)
         if hermitian:
             estimate[self.exact.coordinates[::-1]] = self.exact.values.conj()
         estimate[self.exact.coordinates] = self.exact.values
@@ -62,7 +69,7 @@ class Layout:
 
     def at(self, factors: Factors, rows: Array, columns: Array) -> Array:
         """Some cells of a matrix that may be too large to form, in the solver's order."""
-        left, right = factors
+        left, right = self.in_solver_order(factors)
         exact = self.exact
         values = np.einsum("ij,ij->i", left[rows], right[columns].conj())
         if (box := self.structure.box(len(right))) is not None:

@@ -68,10 +68,12 @@ def _bars(axes: Axes, gaps: Gaps) -> None:
     ends = np.array(gaps.ends)
     known = ~np.isnan(gaps.known.dense())
     label = "value"
-    if gaps.layout.structure.spectral_set().hermitian:
+    if gaps.layout.structure.spectral_set().psd:
         roots = np.sqrt(np.where(ends[1].diagonal() > 0, ends[1].diagonal(), np.nan))
         ends = np.where(np.tri(len(roots)), np.nan, ends / np.outer(roots, roots))
         label = "correlation"
+    elif gaps.layout.structure.spectral_set().hermitian:
+        ends = np.where(np.tri(len(known), k=-1), np.nan, ends)
     elif (statistics := ColumnStatistics.of(gaps.known)).uneven:
         ends = (ends - statistics.mean) / statistics.scale
         label = "deviations from the column's mean"

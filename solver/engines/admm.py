@@ -87,7 +87,7 @@ class AdmmEngine:
                     break
             if iterations >= _SUSPICIOUS_ITERATIONS or iterate.penalty > _SUSPICIOUS_GROWTH * first_penalty:
                 self._check_feasible(reach)
-            if iterations == _STALLED_ITERATIONS and problem.spectral_set.hermitian:
+            if iterations == _STALLED_ITERATIONS and problem.spectral_set.psd:
                 # A feasible set with no interior has no multipliers. Half the tolerance gives it one.
                 data_step.radius = delta + tolerance * problem.magnitude / 2
             if iterations == balance_at:

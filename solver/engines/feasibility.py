@@ -55,7 +55,7 @@ def refuse_if_infeasible(
 
 def _negative_variances(problem: Problem) -> float:
     """A misfit that no PSD matrix escapes. It settles the question where least squares has no minimiser."""
-    if problem.observed is None or not problem.spectral_set.hermitian:
+    if problem.observed is None or not problem.spectral_set.psd:
         return 0.0
     return norm(np.minimum(problem.observed.on_diagonal(0.0).real, 0))
 

@@ -199,7 +199,7 @@ def _run_roughly(
         if error.least_delta is None:
             raise
         raise DeltaTooSmallError from None
-    if problem.spectral_set.hermitian and runs[0].solution.residuals.primal > 3 * tolerance:
+    if problem.spectral_set.psd and runs[0].solution.residuals.primal > 3 * tolerance:
         raise DeltaTooSmallError
     return _Explored(engine, delta, runs)
 

@@ -13,6 +13,8 @@ MAX_DETERMINANT = "maximum determinant"
 AVERAGE = "average"
 
 _PREPROCESSING = {
+    "mirrored": "taken as symmetric",
+    "squared": "squared",
     "square_roots": "in square roots",
     "centered": "centred",
     "scaled": "scaled",

@@ -12,7 +12,13 @@ import numpy as np
 
 from rankstage.solver.engines.threads import threads_for
 from rankstage.solver.intervals.conformal import calibrate, fewest_held_out
-from rankstage.solver.intervals.features import CorrelationFeatures, Features, SeriesFeatures, TableFeatures
+from rankstage.solver.intervals.features import (
+    CorrelationFeatures,
+    Features,
+    SeriesFeatures,
+    SymmetricFeatures,
+    TableFeatures,
+)
 from rankstage.solver.intervals.training import TrainingData
 from rankstage.solver.intervals.valid_ends import cut_to_valid
 from rankstage.solver.problem.cells import Cells
@@ -32,6 +38,7 @@ _MOST_WORK = 2_000_000  # observations of a table of 20 columns, over all the fi
 _LARGE = 250_000  # observations; past this one fit has to do
 _CHUNK = 50_000
 _LARGEST_SYMMETRIC = 7000
+_FeatureMap = TableFeatures | SymmetricFeatures | SeriesFeatures | CorrelationFeatures
 
 
 @dataclass(frozen=True)
@@ -48,12 +55,13 @@ class Intervals:
         self._training = training
         self._structure = structure
         self._hermitian = structure.spectral_set().hermitian
-        self._factors = (factors[0], factors[0]) if self._hermitian else factors
+        self._psd = structure.spectral_set().psd
+        self._factors = factors
         self._known = training.known
         self._is_series = len(self._known.shape) == 1
         self._is_table = not self._is_series and not self._hermitian
         if np.iscomplexobj(self._known.values) or isinstance(structure, Density):
-            raise InputError("intervals are for real tables, series, and correlation and covariance matrices")
+            raise InputError("intervals are for real tables, series and symmetric matrices")
         if self._hermitian and len(factors[0]) > _LARGEST_SYMMETRIC:
             raise InputError(f"intervals for a {structure.name} matrix are limited to {_LARGEST_SYMMETRIC} variables")
         if self._is_series and (lattice := Lattice.of(self._known)):
@@ -90,10 +98,11 @@ class Intervals:
         elif isinstance(self._structure, WithLimits):
             low = self._structure.clipped(low)
             high = self._structure.clipped(high)
-        certain = (self._known if self._training.kept else self._training.fixed).coordinates
+        kept = self._known if self._training.kept else self._training.fixed
+        certain = (kept.unfolded() if self._hermitian else kept).coordinates
         low[certain] = estimate[certain]
         high[certain] = estimate[certain]
-        if self._hermitian:
+        if self._psd:
             return cut_to_valid(low, high, estimate, self._known, self._structure, self._training.budget.stopping)
         return low, high
 
@@ -112,12 +121,14 @@ class Intervals:
     def _in_runs(self) -> bool:
         return self._is_series or (self._is_table and runs(self._training.observed) is not None)
 
-    def _features(self, known: Cells, factors: Factors) -> TableFeatures | SeriesFeatures | CorrelationFeatures:
+    def _features(self, known: Cells, factors: Factors) -> _FeatureMap:
         if self._is_table:
             return TableFeatures(known, factors)
         if self._is_series:
             return SeriesFeatures(known, self._structure.as_data(*factors))
-        return CorrelationFeatures(known, self._structure.as_data(*factors))
+        if self._psd:
+            return CorrelationFeatures(known, self._structure.as_data(*factors))
+        return SymmetricFeatures(known, factors)
 
     @cached_property
     def _held_out(self) -> _HeldOut | None:

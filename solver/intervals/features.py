@@ -100,6 +100,21 @@ class TableFeatures:
         return Features(scale, np.column_stack(regressors), columns)
 
 
+class SymmetricFeatures:
+    """The mean of a table's features at a cell and at its mirror."""
+
+    prior = TableFeatures.prior
+
+    def __init__(self, known: Cells, factors: Factors) -> None:
+        self._table = TableFeatures(known.unfolded(), factors)
+
+    def __call__(self, cells: Cells) -> Features:
+        here = self._table(cells)
+        there = self._table(cells.transposed())
+        regressors = (here.regressors + there.regressors) / 2
+        return Features(np.sqrt(here.unit * there.unit), regressors, np.zeros(len(cells), dtype=int))
+
+
 class SeriesFeatures:
     """The distance into a gap, as for a random walk that is tied at both ends; and how much the series moves there."""
 

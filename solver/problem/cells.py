@@ -170,6 +170,11 @@ class Cells:
         cells = replace(self, index=index, values=above)
         return cells.with_values(np.where(cells.is_diagonal, above.real, above)) if np.iscomplexobj(above) else cells
 
+    def unfolded(self) -> Cells:
+        """The `folded` cells of a real symmetric matrix, with their mirrors."""
+        both = self.joined(self.take(~self.is_diagonal).transposed())
+        return both.take(np.argsort(both.index))
+
     def _mirror_pairs(self) -> tuple[Array, Array, Array]:
         """Places in the upper triangle, with what each triangle says of them, or else the other one."""
         size = self.shape[0]

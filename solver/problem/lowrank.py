@@ -55,6 +55,13 @@ class LowRank:
         u, values, vh = np.linalg.svd(left_core @ right_core.conj().T, full_matrices=False)
         return cls(left_basis @ u, values, right_basis @ vh.conj().T)
 
+    @classmethod
+    def from_eigenpairs(cls, values: Array, vectors: Array) -> LowRank:
+        """A symmetric matrix whose eigenvalues have any sign."""
+        order = np.argsort(-np.abs(values), kind="stable")
+        left = vectors[:, order]
+        return cls(left, np.abs(values[order]), left * np.where(values[order] < 0, -1, 1))
+
     @property
     def rank(self) -> int:
         return len(self.values)

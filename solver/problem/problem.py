@@ -53,7 +53,7 @@ class Problem:
         if isinstance(data, Cells):
             observed = (data.folded() if hermitian else data).without(fixed)
             data = Measurements(structure.sampler(shape, observed.index), observed.values)
-        if hermitian:
+        if structure.spectral_set().psd:
             fixed = fixed.joined(_implied_zeros(fixed.joined(capped)).without(fixed))
             capped = capped.without(fixed)
         values = data.values / data.operator.gain

@@ -17,6 +17,8 @@ _GRAM_THRESHOLD = 1e-4
 
 class SpectralSet(ABC):
     hermitian: bool
+    """Whether X = Xᴴ, so that a cell stands for its mirror too."""
+    psd = False
 
     @abstractmethod
     def prox(self, matrix: Array, threshold: float, rank: int | None = None) -> LowRank:
@@ -24,7 +26,7 @@ class SpectralSet(ABC):
 
     def dual_excess(self, matrix: Array) -> Array:
         """By how much each singular value, or eigenvalue, exceeds the 1 that dual feasibility allows."""
-        values = np.linalg.eigvalsh(matrix) if self.hermitian else singular_part(matrix, 1.0).values
+        values = np.linalg.eigvalsh(matrix) if self.psd else singular_part(matrix, 1.0).values
         return np.asarray(np.maximum(values - 1, 0))
 
     @abstractmethod
@@ -54,11 +56,29 @@ class NormBall(SpectralSet):
 
 
 @dataclass(frozen=True)
+class SymmetricMatrices(SpectralSet):
+    """X = Xᵀ."""
+
+    hermitian = True
+
+    def prox(self, matrix: Array, threshold: float, rank: int | None = None) -> LowRank:
+        whole = LowRank.from_eigenpairs(*np.linalg.eigh((matrix + matrix.T) / 2))
+        return whole.with_values(whole.values - threshold).select(whole.values > threshold).select(slice(rank))
+
+    def in_units(self, unit: float) -> SymmetricMatrices:
+        return self
+
+    def contains(self, matrix: LowRank, tolerance: float) -> bool:
+        return True
+
+
+@dataclass(frozen=True)
 class PsdCone(SpectralSet):
     """X ⪰ 0, with the given trace if there is one."""
 
     trace: float | None = None
     hermitian = True
+    psd = True
 
     def prox(self, matrix: Array, threshold: float, rank: int | None = None) -> LowRank:
         values, vectors = np.linalg.eigh(matrix)

@@ -15,7 +15,7 @@ from rankstage.solver.problem.errors import InfeasibleError, InputError
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank, Shape, norm
 from rankstage.solver.problem.operators import OrthogonalOperator, Sampling
 from rankstage.solver.problem.solution import Solution, StoppingCriteria
-from rankstage.solver.problem.spectral import NormBall, PsdCone, SpectralSet
+from rankstage.solver.problem.spectral import NormBall, PsdCone, SpectralSet, SymmetricMatrices
 
 Projection = Callable[[Array], Array]
 
@@ -153,6 +153,24 @@ class General(WithLimits):
 
     def spectral_set(self) -> SpectralSet:
         return NormBall(math.inf if self.norm_max is None else self.norm_max)
+
+
+class BothTriangles(General):
+    """A table that is a symmetric matrix, so that a cell must not be held out without its mirror."""
+
+
+@dataclass(frozen=True)
+class Symmetric(WithLimits):
+    """A real matrix with X = Xᵀ and eigenvalues of any sign, such as one of distances.
+
+    `lower` and `upper` limit the entries.
+    """
+
+    lower: float | None = field(default=None, kw_only=True)
+    upper: float | None = field(default=None, kw_only=True)
+
+    def spectral_set(self) -> SpectralSet:
+        return SymmetricMatrices()
 
 
 def outside(cells: Cells, box: tuple[Array, Array] | None) -> Array:

@@ -17,7 +17,7 @@ from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.robust_statistics import OUTLYING, Groups, deviation, deviations
 from rankstage.solver.problem.scales import balanced
-from rankstage.solver.problem.structures import Covariance, General
+from rankstage.solver.problem.structures import Covariance, General, Symmetric
 from rankstage.solver.robust.inliers import errors_of, fit_inliers, with_observations, with_outliers
 from rankstage.solver.selection.paths import Path, Point
 from rankstage.solver.selection.rules import PathSoFar, lowest_score
@@ -131,7 +131,10 @@ def _standardize_robustly(problem: Problem) -> Problem:
     """The same observations with a robust deviation of about 1, and no other constraint than the cone."""
     cells = problem.observed_cells
     structure = problem.structure
-    if problem.spectral_set.hermitian:
+    if isinstance(structure, Symmetric):
+        values = cells.values - np.median(cells.values)
+        structure = Symmetric()
+    elif problem.spectral_set.psd:
         rows, columns = cells.coordinates
         scale = np.ones(cells.shape[0]) if structure.unit_free else balanced(cells, robust=True)
         values = cells.values / scale[rows] / scale[columns]

@@ -110,7 +110,7 @@ class _Screening:
     def _units(self, outlying: Array) -> Array:
         """The size of each cell's column or variables."""
         inliers = self._cells.take(~outlying)
-        if self._problem.spectral_set.hermitian:
+        if self._problem.spectral_set.psd:
             scale = variable_scales(inliers.joined(self._problem.in_user_units(self._problem.fixed)))
             rows, columns = self._cells.coordinates
             return np.asarray(scale[rows] * scale[columns])

@@ -22,7 +22,7 @@ class Average(Estimator):
         parts = [estimator.fit(problem, budget) for estimator in self.estimators]
         root = len(parts) ** -0.5
         left = root * np.hstack([part.factors[0] for part in parts])
-        right = left if problem.spectral_set.hermitian else root * np.hstack([part.factors[1] for part in parts])
+        right = left if problem.spectral_set.psd else root * np.hstack([part.factors[1] for part in parts])
         fitted = Fitted(
             (left, right),
             average_model([part.model for part in parts]),

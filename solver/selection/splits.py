@@ -11,6 +11,7 @@ import numpy as np
 from rankstage.solver.problem.columns import ColumnStatistics, is_table
 from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.structures import BothTriangles
 from rankstage.solver.selection.patterns import depths, held_out_sets, shares_of_gaps
 
 _SHARE = 0.1  # so that a fold is nearly as well sampled as the whole
@@ -55,17 +56,28 @@ def folds(
     if most is None:
         most = _MOST_FOLDS if math.prod(problem.shape) <= _CHEAP_ENTRIES else 2
     wanted = math.ceil(min((enough or _ENOUGH) / size, most))
-    pattern = None if scattered or problem.spectral_set.hermitian else problem.observed
+    in_pairs = isinstance(problem.structure, BothTriangles)
+    pattern = None if scattered or in_pairs or problem.spectral_set.hermitian else problem.observed
     made = []
     for held in islice(held_out_sets(pattern, count, size, np.random.default_rng(seed)), wanted):
-        held &= ~last_of_their_line(problem, held)
+        if in_pairs:
+            held &= np.less(*problem.observed_cells.coordinates)
+        held &= ~last_of_their_line(problem, _with_mirrors(problem, held))
         if held.any() and not held.all():
             made.append(_make_fold(problem, held, by_depth=pattern is not None and len(pattern.shape) == 1))
     return made
 
 
+def _with_mirrors(problem: Problem, held: Array) -> Array:
+    """The observations that a fit must not see, if it is to be scored on those that are `held`."""
+    if not isinstance(problem.structure, BothTriangles):
+        return held
+    cells = problem.observed_cells
+    return held | np.isin(cells.index, cells.take(held).transposed().index)
+
+
 def _make_fold(problem: Problem, held: Array, by_depth: bool) -> Fold:
-    training = problem.take(~held)
+    training = problem.take(~_with_mirrors(problem, held))
     held_out = problem.take(held)
     ones = np.ones(held.sum())
     known = problem.observed
@@ -74,7 +86,7 @@ def _make_fold(problem: Problem, held: Array, by_depth: bool) -> Fold:
         return Fold(training, held_out, depth**-0.5, shares_of_gaps(known, depth), 0.0)
     if known is not None and is_table(problem):
         columns = known.coordinates[1][held]
-        means = ColumnStatistics.of(known.take(~held)).mean
+        means = ColumnStatistics.of(training.observed_cells).mean
         return Fold(training, held_out, ColumnStatistics.of(known).weights[columns], ones, means[columns])
     return Fold(training, held_out, ones, ones, 0.0)
 

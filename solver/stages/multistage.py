@@ -99,7 +99,7 @@ def next_weight(problem: Problem, phi: Phi, rho: float, matrix: LowRank) -> Weig
 
     Otherwise t*·U₂V₂ᵀ depends on an arbitrary choice of bases, and is left out.
     """
-    shift = float(phi.minimizer()) if problem.spectral_set.hermitian else 0.0
+    shift = float(phi.minimizer()) if problem.spectral_set.psd else 0.0
     return Weight(matrix.with_values(weight_spectrum(phi, rho, matrix.values) - shift), shift)
 
 
