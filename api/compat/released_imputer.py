@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.rows.base import Imputation, RowModel
 from rankstage.solver.rows.guards import in_unseen_block
 from rankstage.solver.rows.latent import LatentRows
+
+_LAST_BITS = 16  # of 52, which leaves eleven digits
 
 
 @dataclass(frozen=True)
@@ -35,10 +38,20 @@ class ReleasedRows(RowModel):
             means = np.where(in_unseen_block(rows, self.blocks), self.model.mean, means)
         means *= self.scale
         for at, row in enumerate(rows):
-            own = self.fills.get(np.nan_to_num(row, nan=np.inf).tobytes())
+            key = np.nan_to_num(row, nan=np.inf).tobytes()
+            own = self.fills.get(key, self._fills_by_leading_bits.get(_leading_bits(key)))
             if own is not None:
                 means[at] = np.where(np.isnan(own), means[at], own)
         return Imputation(means)
+
+    @cached_property
+    def _fills_by_leading_bits(self) -> dict[bytes, Array]:
+        """A training row that is computed again on another processor may differ in its last bits."""
+        return {_leading_bits(key): own for key, own in self.fills.items()}
+
+
+def _leading_bits(key: bytes) -> bytes:
+    return (np.frombuffer(key, np.uint64) >> np.uint64(_LAST_BITS)).tobytes()
 
 
 def upgrade_imputer(state: dict[str, Any]) -> dict[str, Any]:
