@@ -125,7 +125,7 @@ def _convergence(fitted: Fitted) -> Convergence | None:
 
 def _exact_cells(problem: Problem, factors: Factors, kept: Cells, others: Cells, stopping: StoppingCriteria) -> Cells:
     """Which known cells, `kept` or not, can be copied into a PSD matrix without taking it off its cone."""
-    scale = np.ones(problem.shape[0]) if problem.structure.accepts_complex else variable_scales(kept.joined(others))
+    scale = np.ones(problem.shape[0]) if problem.structure.always_complex else variable_scales(kept.joined(others))
 
     def errors(cells: Cells) -> Array:
         entries = problem.structure.sampler(problem.shape, cells.index).apply_factors(*factors)
@@ -210,6 +210,5 @@ def _is_saturated(problem: Problem, fitted: Fitted) -> bool:
     if problem.structure.min_eigenvalue and fitted.stages is not None:  # the floor makes any rank full
         rank = fitted.stages.runs[-1].rank
     side = min(problem.shape)
-    known = problem.operator.size + len(problem.fixed)
-    freedom = problem.structure.degrees_of_freedom(problem.shape, rank)
-    return side >= 20 and (rank >= 0.75 * side or (freedom >= 0.75 * known and rank >= 0.25 * side))
+    uses_up_the_data = problem.degrees_of_freedom(rank) >= 0.75 * problem.known_numbers
+    return side >= 20 and (rank >= 0.75 * side or (uses_up_the_data and rank >= 0.25 * side))

@@ -34,7 +34,7 @@ from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.hankel import Hankel
 from rankstage.solver.problem.lowrank import LowRank, Shape, norm
 from rankstage.solver.problem.operators import Operator
-from rankstage.solver.problem.structures import Structure, Symmetric
+from rankstage.solver.problem.structures import Density, Structure, Symmetric
 from rankstage.solver.stages.multistage import Schedule
 from rankstage.theory.phi_choice import as_phi
 
@@ -144,8 +144,14 @@ def study(
 
 def _as_truth(truth: Any, structure: Structure) -> Any:
     array = as_numbers(truth.toarray() if sparse.issparse(truth) else truth, "the truth's entries")
-    as_cells(array, structure, "the truth's entries")  # refuses the wrong number of axes, and complex entries
+    as_cells(array, structure, "the truth's entries")  # refuses the wrong number of axes
+    _refuse_complex(array.dtype, structure, "the truth")
     return array
+
+
+def _refuse_complex(dtype: Any, structure: Structure, what: str) -> None:
+    if np.dtype(dtype).kind == "c" and not isinstance(structure, Density | Hankel):
+        raise InputError(f"{what} is complex, and a study of a {structure.name} matrix is real; use Hankel or Density")
 
 
 def _agreed_shapes(
@@ -191,6 +197,7 @@ def _as_operator(operator: Any, structure: Structure, truth: LowRank, shape: Sha
         raise InputError(f"{structure.name} takes samples of a series, not an operator")
     matrix = operator.A if isinstance(operator, Sensing) else operator
     if isinstance(matrix, Operator):
+        _refuse_complex(matrix.dtype, structure, "a Pauli string")
         if matrix.shape != shape:
             raise InputError(f"the Pauli strings measure a matrix of shape {matrix.shape}, not {shape}")
         return as_measurements(Sensing(matrix, np.zeros(matrix.size), shape), structure).operator
@@ -199,8 +206,9 @@ def _as_operator(operator: Any, structure: Structure, truth: LowRank, shape: Sha
     if len(np.shape(matrix)) != 2:
         raise InputError(f"the operator has shape {np.shape(matrix)}, but needs one row for each measurement")
     matrix = checked_operator(matrix, shape, np.shape(matrix)[0])[1]
+    _refuse_complex(matrix.dtype, structure, "the operator")
     values = np.zeros(matrix.shape[0])
-    if structure.accepts_complex:
+    if structure.always_complex:
         clean = matrix @ truth.dense().conj().ravel()
         values = values + 0j if norm(clean.imag) > 1e-9 * norm(clean) else values
     return as_measurements(Sensing(matrix, values, shape), structure).operator

@@ -70,10 +70,10 @@ class Answer:
         if self.problem.spectral_set.psd:
             rows, columns = cells.coordinates
             scale = variable_scales(known)
-            if self.problem.structure.accepts_complex:
+            if self.problem.structure.always_complex:
                 return np.ones(len(cells))
             return np.asarray(scale[rows] * scale[columns])
-        if len(cells.shape) == 1:
+        if len(cells.shape) == 1 or self.problem.is_complex:
             return np.full(len(cells), np.abs(known.values).max(initial=0))
         statistics = ColumnStatistics.of(known.with_values(known.values / self.problem.unit))
         return np.asarray(np.hypot(statistics.mean, statistics.scale)[cells.coordinates[1]] * self.problem.unit)

@@ -56,16 +56,16 @@ def _correlations(answer: Answer, given: Cells) -> str | None:
 
 def _covariances(answer: Answer) -> str | None:
     cells = answer.observed
-    variances = cells.without(answer.kept).joined(answer.kept).on_diagonal(np.nan)
+    variances = cells.without(answer.kept).joined(answer.kept).on_diagonal(np.nan).real
     rows, columns = cells.coordinates
     noise = np.full(len(variances), _noise(answer))
     if answer.fitted.selection is not None and not answer.fitted.model.includes(MAX_DETERMINANT):
         # A Gaussian's geometric mean size is about half its deviation.
         noise = 2 * _DEVIATIONS * balanced(cells.with_values(answer.residuals), robust=True) ** 2
         noise *= answer.residuals[rows != columns].any()
-    negative = (rows == columns) & (cells.values < -noise[rows])
+    negative = (rows == columns) & (cells.values.real < -noise[rows])
     if negative.any():
-        return f"a variance cannot be {worst(cells.take(negative), -cells.values[negative])}; {_CODE}"
+        return f"a variance cannot be {worst(cells.take(negative), -cells.values[negative].real)}; {_CODE}"
     roots = np.sqrt(np.maximum(variances, 0) + noise)
     limits = roots[rows] * roots[columns] + np.sqrt(noise[rows]) * np.sqrt(noise[columns])
     wrong = (rows != columns) & (np.abs(cells.values) > (1 + _ROOM) * limits)

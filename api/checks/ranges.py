@@ -100,7 +100,7 @@ def _is_exact(answer: Answer) -> bool:
     """An exact fit to more cells than it has freedom may extrapolate."""
     problem = answer.problem
     cells = answer.observed
-    spare = problem.structure.degrees_of_freedom(problem.shape, answer.fitted.rank) < problem.operator.size
+    spare = problem.degrees_of_freedom(answer.fitted.rank) < problem.observed_numbers
     return spare and bool(np.all(np.abs(answer.residuals) <= EXACT * answer.own_scale(cells)))
 
 

@@ -12,8 +12,16 @@ from rankstage.inputs.arrays import STRUCTURES
 from rankstage.solver.engines.choice import ENGINES
 
 
+class _NamedStructure(argparse.Action):
+    """Tells `--structure general` from the default."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, option_string: Any = None) -> None:
+        namespace.structure = values
+        namespace.structure_is_named = True
+
+
 def recover_flags(parser: argparse.ArgumentParser) -> None:
-    _problem(parser, "the set Ω (default general, unless the table is plainly symmetric)")
+    _problem(parser, "general", "the set Ω (default general, unless the table is plainly symmetric)")
     add = _output(parser, "write the estimate, in the format of its suffix; - prints CSV")
     add("--keep-observed", action="store_true", help="fill only the gaps")
     _method(parser)
@@ -21,7 +29,7 @@ def recover_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def fill_flags(parser: argparse.ArgumentParser) -> None:
-    _problem(parser, "the set Ω (default general, unless the file is plainly a series, correlations or symmetric)")
+    _problem(parser, None, "the set Ω (default general, unless plainly a series, correlations or symmetric)")
     add = _output(parser, "default NAME.filled.EXT; another suffix converts, and - prints")
     add("--digits", type=positive(int), metavar="N", help="significant digits of a fill (default: as in its column)")
     add("--keep-observed", action="store_true", help=argparse.SUPPRESS)
@@ -29,10 +37,11 @@ def fill_flags(parser: argparse.ArgumentParser) -> None:
     _reading(parser)
 
 
-def _problem(parser: argparse.ArgumentParser, about: str) -> None:
+def _problem(parser: argparse.ArgumentParser, default: str | None, about: str) -> None:
     add = parser.add_argument
     add("file", type=Path, help="CSV or other text (also .gz), xlsx, xls, ods, Parquet, .npy, .npz, .mat or .mtx")
-    add("--structure", choices=STRUCTURES, type=str.lower, help=about)
+    add("--structure", choices=STRUCTURES, default=default, type=str.lower, action=_NamedStructure, help=about)
+    parser.set_defaults(structure_is_named=False)
     add("--delta", type=float, help="the bound on the misfit; without it or --sigma the method tunes itself")
     add("--sigma", type=float, help="the standard deviation of each observation's noise")
     add("--fixed", type=Path, metavar="FILE", help="entries known exactly: values with gaps, or a full 0/1 mask")

@@ -28,13 +28,11 @@ from rankstage.solver.problem.errors import InputError
 
 
 def recover(options: Namespace) -> int:
-    unsaid = options.structure is None
-    options.structure = options.structure or "general"
     structure = structure_of(options)
     in_place = bool(options.out) and is_among(options.out, [options.file])
     check_outputs(options, (*SUFFIXES, format_of(options.file)) if in_place else SUFFIXES)
     document = read_document(options.file, structure, read_options(options))
-    job = Job.of(options, as_symmetric_if_evident(options, document) if unsaid else document)
+    job = Job.of(options, document if options.structure_is_named else as_symmetric_if_evident(options, document))
     editing = bool(options.out) and _is_edited(job, in_place)
     result = job.solved(options.keep_observed)
     job.write_further(result)

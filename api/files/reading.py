@@ -71,7 +71,7 @@ def document_in(grid: Grid, structure: Structure, options: ReadOptions) -> Docum
     if series:
         document = Series(table, guessing=options.columns is None)
     elif options.layout == "pauli" or (
-        not options.layout and structure.accepts_complex and string_column(table) is not None
+        not options.layout and structure.always_complex and string_column(table) is not None
     ):
         document = Paulis(table)
     elif options.layout != "matrix" and (long := as_triplets(table, options, symmetric)):

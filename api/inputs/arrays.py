@@ -219,17 +219,19 @@ def as_measurements(sensing: Sensing, structure: Structure) -> Measurements:
     if structure.data_dimensions != 2:
         raise InputError(f"{structure.name} takes a series with gaps, not Sensing data")
     _refuse_complex(values.dtype, structure, "the measurements b")
+    hermitian = structure.spectral_set().hermitian
     if isinstance(sensing.A, Operator):
         _refuse_complex(np.dtype(sensing.A.dtype), structure, "Pauli measurements")
+        if not hermitian:
+            raise InputError("Pauli strings measure a Hermitian matrix; use Density, or Covariance for any trace")
         if len(values) != sensing.A.size or values.imag.any():
             raise InputError(f"b must hold {sensing.A.size} real expectations, one for each Pauli string")
         return Measurements(sensing.A, values.real)
     shape, matrix = checked_operator(sensing.A, sensing.shape, len(values))
     _refuse_complex(matrix.dtype, structure, "the measurement matrices A")
-    if np.iscomplexobj(values):
+    if np.iscomplexobj(values) or (matrix.dtype.kind == "c" and not hermitian):
         matrix = _with_imaginary_rows(matrix)
         values = np.concatenate([values.real, values.imag])
-    hermitian = structure.spectral_set().hermitian
     return Measurements(LinearMap(matrix, structure.matrix_shape(shape), hermitian), values)
 
 
@@ -275,6 +277,8 @@ def _refuse_complex(dtype: np.dtype[Any], structure: Structure, what: str) -> No
     if dtype.kind != "c":
         return
     if not structure.accepts_complex:
-        raise InputError(f"{what} are complex, and {structure.name} is real; Hankel and Density take complex data")
+        raise InputError(f"{what} are complex, and {structure.name} is real; General and Covariance are not")
     if isinstance(structure, WithLimits) and (structure.lower is not None or structure.upper is not None):
         raise InputError(f"{what} are complex, and lower and upper are limits on real numbers")
+    if structure.min_eigenvalue:
+        raise InputError(f"{what} are complex, and min_eigenvalue is for real matrices")

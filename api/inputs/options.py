@@ -38,11 +38,11 @@ def growth_factors(mu: Any) -> tuple[float, ...]:
     return factors
 
 
-def delta_from_sigma(sigma: Any, problem: Problem) -> float:
-    """A radius that holds the noise with probability 0.95; a complex sample has two real parts."""
-    parts = 2 if np.iscomplexobj(problem.values) else 1
+def delta_from_sigma(sigma: Any, problem: Problem, count: int) -> float:
+    """A radius that holds the noise of `count` observations with probability 0.95. A complex one has two real parts."""
+    parts = 2 if np.iscomplexobj(problem.values) or problem.operator.size > count else 1
     sigma = number("sigma", sigma, 0) / math.sqrt(parts)
-    return float(noise_radius(sigma, parts * problem.operator.size, -math.log(1 - _CONFIDENCE)))
+    return float(noise_radius(sigma, parts * count, -math.log(1 - _CONFIDENCE)))
 
 
 def delta_from_errors(errors: Any, count: int) -> float:

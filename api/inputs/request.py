@@ -153,10 +153,9 @@ def _arrange(data: Any, fixed: Any, structure: Structure) -> tuple[Any, Any, Lay
 def _refuse_conflicts(problem: Problem, keep_observed: bool, outliers: Any) -> None:
     if not isinstance(outliers, bool | np.bool_):
         raise InputError(f"outliers must be True or False, not {outliers!r}")
-    if outliers and (problem.observed is None or isinstance(problem.structure, Density)):
-        raise InputError(
-            "outliers are found among the cells of a table, a series, or a correlation or covariance matrix"
-        )
+    is_complex_matrix = isinstance(problem.structure, Density) or (problem.is_complex and len(problem.fixed.shape) == 2)
+    if outliers and (problem.observed is None or is_complex_matrix):
+        raise InputError("outliers are found among the cells of a series, or of a real table or symmetric matrix")
     if outliers and keep_observed and problem.spectral_set.psd:
         raise InputError(f"a {problem.structure.name} matrix cannot keep its gross errors, so omit keep_observed")
     if keep_observed and problem.observed is not None and not outliers:
@@ -174,7 +173,8 @@ def _radius(problem: Problem, data: Any, delta: float | None, sigma: float | Non
     if delta is not None:
         return GivenRadius(number("delta", delta, 0))
     if sigma is not None:
-        return GivenRadius(delta_from_sigma(sigma, problem), estimated=True)
+        count = len(data.b) if isinstance(data, Sensing) else problem.operator.size
+        return GivenRadius(delta_from_sigma(sigma, problem, count), estimated=True)
     if isinstance(data, Sensing) and data.errors is not None:
         return GivenRadius(delta_from_errors(data.errors, len(data.b)), estimated=True)
     return None

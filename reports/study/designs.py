@@ -51,12 +51,12 @@ class GaussianDesign:
 
     @property
     def _numbers(self) -> int:
-        return math.prod(self.shape) * (2 if self.structure.accepts_complex else 1)
+        return math.prod(self.shape) * (2 if self.structure.always_complex else 1)
 
     def draw(self, count: int, random: np.random.Generator) -> Cells | Operator:
         matrix = random.standard_normal((count, self._numbers))
         matrix /= math.sqrt(count)
-        rows = matrix.view(complex) if self.structure.accepts_complex else matrix
+        rows = matrix.view(complex) if self.structure.always_complex else matrix
         return LinearMap(rows, self.shape, self.structure.spectral_set().hermitian)
 
 

@@ -74,7 +74,7 @@ def _add_theory(settings: list[_Setting], seed: int, runner: Runner, label: str)
 def _why_no_theorem_d(setup: Setup) -> str | None:
     if not isinstance(setup.design, GaussianDesign):
         return "Theorem D does not apply: it needs an operator that is drawn with independent Gaussian entries."
-    if setup.structure.accepts_complex:
+    if setup.structure.always_complex:
         return "Theorem D does not apply: it is proved for real matrices."
     return None
 

@@ -67,7 +67,7 @@ def _gaussian_factors(
     left = random.standard_normal((shape[0], rank))
     if not structure.spectral_set().hermitian:
         return left, random.standard_normal((shape[1], rank))
-    if structure.accepts_complex:
+    if structure.always_complex:
         left = left + 1j * random.standard_normal(left.shape)
     return left, left
 

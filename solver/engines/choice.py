@@ -30,7 +30,7 @@ _PATIENCE = 4000
 
 def choose_engine(name: str, problem: Problem, stopping: StoppingCriteria, seed: int = 0) -> Engine:
     if name == "factored" and not can_factor(problem):
-        raise InputError("the factored engine takes General, Covariance and Correlation; use engine='admm'")
+        raise InputError("the factored engine takes real General, Covariance and Correlation data; use engine='admm'")
     if name == "factored" or (name == "auto" and can_factor(problem) and _factoring_pays(problem)):
         return FactoredWithFallback(problem, stopping, seed, may_fall_back=name == "auto")
     return _admm(problem, stopping)
@@ -50,7 +50,7 @@ def can_factor(problem: Problem) -> bool:
     structure = problem.structure
     return (
         (not spectral.hermitian or spectral == PsdCone())
-        and not np.issubdtype(problem.dtype, np.complexfloating)
+        and not problem.is_complex
         and structure.project is None
         and structure.subspace(problem.shape) is None
     )

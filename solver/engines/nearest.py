@@ -36,6 +36,7 @@ def has_newton_form(problem: Problem) -> bool:
         problem.spectral_set == PsdCone()
         and problem.structure.project is None
         and problem.observed is not None
+        and not problem.is_complex
         and not problem.has_gaps
         and bool(np.all(problem.fixed.on_diagonal(0.0) > 0))
     )

@@ -23,8 +23,7 @@ def distance_paths(problem: Problem, schedule: Schedule) -> list[Path]:
     if not (problem.has_gaps and _may_be_distances(problem)):
         return []
     ranks = [dimensions + 2 for dimensions in _DIMENSIONS]
-    known = len(problem.known)
-    determined = [rank for rank in ranks if problem.structure.degrees_of_freedom(problem.shape, rank) < known]
+    determined = [rank for rank in ranks if problem.degrees_of_freedom(rank) < problem.known_numbers]
     return [WarmPath([Transformed(SquareDistances(), FixedRank(rank, schedule)) for rank in determined])]
 
 

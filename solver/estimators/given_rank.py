@@ -82,7 +82,7 @@ def _fit_if_exact(least_squares: FixedRank, problem: Problem, budget: Budget) ->
     inner, restore = Standardize("none", "columns" if uneven else "none").apply(problem, budget)
     stopping = replace(budget.stopping, max_iterations=min(SETTLING_ITERATIONS, budget.stopping.max_iterations))
     fitted = least_squares.fit(inner, replace(budget, stopping=stopping))
-    enough = inner.structure.degrees_of_freedom(inner.shape, fitted.rank) <= len(inner.known)
+    enough = inner.degrees_of_freedom(fitted.rank) <= inner.known_numbers
     met = norm(fitted.predict(inner) - inner.values) <= 100 * stopping.tolerance * inner.magnitude
     if not (enough and met and fitted.converged):
         return None

@@ -25,16 +25,11 @@ class NearestPSD(Estimator):
 
 
 def is_given_in_full(problem: Problem) -> bool:
-    """Whether the data give every entry of a matrix whose trace is known."""
+    """Whether the data give every entry of a matrix whose trace is known, or of a complex covariance matrix."""
+    every_cell = problem.observed is not None and not problem.has_gaps
     if not problem.structure.constant_nuclear_norm:
-        return False
-    if problem.observed is not None and not problem.has_gaps:
-        return True
-    unknowns = problem.structure.degrees_of_freedom(problem.shape, problem.shape[0])
-    if problem.structure.accepts_complex:
-        unknowns -= 1  # the trace, which no fixed cell stands for
-    numbers = 2 * problem.operator.size if problem.values.dtype.kind == "c" else problem.operator.size
-    return numbers + len(problem.fixed) >= unknowns
+        return every_cell and problem.spectral_set.psd and problem.is_complex
+    return every_cell or problem.known_numbers >= problem.degrees_of_freedom(problem.shape[0])
 
 
 def convex_fit(problem: Problem, solution: Solution, model: Model, engine: str, budget: Budget) -> Fitted:

@@ -134,7 +134,7 @@ def _rank_to_test(problem: Problem, model: Model, known: int) -> int:
         rank = min(rank, max(known // (2 * problem.shape[0]), 2))
     # A block that could be mirrored against the rest has two completions, which no small move reveals. With one more
     # component the mirroring becomes a rotation, which one does. That needs cells to spare.
-    if rank > 1 and 1.25 * problem.structure.degrees_of_freedom(problem.shape, rank + 1) <= known:
+    if rank > 1 and 1.25 * problem.degrees_of_freedom(rank + 1) <= known:
         rank += 1
     return rank
 

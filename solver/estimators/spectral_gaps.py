@@ -139,8 +139,7 @@ class _TableSpectrum:
         self.most_rank = math.floor(NARROW * min(table.shape))
 
     def parameters(self, rank: int) -> int:
-        shape = self._problem.shape
-        return self._problem.structure.degrees_of_freedom(shape, rank) + shape[1]
+        return self._problem.degrees_of_freedom(rank) + self._problem.shape[1]
 
     def misfit(self, rank: int) -> float:
         basis = self._vectors[:, :rank]
@@ -160,7 +159,7 @@ class _SeriesSpectrum:
         self.resolution = 1e-6 * norm(series) / math.sqrt(len(series))
 
     def parameters(self, rank: int) -> int:
-        return self._problem.structure.degrees_of_freedom(self._problem.shape, rank)
+        return self._problem.degrees_of_freedom(rank)
 
     def misfit(self, rank: int) -> float:
         return subspace_misfit(self._problem.known, self._vectors[:, :rank])

@@ -172,8 +172,7 @@ def _is_past_narrow_fits(validation: Validation, staged: Candidate, share: float
 def _is_determined(problem: Problem, rank: int) -> bool:
     if problem.structure.data_dimensions == 1 and rank > MOST_POLES:
         return False
-    known = problem.operator.size + len(problem.fixed)
-    return rank == 1 or problem.structure.degrees_of_freedom(problem.shape, rank) < known
+    return rank == 1 or problem.degrees_of_freedom(rank) < problem.known_numbers
 
 
 def _interpolates(validation: Validation, candidate: Candidate) -> bool:
@@ -183,7 +182,7 @@ def _interpolates(validation: Validation, candidate: Candidate) -> bool:
     for fold, fit in zip(validation.folds, candidate.fits, strict=True):
         problem = fold.training
         cells = problem.observed_cells
-        if problem.structure.degrees_of_freedom(problem.shape, fit.model.rank or 0) >= len(cells):
+        if problem.degrees_of_freedom(fit.model.rank or 0) >= len(cells):
             return False
         scale = ColumnStatistics.of(cells).scale[cells.coordinates[1]]
         if np.any(np.abs(fit.predict(problem) - problem.values) > EXACT * scale):

@@ -43,7 +43,7 @@ def local_errors(problem: Problem, truth: LowRank, noise_norm: float, delta: flo
     linear = Linearization(problem, truth)
     size = norm(truth.values)
     no_limit = _why_no_limit(problem, linear, weights)
-    count = _real_measurements(problem)
+    count = problem.observed_numbers
     variance = noise_norm**2 / count
     try:
         if linear.unseen_direction is not None:
@@ -86,15 +86,6 @@ def _why_no_limit(problem: Problem, linear: Linearization, weights: Array) -> st
     if problem.structure.constant_nuclear_norm and len(weights) == 1:
         return "There is no limit at rank 1 with a fixed trace: all such matrices tie, so the start decides the end."
     return None
-
-
-def _real_measurements(problem: Problem) -> int:
-    """A complex cell counts twice, unless it is on the diagonal of a Hermitian matrix."""
-    if not np.iscomplexobj(problem.values):
-        return problem.operator.size
-    assert problem.observed is not None
-    real_cells = np.count_nonzero(problem.observed.is_diagonal) if problem.spectral_set.hermitian else 0
-    return 2 * problem.operator.size - int(real_cells)
 
 
 class _Shrinkage:

@@ -106,9 +106,10 @@ def _tangent_at(problem: Problem, point: LowRank) -> Tangent:
     is_complex = np.issubdtype(np.result_type(problem.dtype, point.left), np.complexfloating)
     if isinstance(problem.structure, Hankel):
         return SeriesTangent(point, is_complex)
+    dtype = complex if is_complex else float
     if problem.spectral_set.hermitian:
-        return HermitianTangent(point.left.astype(complex if is_complex else float))
-    return GeneralTangent(point.left, point.right)
+        return HermitianTangent(point.left.astype(dtype))
+    return GeneralTangent(point.left.astype(dtype), point.right.astype(dtype))
 
 
 def _equalities(problem: Problem, tangent: Tangent) -> Any:

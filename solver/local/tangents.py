@@ -112,7 +112,7 @@ class FactorTangent(Tangent):
 
 
 class GeneralTangent(FactorTangent):
-    """Δ = AVᵀ + UBᵀ, with A stacked on B."""
+    """Δ = AVᴴ + UBᴴ, with A stacked on B."""
 
     def __init__(self, left: Array, right: Array) -> None:
         super().__init__(np.vstack([left, right]))
@@ -121,25 +121,25 @@ class GeneralTangent(FactorTangent):
         self._rows = len(left)
 
     def factors(self, vector: Array) -> Factors:
-        first, second = np.split(vector.reshape(self.basis.shape), [self._rows])
+        first, second = np.split(self.changes(vector[:, None])[0], [self._rows])
         return np.hstack([first, self._left]), np.hstack([self._right, second])
 
     def pull_back(self, matrices: Any, partners: Array) -> Array:
         left, right = np.split(partners, [self._rows])
-        return np.concatenate([matrices @ right, _transposed(matrices) @ left], axis=-2)
+        return np.concatenate([matrices @ right, (_transposed(matrices) @ left.conj()).conj()], axis=-2)
 
     def normal_part(self, turn: Array, values: Array) -> Factors:
         return turn[: self._rows] / values, turn[self._rows :]
 
     def across(self, changes: Array) -> Array:
         first, second = np.split(changes, [self._rows], axis=1)
-        turns = first - self._left @ (self._left.T @ first), second - self._right @ (self._right.T @ second)
-        return np.concatenate(turns, axis=1)
+        return np.concatenate([_across(self._left, first), _across(self._right, second)], axis=1)
 
     def isometric(self, coordinates: Array) -> Array:
         changes = self.changes(coordinates)
         first, second = np.split(changes, [self._rows], axis=1)
-        core = self._left.T @ first + second.swapaxes(1, 2) @ self._right
+        core = self._left.conj().T @ first + second.conj().swapaxes(1, 2) @ self._right
+        core = np.ascontiguousarray(core).view(float)
         return np.vstack([self.flattened(self.across(changes)), core.reshape(len(core), -1).T])
 
     def slope(self, weights: Array) -> Array:
@@ -167,7 +167,7 @@ class HermitianTangent(FactorTangent):
         return turn / values, turn
 
     def across(self, changes: Array) -> Array:
-        return np.asarray(changes - self.basis @ (self.basis.conj().T @ changes))
+        return _across(self.basis, changes)
 
     def isometric(self, coordinates: Array) -> Array:
         changes = self.changes(coordinates)
@@ -184,6 +184,10 @@ class HermitianTangent(FactorTangent):
     def _cell_partners(self, sampling: Sampling) -> tuple[Array, Array]:
         moved = np.column_stack([sampling.rows, sampling.columns])
         return moved, moved[:, ::-1]
+
+
+def _across(basis: Array, changes: Array) -> Array:
+    return np.asarray(changes - basis @ (basis.conj().T @ changes))
 
 
 def _transposed(matrices: Any) -> Any:

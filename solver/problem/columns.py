@@ -16,9 +16,9 @@ _CHANCE = 2.0  # standard errors
 
 
 def is_table(problem: Problem) -> bool:
-    """Whether Ω is all matrices up to fixed cells, so that columns may be shifted and scaled."""
+    """Whether Ω is all real matrices up to fixed cells, so that columns may be shifted and scaled."""
     structure = problem.structure
-    plain = problem.spectral_set == NormBall() and structure.project is None
+    plain = problem.spectral_set == NormBall() and structure.project is None and not problem.is_complex
     return plain and problem.observed is not None and structure.data_dimensions == 2
 
 

@@ -56,7 +56,7 @@ class LinearMap(Operator):
 
         Where it can, this is the user's own array: a copy would cost as much as 40 iterations.
         """
-        if not self.hermitian and 1e-30 < self.gain < 1e30:
+        if not self.hermitian and dtype.kind != "c" and 1e-30 < self.gain < 1e30:
             return self.dense_matrix(), self.gain
         rows = np.divide(self.dense_matrix(), self.gain, dtype=dtype).reshape(self.size, *self.shape)
         return np.ascontiguousarray(self._onto_domain(rows)).reshape(self.size, -1).view(float), 1.0

@@ -13,7 +13,7 @@ from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank, Shape, norm, scaled_factors
 from rankstage.solver.problem.operators import Operator, OrthogonalOperator
-from rankstage.solver.problem.spectral import SpectralSet
+from rankstage.solver.problem.spectral import PsdCone, SpectralSet
 from rankstage.solver.problem.structures import Projection, Structure
 
 
@@ -121,6 +121,34 @@ class Problem:
     @property
     def dtype(self) -> np.dtype[Any]:
         return np.result_type(self.operator.dtype, self.values, self.fixed.values)
+
+    @property
+    def is_complex(self) -> bool:
+        return self.dtype.kind == "c"
+
+    @property
+    def observed_numbers(self) -> int:
+        """How many real numbers the observations are."""
+        return self.operator.size if self.observed is None else self._real_numbers(self.observed)
+
+    @property
+    def known_numbers(self) -> int:
+        """With the fixed cells, and a fixed trace."""
+        has_trace = isinstance(self.spectral_set, PsdCone) and self.spectral_set.trace is not None
+        return self.observed_numbers + self._real_numbers(self.fixed) + has_trace
+
+    def _real_numbers(self, cells: Cells) -> int:
+        """A complex cell counts twice, unless it is on the diagonal of a Hermitian matrix."""
+        if not (self.is_complex or self.structure.always_complex):
+            return len(cells)
+        return 2 * len(cells) - (int(np.count_nonzero(cells.is_diagonal)) if self.spectral_set.hermitian else 0)
+
+    def degrees_of_freedom(self, rank: int) -> int:
+        """How many real numbers it takes to give a matrix of this rank."""
+        count = self.structure.degrees_of_freedom(self.shape, rank)
+        if self.structure.always_complex or not self.is_complex:
+            return count
+        return 2 * count - rank if self.spectral_set.hermitian else 2 * count
 
     @property
     def misfit_unit(self) -> float:

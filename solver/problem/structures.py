@@ -29,6 +29,8 @@ class Structure:
 
     project: Callable[..., Array] | None = None
     accepts_complex: ClassVar[bool] = False
+    always_complex: ClassVar[bool] = False
+    """Whether X is complex even if the data are real."""
     data_dimensions: ClassVar[int] = 2
     constant_nuclear_norm: bool = False
     unit_free: bool = False
@@ -66,9 +68,9 @@ class Structure:
         return None
 
     def degrees_of_freedom(self, shape: Shape, rank: int) -> int:
-        """How many numbers it takes to give a matrix of this rank."""
+        """How many numbers it takes to give a matrix of this rank. `Problem` has the count for complex data."""
         count = rank * (sum(shape) - rank)
-        return (count + rank) // 2 if self.spectral_set().hermitian and not self.accepts_complex else count
+        return (count + rank) // 2 if self.spectral_set().hermitian and not self.always_complex else count
 
     def rank(self, matrix: LowRank, noise: float) -> int:
         """The rank to report for a stage whose observations are each off by about `noise`."""
@@ -136,7 +138,7 @@ class WithLimits(Structure):
 
 @dataclass(frozen=True)
 class General(WithLimits):
-    """Any real matrix, with spectral norm at most `norm_max` if that is given.
+    """Any real or complex matrix, with spectral norm at most `norm_max` if that is given.
 
     `lower` and `upper` limit the entries. Each is one number, one for each column with None for no limit, or for a
     DataFrame a mapping from column names.
@@ -145,7 +147,12 @@ class General(WithLimits):
     norm_max: float | None = None
     lower: Any = field(default=None, kw_only=True)
     upper: Any = field(default=None, kw_only=True)
+    accepts_complex = True
     limits_by_column = True
+    # Releases list these among the class's own methods.
+    box = WithLimits.box
+    hard_cells = WithLimits.hard_cells
+    as_data = WithLimits.as_data
 
     def __post_init__(self) -> None:
         if self.norm_max is not None and not self.norm_max > 0:
@@ -182,13 +189,14 @@ def outside(cells: Cells, box: tuple[Array, Array] | None) -> Array:
 
 @dataclass(frozen=True)
 class Covariance(Structure):
-    """A real PSD matrix, with diagonal at most `diag_max` (one number, or one a row) if that is given.
+    """A real or Hermitian PSD matrix, with diagonal at most `diag_max` (one number, or one a row) if that is given.
 
     No eigenvalue is below `min_eigenvalue`.
     """
 
     diag_max: Any = None
     min_eigenvalue: float = field(default=0.0, kw_only=True)
+    accepts_complex = True
 
     def __post_init__(self) -> None:
         _check_floor(self.min_eigenvalue, math.inf)
@@ -246,6 +254,7 @@ class Density(Structure):
     """A complex Hermitian PSD matrix of trace 1."""
 
     accepts_complex = True
+    always_complex = True
     constant_nuclear_norm = True
 
     def spectral_set(self) -> SpectralSet:

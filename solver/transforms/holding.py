@@ -41,7 +41,7 @@ class HoldCells(Transform):
         return problem, lambda fitted: self._hold(problem, fitted, budget)
 
     def _hold(self, problem: Problem, fitted: Fitted, budget: Budget) -> Fitted:
-        if not fitted.converged or problem.structure.project is not None:
+        if not fitted.converged or problem.structure.project is not None or problem.is_complex:
             return fitted
         if self._holds_observed(problem, fitted, budget):
             problem = problem.with_observed_fixed()

@@ -35,7 +35,8 @@ class Standard(Covariance):
 
 def can_rescale(problem: Problem) -> bool:
     """A set of the user's own is projected on in their units, and measurements mix the variables."""
-    return problem.spectral_set == PsdCone() and problem.observed is not None and problem.structure.project is None
+    real_cells = problem.observed is not None and not problem.is_complex
+    return problem.spectral_set == PsdCone() and real_cells and problem.structure.project is None
 
 
 def keep_variances(problem: Problem) -> tuple[Problem, list[str]]:

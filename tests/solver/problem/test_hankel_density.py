@@ -182,7 +182,7 @@ def test_hardware_tomography(data_folder):
         recover(data, "density", delta=0.024)
 
 
-@pytest.mark.parametrize("structure", ["general", "covariance", "correlation"])
+@pytest.mark.parametrize("structure", ["symmetric", "correlation"])
 def test_complex_data_are_refused_by_real_structures(structure):
     for data in (
         np.eye(2) * (1 + 0j),
