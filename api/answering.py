@@ -23,7 +23,7 @@ from rankstage.solver.engines.threads import threads_for
 from rankstage.solver.interface.estimator import Fitted, StageLog
 from rankstage.solver.interface.model import MAX_DETERMINANT, refit_of
 from rankstage.solver.intervals.training import TrainingData
-from rankstage.solver.options import Auto, GivenRank, Options
+from rankstage.solver.options import Auto, GivenDelta, GivenRank, Options
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank, norm
 from rankstage.solver.problem.problem import Problem
@@ -200,7 +200,7 @@ def _status(problem: Problem, fitted: Fitted, options: Options) -> Status:
         if chosen.model.name == MAX_DETERMINANT:  # it claims no low rank, and unrelated variables are guessed as well
             limit = _WORSE_THAN_GUESSING * (1 + 3 / math.sqrt(fitted.selection.held_out))
         return Status.NO_LOW_RANK if chosen.score > limit else Status.CONVERGED
-    rank_was_free = options.delta is not None and options.schedule.stages is None and options.rank is None
+    rank_was_free = isinstance(options.mode, GivenDelta) and options.schedule.stages is None and options.rank is None
     return Status.NO_LOW_RANK if rank_was_free and _is_saturated(problem, fitted) else Status.CONVERGED
 
 

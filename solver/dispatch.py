@@ -21,10 +21,11 @@ from rankstage.solver.estimators.max_determinant import MOST_VARIABLES
 from rankstage.solver.estimators.multi_stage import GivenRadius, MultiStage, NoiseRadius
 from rankstage.solver.estimators.nearest_psd import NearestPSD, is_given_in_full
 from rankstage.solver.estimators.psd_completion import Completed, search_against_max_determinant
+from rankstage.solver.estimators.quantum_state import QuantumState
 from rankstage.solver.estimators.spectral_gaps import IfLowRank
 from rankstage.solver.estimators.stage_path import FEW_OBSERVATIONS, stage_paths
 from rankstage.solver.interface.estimator import Budget, Estimator, Fitted, Trial
-from rankstage.solver.options import Auto, GivenDelta, GivenRank, Options, Repeat, StagesOnly, resolve_mode
+from rankstage.solver.options import Auto, GivenDelta, GivenErrors, GivenRank, Options, Repeat, StagesOnly, resolve_mode
 from rankstage.solver.problem.columns import is_table
 from rankstage.solver.problem.hankel import Hankel
 from rankstage.solver.problem.lowrank import norm
@@ -188,6 +189,10 @@ def _algorithm_1(request: _Request, mode: GivenDelta) -> Estimator:
     return Refit(stages) if mode.refit else stages
 
 
+def _quantum_state(request: _Request, mode: GivenErrors) -> Estimator:
+    return QuantumState(MultiStage(mode.delta, request.options.schedule), mode.errors)
+
+
 def _least_squares(request: _Request, mode: GivenRank) -> Estimator:
     return FixedRank(mode.rank, request.options.schedule)
 
@@ -245,6 +250,7 @@ def _spanning(request: _Request, estimator: Estimator) -> Estimator:
 
 _TABLE: dict[tuple[_Kind, type], Callable[[_Request, Any], Estimator]] = {
     (_Kind.ANY, GivenDelta): _algorithm_1,
+    (_Kind.ANY, GivenErrors): _quantum_state,
     (_Kind.ANY, GivenRank): _least_squares,
     (_Kind.TABLE, GivenRank): _table_at_rank,
     (_Kind.ANY, Auto): _tune_any,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from rankstage.solver.estimators.multi_stage import GivenRadius, NoiseRadius
 from rankstage.solver.interface.estimator import Estimator
+from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.stages.multistage import Schedule
 from rankstage.tools.storable import Storable
 
@@ -17,6 +18,14 @@ class GivenDelta(Storable):
     delta: GivenRadius | NoiseRadius
     refit: bool = False
     rank: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class GivenErrors(Storable):
+    """A density matrix from measurements whose standard errors are known. `delta` is derived from those."""
+
+    delta: GivenRadius
+    errors: Array
 
 
 @dataclass(frozen=True)
@@ -45,7 +54,7 @@ class Repeat(Storable):
     estimator: Estimator
 
 
-Mode = GivenDelta | GivenRank | Auto | StagesOnly | Repeat
+Mode = GivenDelta | GivenErrors | GivenRank | Auto | StagesOnly | Repeat
 
 
 @dataclass(frozen=True)
@@ -59,7 +68,7 @@ class Options(Storable):
     @property
     def delta(self) -> float | None:
         """The δ that the user gave, or that their noise level gives."""
-        if isinstance(self.mode, GivenDelta) and isinstance(self.mode.delta, GivenRadius):
+        if isinstance(self.mode, GivenDelta | GivenErrors) and isinstance(self.mode.delta, GivenRadius):
             return self.mode.delta.value
         return None
 

@@ -42,7 +42,7 @@ class Sensing:
     """Linear measurements b[i] = vdot(A[i], X.ravel()) + noise of a matrix X of the given shape.
 
     `A` is an m x n₁n₂ array, sparse matrix or `LinearOperator`. `errors` are standard errors of `b`; where
-    they are given and `delta` is not, δ is their norm.
+    they are given and `delta` is not, δ is their norm, and a density matrix is then fitted by weighted least squares.
     """
 
     A: Any

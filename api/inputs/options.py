@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rankstage.solver.problem.errors import InputError
-from rankstage.solver.problem.lowrank import norm
+from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.problem import Problem
 from rankstage.theory.noise import noise_radius
 
@@ -45,8 +45,17 @@ def delta_from_sigma(sigma: Any, problem: Problem, count: int) -> float:
     return float(noise_radius(sigma, parts * count, -math.log(1 - _CONFIDENCE)))
 
 
-def delta_from_errors(errors: Any, count: int) -> float:
+def checked_errors(errors: Any, count: int) -> Array:
     errors = np.asarray(errors, dtype=float)
     if errors.shape != (count,) or not np.all((errors >= 0) & np.isfinite(errors)):
         raise InputError(f"errors must be {count} finite standard errors, none negative")
-    return norm(errors)
+    return np.asarray(errors)
+
+
+def errors_of_parts(errors: Array, problem: Problem) -> Array:
+    """The standard error of each real part of each of the problem's values. Complex measurements were split in two."""
+    if problem.operator.size > len(errors):
+        return np.tile(errors / math.sqrt(2), 2)
+    if problem.observed is not None and np.iscomplexobj(problem.values):
+        return np.where(problem.observed.is_diagonal, errors, errors / math.sqrt(2))
+    return errors

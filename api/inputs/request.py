@@ -22,15 +22,16 @@ from rankstage.inputs.arrays import (
     marked_cells,
     with_limits_by_name,
 )
-from rankstage.inputs.options import delta_from_errors, delta_from_sigma, growth_factors, number, whole
+from rankstage.inputs.options import checked_errors, delta_from_sigma, errors_of_parts, growth_factors, number, whole
 from rankstage.outputs.layout import Layout
 from rankstage.outputs.levels import Categories
 from rankstage.solver.engines.choice import ENGINES
 from rankstage.solver.estimators.multi_stage import GivenRadius
 from rankstage.solver.interface.estimator import Budget
-from rankstage.solver.options import Options, resolve_mode
+from rankstage.solver.options import GivenErrors, Options, resolve_mode
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.errors import InputError
+from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.problem import Measurements, Problem
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.problem.structures import Density, Structure, outside
@@ -108,7 +109,11 @@ def check_request(
         rank = whole("rank", rank)
         if structure.min_eigenvalue and rank < problem.shape[0]:
             raise InputError("min_eigenvalue gives the matrix full rank, so omit rank")
-    options = Options(resolve_mode(radius, rank, refit, schedule.stages), schedule, part_of_omega, bool(outliers))
+    mode = resolve_mode(radius, rank, refit, schedule.stages)
+    asks_for_a_method = any(option is not None for option in (delta, rank, stages)) or refit is False
+    if isinstance(structure, Density) and radius is not None and radius.value and not asks_for_a_method:
+        mode = GivenErrors(radius, errors_of_parts(_standard_errors(problem, data, sigma), problem))
+    options = Options(mode, schedule, part_of_omega, bool(outliers))
     budget = Budget(stopping, engine, whole("seed", seed, 0))
     return Request(given, problem, options, budget, bool(keep_observed), layout, notes, categories)
 
@@ -173,11 +178,19 @@ def _radius(problem: Problem, data: Any, delta: float | None, sigma: float | Non
     if delta is not None:
         return GivenRadius(number("delta", delta, 0))
     if sigma is not None:
-        count = len(data.b) if isinstance(data, Sensing) else problem.operator.size
-        return GivenRadius(delta_from_sigma(sigma, problem, count), estimated=True)
+        return GivenRadius(delta_from_sigma(sigma, problem, _observations(problem, data)), estimated=True)
     if isinstance(data, Sensing) and data.errors is not None:
-        return GivenRadius(delta_from_errors(data.errors, len(data.b)), estimated=True)
+        return GivenRadius(norm(_standard_errors(problem, data, None)), estimated=True)
     return None
+
+
+def _observations(problem: Problem, data: Any) -> int:
+    return len(data.b) if isinstance(data, Sensing) else problem.operator.size
+
+
+def _standard_errors(problem: Problem, data: Any, sigma: float | None) -> Array:
+    count = _observations(problem, data)
+    return checked_errors(data.errors, count) if sigma is None else np.full(count, float(sigma))
 
 
 def _radius_of_kept_cells(

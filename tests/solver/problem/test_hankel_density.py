@@ -174,7 +174,7 @@ def test_complex_measurements_of_a_density_matrix():
 def test_hardware_tomography(data_folder):
     table = pd.read_csv(data_folder / "tomo_rigetti/pauli_expectations.csv")
     data, bell = Sensing.pauli(table.pauli, table.expectation, table.std_err), np.array([1, 0, 0, 1]) / 2**0.5
-    with pytest.warns(RecoveryWarning, match=r"0\.024.*raised"):
+    with pytest.warns(RecoveryWarning, match="times their standard errors"):
         state = recover(data, "density").estimate
     assert np.linalg.eigvalsh(state)[0] > -1e-12
     assert (bell @ state @ bell).real >= 0.98
