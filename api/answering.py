@@ -10,9 +10,9 @@ import numpy as np
 
 from rankstage.checks import doubts
 from rankstage.checks.answer import Answer
+from rankstage.checks.determinacy import undetermined
 from rankstage.compat.records import tuning_of
 from rankstage.inputs.request import Request
-from rankstage.outputs.connectivity import Connectivity
 from rankstage.outputs.layout import Layout
 from rankstage.outputs.levels import level_warnings, levels_of, within_limits
 from rankstage.outputs.progress import progress_line
@@ -53,12 +53,10 @@ def _build_result(request: Request, fitted: Fitted, seconds: float) -> Result:
         observed = observed.without(fitted.outliers)
 
     training = None
-    connectivity = None
     if problem.observed is not None:
         assert fitted.repeat is not None
         training = TrainingData(observed, fixed, fitted.repeat, request.budget.for_repeats(), request.keep_observed)
-        if len(observed.shape) == 2:
-            connectivity = Connectivity.of(fixed.joined(observed), problem.structure)
+    connectivity, left_open = undetermined(problem, fitted, request.budget.seed)
     exact = kept
     if problem.spectral_set.psd:
         others = Cells(fixed.shape) if request.keep_observed else observed
@@ -68,7 +66,10 @@ def _build_result(request: Request, fitted: Fitted, seconds: float) -> Result:
 
     status = _status(problem, fitted, request.options)
     failed = doubts(Answer(request.given, problem, request.options, request.budget, fitted, factors, layout, kept))
-    messages = [*request.notes, *(connectivity.warnings if connectivity else ()), *fitted.notes, *about_levels, *failed]
+    messages = [*request.notes, *(connectivity.warnings if connectivity else ())]
+    if status is not Status.NO_LOW_RANK:  # which says that the rank is too high for the data
+        messages += left_open
+    messages += [*fitted.notes, *about_levels, *failed]
     if status is not Status.CONVERGED:
         messages.append(status.advice)
     elif failed:

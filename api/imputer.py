@@ -23,7 +23,7 @@ from rankstage.compat.plain import State, from_plain, to_plain
 from rankstage.compat.released_imputer import upgrade_imputer
 from rankstage.inputs.arrays import categorical_columns, with_limits_by_name
 from rankstage.inputs.request import check_request
-from rankstage.outputs.connectivity import Connectivity
+from rankstage.outputs.connectivity import LEFT_AS_NAN, Connectivity
 from rankstage.outputs.levels import round_table
 from rankstage.solver.intervals.features import TableFeatures
 from rankstage.solver.problem.cells import Cells, listed
@@ -103,7 +103,11 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         connectivity = Connectivity.of(known, structure)
         assert fitted.row_model is not None
         self._rows = self._guard(AffineRows(fitted.row_model(), 0.0, request.problem.unit), known, connectivity)
-        messages = [message for message in self.result_.warnings if message not in connectivity.warnings]
+        messages = [
+            message.replace(LEFT_AS_NAN, "and their fills are guesses")
+            for message in self.result_.warnings
+            if message not in connectivity.warnings
+        ]
         if connectivity.blocks is not None:
             messages.append("the observations form disconnected blocks, so cells between them get their column's mean")
         for message in messages:

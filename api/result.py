@@ -146,7 +146,8 @@ class Result:
     def _intervals(self) -> Intervals:
         if self._evidence is None:
             raise InputError("intervals need observed cells, which Sensing data and results of release 0.1 do not keep")
-        return Intervals(self._evidence, self._present.structure, self._present.in_solver_order(self.factors))
+        layout = self._present
+        return Intervals(self._evidence, layout.structure, layout.in_solver_order(self.factors), self.model)
 
     def plot(self) -> Figure:
         """The spectrum, the models that were tried, the 90% intervals and the gross errors, as far as there are any."""

@@ -22,6 +22,7 @@ from rankstage.solver.estimators.multi_stage import GivenRadius, MultiStage, Noi
 from rankstage.solver.estimators.nearest_psd import NearestPSD, is_given_in_full
 from rankstage.solver.estimators.psd_completion import Completed, search_against_max_determinant
 from rankstage.solver.estimators.quantum_state import QuantumState
+from rankstage.solver.estimators.settling import Settled
 from rankstage.solver.estimators.spectral_gaps import IfLowRank
 from rankstage.solver.estimators.stage_path import FEW_OBSERVATIONS, stage_paths
 from rankstage.solver.interface.estimator import Budget, Estimator, Fitted, Trial
@@ -145,8 +146,12 @@ class _Dispatched(Estimator):
 
     def fit(self, problem: Problem, budget: Budget, start: Fitted | None = None) -> Fitted:
         mode = self.options.mode
-        build = _TABLE.get((_kind_of(problem), type(mode))) or _TABLE[_Kind.ANY, type(mode)]
-        return build(_Request(problem, self.options, budget), mode).fit(problem, budget).compress()
+        kind = _kind_of(problem)
+        build = _TABLE.get((kind, type(mode))) or _TABLE[_Kind.ANY, type(mode)]
+        estimator = build(_Request(problem, self.options, budget), mode)
+        if kind is _Kind.TABLE:
+            estimator = Settled(estimator, interpolate=self.options.insists_on_least_squares)
+        return estimator.fit(problem, budget).compress()
 
 
 @dataclass(frozen=True)

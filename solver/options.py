@@ -73,6 +73,10 @@ class Options(Storable):
         return None
 
     @property
+    def insists_on_least_squares(self) -> bool:
+        return isinstance(self.mode, GivenDelta | GivenRank | StagesOnly) and bool(self.mode.refit)
+
+    @property
     def rank(self) -> int | None:
         return self.mode.rank if isinstance(self.mode, GivenDelta | GivenRank) else None
 

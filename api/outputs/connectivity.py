@@ -1,4 +1,4 @@
-"""Which parts of a matrix the known cells say nothing about."""
+"""The cells of an estimate that are NaN, because the known cells say nothing about them."""
 
 from __future__ import annotations
 
@@ -9,9 +9,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from rankstage.solver.local.identifiability import OpenCells
 from rankstage.solver.problem.cells import Cells, listed, plural
-from rankstage.solver.problem.lowrank import Array
+from rankstage.solver.problem.lowrank import Array, Factors
 from rankstage.solver.problem.structures import Structure
+
+LEFT_AS_NAN = "and left as NaN"
 
 
 @dataclass(frozen=True)
@@ -21,10 +24,12 @@ class Connectivity:
     warnings: list[str]
     blocks: tuple[Array, Array] | None = None
     """The block of each row and of each column, if the known cells fall into several that nothing links."""
+    open_directions: tuple[Factors, ...] = ()
+    """Of `OpenCells`, if blocks are linked too weakly for the rank."""
 
     @classmethod
     def of(cls, known: Cells, structure: Structure) -> Connectivity:
-        """Rows and columns are linked by their known cells; what is not linked is not determined."""
+        """What no model determines. At rank 1 the open cells are just those between lines that no cells link."""
         hermitian = structure.spectral_set().hermitian
         height, width = known.shape
         if len(known) == (math.comb(width + 1, 2) if hermitian else height * width):
@@ -49,7 +54,7 @@ class Connectivity:
         blocks = None
         if named:
             where = " off the diagonal" if hermitian else ""
-            messages.append(f"no observation{where} in {' and '.join(named)}: undetermined, and left as NaN")
+            messages.append(f"no observation{where} in {' and '.join(named)}: undetermined, {LEFT_AS_NAN}")
         if (count := int(np.count_nonzero(sizes > 1))) > 1:
             _, firsts = np.unique(group[offset:], return_index=True)
             firsts = np.sort(firsts[sizes[group[offset:][firsts]] > 1])
@@ -58,20 +63,26 @@ class Connectivity:
                 f"{_listed(known, 1, firsts)}), so the entries between the blocks are undetermined"
             )
             if structure.project is None:
-                message += ", and left as NaN; one observation between two blocks would link them"
+                message += f", {LEFT_AS_NAN}; one observation between two blocks would link them"
                 blocks = group[:height], group[offset:]
             messages.append(message)
         return cls(empty_rows, empty_columns, messages, blocks)
 
     def determined(self, rows: Array, columns: Array) -> Array:
-        """For cells off the diagonal; the two arrays broadcast."""
+        """For cells off the diagonal."""
+        linked = self._linked(rows, columns)
+        return linked & ~OpenCells(self.open_directions, True).at(rows, columns) if self.open_directions else linked
+
+    def _linked(self, rows: Array, columns: Array) -> Array:
         covered = ~np.isin(rows, self.empty_rows) & ~np.isin(columns, self.empty_columns)
         return covered if self.blocks is None else covered & (self.blocks[0][rows] == self.blocks[1][columns])
 
     def blank(self, estimate: Array, psd: bool) -> None:
         if not self.warnings:
             return
-        unknown = ~self.determined(np.arange(estimate.shape[0])[:, None], np.arange(estimate.shape[1]))
+        unknown = ~self._linked(np.arange(estimate.shape[0])[:, None], np.arange(estimate.shape[1]))
+        if self.open_directions:
+            unknown |= OpenCells(self.open_directions, True).everywhere()
         if psd:
             varies = estimate.diagonal() != 0
             varies[self.empty_rows] = True

@@ -13,7 +13,7 @@ from scipy import sparse
 from rankstage.solver.estimators.gauss_newton import MET, GaussNewton, Growth
 from rankstage.solver.estimators.stage_path import FEW_OBSERVATIONS
 from rankstage.solver.interface.estimator import Budget, Estimator, Fitted, Selection, Solve
-from rankstage.solver.problem.cells import Cells, listed, plural
+from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank, norm
 from rankstage.solver.problem.problem import Problem
@@ -158,12 +158,11 @@ def _present(problem: Problem, scaled: Problem, scale: Array, best: Candidate) -
     fitted = best.fits[0]
     growth: Growth = fitted.state
     cells = scaled.observed_cells
-    left, right = _guess_short_lines(growth.matrix, cells)
+    left, right = _meet_short_lines(growth.matrix, cells)
     return replace(
         fitted,
         factors=(left, right * scale[:, None]),  # not balanced again, which would lose the digits of small columns
         model=replace(fitted.model, parameters={"rank": fitted.rank}),
-        notes=tuple(_short_line_notes(problem.known, fitted.rank)),
         row_model=lambda: AffineRows(LatentRows.of_fit(cells, (left, right)), 0.0, scale),
         steps=growth.steps,
         state=None,
@@ -182,29 +181,14 @@ def _with_errors(fitted: Fitted, problem: Problem, errors: Array, best: Candidat
     return replace(fitted, solve=solve, steps=0, selection=Selection(trial, (trial,)))
 
 
-def _short_lines(known: Cells, axis: int, rank: int) -> Array:
-    return np.flatnonzero(np.bincount(known.coordinates[axis], minlength=known.shape[axis]) < rank)
-
-
-def _guess_short_lines(matrix: LowRank, cells: Cells) -> Factors:
-    """The factors, where a line that its cells leave free uses each component in proportion to its size."""
+def _meet_short_lines(matrix: LowRank, cells: Cells) -> Factors:
+    """The steps leave out a line with fewer cells than the rank. Here it gets the least scores that meet them."""
     factors = matrix.factors()
     roots = np.sqrt(matrix.values)
     by_row = sparse.csr_array((cells.values, cells.coordinates), cells.shape)
     for axis, lines in enumerate((by_row, by_row.T.tocsr())):
-        for line in _short_lines(cells, axis, matrix.rank):
+        for line in np.flatnonzero(np.diff(lines.indptr) < matrix.rank):
             own = slice(lines.indptr[line], lines.indptr[line + 1])
             partners = factors[1 - axis][lines.indices[own]]
             factors[axis][line] = roots * np.linalg.lstsq(partners * roots, lines.data[own])[0]
     return factors
-
-
-def _short_line_notes(known: Cells, rank: int) -> Iterator[str]:
-    for axis, kind in enumerate(("row", "column")):
-        short = _short_lines(known, axis, rank)
-        if len(short):
-            names = listed([known.label(axis, int(line)) for line in short[:9]], len(short))
-            yield (
-                f"the data are exactly of rank {rank}, but with fewer known cells than that the fills of "
-                f"{plural(kind, len(short))} {names} are guesses"
-            )

@@ -9,8 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rankstage.solver.estimators.least_squares import SETTLING_ITERATIONS, FixedRank
-from rankstage.solver.estimators.multi_stage import low_rank_fit
-from rankstage.solver.estimators.probabilistic_pca import ProbabilisticPCA, is_affordable, settle_free_rows
+from rankstage.solver.estimators.probabilistic_pca import ProbabilisticPCA, is_affordable
 from rankstage.solver.interface.estimator import Budget, Estimator, Fitted, Trial
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.lowrank import LowRank, norm
@@ -86,10 +85,6 @@ def _fit_if_exact(least_squares: FixedRank, problem: Problem, budget: Budget) ->
     met = norm(fitted.predict(inner) - inner.values) <= 100 * stopping.tolerance * inner.magnitude
     if not (enough and met and fitted.converged):
         return None
-    if fitted.rank and is_affordable(inner.shape, fitted.rank):
-        matrix = settle_free_rows(inner.known, LowRank.from_factors(*fitted.factors))
-        settled = low_rank_fit(inner, matrix, fitted.model, budget)
-        fitted = replace(fitted, factors=settled.factors, row_model=settled.row_model)
     return restore(fitted)
 
 

@@ -14,7 +14,6 @@ from rankstage.solver.estimators.least_squares import after_stages, started_from
 from rankstage.solver.estimators.multi_stage import MultiStage, last_stage
 from rankstage.solver.interface.estimator import Budget, Estimator, Fitted
 from rankstage.solver.interface.model import Model
-from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank, norm
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.rows.latent import LatentRows, ZeroFilled
@@ -22,7 +21,6 @@ from rankstage.solver.rows.latent import LatentRows, ZeroFilled
 _STEPS_FROM_STAGES = 6  # the error of a truly low-rank table has settled by then
 _STEPS_FROM_SCRATCH = 12
 _POWER_STEPS = 8
-_NO_NOISE = 1e-8  # a relative variance that an exact fit, solved to 1e-6, stays under
 _LARGEST_WORKSPACE = 30_000_000
 
 
@@ -108,29 +106,6 @@ class ProbabilisticPCA(Estimator):
         name = "factor analysis" if self.own_noise else "probabilistic PCA"
         words = f"{name} of rank {rank}" if rank else "the same value all down each column"
         return Model(name, words, {"rank": rank}, refit="posterior")
-
-
-def settle_free_rows(cells: Cells, fit: LowRank) -> LowRank:
-    """An exact `fit`, in which each row that its cells leave open is the likeliest one that has those cells."""
-    table = ZeroFilled(cells)
-    basis = fit.right
-    height, width = cells.shape
-    noise = np.full(width, _NO_NOISE * norm(cells.values) ** 2 / len(cells))
-    # EM for the mean and the covariance of the rows' coordinates in the basis.
-    mean = table.values.sum(axis=0) / np.maximum(table.mask.sum(axis=0), 1) @ basis
-    covariance = np.eye(fit.rank) * norm(cells.values) ** 2 / height
-    for _ in range(_STEPS_FROM_SCRATCH):
-        root = _square_root(covariance)
-        scores, covariances = LatentRows(basis @ mean, basis @ root, noise).scores(table)
-        likeliest = mean + scores @ root.T
-        mean = likeliest.mean(axis=0)
-        covariance = (likeliest - mean).T @ (likeliest - mean) / height + root @ covariances.mean(axis=0) @ root.T
-    outer = (basis[:, :, None] * basis[:, None, :]).reshape(width, -1)
-    holds, directions = np.linalg.eigh((table.mask @ outer).reshape(height, fit.rank, fit.rank))
-    exact = fit.left * fit.values
-    moves = np.einsum("ijk,ij->ik", directions, likeliest - exact)
-    moves[holds >= _NO_NOISE] = 0
-    return LowRank.from_factors(exact + np.einsum("ijk,ik->ij", directions, moves), basis)
 
 
 def _hold_fixed_cells(problem: Problem, factors: Factors, mean: Array) -> Factors:

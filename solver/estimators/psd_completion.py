@@ -5,17 +5,15 @@ Least rank alone would put a cell that the data leave open at an end of its vali
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import lsqr
 
 from rankstage.solver.estimators.max_determinant import LEAST_OWN_VARIANCE, MaxDeterminant
 from rankstage.solver.interface.estimator import Budget, Estimator, Fitted, Trial
 from rankstage.solver.interface.model import FACTOR_MODEL, LEAST_SQUARES, MAX_DETERMINANT, Model
+from rankstage.solver.local.identifiability import Pattern, open_cells
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.problem import Problem
@@ -67,11 +65,12 @@ class Completed(Estimator):
             return low_rank
         fitted = low_rank
         changes = []
-        identifiable = _identifiable_entries(problem, low_rank.model, budget.seed)
+        identifiable = identifiable_entries(problem.known, low_rank.model, budget.seed)
         if not identifiable.all():
             inner = _with_fills(problem, _dense(problem, fitted), identifiable)
             fitted = _replace_matrix(fitted, MaxDeterminant().fit(inner, budget).convert(inner, problem))
             changes.append("the cells that it leaves open in the middle of their valid range")
+            fitted = replace(fitted, notes=(*fitted.notes, _open_cells_note(problem, identifiable, low_rank.model)))
         misfit = np.abs(fitted.predict(problem) - problem.values).max(initial=0) * problem.unit
         if self.keep_observed and misfit > 10 * budget.stopping.tolerance:
             prior = _dense(problem, fitted) + LEAST_OWN_VARIANCE * np.eye(problem.shape[0])
@@ -83,6 +82,15 @@ class Completed(Estimator):
         words = f"{own.words}, then completed with {' and '.join(changes)}"
         model = Model(f"completed {own.name}", words, own.parameters, (own, fitted.model), refit=MAX_DETERMINANT)
         return replace(fitted, model=model)
+
+
+def _open_cells_note(problem: Problem, identifiable: Array, model: Model) -> str:
+    index = np.flatnonzero(np.triu(~identifiable))
+    cells = replace(problem.known, index=index, values=np.zeros(len(index)))
+    return (
+        f"the observations form blocks that are linked too weakly for rank {model.rank}, so {cells.listed()} are "
+        "undetermined, and were put in the middle of their valid range; observe some of those"
+    )
 
 
 def _dense(problem: Problem, fitted: Fitted) -> Array:
@@ -101,41 +109,28 @@ def _replace_matrix(fitted: Fitted, completion: Fitted) -> Fitted:
     )
 
 
-def _identifiable_entries(problem: Problem, model: Model, seed: int) -> Array:
+def identifiable_entries(known: Cells, model: Model, seed: int) -> Array:
     """The cells that no matrix of the model's rank can change without changing a known one, for a generic such matrix.
 
     Held-out cells cannot tell: two blocks that share one variable are each predicted well, and can still be turned
     against each other.
     """
-    size = problem.shape[0]
-    known = problem.known
     has_diagonal = model.includes(FACTOR_MODEL)
     if has_diagonal:
         known = known.take(~known.is_diagonal)
-    rank = _rank_to_test(problem, model, len(known))
-    factor, move = np.random.default_rng(seed).standard_normal((2, size, rank))
-    # The Jacobian of the known cells of FFᵀ in F, whose null space the random move is projected on.
-    rows, columns = known.coordinates
-    places = np.hstack([ends[:, None] * rank + np.arange(rank) for ends in (rows, columns)])
-    slopes = np.hstack([factor[columns], factor[rows]])
-    lines = np.repeat(np.arange(len(known)), 2 * rank)
-    jacobian = sparse.csr_array((slopes.ravel(), (lines, places.ravel())), shape=(len(known), move.size))
-    move -= lsqr(jacobian, jacobian @ move.ravel(), atol=1e-12, btol=1e-12, iter_lim=2000)[0].reshape(move.shape)
-    identifiable = np.abs(move @ factor.T + factor @ move.T) < 1e-6 * math.sqrt(rank)
+    found = open_cells(Pattern.of(known, hermitian=True), _rank_to_test(known, model), seed)
+    identifiable = np.ones(known.shape, dtype=bool) if found is None else ~found.everywhere()
+    identifiable.put(known.unfolded().index, True)
     if has_diagonal:
         np.fill_diagonal(identifiable, True)
-    return np.asarray(identifiable)
+    return identifiable
 
 
-def _rank_to_test(problem: Problem, model: Model, known: int) -> int:
+def _rank_to_test(known: Cells, model: Model) -> int:
     rank = max(model.rank or 0, 1)
     low_rank_part = model.parts[0] if model.name == FACTOR_MODEL else model
     if low_rank_part.name != LEAST_SQUARES:  # any pattern leaves a shrunk fit's faint last components free
-        rank = min(rank, max(known // (2 * problem.shape[0]), 2))
-    # A block that could be mirrored against the rest has two completions, which no small move reveals. With one more
-    # component the mirroring becomes a rotation, which one does. That needs cells to spare.
-    if rank > 1 and 1.25 * problem.degrees_of_freedom(rank + 1) <= known:
-        rank += 1
+        rank = min(rank, max(len(known) // (2 * known.shape[0]), 2))
     return rank
 
 

@@ -9,8 +9,12 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from rankstage.solver.engines.threads import threads_for
+from rankstage.solver.estimators.psd_completion import identifiable_entries
+from rankstage.solver.estimators.settling import has_narrow_factors
+from rankstage.solver.interface.model import Model
 from rankstage.solver.intervals.conformal import calibrate, fewest_held_out
 from rankstage.solver.intervals.features import (
     CorrelationFeatures,
@@ -28,6 +32,7 @@ from rankstage.solver.problem.lowrank import Array, Factors
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.robust_statistics import Groups
 from rankstage.solver.problem.structures import Density, Structure, WithLimits
+from rankstage.solver.rows.loose import loose_lines
 from rankstage.solver.selection.patterns import runs
 from rankstage.solver.selection.splits import Fold, folds
 from rankstage.solver.transforms.decimation import Lattice
@@ -51,7 +56,8 @@ class _HeldOut:
 
 
 class Intervals:
-    def __init__(self, training: TrainingData, structure: Structure, factors: Factors) -> None:
+    def __init__(self, training: TrainingData, structure: Structure, factors: Factors, model: Model) -> None:
+        self._model = model
         self._training = training
         self._structure = structure
         self._hermitian = structure.spectral_set().hermitian
@@ -91,6 +97,10 @@ class Intervals:
             below, above = widths(features_of(Cells(estimate.shape, index, np.nan_to_num(estimate.take(index)))))
             low.flat[index] -= below
             high.flat[index] += above
+        if not self._is_series:
+            least = self._open_widths() if self._psd else self._least_widths(level)
+            low = np.minimum(low, estimate - least)
+            high = np.maximum(high, estimate + least)
         if self._is_table:
             floor, ceiling = self._bounds(level)
             low = np.maximum(low, np.minimum(floor, estimate))
@@ -105,6 +115,30 @@ class Intervals:
         if self._psd:
             return cut_to_valid(low, high, estimate, self._known, self._structure, self._training.budget.stopping)
         return low, high
+
+    def _open_widths(self) -> Array | float:
+        """A cell of a PSD matrix that the rank leaves open may lie anywhere in its valid range."""
+        model = self._model
+        if model.name.startswith("completed"):
+            model = model.parts[0]
+        if not model.rank:
+            return 0.0
+        identifiable = identifiable_entries(self._known, model, self._training.budget.seed)
+        np.fill_diagonal(identifiable, True)
+        return np.where(identifiable, 0, np.inf)
+
+    def _least_widths(self, level: float) -> Array | float:
+        """No held-out cell resembles a gap of a loose line, so those get at least the width of their posterior."""
+        known = self._known.unfolded() if self._hermitian else self._known
+        if not has_narrow_factors(known, self._factors, self._model):
+            return 0.0
+        variances = np.zeros(known.shape)
+        for each in loose_lines(known, self._factors):
+            (variances.T if each.axis else variances)[each.lines] += each.variances(self._factors)
+        variances.put(known.index, 0)
+        if self._hermitian:
+            variances = np.maximum(variances, variances.T)
+        return np.asarray(special.ndtri((1 + level) / 2) * np.sqrt(variances))
 
     def _enough_held_out(self, level: float) -> _HeldOut:
         held = self._held_out

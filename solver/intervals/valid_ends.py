@@ -15,6 +15,8 @@ from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.problem.structures import Structure
 from rankstage.solver.transforms.rescale import Rescaled
 
+_SINGULAR = 1e-4
+
 
 def cut_to_valid(
     low: Array, high: Array, estimate: Array, known: Cells, structure: Structure, stopping: StoppingCriteria
@@ -28,7 +30,10 @@ def cut_to_valid(
         problem = Problem.build(covariances, structure, Cells.diagonal(variances))
         central = complete(Rescaled.of(problem, 0.0, np.sqrt(variances)).problem, replace(stopping, tolerance=1e-9))
         if central.misfit <= 1e-5:
-            rows, columns = np.nonzero(np.triu(np.isnan(covariances.dense()) & ~np.isnan(estimate), 1))
+            gaps = np.isnan(covariances.dense()) & ~np.isnan(estimate)
+            if np.linalg.eigvalsh(central.matrix)[0] < _SINGULAR:  # no step from there finds an open cell's range
+                gaps &= np.isfinite(low)
+            rows, columns = np.nonzero(np.triu(gaps, 1))
             units = largest[rows, columns]
             correlations = within_reach(central.matrix, rows, columns, ends[:, rows, columns] / units)
             ends[:, rows, columns] = correlations * units

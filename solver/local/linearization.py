@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import LinearOperator, splu
+from scipy.sparse.linalg import LinearOperator, lsqr, splu
 
 from rankstage.solver.local.conjugate import solve_columns
 from rankstage.solver.local.series import SeriesTangent
@@ -23,6 +23,7 @@ _MOST_DENSE_ENTRIES = 30_000_000
 _UNSEEN = 1e-10
 """𝒜 does not see a direction whose energy is under this share of the mean."""
 _BLOCK_RIDGE = 1e-6
+_MOST_QUICK_ITERATIONS = 1000
 
 
 class Linearization:
@@ -85,14 +86,30 @@ class Linearization:
                 return None
             return self.tangent.factors(self.scaling @ (unseen @ self._probe[: unseen.shape[1], 0]))
         probe = self.constrain(self._probe)
-        mean_energy = (norm(self.jacobian @ probe) / norm(self.isometric(probe))) ** 2
-        rest = probe - solve_columns(self.information, self.information(probe), 1e-11)
+        found = self._judge(probe, probe - solve_columns(self.information, self.information(probe), 1e-11))
+        return found[0] if found is not None and found[1] else None
+
+    def hardly_seen_direction(self) -> tuple[Factors, bool] | None:
+        """`unseen_direction` in a limited time, with False if 𝒜 may see it faintly. Then the solve did not finish."""
+        probe = self.constrain(self._probe)
+        jacobian = self.jacobian
+        if self._equalities.shape[0]:
+            transposed = self.jacobian.T
+            jacobian = LinearOperator(
+                jacobian.shape, lambda y: self.jacobian @ self.constrain(y), lambda b: self.constrain(transposed @ b)
+            )
+        target = self.jacobian @ probe[:, 0]
+        seen = lsqr(jacobian, target, atol=1e-13, btol=1e-13, conlim=0, iter_lim=_MOST_QUICK_ITERATIONS)[0]
+        return self._judge(probe, probe - seen[:, None])
+
+    def _judge(self, probe: Array, rest: Array) -> tuple[Factors, bool] | None:
+        """`rest` is what is left of a random `probe` once the part that 𝒜 sees is solved away."""
+        whole = norm(self.isometric(probe))
         length = norm(self.isometric(rest))
-        is_rounding = length <= 1e-7 * norm(self.isometric(probe))
-        is_seen = norm(self.jacobian @ rest) ** 2 > _UNSEEN * mean_energy * length**2
-        if is_rounding or is_seen:
+        if length <= 1e-7 * whole:
             return None
-        return self.tangent.factors(self.scaling @ rest[:, 0])
+        is_unseen = norm(self.jacobian @ rest) / length <= math.sqrt(_UNSEEN) * norm(self.jacobian @ probe) / whole
+        return self.tangent.factors(self.scaling @ rest[:, 0]), is_unseen
 
     @cached_property
     def _equality_solver(self) -> Any:

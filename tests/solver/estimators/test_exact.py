@@ -50,7 +50,7 @@ def test_whole_numbers_with_a_faint_component():
     assert result.rank == 3 and np.abs(result.estimate - truth).max() < 1e-3
 
 
-@pytest.mark.filterwarnings("ignore:the data are exactly")
+@pytest.mark.filterwarnings("ignore:the fills of")
 @pytest.mark.parametrize("turn", [np.asarray, np.transpose])
 def test_a_narrow_table_with_many_short_lines(turn):
     random = np.random.default_rng(0)

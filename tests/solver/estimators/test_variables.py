@@ -79,7 +79,8 @@ def test_the_third_of_three_correlations_is_the_product_of_the_others(keep):
     data = np.array([[1, nan, nan], [0.3, 1, nan], [0.2, nan, 1]])
     assert recover(data, "correlation", keep_observed=keep).estimate[1, 2] == pytest.approx(0.06, abs=1e-8)
     assert recover(data * UNITS, "covariance", keep_observed=keep).estimate[1, 2] == pytest.approx(0.06 * 1.2)
-    assert recover(data, "correlation", delta=0).rank == 2  # Algorithm 1 still seeks the least rank
+    with pytest.warns(RecoveryWarning, match=r"\(1, 2\) are undetermined"):  # either end of its range has rank 2
+        assert recover(data, "correlation", delta=0).rank == 2  # Algorithm 1 still seeks the least rank
 
 
 @pytest.mark.parametrize("keep", [False, True])
@@ -121,7 +122,8 @@ def test_blocks_that_share_one_variable_are_not_turned_to_an_extreme():
     np.fill_diagonal(truth, 1)
     data = truth.copy()
     data[:11, 12:] = data[12:, :11] = nan
-    result = recover(data, "correlation")
+    with pytest.warns(RecoveryWarning, match="linked too weakly for rank 2.* middle of their valid range"):
+        result = recover(data, "correlation")
     assert (result.model.name, result.refit) == ("completed factor model", "maximum determinant")
     assert result.estimate[:11, 12:] == pytest.approx(np.outer(truth[:11, 11], truth[11, 12:]), abs=1e-4)
 

@@ -1,0 +1,215 @@
+"""What the data leave undetermined under the model that was fitted. A held-out error says nothing of that."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import gammaln
+
+from rankstage.outputs.connectivity import LEFT_AS_NAN, Connectivity
+from rankstage.solver.estimators.settling import has_narrow_factors
+from rankstage.solver.interface.estimator import Fitted
+from rankstage.solver.interface.model import AVERAGE, LEAST_SQUARES, MAX_DETERMINANT, Model
+from rankstage.solver.local.identifiability import OpenCells, Pattern, open_cells
+from rankstage.solver.local.linearization import Linearization
+from rankstage.solver.problem.cells import Cells, listed, plural
+from rankstage.solver.problem.columns import ColumnStatistics, is_table
+from rankstage.solver.problem.lowrank import Array, LowRank, norm
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.rows.loose import loose_lines
+
+_FAINT = 0.01  # of the data's size: a wrong component this small spoils no fill
+_BY_CHANCE = 0.001  # that scattered gaps would keep any two columns apart
+_SCARCE_SAMPLES = 3  # for each degree of freedom of a series; with more, the test would outlast the fit
+
+
+def undetermined(problem: Problem, fitted: Fitted, seed: int) -> tuple[Connectivity | None, list[str]]:
+    """The cells to leave as NaN, with their warnings; and the warnings of what keeps its values."""
+    is_matrix_of_cells = problem.observed is not None and problem.structure.data_dimensions == 2
+    connectivity = Connectivity.of(problem.known, problem.structure) if is_matrix_of_cells else None
+    model = fitted.model
+    complete = problem.observed is not None and not problem.has_gaps
+    if complete or problem.structure.project is not None or model.includes(MAX_DETERMINANT):
+        return connectivity, []
+    full_rank = _part_of_full_rank(problem, fitted)
+    if full_rank is not None:
+        return connectivity, [] if connectivity is None else _apart_warnings(problem, full_rank, connectivity)
+    point = _clear_part(problem, fitted)
+    if connectivity is None:
+        return None, _blind_warnings(problem, model, point, seed)
+    connectivity, warnings = _with_open_cells(problem, point.rank, connectivity, seed)
+    return connectivity, warnings or _loose_warnings(problem, fitted, connectivity)
+
+
+def _part_of_full_rank(problem: Problem, fitted: Fitted) -> Model | None:
+    """Where held-out cells chose a fit that has every component there is, they vouch for it as for a covariance."""
+    model = fitted.model
+    for part in model.parts if model.name == AVERAGE else [model]:
+        if part.rank is None or (fitted.selection is not None and part.rank >= min(problem.shape)):
+            return part
+    return None
+
+
+def _clear_part(problem: Problem, fitted: Fitted) -> LowRank:
+    """The components that are larger than the noise. Those of a table are without its means, and on one scale."""
+    left, right = fitted.factors
+    residuals = fitted.predict(problem) - problem.values
+    if is_table(problem):
+        weights = ColumnStatistics.of(problem.known).weights
+        residuals = residuals * weights[problem.observed_cells.coordinates[1]]
+        right = right * weights[:, None]
+    if fitted.model.parameters.get("centered"):
+        left = left - left.mean(axis=0)
+    matrix = LowRank.from_factors(left, right).select(slice(fitted.model.rank))
+    if problem.structure.data_dimensions == 1:
+        return matrix
+    noise = norm(residuals) * math.sqrt(math.prod(problem.shape) / max(len(residuals), 1))
+    return matrix.select(matrix.values > max(noise, _FAINT * norm(matrix.values)))
+
+
+def _too_few(count: int, rank: int, freedom: int) -> str:
+    return (
+        f"{count} known numbers are too few for an answer of rank {rank}, which has {freedom} degrees of freedom: "
+        "others fit the data as well; give more, or a lower rank"
+    )
+
+
+def _blind_warnings(problem: Problem, model: Model, point: LowRank, seed: int) -> list[str]:
+    """For measurements and series."""
+    rank = point.rank
+    freedom = problem.degrees_of_freedom(rank)
+    known = problem.known_numbers
+    if not rank or model.name.startswith("decimated"):
+        return []
+    if known < freedom or (known == freedom and rank < min(problem.shape)):
+        return [_too_few(known, rank, freedom)]
+    if problem.observed is not None and (model.name != LEAST_SQUARES or known > _SCARCE_SAMPLES * freedom):
+        return []
+    try:
+        found = Linearization(problem, point, seed).hardly_seen_direction()
+    except ArithmeticError:  # the series is not of this order to enough digits
+        return []
+    if found is None or not found[1]:
+        return []
+    return [
+        f"the measurements are blind to a way in which an answer of rank {rank} can change: others fit them as well; "
+        "add measurements of another kind"
+    ]
+
+
+def _with_open_cells(
+    problem: Problem, rank: int, connectivity: Connectivity, seed: int
+) -> tuple[Connectivity, list[str]]:
+    known = problem.known
+    hermitian = problem.spectral_set.hermitian
+    psd = problem.spectral_set.psd
+    if rank < (1 if hermitian else 2):  # in a table of rank 1, what is linked is determined
+        return connectivity, []
+    if too_few := _too_few_cells(problem, rank, connectivity):
+        return connectivity, [too_few]
+    whole = Pattern.of(known, hermitian)
+    # A table's lines with no cell to spare are filled from the others, and named if that is a guess.
+    lines = whole.core(1 if psd else rank)
+    found = open_cells(whole.among(lines), rank, seed) if lines.any() else None
+    if found is None:
+        return connectivity, []
+    found = found.spread(*whole.masks(lines))
+    examples = _examples(known, found, connectivity, hermitian, seed)
+    if not examples:
+        return connectivity, []
+    message = (
+        f"the observations form blocks that are linked too weakly for rank {rank}, so cells between them such as "
+        f"{examples} are {'undetermined' if found.certain else 'barely determined'}"
+    )
+    shared = "variables" if hermitian else "rows or columns"
+    advice = f"observe some of those, so that blocks share {rank} {shared}"
+    if psd or not found.certain:
+        return connectivity, [f"{message}; {advice}"]
+    warnings = [*connectivity.warnings, f"{message}, {LEFT_AS_NAN}; {advice}"]
+    return replace(connectivity, warnings=warnings, open_directions=found.directions), []
+
+
+def _too_few_cells(problem: Problem, rank: int, connectivity: Connectivity) -> str | None:
+    """An empty line has no part in the count."""
+    empty = len(connectivity.empty_rows)
+    if not problem.spectral_set.hermitian:
+        empty += len(connectivity.empty_columns)
+    freedom = problem.degrees_of_freedom(rank) - empty * rank * (2 if problem.is_complex else 1)
+    count = problem.known_numbers
+    return _too_few(count, rank, freedom) if count < freedom else None
+
+
+def _examples(known: Cells, found: OpenCells, connectivity: Connectivity, hermitian: bool, seed: int) -> str:
+    """Some open cells that are not NaN already."""
+    random = np.random.default_rng(seed)
+    gaps = known.some_gaps(random)
+    rows, columns = gaps.coordinates
+    shown = found.at(rows, columns) & connectivity.determined(rows, columns) & ((rows <= columns) | (not hermitian))
+    chosen = np.sort(random.permutation(np.flatnonzero(shown))[:3])
+    return listed([gaps.name(int(at)) for at in chosen])
+
+
+def _loose_warnings(problem: Problem, fitted: Fitted, connectivity: Connectivity) -> list[str]:
+    """Of the lines of a real table that their own cells do not hold."""
+    if problem.spectral_set.psd or problem.is_complex:
+        return []
+    hermitian = problem.spectral_set.hermitian
+    known = problem.known.unfolded() if hermitian else problem.known
+    if not has_narrow_factors(known, fitted.factors, fitted.model):
+        return []
+    errors = None if fitted.selection is None else fitted.selection.chosen.column_errors
+    rank = fitted.model.rank or 0
+    named = []
+    for loose in loose_lines(known, fitted.factors):
+        lines = loose.lines if errors is None else loose.past_errors(known, fitted.factors, errors / problem.unit)
+        if connectivity.open_directions:  # the longer ones are loose at cells that are NaN
+            lines = lines[np.bincount(known.coordinates[loose.axis])[lines] < rank]
+        if len(lines):
+            names = listed([problem.known.label(loose.axis, int(line)) for line in lines[:9]], len(lines))
+            named.append(f"{plural(('row', 'column')[loose.axis], len(lines))} {names}")
+    if not named:
+        return []
+    return [
+        f"the fills of {' and '.join(named)} are guesses, as the known cells there are too few or too alike for "
+        f"rank {rank}; they err far more than the others, and the intervals show by how much"
+    ]
+
+
+def _apart_warnings(problem: Problem, model: Model, connectivity: Connectivity) -> list[str]:
+    """A full covariance has to assume that columns never observed together are related only through the others."""
+    if problem.spectral_set.psd:
+        return []
+    known = problem.known.unfolded() if problem.spectral_set.hermitian else problem.known
+    axis = 0 if model.parameters.get("transposed") else 1
+    mask = ~np.isnan(known.dense())
+    first, second = _apart_by_design(mask if axis else mask.T)
+    if connectivity.blocks is not None:
+        linked = connectivity.blocks[axis][first] == connectivity.blocks[axis][second]
+        first, second = first[linked], second[linked]
+    if not len(first):
+        return []
+    kind, other = ("columns", "rows") if axis else ("rows", "columns")
+    pairs = [
+        f"{known.label(axis, one)} with {known.label(axis, two)}" for one, two in zip(first, second[:9], strict=False)
+    ]
+    return [
+        f"some {kind} were never observed together: {listed(pairs, len(first))}. Fills of one from the other assume "
+        f"that only the remaining {kind} relate them, which the held-out error cannot check; "
+        f"observe both in some {other}"
+    ]
+
+
+def _apart_by_design(mask: Array) -> tuple[Array, Array]:
+    """The pairs of columns that share no row, though scattered gaps would have left them some."""
+    height, width = mask.shape
+    marks = mask.astype(np.float32)
+    first, second = np.nonzero(np.triu(marks.T @ marks == 0, 1))
+    counts = mask.sum(axis=0)
+    one = height - counts[first]
+    other = height - counts[second]
+    # The hypergeometric probability of no common row.
+    log_chance = gammaln(one + 1) + gammaln(other + 1) - gammaln(height + 1) - gammaln(one + other - height + 1)
+    by_design = log_chance < math.log(_BY_CHANCE / math.comb(max(width, 2), 2))
+    return first[by_design], second[by_design]
