@@ -235,3 +235,67 @@ def heavy_tails_without_errors(random):
 def bursts_without_errors(random):
     loudness = np.where(np.abs(np.arange(300) - 220) < 25, 8, 1)
     return _series(random, np.convolve(loudness * random.normal(size=300), 0.9 ** np.arange(40))[:300], outliers=True)
+
+
+def random_walks(random):
+    """Units down, and time across."""
+    return 100 + 20 * random.normal(size=(30, 1)) + 3 * random.normal(size=(30, 30)).cumsum(axis=1)
+
+
+def noisy_panel(random):
+    """Three common factors that wander."""
+    return random.normal(size=(40, 3)) @ random.normal(size=(3, 30)).cumsum(axis=1) + random.normal(size=(40, 30))
+
+
+def tails(random, shape):
+    """Two rows lack their last two fifths."""
+    gaps = np.zeros(shape, dtype=bool)
+    gaps[random.choice(shape[0], 2, replace=False), round(0.6 * shape[1]) :] = True
+    return gaps
+
+
+def staggered(random, shape):
+    """Half of the rows start late and half end early, by up to a third each."""
+    late, early = random.integers(shape[1] // 3 + 1, size=(2, shape[0], 1)) * (random.random((2, shape[0], 1)) < 0.5)
+    times = np.arange(shape[1])
+    return (times < late) | (times[::-1] < early)
+
+
+def triangle(random, shape):
+    """Each row ends earlier than the one above, down to a fifth of the columns. The first tenth is complete."""
+    lengths = np.linspace(1.1, 0.2, shape[0]) * shape[1]
+    return np.arange(shape[1]) >= lengths[:, None]
+
+
+def one_column(random, shape):
+    """Two fifths of the rows lack the same column."""
+    gaps = np.zeros(shape, dtype=bool)
+    gaps[random.permutation(shape[0])[: round(0.4 * shape[0])], random.integers(shape[1])] = True
+    return gaps
+
+
+def _hidden(truth, gaps):
+    return Case(truth, np.where(gaps, np.nan, truth))
+
+
+def walks_with_tails(random):
+    truth = random_walks(random)
+    return _hidden(truth, tails(random, truth.shape))
+
+
+def walks_in_a_triangle(random):
+    truth = random_walks(random)
+    return _hidden(truth, triangle(random, truth.shape))
+
+
+def late_falls(random):
+    """Time runs down. Each unit is level at first, and then falls at a time of its own."""
+    times = np.arange(30)[:, None]
+    truth = random.uniform(4, 8, 40) - 3 / (1 + np.exp((random.uniform(5, 45, 40) - times) / 4))
+    return _hidden(truth, tails(random, truth.shape[::-1]).T)
+
+
+def missing_totals(random):
+    parts = random.integers(1, 10, (32, 3)).astype(float)
+    truth = np.column_stack([parts.sum(axis=1), parts])
+    return _hidden(truth, np.outer(np.arange(32) >= 12, np.arange(4) == 0))

@@ -109,6 +109,10 @@ def _no_points(path, validation):
     return iter(())
 
 
+class _Scattered:
+    of = staticmethod(_always(None))
+
+
 def _no_candidates(problem, schedule, budget):
     return np.zeros(problem.operator.size, dtype=bool)
 
@@ -139,6 +143,14 @@ SEARCH = (
         draws=1,
     ),
     Mechanism("Held-out runs", _in("selection.patterns", runs=_always(None)), g.drifting_seasons, "optimism", "series"),
+    Mechanism("Transplanted gaps", _in("selection.splits", TableGaps=_Scattered), g.walks_with_tails, "optimism"),
+    Mechanism(
+        "Held-out cells count as the gaps do",
+        _in("selection.table_gaps", _rake=lambda margins: np.ones(len(margins[0][1]))),
+        g.walks_in_a_triangle,
+        "optimism",
+    ),
+    Mechanism("Exact relations", _in("dispatch", with_relations=_always(None)), g.missing_totals, corpus=None),
 )
 GAUSSIAN = (
     Mechanism("The full covariance", _in(_PATHS, VARIANTS=()), g.skewed_sizes, corpus=None),
@@ -146,6 +158,7 @@ GAUSSIAN = (
     Mechanism("Square roots of columns", _without(gaussian_paths.in_square_roots), g.skewed_sizes),
     Mechanism("One scale for the roots of counts", _in(_PATHS, _ALIKE=0), g.counts),
     Mechanism("The other orientation", _without(gaussian_paths.in_other_orientation), g.smooth_both_ways),
+    Mechanism("A panel's units as draws", _without(gaussian_paths.with_units_as_draws), g.late_falls, corpus=None),
     Mechanism("Four steps of EM at each ridge", _in(_EM, _STEPS=2), g.close_columns),
     Mechanism("Mixtures of 3", _in(_PATHS, _COMPONENTS=(8,)), g.three_clusters),
     Mechanism("Mixtures of 8", _in(_PATHS, _COMPONENTS=(3,)), g.eight_clusters),

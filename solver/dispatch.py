@@ -22,6 +22,7 @@ from rankstage.solver.estimators.multi_stage import GivenRadius, MultiStage, Noi
 from rankstage.solver.estimators.nearest_psd import NearestPSD, is_given_in_full
 from rankstage.solver.estimators.psd_completion import Completed, search_against_max_determinant
 from rankstage.solver.estimators.quantum_state import QuantumState
+from rankstage.solver.estimators.related import with_relations
 from rankstage.solver.estimators.settling import Settled
 from rankstage.solver.estimators.spectral_gaps import IfLowRank
 from rankstage.solver.estimators.stage_path import FEW_OBSERVATIONS, stage_paths
@@ -217,7 +218,8 @@ def _table_at_rank(request: _Request, mode: GivenRank) -> Estimator:
 
 def _tune_table(request: _Request, mode: Auto) -> Estimator:
     search = request.search(None, catalog.TABLE_MODELS if min(request.problem.shape) > 1 else ())
-    search = replace(search, paths=[*search.paths, *distance_paths(request.problem, request.options.schedule)])
+    paths = [*search.paths, *distance_paths(request.problem, request.options.schedule)]
+    search = replace(search, paths=paths, improve=with_relations)
     return ExactOrSearch(search) if request.may_be_exact else search
 
 

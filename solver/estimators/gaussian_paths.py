@@ -14,6 +14,7 @@ from rankstage.solver.interface.estimator import Estimator, Transform
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.selection.paths import Path, WarmPath
+from rankstage.solver.selection.table_gaps import TableGaps
 from rankstage.solver.selection.validation import Candidate
 from rankstage.solver.transforms.pipeline import pipeline
 from rankstage.solver.transforms.square_root import SquareRootColumns, skewed_columns
@@ -105,7 +106,17 @@ def in_other_orientation(plain: GaussianVariant, problem: Problem) -> GaussianVa
     return replace(plain, transposed=not plain.transposed)
 
 
-VARIANTS = (as_it_is, with_heavy_tails, in_square_roots, in_other_orientation)
+def with_units_as_draws(plain: GaussianVariant, problem: Problem) -> GaussianVariant | None:
+    """For a panel with time running down. The deviation of what is known of a unit says little of its tail."""
+    gaps = TableGaps.of(problem.known)
+    if not plain.scaled or gaps is None or not gaps.columns_are_units:
+        return None
+    if _step_flops(problem, True) > max(_NEARLY_SQUARE * _step_flops(problem, plain.transposed), _CHEAP_FLOPS):
+        return None
+    return GaussianVariant(scaled=False, transposed=True)
+
+
+VARIANTS = (as_it_is, with_heavy_tails, in_square_roots, in_other_orientation, with_units_as_draws)
 
 
 def _is_wide(problem: Problem) -> bool:

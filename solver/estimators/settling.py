@@ -24,7 +24,9 @@ _MOST_BIASES = 2  # components beside the model's rank: the means of the columns
 def has_narrow_factors(known: Cells, factors: Factors, model: Model) -> bool:
     """Whether they are those of one model of low rank for a gappy table, and `loose_lines` is affordable."""
     rank = factors[0].shape[1]
-    if not model.rank or model.name == AVERAGE or not 0 < rank <= model.rank + _MOST_BIASES:
+    if model.name == AVERAGE or "relations" in model.parameters:
+        return False
+    if not model.rank or not 0 < rank <= model.rank + _MOST_BIASES:
         return False
     return len(known) < math.prod(known.shape) and is_affordable(known.shape, rank)
 

@@ -19,6 +19,7 @@ from rankstage.solver.intervals.conformal import calibrate, fewest_held_out
 from rankstage.solver.intervals.features import (
     CorrelationFeatures,
     Features,
+    PanelFeatures,
     SeriesFeatures,
     SymmetricFeatures,
     TableFeatures,
@@ -33,8 +34,8 @@ from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.robust_statistics import Groups
 from rankstage.solver.problem.structures import Density, Structure, WithLimits
 from rankstage.solver.rows.loose import loose_lines
-from rankstage.solver.selection.patterns import runs
 from rankstage.solver.selection.splits import Fold, folds
+from rankstage.solver.selection.table_gaps import TableGaps
 from rankstage.solver.transforms.decimation import Lattice
 
 _PER_COLUMN = 150  # held-out cells: the coverage of a column is then good to 2.5 points
@@ -43,7 +44,7 @@ _MOST_WORK = 2_000_000  # observations of a table of 20 columns, over all the fi
 _LARGE = 250_000  # observations; past this one fit has to do
 _CHUNK = 50_000
 _LARGEST_SYMMETRIC = 7000
-_FeatureMap = TableFeatures | SymmetricFeatures | SeriesFeatures | CorrelationFeatures
+_FeatureMap = TableFeatures | PanelFeatures | SymmetricFeatures | SeriesFeatures | CorrelationFeatures
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ class Intervals:
             least = self._open_widths() if self._psd else self._least_widths(level)
             low = np.minimum(low, estimate - least)
             high = np.maximum(high, estimate + least)
-        if self._is_table:
+        if self._keeps_to_its_range:
             floor, ceiling = self._bounds(level)
             low = np.maximum(low, np.minimum(floor, estimate))
             high = np.minimum(high, np.maximum(ceiling, estimate))
@@ -152,12 +153,27 @@ class Intervals:
         return held
 
     @cached_property
+    def _gaps(self) -> TableGaps | None:
+        return TableGaps.of(self._known) if self._is_table else None
+
+    @property
+    def _run_axis(self) -> int | None:
+        return None if self._gaps is None else self._gaps.run_axis
+
+    @property
+    def _keeps_to_its_range(self) -> bool:
+        """A column that drifts in time leaves the range of its known part."""
+        return self._is_table and self._run_axis != 0
+
+    @property
     def _in_runs(self) -> bool:
-        return self._is_series or (self._is_table and runs(self._training.observed) is not None)
+        return self._is_series or self._run_axis is not None
 
     def _features(self, known: Cells, factors: Factors) -> _FeatureMap:
+        if self._gaps is not None and self._gaps.columns_are_units:
+            return PanelFeatures(known, factors)
         if self._is_table:
-            return TableFeatures(known, factors)
+            return TableFeatures(known, factors, self._run_axis)
         if self._is_series:
             return SeriesFeatures(known, self._structure.as_data(*factors))
         if self._psd:
@@ -201,7 +217,7 @@ class Intervals:
         columns = held.columns()[0]
         lower, upper = self._box()
         fits = np.clip(fits, lower[columns], upper[columns])
-        if self._is_table:
+        if self._keeps_to_its_range:
             others = Groups(known.values, known.coordinates[1], problem.shape[1])
             beyond_range = held.values < np.minimum(others.quantile(0)[columns], fits)
             beyond_range |= held.values > np.maximum(others.quantile(1)[columns], fits)
@@ -209,7 +225,7 @@ class Intervals:
 
     def _is_reachable(self, held: _HeldOut, level: float) -> Array:
         """False for a held-out value beyond the bounds that its interval would be cut at."""
-        if not self._is_table:
+        if not self._keeps_to_its_range:
             return np.ones(len(held.values), dtype=bool)
         columns = held.features.group
         lower, upper = self._box()

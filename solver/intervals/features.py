@@ -16,6 +16,7 @@ from rankstage.solver.problem.lowrank import Array, Factors
 from rankstage.solver.problem.robust_statistics import Groups
 from rankstage.solver.rows.latent import LatentRows, ZeroFilled
 from rankstage.solver.selection.patterns import depths
+from rankstage.solver.selection.table_gaps import run_depths
 
 _COMPONENTS = 12  # the rest of the fit counts as each column's noise
 _LEAST_NOISE = 1e-6  # of a column's variance
@@ -43,11 +44,12 @@ class Features:
 
 
 class TableFeatures:
-    """The row's posterior deviation, its roughness, and the size of the value, since counts vary more where large."""
+    """The row's posterior deviation, its roughness, the size of the value, and the depth inside a run of gaps."""
 
-    prior = np.array([0.5, 0.3, 0, 0, 0, 0, 0])
+    prior = np.array([0.5, 0.3, 0, 0, 0, 0, 0, 0])
 
-    def __init__(self, known: Cells, factors: Factors) -> None:
+    def __init__(self, known: Cells, factors: Factors, run_axis: int | None = None) -> None:
+        self._depths = None if run_axis is None else run_depths(np.isnan(known.dense()), run_axis)
         height, width = known.shape
         rows, columns = known.coordinates
         statistics = ColumnStatistics.of(known)
@@ -96,8 +98,21 @@ class TableFeatures:
             size * self._skew[columns],
             np.log1p(self._row_counts[rows]),
             np.log1p(self._column_counts[columns]),
+            np.zeros(len(cells)) if self._depths is None else np.log(self._depths.take(cells.index)),
         ]
         return Features(scale, np.column_stack(regressors), columns)
+
+
+class PanelFeatures:
+    """Those of the transposed table, where time runs down and the columns are units that stand in for each other."""
+
+    prior = TableFeatures.prior
+
+    def __init__(self, known: Cells, factors: Factors) -> None:
+        self._table = TableFeatures(known.transposed(), factors[::-1], run_axis=1)
+
+    def __call__(self, cells: Cells) -> Features:
+        return replace(self._table(cells.transposed()), group=np.zeros(len(cells), dtype=int))
 
 
 class SymmetricFeatures:

@@ -11,8 +11,11 @@ from scipy import ndimage
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array
 
+MOST_GAPS = 0.75
+"""With a larger share of gaps, every cell is among gaps, and scattered ones resemble them."""
 _IN_RUNS = 0.1  # of a table's gaps; in a series one long gap is enough, since it is a task of its own
 _SHIFTS = 20  # after so many, scattered cells make up the rest
+_MOST_OF_A_LINE = 1 / 3
 _DEPTHS = (2.0, 16.0)  # the middles of gaps of 7 and of 63 samples
 
 
@@ -47,31 +50,43 @@ def shares_of_gaps(series: Cells, held: Array) -> Array:
 
 def runs(known: Cells) -> tuple[Array, int] | None:
     """The gaps numbered by connected piece, and the axis that they run along; None if they are scattered."""
-    rate = 1 - len(known) / math.prod(known.shape)
-    if not 0 < rate < 0.75:
+    if not 0 < 1 - len(known) / math.prod(known.shape) < MOST_GAPS:
         return None
     gaps = np.isnan(known.dense())
-    dimensions = len(known.shape)
-    by_chance = math.log(0.1 / gaps.size) / math.log(rate)  # one run this long in ten tables
-    links = np.zeros((3,) * dimensions, dtype=bool)
-    shares = []
-    for axis in range(dimensions):
-        line = np.zeros_like(links)
-        line[tuple(slice(None) if each == axis else 1 for each in range(dimensions))] = True  # along `axis` only
-        present = gaps & ~gaps.all(axis=axis, keepdims=True)
-        lengths = np.bincount(ndimage.label(present, line)[0].ravel())[1:]
-        shares.append(lengths[lengths > by_chance].sum() / gaps.sum())
-        if shares[-1] > (_IN_RUNS if dimensions == 2 else 0):
-            links |= line
-    if not links.any():
+    axes = run_axes(gaps)
+    if not axes:
         return None
-    return ndimage.label(gaps, links)[0], int(np.argmax(shares))
+    links = np.any([_neighbours(gaps.ndim, axis) for axis in axes], axis=0)
+    return ndimage.label(gaps, links)[0], axes[0]
+
+
+def run_axes(gaps: Array) -> list[int]:
+    """Those along which the gaps of this mask come in runs, the one with the most first."""
+    by_chance = math.log(0.1 / gaps.size) / math.log(gaps.mean())  # one run this long in ten tables
+    shares = {}
+    for axis in range(gaps.ndim):
+        present = gaps & ~gaps.all(axis=axis, keepdims=True)
+        lengths = np.bincount(ndimage.label(present, _neighbours(gaps.ndim, axis))[0].ravel())[1:]
+        share = lengths[lengths > by_chance].sum() / gaps.sum()
+        if share > (_IN_RUNS if gaps.ndim == 2 else 0):
+            shares[axis] = share
+    return sorted(shares, key=lambda axis: -shares[axis])
+
+
+def _neighbours(dimensions: int, axis: int) -> Array:
+    """The element for `ndimage.label` that joins cells along `axis` only."""
+    line = np.zeros((3,) * dimensions, dtype=bool)
+    line[tuple(slice(None) if each == axis else 1 for each in range(dimensions))] = True
+    return line
 
 
 def _copy_gaps(known: Cells, pieces: Array, axis: int, size: int, random: np.random.Generator) -> Array:
     """Whole gaps, moved along their axis on to known cells. A series' longest one is always among them."""
     held = np.zeros(len(known), dtype=bool)
     sizes = np.bincount(pieces.ravel())
+    if pieces.ndim == 2:  # a few gappy lines must not give up all that they have
+        in_gappy_lines = (pieces == 0) & pieces.any(axis=axis, keepdims=True)
+        size = min(size, math.ceil(_MOST_OF_A_LINE * np.count_nonzero(in_gappy_lines)))
     for attempt in range(_SHIFTS):
         covering = np.roll(pieces, random.integers(pieces.shape[axis]), axis).take(known.index) * ~held
         turn = random.random(len(sizes))

@@ -32,6 +32,8 @@ class Search(Estimator):
     split: Callable[[Problem, int], list[Fold]] = search_folds
     """Takes the problem and a seed."""
     score: Score = huber_score
+    improve: Callable[[Trial, Problem], Estimator | None] | None = None
+    """May give an estimator that is known to beat the chosen one. It is scored too, and takes that one's place."""
 
     def fit(self, problem: Problem, budget: Budget, start: Fitted | None = None) -> Fitted:
         return self.refit(self.select(problem, budget), problem, budget)
@@ -56,6 +58,9 @@ class Search(Estimator):
         chosen = self.choose(validation.trials, min(validation.training.shape))
         if chosen is None:
             return None
+        if self.improve is not None and (improved := self.improve(chosen, problem)):
+            chosen = validation.evaluate(improved).trial
+            validation.trials.append(chosen)
         return Selection(chosen, tuple(validation.trials), validation.baseline)
 
     def refit(self, selection: Selection | None, problem: Problem, budget: Budget) -> Fitted:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -13,12 +14,15 @@ from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.structures import BothTriangles
 from rankstage.solver.selection.patterns import depths, held_out_sets, shares_of_gaps
+from rankstage.solver.selection.table_gaps import TableGaps
+from rankstage.solver.selection.transplants import transplant
 
 _SHARE = 0.1  # so that a fold is nearly as well sampled as the whole
 _ENOUGH = 250  # held-out observations over all folds, for an error good to about 5%
 _MOST_FOLDS = 5  # each costs a whole search
 _CHEAP_ENTRIES = 50_000  # past this two folds have to do
 _ENOUGH_CELLS = 100_000  # a tenth of them tells two errors apart to a fraction of a percent
+_FEWEST_SCATTERED = 25  # beside transplants, so that the rest of the table has a say in the choice
 _ROWS_A_COLUMN = 100  # with so many, a covariance no longer improves with more
 
 
@@ -33,6 +37,8 @@ class Fold:
     """How much each observation counts in the error that is reported; their mean is 1."""
     guess: Array | float
     """For the held-out observations, without a model: the column's mean, or 0."""
+    columns: Array | None = None
+    """For a table, the column whose gaps each one stands for."""
 
 
 def search_folds(problem: Problem, seed: int) -> list[Fold]:
@@ -52,20 +58,71 @@ def folds(
     count = problem.operator.size
     if count < 2 or not norm(problem.values):
         return []
-    size = math.ceil(share * count)
     if most is None:
         most = _MOST_FOLDS if math.prod(problem.shape) <= _CHEAP_ENTRIES else 2
-    wanted = math.ceil(min((enough or _ENOUGH) / size, most))
+    random = np.random.default_rng(seed)
+    gaps = TableGaps.of(problem.known) if is_table(problem) and not scattered else None
+    if isinstance(problem.structure, BothTriangles):
+        gaps = None
+    if gaps is not None and gaps.line_axis is not None:
+        made = _until_enough(islice(_transplanted_folds(problem, gaps, share, random), most), enough or _ENOUGH)
+    else:
+        size = math.ceil(share * count)
+        wanted = math.ceil(min((enough or _ENOUGH) / size, most))
+        made = _drawn_folds(problem, size, wanted, scattered, random)
+    return made if gaps is None or not made else _with_shares(made, gaps)
+
+
+def _drawn_folds(problem: Problem, size: int, wanted: int, scattered: bool, random: np.random.Generator) -> list[Fold]:
+    """Of scattered observations, or of shifted copies of the runs of gaps."""
     in_pairs = isinstance(problem.structure, BothTriangles)
     pattern = None if scattered or in_pairs or problem.spectral_set.hermitian else problem.observed
     made = []
-    for held in islice(held_out_sets(pattern, count, size, np.random.default_rng(seed)), wanted):
+    for held in islice(held_out_sets(pattern, problem.operator.size, size, random), wanted):
         if in_pairs:
             held &= np.less(*problem.observed_cells.coordinates)
         held &= ~last_of_their_line(problem, _with_mirrors(problem, held))
         if held.any() and not held.all():
             made.append(_make_fold(problem, held, by_depth=pattern is not None and len(pattern.shape) == 1))
     return made
+
+
+def _transplanted_folds(
+    problem: Problem, gaps: TableGaps, share: float, random: np.random.Generator
+) -> Iterator[Fold | None]:
+    """Without end. None where nothing could be held out."""
+    cells = problem.observed_cells
+    while True:
+        found = transplant(gaps, share, random)
+        held = found.held.take(cells.index)
+        others = np.flatnonzero(~found.recipients.take(cells.index))
+        room = math.ceil(share * len(cells)) - held.sum()
+        count = min(room, max(held.sum(), _FEWEST_SCATTERED)) if held.any() else room
+        held[random.permutation(others)[: max(count, 0)]] = True
+        held &= ~last_of_their_line(problem, held)
+        if not held.any():
+            yield None
+            continue
+        fold = _make_fold(problem, held, by_depth=False)
+        if gaps.columns_are_units:
+            fold = replace(fold, weights=np.ones(held.sum()), columns=found.donors[cells.coordinates[1][held]])
+        yield fold
+
+
+def _until_enough(candidates: Iterator[Fold | None], enough: float) -> list[Fold]:
+    made = []
+    for fold in filter(None, candidates):
+        made.append(fold)
+        if sum(len(each.shares) for each in made) >= enough:
+            break
+    return made
+
+
+def _with_shares(made: list[Fold], gaps: TableGaps) -> list[Fold]:
+    columns = np.concatenate([fold.columns for fold in made if fold.columns is not None])
+    shares = gaps.shares([fold.held_out.observed_cells for fold in made], columns)
+    parts = np.split(shares, np.cumsum([len(fold.shares) for fold in made])[:-1])
+    return [replace(fold, shares=part) for fold, part in zip(made, parts, strict=True)]
 
 
 def _with_mirrors(problem: Problem, held: Array) -> Array:
@@ -87,7 +144,7 @@ def _make_fold(problem: Problem, held: Array, by_depth: bool) -> Fold:
     if known is not None and is_table(problem):
         columns = known.coordinates[1][held]
         means = ColumnStatistics.of(training.observed_cells).mean
-        return Fold(training, held_out, ColumnStatistics.of(known).weights[columns], ones, means[columns])
+        return Fold(training, held_out, ColumnStatistics.of(known).weights[columns], ones, means[columns], columns)
     return Fold(training, held_out, ones, ones, 0.0)
 
 

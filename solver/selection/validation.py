@@ -10,7 +10,6 @@ import numpy as np
 
 from rankstage.solver.interface.estimator import Budget, Estimator, Fitted, Trial
 from rankstage.solver.interface.model import Model
-from rankstage.solver.problem.columns import is_table
 from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.selection.averaging import Average, average_complexity, average_model
@@ -47,9 +46,8 @@ class Validation:
         self._score = score
         self._weights = np.concatenate([fold.weights for fold in folds])
         self._shares = np.concatenate([fold.shares for fold in folds])
-        self._columns = None
-        if is_table(self.training):
-            self._columns = np.concatenate([fold.held_out.observed_cells.coordinates[1] for fold in folds])
+        columns = [fold.columns for fold in folds if fold.columns is not None]
+        self._columns = np.concatenate(columns) if columns else None
         guessed = np.concatenate([fold.guess - fold.held_out.values for fold in folds])
         self.baseline = score(self._weights * guessed) or 1.0
         """The weighted error of a guess, which scores are relative to."""
@@ -88,12 +86,15 @@ class Validation:
     def _make_trial(self, estimator: Estimator, model: Model, complexity: int, residuals: Array) -> Trial:
         errors = residuals / self._weights * self.baseline
         error = norm(np.sqrt(self._shares) * errors) / math.sqrt(len(errors)) * self.training.misfit_unit
-        by_column = None if self._columns is None else column_errors(errors, self._columns, self.training)
+        by_column = None
+        if self._columns is not None:
+            by_column = column_errors(errors, self._columns, self.training, self._shares)
         return Trial(estimator, model, complexity, error, self._score(residuals), residuals, by_column)
 
 
-def column_errors(errors: Array, columns: Array, problem: Problem) -> Array:
+def column_errors(errors: Array, columns: Array, problem: Problem, shares: Array | float = 1.0) -> Array:
     """The root mean square in each column of a table, in the user's units; NaN where a column has no error."""
-    counts = np.bincount(columns, minlength=problem.shape[1])
-    squares = np.bincount(columns, errors**2, problem.shape[1])
-    return np.where(counts > 0, np.sqrt(squares / np.maximum(counts, 1)) * problem.unit, np.nan)
+    weights = np.broadcast_to(shares, errors.shape) + 1e-9  # for a column without gaps, whose shares are all 0
+    sums = np.bincount(columns, weights, problem.shape[1])
+    squares = np.bincount(columns, weights * errors**2, problem.shape[1])
+    return np.sqrt(squares / np.where(sums > 0, sums, np.nan)) * problem.unit

@@ -33,7 +33,7 @@ def hide(truth, gaps):
     return np.where(gaps, np.nan, truth)
 
 
-@pytest.mark.parametrize(("rank", "options"), [(2, {}), (3, {}), (3, {"rank": 3}), (3, {"delta": 0})])
+@pytest.mark.parametrize(("rank", "options"), [(2, {}), (3, {}), (4, {}), (3, {"rank": 3}), (3, {"delta": 0})])
 def test_cells_between_weakly_linked_batches_are_nan_and_the_rest_is_filled(rank, options):
     random = np.random.default_rng(rank)
     truth = low_rank(random, 60, 30, rank)
