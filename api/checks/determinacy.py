@@ -8,17 +8,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import gammaln
 
+from rankstage.checks.guesses import guesses
 from rankstage.outputs.connectivity import LEFT_AS_NAN, Connectivity
-from rankstage.solver.estimators.settling import has_narrow_factors
 from rankstage.solver.interface.estimator import Fitted
 from rankstage.solver.interface.model import AVERAGE, LEAST_SQUARES, MAX_DETERMINANT, Model
 from rankstage.solver.local.identifiability import OpenCells, Pattern, open_cells
 from rankstage.solver.local.linearization import Linearization
-from rankstage.solver.problem.cells import Cells, listed, plural
+from rankstage.solver.problem.cells import Cells, listed
 from rankstage.solver.problem.columns import ColumnStatistics, is_table
 from rankstage.solver.problem.lowrank import Array, LowRank, norm
 from rankstage.solver.problem.problem import Problem
-from rankstage.solver.rows.loose import loose_lines
 
 _FAINT = 0.01  # of the data's size: a wrong component this small spoils no fill
 _BY_CHANCE = 0.001  # that scattered gaps would keep any two columns apart
@@ -40,7 +39,7 @@ def undetermined(problem: Problem, fitted: Fitted, seed: int) -> tuple[Connectiv
     if connectivity is None:
         return None, _blind_warnings(problem, model, point, seed)
     connectivity, warnings = _with_open_cells(problem, point.rank, connectivity, seed)
-    return connectivity, warnings or _loose_warnings(problem, fitted, connectivity)
+    return connectivity, warnings or guesses(problem, fitted, connectivity)
 
 
 def _part_of_full_rank(problem: Problem, fitted: Fitted) -> Model | None:
@@ -149,32 +148,6 @@ def _examples(known: Cells, found: OpenCells, connectivity: Connectivity, hermit
     shown = found.at(rows, columns) & connectivity.determined(rows, columns) & ((rows <= columns) | (not hermitian))
     chosen = np.sort(random.permutation(np.flatnonzero(shown))[:3])
     return listed([gaps.name(int(at)) for at in chosen])
-
-
-def _loose_warnings(problem: Problem, fitted: Fitted, connectivity: Connectivity) -> list[str]:
-    """Of the lines of a real table that their own cells do not hold."""
-    if problem.spectral_set.psd or problem.is_complex:
-        return []
-    hermitian = problem.spectral_set.hermitian
-    known = problem.known.unfolded() if hermitian else problem.known
-    if not has_narrow_factors(known, fitted.factors, fitted.model):
-        return []
-    errors = None if fitted.selection is None else fitted.selection.chosen.column_errors
-    rank = fitted.model.rank or 0
-    named = []
-    for loose in loose_lines(known, fitted.factors):
-        lines = loose.lines if errors is None else loose.past_errors(known, fitted.factors, errors / problem.unit)
-        if connectivity.open_directions:  # the longer ones are loose at cells that are NaN
-            lines = lines[np.bincount(known.coordinates[loose.axis])[lines] < rank]
-        if len(lines):
-            names = listed([problem.known.label(loose.axis, int(line)) for line in lines[:9]], len(lines))
-            named.append(f"{plural(('row', 'column')[loose.axis], len(lines))} {names}")
-    if not named:
-        return []
-    return [
-        f"the fills of {' and '.join(named)} are guesses, as the known cells there are too few or too alike for "
-        f"rank {rank}; they err far more than the others, and the intervals show by how much"
-    ]
 
 
 def _apart_warnings(problem: Problem, model: Model, connectivity: Connectivity) -> list[str]:

@@ -24,6 +24,7 @@ from rankstage.solver.intervals.features import (
     SymmetricFeatures,
     TableFeatures,
 )
+from rankstage.solver.intervals.floors import least_variances
 from rankstage.solver.intervals.training import TrainingData
 from rankstage.solver.intervals.valid_ends import cut_to_valid
 from rankstage.solver.problem.cells import Cells
@@ -33,7 +34,6 @@ from rankstage.solver.problem.lowrank import Array, Factors
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.robust_statistics import Groups
 from rankstage.solver.problem.structures import Density, Structure, WithLimits
-from rankstage.solver.rows.loose import loose_lines
 from rankstage.solver.selection.splits import Fold, folds
 from rankstage.solver.selection.table_gaps import TableGaps
 from rankstage.solver.transforms.decimation import Lattice
@@ -129,14 +129,10 @@ class Intervals:
         return np.where(identifiable, 0, np.inf)
 
     def _least_widths(self, level: float) -> Array | float:
-        """No held-out cell resembles a gap of a loose line, so those get at least the width of their posterior."""
         known = self._known.unfolded() if self._hermitian else self._known
         if not has_narrow_factors(known, self._factors, self._model):
             return 0.0
-        variances = np.zeros(known.shape)
-        for each in loose_lines(known, self._factors):
-            (variances.T if each.axis else variances)[each.lines] += each.variances(self._factors)
-        variances.put(known.index, 0)
+        variances = least_variances(known, self._factors, self._in_runs)
         if self._hermitian:
             variances = np.maximum(variances, variances.T)
         return np.asarray(special.ndtri((1 + level) / 2) * np.sqrt(variances))

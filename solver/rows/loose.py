@@ -7,20 +7,17 @@ a faint component has little room. So its posterior is narrow wherever its cells
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.lowrank import Array, Factors
-from rankstage.solver.problem.operators import Sampling
 from rankstage.solver.rows.latent import ZeroFilled
+from rankstage.solver.rows.posterior import LOOSE, column_noise, prior_of, sum_outer, usual_errors, with_prior
 
-_LOOSE = 9.0  # times the usual variance of a fill's error
 _VISIBLE = 1e-3  # of a column's size; a line with enough cells is not loose if its fills are good to this
 _LEAST_NOISE = 1e-7  # of a column's size, so that a line's equations keep two digits in double precision
-_BORROWED_CELLS = 5  # the weight of all residuals in the noise of one column
 
 
 @dataclass(frozen=True)
@@ -38,16 +35,14 @@ class LooseLines:
 
     def past_errors(self, known: Cells, factors: Factors, column_errors: Array) -> Array:
         """The lines whose fills err far more than the held-out `column_errors` say. Those may be NaN."""
-        weights = ColumnStatistics.of(known).weights
-        usual = np.sqrt(np.nanmean((column_errors * weights) ** 2)) / weights
-        errors = np.fmax(column_errors, usual).clip(1e-100)
+        errors = usual_errors(known, column_errors)
         partners = factors[0] if self.axis else factors[1] / errors[:, None]
         mask = ZeroFilled(known.transposed() if self.axis else known).mask[self.lines]
-        unseen = partners.T @ partners - _sum_outer(mask, partners)
+        unseen = partners.T @ partners - sum_outer(mask, partners)
         variances = np.einsum("ijk,ikj->i", self.covariances, unseen) / (len(partners) - mask.sum(axis=1))
         if self.axis:
             variances /= errors[self.lines] ** 2
-        return np.asarray(self.lines[variances > _LOOSE])
+        return np.asarray(self.lines[variances > LOOSE])
 
 
 def loose_lines(known: Cells, factors: Factors, interpolate: bool = False) -> list[LooseLines]:
@@ -55,7 +50,7 @@ def loose_lines(known: Cells, factors: Factors, interpolate: bool = False) -> li
     left, right = factors
     statistics = ColumnStatistics.of(known)
     sizes = np.hypot(statistics.mean, statistics.scale)
-    noise = np.maximum(_column_noise(known, factors, statistics), _LEAST_NOISE * sizes)
+    noise = np.maximum(column_noise(known, factors, statistics), _LEAST_NOISE * sizes)
     least_variance = (_VISIBLE * np.median(sizes / noise)) ** 2
     in_noise = known.with_values(known.values / noise[known.coordinates[1]])
     right = right / noise[:, None]
@@ -69,18 +64,6 @@ def loose_lines(known: Cells, factors: Factors, interpolate: bool = False) -> li
             means, covariances = regression.posterior(lines, sharpening)
             found.append(LooseLines(axis, lines, means * units, covariances * units[:, :, None] ** 2))
     return found
-
-
-def _column_noise(known: Cells, factors: Factors, statistics: ColumnStatistics) -> Array:
-    height, width = known.shape
-    rank = factors[0].shape[1]
-    columns = known.coordinates[1]
-    weights = statistics.weights
-    residuals = Sampling((height, width), known.index).apply_factors(*factors) - known.values
-    squares = np.bincount(columns, (residuals * weights[columns]) ** 2, width)
-    variances = (squares + _BORROWED_CELLS * squares.sum() / len(known)) / (statistics.count + _BORROWED_CELLS)
-    spare = max(1 - rank * (height + width - rank) / len(known), 0.25)  # the fit has taken up the rest of the noise
-    return np.asarray(np.sqrt(variances / spare) / weights)
 
 
 class _Regressions:
@@ -100,47 +83,23 @@ class _Regressions:
         gappy = np.flatnonzero((gaps > 0) & (self._counts > 0))
         if not len(gappy) or np.count_nonzero(self._firm) < 2:
             return np.zeros(0, dtype=int)
-        loadings = self._partners @ self._prior()[1]
-        seen = _sum_outer(self._table.mask[gappy], loadings)
+        loadings = self._partners @ prior_of(self._scores[self._firm])[1]
+        seen = sum_outer(self._table.mask[gappy], loadings)
         unseen = loadings.T @ loadings - seen
-        variances = np.einsum("ijk,ikj->i", np.linalg.inv(_with_prior(seen)), unseen) / gaps[gappy]
+        variances = np.einsum("ijk,ikj->i", np.linalg.inv(with_prior(seen)), unseen) / gaps[gappy]
         is_short = self._counts[gappy] < self._rank
         usual = 1 if is_short.all() else 1 + np.median(variances[~is_short])
-        loose = gappy[(1 + variances > _LOOSE * usual) & (is_short | (variances > least_variance))]
+        loose = gappy[(1 + variances > LOOSE * usual) & (is_short | (variances > least_variance))]
         if np.count_nonzero(self._firm) - np.count_nonzero(self._firm[loose]) >= 2:
             self._firm[loose] = False
         return np.asarray(loose)
 
     def posterior(self, lines: Array, sharpening: float) -> tuple[Array, Array]:
         """The means are those for noise that is `sharpening` times smaller."""
-        mean, root = self._prior()
+        mean, root = prior_of(self._scores[self._firm])
         loadings = self._partners @ root
-        information = _sum_outer(self._table.mask[lines], loadings)
+        information = sum_outer(self._table.mask[lines], loadings)
         expected = (self._partners @ mean)[:, None] * loadings
         evidence = self._table.values[lines] @ loadings - self._table.mask[lines] @ expected
-        shifts = np.linalg.solve(_with_prior(information, sharpening**-2), evidence[:, :, None])[:, :, 0]
-        return mean + shifts @ root.T, root @ np.linalg.inv(_with_prior(information)) @ root.T
-
-    def _prior(self) -> tuple[Array, Array]:
-        """The mean of the firm lines' scores, and a root of their covariance."""
-        scores = self._scores[self._firm]
-        covariance = np.atleast_2d(np.cov(scores.T))
-        if len(scores) <= 2 * self._rank:  # so few lines span too little
-            covariance += np.diag(covariance.diagonal()) / len(scores)
-        scale = np.sqrt(covariance.diagonal())
-        scale[scale == 0] = 1
-        values, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
-        return scores.mean(axis=0), scale[:, None] * axes * np.sqrt(values.clip(0))
-
-
-def _sum_outer(mask: Any, vectors: Array) -> Array:
-    """For each row of `mask`, the sum of vvᵀ over the `vectors` that it marks."""
-    count, rank = vectors.shape
-    outer = (vectors[:, :, None] * vectors[:, None, :]).reshape(count, -1)
-    return np.asarray(mask @ outer).reshape(-1, rank, rank)
-
-
-def _with_prior(information: Array, weight: float = 1.0) -> Array:
-    """The prior's weight is kept above the rounding of each matrix, which could else be singular."""
-    weights = np.maximum(weight, 1e-15 * np.einsum("ijj->i", information))
-    return np.asarray(information + weights[:, None, None] * np.eye(information.shape[1]))
+        shifts = np.linalg.solve(with_prior(information, sharpening**-2), evidence[:, :, None])[:, :, 0]
+        return mean + shifts @ root.T, root @ np.linalg.inv(with_prior(information)) @ root.T

@@ -52,6 +52,21 @@ def test_batches_that_share_as_many_columns_as_the_rank_are_filled():
     assert recover(hide(truth, between_batches(truth.shape, 3))).estimate == pytest.approx(truth, abs=1e-8)
 
 
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_shared_columns_that_are_multiples_of_each_other_link_only_one_component(noise):
+    covered = []
+    for seed in range(5):
+        random = np.random.default_rng(seed)
+        truth = low_rank(random, 60, 30, 2)
+        truth[:, 14:17] = truth[:, 13:14] * [2, -1, 0.5]
+        truth += noise * random.normal(size=truth.shape)
+        between = between_batches(truth.shape, 4)
+        with pytest.warns(RecoveryWarning, match="barely determined|are guesses"):
+            low, high = recover(hide(truth, between), rank=2).interval(0.9)
+        covered.append(np.mean(((low <= truth) & (truth <= high))[between]))
+    assert np.mean(covered) > 0.6
+
+
 def test_weak_links_in_a_complex_table():
     random = np.random.default_rng(0)
     truth = low_rank(random, 30, 20, 2) * np.exp(1j * random.uniform(0, 6, 20))

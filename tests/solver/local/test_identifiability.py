@@ -1,20 +1,24 @@
-"""Open cells against the null space of the dense Jacobian."""
+"""Open cells and the variances of fills, against the dense Jacobian."""
 
 import numpy as np
 import pytest
 from scipy import linalg
 
 from rankstage.solver.local.identifiability import Pattern, open_cells
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.rows.links import link_variances
+
+
+def jacobian_at(left, right):
+    cells = len(left) * len(right)
+    by_left = np.einsum("ia,jk->ijak", np.eye(len(left)), right).reshape(cells, -1)
+    by_right = np.einsum("ik,jb->ijbk", left, np.eye(len(right))).reshape(cells, -1)
+    return np.hstack([by_left, by_right])
 
 
 def open_by_null_space(known, rank):
     random = np.random.default_rng(1)
-    height, width = known.shape
-    left = random.normal(size=(height, rank))
-    right = random.normal(size=(width, rank))
-    by_left = np.einsum("ia,jk->ijak", np.eye(height), right).reshape(known.size, -1)
-    by_right = np.einsum("ik,jb->ijbk", left, np.eye(width)).reshape(known.size, -1)
-    jacobian = np.hstack([by_left, by_right])
+    jacobian = jacobian_at(*(random.normal(size=(side, rank)) for side in known.shape))
     changes = jacobian @ linalg.null_space(jacobian[known.ravel()])
     return (np.abs(changes).max(axis=1) > 1e-8).reshape(known.shape)
 
@@ -39,3 +43,21 @@ def test_a_chain_of_blocks_large_enough_to_be_sampled(shared, is_open):
     expected = open_by_null_space(known, 3)
     assert expected.any() == is_open
     assert np.array_equal(found_open(known, 3), expected)
+
+
+@pytest.mark.parametrize("turn", [np.asarray, np.transpose])
+def test_link_variances_are_those_of_least_squares_less_each_rows_own(turn):
+    random = np.random.default_rng(0)
+    left = random.normal(size=(40, 2))
+    right = random.normal(size=(24, 2))
+    known = np.ones((40, 24), dtype=bool)
+    known[:20, 14:] = known[20:, :10] = False
+    data = np.where(known, left @ right.T + 0.01 * random.choice([-1, 1], known.shape), np.nan)
+    variances, noise = link_variances(Cells.of(turn(data)), (left, right) if turn is np.asarray else (right, left))
+    weights = turn(np.broadcast_to(noise**-0.5, variances.shape))
+    jacobian = jacobian_at(left, right)
+    inverse = np.linalg.pinv((weights.reshape(-1, 1) * jacobian)[known.ravel()], 1e-10)
+    whole = np.sum((jacobian @ inverse) ** 2, axis=1).reshape(known.shape)
+    inverses = [np.linalg.pinv((weight[:, None] * right)[row]) for weight, row in zip(weights, known, strict=True)]
+    own = [np.sum((right @ each) ** 2, axis=1) for each in inverses]
+    assert turn(variances) == pytest.approx(whole - own, rel=0.01)

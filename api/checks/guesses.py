@@ -1,0 +1,75 @@
+"""The fills of a real low-rank table that its cells barely determine, and that err far more than the others."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from rankstage.outputs.connectivity import Connectivity
+from rankstage.solver.estimators.settling import has_narrow_factors
+from rankstage.solver.interface.estimator import Fitted
+from rankstage.solver.problem.cells import Cells, listed, plural
+from rankstage.solver.problem.lowrank import Array
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.rows.links import link_variances
+from rankstage.solver.rows.loose import loose_lines
+from rankstage.solver.rows.posterior import LOOSE, usual_errors
+from rankstage.solver.selection.table_gaps import TableGaps
+
+_MANY = 0.1  # of the gaps
+
+
+def guesses(problem: Problem, fitted: Fitted, connectivity: Connectivity) -> list[str]:
+    """At most one warning."""
+    if problem.spectral_set.psd or problem.is_complex:
+        return []
+    known = problem.known
+    if problem.spectral_set.hermitian:
+        known = known.unfolded()
+    if not has_narrow_factors(known, fitted.factors, fitted.model):
+        return []
+    errors = None if fitted.selection is None else fitted.selection.chosen.column_errors
+    if errors is not None:
+        errors = errors / problem.unit
+    return _loose_lines(known, fitted, errors, connectivity) or _weak_links(known, fitted, errors, connectivity)
+
+
+def _loose_lines(known: Cells, fitted: Fitted, errors: Array | None, connectivity: Connectivity) -> list[str]:
+    rank = fitted.model.rank or 0
+    named = []
+    for loose in loose_lines(known, fitted.factors):
+        lines = loose.lines if errors is None else loose.past_errors(known, fitted.factors, errors)
+        if connectivity.open_directions:  # the longer ones are loose at cells that are NaN
+            lines = lines[np.bincount(known.coordinates[loose.axis])[lines] < rank]
+        if len(lines):
+            names = listed([known.label(loose.axis, int(line)) for line in lines[:9]], len(lines))
+            named.append(f"{plural(('row', 'column')[loose.axis], len(lines))} {names}")
+    if not named:
+        return []
+    return [
+        f"the fills of {' and '.join(named)} are guesses, as the known cells there are too few or too alike for "
+        f"rank {rank}; they err far more than the others, and the intervals show by how much"
+    ]
+
+
+def _weak_links(known: Cells, fitted: Fitted, errors: Array | None, connectivity: Connectivity) -> list[str]:
+    """Scattered gaps leave none."""
+    gaps = TableGaps.of(known)
+    if gaps is None or gaps.run_axis is None or connectivity.warnings:
+        return []
+    links = link_variances(known, fitted.factors)
+    if links is None:
+        return []
+    variances, usual = links
+    if errors is not None:
+        usual = np.maximum(usual, usual_errors(known, errors) ** 2)
+    excess = np.where(gaps.mask, variances / usual, 0).ravel()
+    count = np.count_nonzero(excess > LOOSE)
+    if count < _MANY * gaps.mask.sum():
+        return []
+    worst = replace(known, index=np.sort(np.argsort(-excess)[: min(count, 3)]), values=np.zeros(min(count, 3)))
+    return [
+        f"the observations form blocks that are only just linked at rank {fitted.model.rank}, so {count} cells between "
+        f"them such as {worst.listed()} are barely determined, as their intervals show; observe some of those"
+    ]
