@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 from rankstage import recover
 
 LEVEL = 0.9
-DRAWS = 12
+DRAWS = 24
 ALONG_TIME = (generated.tails, generated.staggered, generated.triangle)
 
 

@@ -15,7 +15,7 @@ from rankstage.solver.problem.lowrank import Array, Factors
 from rankstage.solver.rows.posterior import column_noise, prior_of, sum_outer, with_prior
 
 _LEAST_NOISE = 1e-4  # of a column's size, so that the prior outlasts the rounding of the elimination
-_MOST_WORK = 2e7  # cells times coordinates of the shorter factor
+_MOST_WORK = 5e6  # cells times coordinates of the shorter factor
 
 
 def link_variances(known: Cells, factors: Factors) -> tuple[Array, Array] | None:

@@ -73,9 +73,10 @@ def test_a_path_that_cannot_catch_up_is_given_up():
 
 def test_held_out_cells_come_in_runs_where_the_gaps_do():
     rng = np.random.default_rng(0)
+    walks = np.random.default_rng(1).normal(size=(400, 10)).cumsum(axis=0)
     for length in (1, 20):
         gaps = (rng.random((400 // length, 10)) < 0.2).repeat(length, 0)
-        (split, *_) = folds(Problem.build(Cells.of(np.where(gaps, np.nan, 1.0)), General()), 0)
+        (split, *_) = folds(Problem.build(Cells.of(np.where(gaps, np.nan, walks)), General()), 0)
         held = ~np.isnan(split.held_out.observed.dense())
         assert (held[1:] & held[:-1]).sum() / held.sum() == pytest.approx(0.08 if length == 1 else 0.92, abs=0.07)
 
@@ -103,6 +104,6 @@ def test_a_new_model_takes_its_own_file_and_one_line(monkeypatch):
     data -= np.nanmean(data, axis=1, keepdims=True)
     result = recover(data)
     assert (result.model.name, result.refit) == ("zero sum", "zero sum")
-    assert str(result).startswith("model: rows that sum to zero; not the paper's method")
+    assert str(result).startswith("model: rows that sum to zero, moved to meet 1 exact linear relation")
     assert result.plot().axes and np.all(result.interval()[0] <= result.estimate)
     assert LowRankImputer().fit(data).transform([[np.nan, *range(7)]])[0, 0] == pytest.approx(-21)
