@@ -17,8 +17,8 @@ from scale import peak_megabytes
 from tabulate import tabulate
 
 from rankstage import General
+from rankstage.files.layouts.reading import read_document
 from rankstage.files.options import ReadOptions
-from rankstage.files.reading import read_document
 
 KINDS = {"plain": ({}, 100), "decimal commas": ({"sep": ";", "decimal": ","}, 100), "five columns": ({}, 5)}
 

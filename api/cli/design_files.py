@@ -7,10 +7,10 @@ from typing import Any
 
 from pyarrow import compute
 
-from rankstage.files.arrays import array_file
-from rankstage.files.formats import ARRAYS, format_of
+from rankstage.files.formats.arrays import array_file
+from rankstage.files.formats.suffixes import ARRAYS, format_of
+from rankstage.files.layouts.reading import document_in, naming, read_document, read_grid
 from rankstage.files.options import ReadOptions
-from rankstage.files.reading import document_in, naming, read_document, read_grid
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.structures import General, Structure
 

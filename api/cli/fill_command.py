@@ -17,14 +17,14 @@ from rankstage.cli.job import (
     read_options,
     warn,
 )
-from rankstage.files import filling
-from rankstage.files.documents import Document, TableDocument
-from rankstage.files.formats import ARRAYS, TEXT, format_of, is_compressed, is_text
-from rankstage.files.matrices import Matrix
-from rankstage.files.pauli import Paulis
-from rankstage.files.reading import read_as_evident
-from rankstage.files.targets import check_capacity, is_among
-from rankstage.files.writing import SUFFIXES, text_chunks, write_array, write_bytes, write_rows
+from rankstage.files.formats.suffixes import ARRAYS, TEXT, format_of, is_compressed, is_text
+from rankstage.files.layouts import filling
+from rankstage.files.layouts.documents import Document, TableDocument
+from rankstage.files.layouts.matrices import Matrix
+from rankstage.files.layouts.pauli import Paulis
+from rankstage.files.layouts.reading import read_as_evident
+from rankstage.files.layouts.targets import check_capacity, is_among
+from rankstage.files.layouts.writing import SUFFIXES, text_chunks, write_array, write_bytes, write_rows
 from rankstage.result import Result
 from rankstage.solver.problem.cells import plural
 from rankstage.solver.problem.errors import InfeasibleError, InputError

@@ -16,15 +16,15 @@ import numpy as np
 
 from rankstage.cli.shared import chosen_phi, print_json
 from rankstage.compat.plain import shallow
-from rankstage.files.description import reading_of
-from rankstage.files.documents import Document
-from rankstage.files.fixed import read_fixed
-from rankstage.files.listings import gross_errors, intervals
+from rankstage.files.layouts.description import reading_of
+from rankstage.files.layouts.documents import Document
+from rankstage.files.layouts.fixed import read_fixed
+from rankstage.files.layouts.listings import gross_errors, intervals
+from rankstage.files.layouts.reading import document_in, naming, read_document
+from rankstage.files.layouts.targets import check_capacity, check_target, is_among
+from rankstage.files.layouts.triplets import Triplets
+from rankstage.files.layouts.writing import TABLE_SUFFIXES, write_factors, write_rows
 from rankstage.files.options import ReadOptions
-from rankstage.files.reading import document_in, naming, read_document
-from rankstage.files.targets import check_capacity, check_target, is_among
-from rankstage.files.triplets import Triplets
-from rankstage.files.writing import TABLE_SUFFIXES, write_factors, write_rows
 from rankstage.inputs.arrays import STRUCTURES
 from rankstage.inputs.symmetry import looks_symmetric
 from rankstage.recovering import recover

@@ -17,12 +17,12 @@ from rankstage.cli.job import (
     structure_of,
     warn,
 )
-from rankstage.files import filling
-from rankstage.files.documents import TableDocument
-from rankstage.files.formats import ARRAYS, format_of, is_text
-from rankstage.files.reading import read_document
-from rankstage.files.targets import check_capacity, is_among
-from rankstage.files.writing import SUFFIXES, text_chunks, write_array, write_bytes, write_rows
+from rankstage.files.formats.suffixes import ARRAYS, format_of, is_text
+from rankstage.files.layouts import filling
+from rankstage.files.layouts.documents import TableDocument
+from rankstage.files.layouts.reading import read_document
+from rankstage.files.layouts.targets import check_capacity, is_among
+from rankstage.files.layouts.writing import SUFFIXES, text_chunks, write_array, write_bytes, write_rows
 from rankstage.result import Result
 from rankstage.solver.problem.errors import InputError
 

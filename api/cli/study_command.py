@@ -7,8 +7,8 @@ from argparse import Namespace
 
 from rankstage.cli.design_files import read_mask, read_operator
 from rankstage.cli.shared import chosen_phi, print_json
+from rankstage.files.layouts.reading import read_document
 from rankstage.files.options import ReadOptions
-from rankstage.files.reading import read_document
 from rankstage.inputs.arrays import as_structure
 from rankstage.studying import study as run_study
 

@@ -11,8 +11,8 @@ import scipy.io
 from scipy import sparse
 
 from rankstage import General, Hankel, InputError
+from rankstage.files.layouts.reading import read_document
 from rankstage.files.options import ReadOptions
-from rankstage.files.reading import read_document
 
 CLEAN = "land,2001,2002,2003\nÅland,1.5,3,4.5\nB,2.5,NA,7.5\nC,3.5,7,10.5\nD,1000.5,2001,3001.5\n"
 VALUES = np.array([[1.5, 3, 4.5], [2.5, np.nan, 7.5], [3.5, 7, 10.5], [1000.5, 2001, 3001.5]])

@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rankstage.files.arrays import array_file
-from rankstage.files.documents import Bare, Document
-from rankstage.files.formats import ARRAYS, PARQUET, WORKBOOKS, content_of, format_of
-from rankstage.files.grid import Grid
-from rankstage.files.matrices import Matrix, SymmetricMatrix, is_correlation
-from rankstage.files.numerals import Numerals
+from rankstage.files.detect.table import Table
+from rankstage.files.formats.arrays import array_file
+from rankstage.files.formats.grid import Grid
+from rankstage.files.formats.numerals import Numerals
+from rankstage.files.formats.suffixes import ARRAYS, PARQUET, WORKBOOKS, content_of, format_of
+from rankstage.files.formats.text import TextGrid
+from rankstage.files.layouts.documents import Bare, Document
+from rankstage.files.layouts.matrices import Matrix, SymmetricMatrix, is_correlation
+from rankstage.files.layouts.pauli import Paulis, string_column
+from rankstage.files.layouts.series import Series, is_series
+from rankstage.files.layouts.triplets import Triplets, as_triplets
 from rankstage.files.options import ReadOptions
-from rankstage.files.pauli import Paulis, string_column
-from rankstage.files.series import Series, is_series
-from rankstage.files.table import Table
-from rankstage.files.text import TextGrid
-from rankstage.files.triplets import Triplets, as_triplets
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.hankel import Hankel
 from rankstage.solver.problem.structures import Correlation, General, Structure
@@ -52,11 +52,11 @@ def read_grid(path: Path, options: ReadOptions) -> Grid:
         raise InputError(f"{suffix} files are not read; use CSV, TSV, {', '.join((*WORKBOOKS, PARQUET, *ARRAYS))}")
     # Imported late, since their libraries take long to load.
     if suffix in WORKBOOKS:
-        from rankstage.files.workbook import WorkbookGrid
+        from rankstage.files.formats.workbook import WorkbookGrid
 
         return WorkbookGrid(content_of(path), suffix, options.name)
     if suffix == PARQUET:
-        from rankstage.files.parquet import ParquetGrid
+        from rankstage.files.formats.parquet import ParquetGrid
 
         return ParquetGrid(content_of(path))
     return TextGrid(content_of(path), options)

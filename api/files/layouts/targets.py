@@ -6,12 +6,11 @@ import os
 import stat
 from pathlib import Path
 
-from rankstage.files.formats import format_of, is_compressed, is_text
+from rankstage.files.formats.grid import require_sheet_size
+from rankstage.files.formats.suffixes import format_of, is_compressed, is_text
 from rankstage.outputs.layout import LARGEST_ESTIMATE
 from rankstage.solver.problem.errors import InputError
 from rankstage.tools.atomic import require_writable
-
-SHEET_LIMITS = (1_048_576, 16_384)
 
 
 def is_among(path: Path, others: list[Path]) -> bool:
@@ -38,8 +37,3 @@ def check_capacity(path: Path, height: int, width: int = 1) -> None:
         raise InputError(f"{path}: an output is limited to {LARGEST_ESTIMATE:,} values; use --factors")
     if format_of(path) == ".xlsx":
         require_sheet_size(height, width)
-
-
-def require_sheet_size(height: int, width: int) -> None:
-    if height > SHEET_LIMITS[0] or width > SHEET_LIMITS[1]:
-        raise InputError(f"{height:,} rows and {width:,} columns do not fit on a worksheet; write CSV or .npy")

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas
 
-from rankstage.files.columns import TIME_NAME
-from rankstage.files.documents import Rows, TableDocument, require_labels
-from rankstage.files.matrices import places_in
-from rankstage.files.table import Table
+from rankstage.files.detect.columns import TIME_NAME
+from rankstage.files.detect.table import Table
+from rankstage.files.layouts.documents import Rows, TableDocument, require_labels
+from rankstage.files.layouts.matrices import places_in
 from rankstage.inputs.timeline import UnevenError, timeline
 from rankstage.result import Result
 from rankstage.solver.problem.errors import InputError

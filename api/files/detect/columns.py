@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rankstage.files.numerals import Kind, is_number
+from rankstage.files.detect.scan import Scan
+from rankstage.files.formats.numerals import Kind, is_number
 from rankstage.files.options import ReadOptions
-from rankstage.files.scan import Scan
 from rankstage.solver.problem.cells import listed
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array

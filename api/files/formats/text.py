@@ -14,9 +14,9 @@ import numpy as np
 import pyarrow
 import pyarrow.csv
 
-from rankstage.files.encodings import decoded
-from rankstage.files.grid import Changes, Grid, require_size
-from rankstage.files.numerals import readings
+from rankstage.files.formats.encodings import decoded
+from rankstage.files.formats.grid import Changes, Grid, require_size
+from rankstage.files.formats.numerals import readings
 from rankstage.files.options import ReadOptions
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array

@@ -16,11 +16,10 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.utils import get_column_letter
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from rankstage.files.formats import as_damage
-from rankstage.files.grid import Changes, Grid, require_size
-from rankstage.files.ods import Ods
-from rankstage.files.targets import require_sheet_size
-from rankstage.files.xlsx import Xlsx
+from rankstage.files.formats.grid import Changes, Grid, require_sheet_size, require_size
+from rankstage.files.formats.ods import Ods
+from rankstage.files.formats.suffixes import as_damage
+from rankstage.files.formats.xlsx import Xlsx
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array
 

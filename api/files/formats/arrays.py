@@ -13,8 +13,8 @@ import numpy as np
 import scipy.io
 from scipy import sparse
 
-from rankstage.files.formats import as_damage, content_of, format_of, is_compressed, rezipped
-from rankstage.files.market import Market
+from rankstage.files.formats.market import Market
+from rankstage.files.formats.suffixes import as_damage, content_of, format_of, is_compressed, rezipped
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array
 

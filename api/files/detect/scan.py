@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow
 
-from rankstage.files.grid import Grid
-from rankstage.files.numerals import Kind, Numerals, decimal_mark
+from rankstage.files.formats.grid import Grid
+from rankstage.files.formats.numerals import Kind, Numerals, decimal_mark
 from rankstage.files.options import ReadOptions
 from rankstage.solver.problem.lowrank import Array
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from rankstage.files.documents import Document
-from rankstage.files.triplets import Triplets
+from rankstage.files.layouts.documents import Document
+from rankstage.files.layouts.triplets import Triplets
 from rankstage.inputs.arrays import is_pandas
 from rankstage.result import Result
 from rankstage.solver.problem.lowrank import Array

@@ -9,11 +9,11 @@ import numpy as np
 import pandas
 from scipy import sparse
 
-from rankstage.files.documents import Document
-from rankstage.files.matrices import Matrix
+from rankstage.files.layouts.documents import Document
+from rankstage.files.layouts.matrices import Matrix
+from rankstage.files.layouts.reading import naming, read_document
+from rankstage.files.layouts.triplets import Triplets
 from rankstage.files.options import ReadOptions
-from rankstage.files.reading import naming, read_document
-from rankstage.files.triplets import Triplets
 from rankstage.inputs.arrays import Sensing, as_cells, as_measurements, as_numbers, marked_cells
 from rankstage.inputs.labels import label_text, places_among
 from rankstage.solver.problem.cells import Cells

@@ -9,9 +9,9 @@ import numpy as np
 import pandas
 from scipy import sparse
 
-from rankstage.files.documents import Document
-from rankstage.files.numerals import Kind
-from rankstage.files.table import Table
+from rankstage.files.detect.table import Table
+from rankstage.files.formats.numerals import Kind
+from rankstage.files.layouts.documents import Document
 from rankstage.inputs.arrays import Sensing
 from rankstage.solver.problem.cells import Cells, listed
 from rankstage.solver.problem.lowrank import Array

@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow
 import pyarrow.compute as arrow
 
-from rankstage.files.strings import Strings, byte_set
+from rankstage.files.formats.strings import Strings, byte_set
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array
 

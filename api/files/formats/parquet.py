@@ -11,8 +11,8 @@ import pyarrow
 import pyarrow.compute as arrow
 import pyarrow.parquet
 
-from rankstage.files.formats import PARQUET, as_damage
-from rankstage.files.grid import Changes, Grid, require_size
+from rankstage.files.formats.grid import Changes, Grid, require_size
+from rankstage.files.formats.suffixes import PARQUET, as_damage
 
 
 class ParquetGrid(Grid):

@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from rankstage.files.documents import Document, Rows
-from rankstage.files.encodings import UNKNOWN_PAGE, encoded
-from rankstage.files.formats import ARRAYS, PARQUET, TEXT, format_of, is_compressed, is_text
-from rankstage.files.numerals import readings
-from rankstage.files.table import Margin
+from rankstage.files.detect.table import Margin
+from rankstage.files.formats.encodings import UNKNOWN_PAGE, encoded
+from rankstage.files.formats.numerals import readings
+from rankstage.files.formats.suffixes import ARRAYS, PARQUET, TEXT, format_of, is_compressed, is_text
+from rankstage.files.layouts.documents import Document, Rows
 from rankstage.solver.problem.errors import RecoveryWarning
 from rankstage.solver.problem.lowrank import Array
 from rankstage.tools.atomic import replacing
@@ -70,14 +70,14 @@ def write_rows(path: Path, rows: Rows, document: Document, has_names: bool) -> N
             f"the labels in {path} were taken to be in cp1252; if they look wrong, name the code page with --encoding"
         )
     if suffix == PARQUET:
-        from rankstage.files.parquet import table_bytes
+        from rankstage.files.formats.parquet import table_bytes
 
         rows = list(rows)
         if any(isinstance(row, Margin) and any(row) for row in rows):
             _warn(f"{path} has no place for the lines that were skipped, such as titles and notes")
         write_bytes(path, [table_bytes([row for row in rows if not isinstance(row, Margin)], has_names)])
     else:
-        from rankstage.files.workbook import workbook_bytes
+        from rankstage.files.formats.workbook import workbook_bytes
 
         with replacing(path) as draft:
             draft.write_bytes(workbook_bytes({"Sheet": rows}))

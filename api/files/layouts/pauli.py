@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
-from rankstage.files.documents import Bare
-from rankstage.files.table import Table
+from rankstage.files.detect.table import Table
+from rankstage.files.layouts.documents import Bare
 from rankstage.inputs.arrays import Sensing
 from rankstage.solver.problem.errors import InputError
 

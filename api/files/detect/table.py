@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas
 
-from rankstage.files.columns import Roles, roles_of
-from rankstage.files.grid import Grid
-from rankstage.files.margins import framed
-from rankstage.files.numerals import UNIT, Kind, is_number
+from rankstage.files.detect.columns import Roles, roles_of
+from rankstage.files.detect.margins import framed
+from rankstage.files.detect.scan import Scan, scanned
+from rankstage.files.formats.grid import Grid
+from rankstage.files.formats.numerals import UNIT, Kind, is_number
 from rankstage.files.options import ReadOptions
-from rankstage.files.scan import Scan, scanned
 from rankstage.inputs.labels import label_text
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array

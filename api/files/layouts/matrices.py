@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas
 
-from rankstage.files.documents import Rows, TableDocument
-from rankstage.files.margins import STATISTICS
-from rankstage.files.numerals import Kind
-from rankstage.files.table import Table
+from rankstage.files.detect.margins import STATISTICS
+from rankstage.files.detect.table import Table
+from rankstage.files.formats.numerals import Kind
+from rankstage.files.layouts.documents import Rows, TableDocument
 from rankstage.inputs.labels import label_text
 from rankstage.result import Result
 from rankstage.solver.problem.lowrank import Array

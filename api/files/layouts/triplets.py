@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas
 
-from rankstage.files.columns import TIME_NAME
-from rankstage.files.documents import Rows, TableDocument, require_labels
+from rankstage.files.detect.columns import TIME_NAME
+from rankstage.files.detect.table import Table
+from rankstage.files.layouts.documents import Rows, TableDocument, require_labels
 from rankstage.files.options import ReadOptions
-from rankstage.files.table import Table
 from rankstage.inputs.arrays import LONGEST_SIDE
 from rankstage.inputs.labels import label_text
 from rankstage.result import Result

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from rankstage.files.documents import Document, Rows, TableDocument
-from rankstage.files.grid import Changes
-from rankstage.files.matrices import SymmetricMatrix
-from rankstage.files.numerals import is_number
-from rankstage.files.spelling import SAMPLED, NumberFormat, decimals_at, decimals_for, rounded
-from rankstage.files.table import Table
+from rankstage.files.detect.table import Table
+from rankstage.files.formats.grid import Changes
+from rankstage.files.formats.numerals import is_number
+from rankstage.files.layouts.documents import Document, Rows, TableDocument
+from rankstage.files.layouts.matrices import SymmetricMatrix
+from rankstage.files.layouts.spelling import SAMPLED, NumberFormat, decimals_at, decimals_for, rounded
 from rankstage.inputs.arrays import as_cells
 from rankstage.result import Result
 from rankstage.solver.problem.lowrank import Array

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from typing import Any
 from xml.dom import minidom  # unlike ElementTree it keeps prefixes, which formulas refer to
 
-from rankstage.files.formats import rezipped
-from rankstage.files.grid import Changes
-from rankstage.files.xlsx import SpecialCell
+from rankstage.files.formats.grid import Changes
+from rankstage.files.formats.suffixes import rezipped
+from rankstage.files.formats.xlsx import SpecialCell
 
 _CONTENT = "content.xml"
 _ROWS = "table:number-rows-repeated"

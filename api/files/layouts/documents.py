@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from rankstage.files.arrays import ArrayFile
-from rankstage.files.numerals import Kind
-from rankstage.files.table import Table
+from rankstage.files.detect.table import Table
+from rankstage.files.formats.arrays import ArrayFile
+from rankstage.files.formats.numerals import Kind
 from rankstage.inputs.arrays import as_cells
 from rankstage.result import Result
 from rankstage.solver.problem.errors import InputError

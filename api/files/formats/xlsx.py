@@ -15,8 +15,8 @@ from xml.sax.saxutils import escape
 
 from openpyxl.utils import column_index_from_string, get_column_letter
 
-from rankstage.files.formats import rezipped
-from rankstage.files.grid import Changes
+from rankstage.files.formats.grid import Changes
+from rankstage.files.formats.suffixes import rezipped
 
 _ROW = re.compile(rb"<(\w+:|)row\b([^>]*?)(?:/>|>(.*?)</\1row>)", re.DOTALL)
 _CELL = re.compile(rb"<(\w+:|)c\b([^>]*?)(?:/>|>(.*?)</\1c>)", re.DOTALL)

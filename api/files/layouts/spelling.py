@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rankstage.files.table import unit_of
+from rankstage.files.detect.table import unit_of
 from rankstage.solver.problem.lowrank import Array
 
 SAMPLED = 200

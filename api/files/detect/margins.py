@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow
 import pyarrow.compute as arrow
 
-from rankstage.files.columns import names_labels
-from rankstage.files.header import is_header
-from rankstage.files.numerals import Kind, is_number
+from rankstage.files.detect.columns import names_labels
+from rankstage.files.detect.header import is_header
+from rankstage.files.detect.scan import Scan
+from rankstage.files.formats.numerals import Kind, is_number
+from rankstage.files.formats.strings import Strings, byte_set
 from rankstage.files.options import ReadOptions
-from rankstage.files.scan import Scan
-from rankstage.files.strings import Strings, byte_set
 from rankstage.inputs.labels import label_text
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array

@@ -15,6 +15,7 @@ from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array
 
 _MOST_CELLS = 250_000_000
+_SHEET_LIMITS = (1_048_576, 16_384)
 _CELLS_AT_ONCE = 100_000
 
 
@@ -102,3 +103,8 @@ def require_size(height: int, width: int, most: int = _MOST_CELLS) -> None:
             f"the cells span {height:,} rows and {width:,} columns, and such a table is limited to {most:,} cells; "
             "remove stray ones, or use .npy, .npz or .mtx"
         )
+
+
+def require_sheet_size(height: int, width: int) -> None:
+    if height > _SHEET_LIMITS[0] or width > _SHEET_LIMITS[1]:
+        raise InputError(f"{height:,} rows and {width:,} columns do not fit on a worksheet; write CSV or .npy")

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from rankstage.files.columns import names_labels
-from rankstage.files.numerals import Kind
-from rankstage.files.scan import Scan
+from rankstage.files.detect.columns import names_labels
+from rankstage.files.detect.scan import Scan
+from rankstage.files.formats.numerals import Kind
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array
 

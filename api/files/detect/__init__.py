@@ -1,0 +1,1 @@
+"""Which cells of a grid are the table, by lists of named rules."""

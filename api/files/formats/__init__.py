@@ -1,0 +1,1 @@
+"""From bytes to a grid of cells or an array, and back. Nothing here knows what the cells mean."""
