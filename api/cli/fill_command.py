@@ -17,7 +17,7 @@ from rankstage.cli.job import (
     read_options,
     warn,
 )
-from rankstage.files.formats.suffixes import ARRAYS, TEXT, format_of, is_compressed, is_text
+from rankstage.files.formats.suffixes import ARRAYS, TEXT, WORKBOOKS, format_of, is_compressed, is_text
 from rankstage.files.layouts import filling
 from rankstage.files.layouts.documents import Document, TableDocument
 from rankstage.files.layouts.matrices import Matrix
@@ -100,13 +100,26 @@ def _write(job: Job, edit: filling.Edit, editing: bool, result: Result | None) -
     target = job.options.out
     document = job.document
     if target == STANDARD_OUTPUT:
-        print_bytes([edit.content()] if editing else text_chunks(edit.rows(), document))
+        print_bytes([job.checked(edit)] if editing else text_chunks(edit.rows(), document))
     elif editing:
-        write_bytes(target, [edit.content()])
-    elif format_of(target) in ARRAYS:
-        write_array(target, np.asarray((result or job.solved(keep_observed=True)).estimate))
+        write_bytes(target, [job.checked(edit)])
+    elif format_of(target) == ".xlsx" and format_of(job.options.file) in WORKBOOKS:
+        _write_as_xlsx(job, edit)
     else:
-        write_rows(target, edit.rows(), document, document.has_names())
+        job.warn_of_conversion()
+        if format_of(target) in ARRAYS:
+            write_array(target, np.asarray((result or job.solved(keep_observed=True)).estimate))
+        else:
+            write_rows(target, edit.rows(), document, document.has_names())
+
+
+def _write_as_xlsx(job: Job, edit: filling.Edit) -> None:
+    from rankstage.files.formats.workbook import VALUES_ONLY, WorkbookGrid
+
+    table = job.document.table
+    assert table is not None and isinstance(table.grid, WorkbookGrid)
+    warn(f"{job.options.file}: {VALUES_ONLY}")
+    write_bytes(job.options.out, [table.grid.as_xlsx(edit.changes())])
 
 
 def _remarks(document: Document, edit: filling.Edit, result: Result | None) -> list[str]:

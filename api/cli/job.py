@@ -16,8 +16,11 @@ import numpy as np
 
 from rankstage.cli.shared import chosen_phi, print_json
 from rankstage.compat.plain import shallow
+from rankstage.files.formats.suffixes import format_of
+from rankstage.files.layouts.converting import left_behind
 from rankstage.files.layouts.description import reading_of
 from rankstage.files.layouts.documents import Document
+from rankstage.files.layouts.filling import Edit
 from rankstage.files.layouts.fixed import read_fixed
 from rankstage.files.layouts.listings import gross_errors, intervals
 from rankstage.files.layouts.reading import document_in, naming, read_document
@@ -74,6 +77,21 @@ class Job:
         if options.interval:  # before anything is written, since it may be refused
             result.interval(options.level or 0.9)
         return result
+
+    def checked(self, edit: Edit) -> bytes:
+        """The edited file. What it has lost is a warning, or a refusal if it would replace the input."""
+        path = self.options.file
+        with naming(path):
+            content, losses = edit.content()
+        for loss in losses:
+            if is_among(self.options.out, [path]):
+                raise InputError(f"{path} is not overwritten, since {loss}; give --out another name")
+            warn(f"{path}: {loss}")
+        return content
+
+    def warn_of_conversion(self) -> None:
+        if lost := left_behind(self.document, format_of(self.options.out)):
+            warn(f"{self.options.out} gets only the table, and lacks {'; '.join(lost)}")
 
     def write_further(self, result: Result) -> None:
         options = self.options

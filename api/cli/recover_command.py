@@ -71,7 +71,7 @@ def _edit(job: Job, result: Result) -> None:
     edit = filling.replaced(document, result)
     if edit.locked_gaps:
         warn(f"{edit.locked_gaps} cells are formulas or merged, and stay as they were")
-    write_bytes(job.options.out, [edit.content()])
+    write_bytes(job.options.out, [job.checked(edit)])
 
 
 def _write(job: Job, result: Result) -> None:

@@ -12,8 +12,8 @@ import pandas
 
 from rankstage.files.detect.columns import Roles, roles_of
 from rankstage.files.detect.margins import framed
-from rankstage.files.detect.scan import Scan, scanned
-from rankstage.files.formats.grid import Grid
+from rankstage.files.detect.scan import Scan, scanned, typed_values
+from rankstage.files.formats.grid import Grid, Typed
 from rankstage.files.formats.numerals import UNIT, Kind, is_number
 from rankstage.files.options import ReadOptions
 from rankstage.inputs.labels import label_text
@@ -161,13 +161,25 @@ class Table:
         places = dict(zip(self.rows.tolist(), values, strict=True))
         last = max(self.rows[-1], self.ignored_rows().max(initial=0))
         width = self.width
+        typed = {
+            column: iter(cells) for column in (*self.labels, *self.roles.ignored) if (cells := self._typed(column))
+        }
         for at, row in zip(range(last + 1), self.grid.all_rows(), strict=False):
             if at in places:
+                for column, cells in typed.items():
+                    if (value := next(cells)) is not None:
+                        row[column] = Typed.of(row[column], value)
                 for column, value in zip(self.numeric, places[at].tolist(), strict=True):
                     row[column] = value
                 yield row[:width]
             else:
                 yield self.header_row()[:width] if at == self.header else self._margin(at, row)
+
+    def _typed(self, column: int) -> list[Any] | None:
+        """The numbers or dates of a column outside the fit, which a conversion keeps as such."""
+        if self.grid.numbers is not None:  # the cells of a workbook have their types
+            return None
+        return self.grid.stored(self.rows, column) or typed_values(self.scan, self.rows, column)
 
     def header_row(self) -> list[Any]:
         assert self.header is not None and self.names is not None

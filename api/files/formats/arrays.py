@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import warnings
 import zipfile
 from abc import ABC, abstractmethod
 from pathlib import Path
@@ -13,7 +14,9 @@ import numpy as np
 import scipy.io
 from scipy import sparse
 
+from rankstage.files.formats.grid import refuse_change
 from rankstage.files.formats.market import Market
+from rankstage.files.formats.mat_fields import COMPRESSED, with_field
 from rankstage.files.formats.suffixes import as_damage, content_of, format_of, is_compressed, rezipped
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array
@@ -28,12 +31,24 @@ class ArrayFile(ABC):
     name: str | None = None
     has_others: bool = False
     counts_from_one: bool = False
-    loss: str | None = None
-    """What `edited` cannot keep."""
 
     @abstractmethod
     def edited(self, filled: Array, changed: Array) -> bytes:
         """The file with `filled` in the array's place, which differs from it at `changed`."""
+
+    @abstractmethod
+    def read_back(self, content: bytes) -> Any:
+        """The array in an `edited` file. Refuses if anything else in it has changed."""
+
+    def compare(self, content: bytes, changed: Array) -> list[str]:
+        """Read the `edited` file back. Refuses if a value differs outside `changed`, and tells if the type does."""
+        new = self.read_back(content)
+        before, after = (each.toarray() if sparse.issparse(each) else each for each in (self.array, new))
+        if before.shape != after.shape or not np.array_equal(before[~changed], after[~changed], equal_nan=True):
+            refuse_change("an entry of the array")
+        if new.dtype == self.array.dtype or (self.array.dtype == bool and sparse.issparse(self.array)):
+            return []
+        return [f"the array changes its type from {self.array.dtype} to {new.dtype}, which can hold its new values"]
 
     def _like(self, filled: Array) -> Any:
         """In the array's own type, where that holds the values. A sparse matrix stores every known entry."""
@@ -64,9 +79,12 @@ def array_file(path: Path, name: str | None = None) -> ArrayFile:
 
 class _Npy(ArrayFile):
     def __init__(self, path: Path) -> None:
-        mapped = np.load(path, mmap_mode="r", allow_pickle=False)
-        _require_size(mapped.size)
-        self.array = np.array(mapped)
+        with path.open("rb") as stream:
+            _require_size(_promised_entries(stream))
+        self.array = np.array(np.load(path, mmap_mode="r", allow_pickle=False))
+
+    def read_back(self, content: bytes) -> Any:
+        return np.load(io.BytesIO(content))
 
     def edited(self, filled: Array, changed: Array) -> bytes:
         return _saved(np.save, self._like(filled))
@@ -86,6 +104,17 @@ class _Npz(ArrayFile):
                 self.name = _chosen(stored.files, name)
                 self.has_others = len(stored.files) > 1
                 self.array = stored[self.name]
+
+    def read_back(self, content: bytes) -> Any:
+        if self.name is None:
+            return sparse.load_npz(io.BytesIO(content))
+        others = []
+        for file in (self._path, io.BytesIO(content)):
+            with zipfile.ZipFile(file) as archive:
+                others.append({each.filename: each.CRC for each in archive.infolist()} | {f"{self.name}.npy": 0})
+        if others[0] != others[1]:
+            refuse_change("another array")
+        return np.load(io.BytesIO(content))[self.name]
 
     def edited(self, filled: Array, changed: Array) -> bytes:
         if self.name is None:
@@ -112,46 +141,67 @@ class _Mat(ArrayFile):
         self.name = variable = _chosen(list(listed) if name or not matrices else matrices, variable or None)
         if listed[variable][1] != "sparse":
             _require_size(math.prod(listed[variable][0]))
-        self.array = self._variable = scipy.io.loadmat(path, variable_names=[variable], mat_dtype=False)[variable]
-        self._kind = listed[variable][1]
+        self.array = scipy.io.loadmat(path, variable_names=[variable], mat_dtype=False)[variable]
         self.has_others = len(listed) > 1 or bool(self._fields)
         for field in self._fields:
             if field not in (self.array.dtype.names or ()) or self.array.size != 1:
                 break
-            self._holder, self.array, self.name = self.array, self.array[field].item(), f"{self.name}.{field}"
+            self.array = self.array[field].item()
+            self.name = f"{self.name}.{field}"
         if self.array.dtype.names or (name and self.name != name):
             fields = [f"{self.name}.{field}" for field in self.array.dtype.names or ()]
             raise InputError(
                 f"{self.name} is {'a' if fields else 'no'} struct; choose one of {fields or [self.name]} with --name"
             )
-        if self._fields:
-            self.loss = f"the other fields of {variable} are written anew, and any object among them is lost"
-        elif self._kind == "double" and self.array.dtype.kind in "iu":  # MATLAB stores whole doubles in less room
-            self.array = self.array.astype(float)
+        if self.array.dtype.kind in "iu":  # MATLAB stores whole doubles in less room
+            self.array = self._loaded(path, mat_dtype=True)
+
+    def _loaded(self, file: Any, mat_dtype: bool) -> Any:
+        variable = self.name.partition(".")[0]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of complex fields beside ours, which `mat_dtype` makes real
+            array = scipy.io.loadmat(file, variable_names=[variable], mat_dtype=mat_dtype)[variable]
+        for field in self._fields:
+            array = array[field].item()
+        return array
+
+    def read_back(self, content: bytes) -> Any:
+        before, after = ([each[:2] for each in scipy.io.whosmat(file)] for file in (self._path, io.BytesIO(content)))
+        if sorted(before) != sorted(after):
+            refuse_change("the list of variables")
+        if self._version:
+            own = {self.name.partition(".")[0]: b""}
+            if _variables(self._path.read_bytes()) | own != _variables(content) | own:
+                refuse_change("another variable")
+        return self._loaded(io.BytesIO(content), mat_dtype=self.array.dtype == bool)
 
     def edited(self, filled: Array, changed: Array) -> bytes:
-        """The other variables keep their bytes."""
+        """The other variables, and the other fields of a struct, keep their bytes."""
         name = self.name.partition(".")[0]
         value = self._like(filled)
-        if self._fields:
-            self._holder[self._fields[-1]].flat[0] = value
-            value = self._variable
         if self._version == 0:
             others = {key: each for key, each in scipy.io.loadmat(self._path).items() if not key.startswith("__")}
             return _saved(scipy.io.savemat, others | {name: value}, format="4")
         content = self._path.read_bytes()
         if content[126:128] != _saved(scipy.io.savemat, {})[126:128]:
             raise InputError("a .mat file of the other byte order cannot be edited; give --out another format")
-        parts = {
-            key: part.getvalue()[_MAT_HEADER:] for key, part in scipy.io.matlab.varmats_from_mat(io.BytesIO(content))
-        }
-        new = _saved(scipy.io.savemat, {name: value}, long_field_names=True, do_compression=parts[name][0] == 15)
+        old = _variables(content)[name]
+        packs = old[0] == COMPRESSED and not self._fields
+        new = _saved(scipy.io.savemat, {name: value}, do_compression=packs)[_MAT_HEADER:]
+        if self._fields:
+            new = with_field(old, self._fields, new)
         header = bytearray(content[:_MAT_HEADER])
-        start = content.index(parts[name], _MAT_HEADER)
+        start = content.index(old, _MAT_HEADER)
         objects = int.from_bytes(header[116:124], "little")  # where the data of objects, such as tables, start
         if start < objects < len(content):
-            header[116:124] = (objects + len(new) - _MAT_HEADER - len(parts[name])).to_bytes(8, "little")
-        return b"".join([header, content[_MAT_HEADER:start], new[_MAT_HEADER:], content[start + len(parts[name]) :]])
+            header[116:124] = (objects + len(new) - len(old)).to_bytes(8, "little")
+        return b"".join([header, content[_MAT_HEADER:start], new, content[start + len(old) :]])
+
+
+def _variables(content: bytes) -> dict[str, bytes]:
+    """The bytes of each in a .mat file of format 5."""
+    parts = scipy.io.matlab.varmats_from_mat(io.BytesIO(content))
+    return {name: part.getvalue()[_MAT_HEADER:] for name, part in parts}
 
 
 class _Mtx(ArrayFile):
@@ -160,6 +210,9 @@ class _Mtx(ArrayFile):
     def __init__(self, path: Path) -> None:
         self._file = Market(content_of(path))
         self.array = self._file.matrix()
+
+    def read_back(self, content: bytes) -> Any:
+        return Market(content).matrix()
 
     def edited(self, filled: Array, changed: Array) -> bytes:
         return self._file.edited(filled, changed)
@@ -175,6 +228,16 @@ def _chosen(names: list[str], wanted: str | None) -> str:
     if wanted in names or (wanted is None and len(names) == 1):
         return wanted or names[0]
     raise InputError(f"the file holds the arrays {names}; choose one with --name")
+
+
+def _promised_entries(stream: Any) -> int:
+    """By the header of a .npy file; 0 if that cannot be read, which NumPy's own loading then explains."""
+    try:
+        is_first_version = np.lib.format.read_magic(stream) == (1, 0)
+        read_header = np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
+        return math.prod(read_header(stream)[0])
+    except ValueError:
+        return 0
 
 
 def _require_size(entries: int) -> None:

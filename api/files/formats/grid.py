@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn, Self
 
 import numpy as np
 import pandas
@@ -14,7 +14,7 @@ import pyarrow.compute as arrow
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array
 
-_MOST_CELLS = 250_000_000
+MOST_CELLS = 250_000_000
 _SHEET_LIMITS = (1_048_576, 16_384)
 _CELLS_AT_ONCE = 100_000
 
@@ -41,6 +41,19 @@ class Changes:
         return zip(rows.tolist(), map(slice, starts.tolist(), ends.tolist()), strict=True)
 
 
+class Typed(str):
+    """The text of a cell, with the number or date that it is in a format that has types."""
+
+    __slots__ = ("value",)
+    value: Any
+
+    @classmethod
+    def of(cls, text: str, value: Any) -> Self:
+        typed = cls(text)
+        typed.value = value
+        return typed
+
+
 class Grid(ABC):
     shape: tuple[int, int]
     texts: Any
@@ -54,6 +67,8 @@ class Grid(ABC):
     """In a workbook, the cells that are stored as numbers, and NaN for the others."""
     locked: Array | None = None
     """The cells that must not be written to: formulas, and those under a merged cell."""
+    derived: Array | None = None
+    """The formulas that work on other cells of the same sheet."""
     has_header: bool | None = None
     index_columns: tuple[int, ...] = ()
     whole_columns: tuple[int, ...] = ()
@@ -93,14 +108,30 @@ class Grid(ABC):
     def has_formulas(self) -> bool:
         return False
 
+    def beyond_its_cells(self) -> list[str]:
+        """What the file holds that another format would not get."""
+        return []
+
+    def stored(self, rows: Array, column: int) -> list[Any] | None:
+        """The values of these cells, where the format has types and `cells` gives only their texts."""
+        return None
+
     @abstractmethod
     def edited(self, changes: Changes) -> bytes: ...
 
+    @abstractmethod
+    def compare(self, content: bytes, changes: Changes) -> list[str]:
+        """Read the `edited` file back. Refuses if a value differs outside the `changes`, and tells what else does."""
 
-def require_size(height: int, width: int, most: int = _MOST_CELLS) -> None:
+
+def refuse_change(what: str) -> NoReturn:
+    raise InputError(f"nothing was written, since {what} would not stay as it is; give --out another format")
+
+
+def require_size(height: int, width: int, most: int = MOST_CELLS, what: str = "the cells") -> None:
     if height * width > most:
         raise InputError(
-            f"the cells span {height:,} rows and {width:,} columns, and such a table is limited to {most:,} cells; "
+            f"{what} span {height:,} rows and {width:,} columns, and such a table is limited to {most:,} cells; "
             "remove stray ones, or use .npy, .npz or .mtx"
         )
 

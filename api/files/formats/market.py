@@ -15,7 +15,8 @@ from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array
 
 _BANNER = re.compile(
-    rb"(?:\xef\xbb\xbf)?\s*%+MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|complex|pattern)\s+"
+    rb"(?:\xef\xbb\xbf)?\s*%+MatrixMarket\s+matrix\s+(coordinate|array)\s+"
+    rb"(real|double|integer|unsigned-integer|complex|pattern)\s+"
     rb"(general|symmetric|hermitian|skew-symmetric)\s*?\n(?:\s*%[^\n]*\n)*+"
     rb"\s*(\d+)[ \t]+(\d+)(?:[ \t]+(\d+))?[ \t\r]*(?:\n|\Z)",
     re.IGNORECASE,
@@ -73,7 +74,7 @@ class Market:
     def _entries(self, numbers: Array) -> Array:
         if self._field == "pattern":
             return np.ones(len(numbers), dtype=bool)
-        for value in numbers[numbers % 1 > 0][:1] if self._field == "integer" else ():
+        for value in numbers[numbers % 1 > 0][:1] if self._field.endswith("integer") else ():
             raise InputError(f"the header promises integers, and the file holds {value:g}")
         return np.asarray(numbers[:, 0] + 1j * numbers[:, 1] if self._field == "complex" else numbers[:, 0])
 
@@ -118,7 +119,8 @@ class Market:
             )
             end = b"\r\n" if b"\r\n" in head else b"\n"
             body = b"".join([body, end * (not body.endswith(b"\n")), *(line + end for line in added)])
-        if self._field == "integer" and np.any(filled % 1 > 0):
+        is_negative = self._field == "unsigned-integer" and np.any(filled < 0)
+        if self._field.endswith("integer") and (is_negative or np.any(filled % 1 > 0)):
             head = head[: self._banner.start(2)] + b"real" + head[self._banner.end(2) :]
         return head + body
 

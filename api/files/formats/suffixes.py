@@ -9,7 +9,9 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+from rankstage.files.formats.grid import MOST_CELLS
 from rankstage.solver.problem.errors import InputError
 
 TEXT = (".csv", ".tsv", ".txt")
@@ -17,6 +19,9 @@ WORKBOOKS = (".xlsx", ".xlsm", ".ods", ".xls", ".xlsb")
 ARRAYS = (".npy", ".npz", ".mat", ".mtx")
 PARQUET = ".parquet"
 _LARGEST = 2**30
+_TOO_LARGE = "a table is limited to 1 GiB; use .npy or .npz for more"
+_PIECE = 2**22
+_DELIMITERS = (b",", b";", b"\t", b"|")
 
 
 def is_compressed(path: Path) -> bool:
@@ -34,16 +39,37 @@ def is_text(suffix: str) -> bool:
 
 
 def content_of(path: Path) -> bytes:
+    if not is_compressed(path) and path.stat().st_size <= MOST_CELLS:
+        return path.read_bytes()
+    with as_damage(".gz", gzip.BadGzipFile, EOFError, zlib.error), _open(path) as stream:
+        content = io.BytesIO()
+        for piece in _within_limits(stream, is_text(format_of(path))):
+            content.write(piece)
+    return content.getvalue()
+
+
+def _open(path: Path) -> Any:
     if is_compressed(path):
-        with as_damage(".gz", gzip.BadGzipFile, EOFError, zlib.error), gzip.open(path) as stream:
-            content = stream.read(_LARGEST + 1)
-        size = len(content)
-    else:
-        size = path.stat().st_size
-        content = path.read_bytes() if size <= _LARGEST else b""
-    if size > _LARGEST:
-        raise InputError("a table is limited to 1 GiB; use .npy or .npz for more")
-    return content
+        return gzip.open(path)
+    if path.stat().st_size > _LARGEST:
+        raise InputError(_TOO_LARGE)
+    return path.open("rb")
+
+
+def _within_limits(stream: Any, has_fields: bool) -> Iterator[bytes]:
+    """The pieces of a file, which is refused as soon as they show too much."""
+    size = 0
+    separators = 0
+    while piece := stream.read(_PIECE):
+        size += len(piece)
+        if has_fields:
+            start = piece[: _PIECE // 100]
+            separators += piece.count(max(_DELIMITERS, key=start.count)) + piece.count(b"\n")
+        if size > _LARGEST:
+            raise InputError(_TOO_LARGE)
+        if separators > MOST_CELLS:
+            raise InputError(f"a table is limited to {MOST_CELLS:,} cells; use .npy or .npz for more")
+        yield piece
 
 
 def rezipped(archive: zipfile.ZipFile, parts: dict[str, bytes]) -> bytes:

@@ -7,15 +7,17 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
 import numpy as np
 import pyarrow
+import pyarrow.compute as arrow
 import pyarrow.csv
 
 from rankstage.files.formats.encodings import decoded
-from rankstage.files.formats.grid import Changes, Grid, require_size
+from rankstage.files.formats.grid import Changes, Grid, refuse_change, require_size
 from rankstage.files.formats.numerals import readings
 from rankstage.files.options import ReadOptions
 from rankstage.solver.problem.errors import InputError
@@ -38,6 +40,7 @@ class TextGrid(Grid):
     widths: Array
 
     def __init__(self, raw: bytes, options: ReadOptions) -> None:
+        self._options = options
         self._file = decoded(raw, options.encoding)
         self.encoding = self._file.encoding
         if not self._file.reversible:
@@ -59,6 +62,7 @@ class TextGrid(Grid):
     def _read(self, content: bytes, sample: list[str]) -> None:
         delimiter = self._split_at.decode()
         width = Counter(len(_fields(line, delimiter)) for line in reversed(sample)).most_common(1)[0][0]
+        require_size(content.count(b"\n") if b'"' not in content else 1, width)
         line_lengths = np.diff(np.flatnonzero(np.frombuffer(content, np.uint8) == ord("\n")), prepend=-1) - 1
         try:
             table, odd = _arrow_table(content, delimiter, width, max(_BLOCK, 4 * int(line_lengths.max())))
@@ -128,6 +132,16 @@ class TextGrid(Grid):
             pieces += [body[copied : record.start(1)], b"".join(fields)[:-1]]
             copied = record.end(1)
         return self._file.with_body(b"".join([*pieces, body[copied:]]))
+
+    def compare(self, content: bytes, changes: Changes) -> list[str]:
+        new = TextGrid(content, replace(self._options, delimiter=self._split_at.decode()))
+        if new.shape != self.shape:
+            refuse_change("the number of its lines or fields")
+        is_same = arrow.equal(self.texts, new.texts).to_numpy(zero_copy_only=False).reshape(self.shape, order="F")
+        is_same[changes.rows, changes.columns] = True
+        for row, column in np.argwhere(~is_same)[:1]:
+            refuse_change(f"{self.place(row)}, field {column + 1}")
+        return []
 
     def _quotes_numbers(self) -> bool:
         """Whether the file quotes every field that has something in it."""

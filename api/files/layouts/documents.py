@@ -44,7 +44,7 @@ class Document(ABC):
 
     def loss(self) -> str | None:
         """What an edit of the file cannot keep."""
-        return self.source.loss if self.source else self.table.grid.loss if self.table else None
+        return self.table.grid.loss if self.table else None
 
     def has_names(self) -> bool:
         """Whether the first of `rows` past any margin names the columns."""

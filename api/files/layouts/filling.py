@@ -16,7 +16,7 @@ from rankstage.files.layouts.spelling import SAMPLED, NumberFormat, decimals_at,
 from rankstage.inputs.arrays import as_cells
 from rankstage.result import Result
 from rankstage.solver.problem.lowrank import Array
-from rankstage.solver.problem.structures import Structure
+from rankstage.solver.problem.structures import Structure, WithLimits
 
 _MOST_EXTRA_DIGITS = 17
 _LARGEST_CHECKED = 3000  # variables; past this each check of the eigenvalues takes many seconds
@@ -32,10 +32,20 @@ class Edit:
     """Those that the data do not determine."""
     locked_gaps: int = 0
 
-    def content(self) -> bytes:
-        if self.document.source is not None:
-            shape = self.document.source.array.shape
-            return self.document.source.edited(self.values.reshape(shape), self.changed.reshape(shape))
+    def content(self) -> tuple[bytes, list[str]]:
+        """The edited file, which has been read back and compared with the input; and what it has lost."""
+        source = self.document.source
+        if source is not None:
+            changed = self.changed.reshape(source.array.shape)
+            content = source.edited(self.values.reshape(source.array.shape), changed)
+            return content, source.compare(content, changed)
+        assert self.document.table is not None
+        grid = self.document.table.grid
+        changes = self.changes()
+        content = grid.edited(changes)
+        return content, grid.compare(content, changes)
+
+    def changes(self) -> Changes:
         table = self.document.table
         assert table is not None
         texts = np.empty(self.values.shape, dtype=object)
@@ -48,7 +58,7 @@ class Edit:
         order = np.argsort(table.numeric)
         rows, columns = np.nonzero(self.changed[:, order])
         new = (each[rows, order[columns]] for each in (self.values, texts, worded))
-        return table.grid.edited(Changes(table.rows[rows], np.sort(table.numeric)[columns], *new))
+        return Changes(table.rows[rows], np.sort(table.numeric)[columns], *new)
 
     def rows(self) -> Rows:
         """For another format."""
@@ -100,6 +110,8 @@ def filled(document: Document, result: Result, structure: Structure, fixed: Arra
         if digits:
             answers = answers.copy()
             answers[changed] = rounded(answers[changed], decimals_at(answers[changed], digits))
+        elif document.source is not None and document.source.array.dtype.kind in "iu" and _may_be_whole(structure):
+            answers = answers.round()
         return Edit(document, np.where(changed, answers, given), changed, int(np.isnan(answers).sum()))
     table = document.table
     answers = document.answers(result)
@@ -122,6 +134,12 @@ def filled(document: Document, result: Result, structure: Structure, fixed: Arra
     places = [each[free] for each in document.positions(result)]
     values[free] = _safely_rounded(answers[free], decimals[free], places, result, structure, table.scan.codes)
     return Edit(document, values, changed, int(undetermined.sum()), int((locked & ~undetermined).sum()))
+
+
+def _may_be_whole(structure: Structure) -> bool:
+    """Rounding could pass a limit, or spoil a valid matrix."""
+    has_limits = isinstance(structure, WithLimits) and not (structure.lower is None and structure.upper is None)
+    return not has_limits and not structure.spectral_set().psd
 
 
 def _locked(table: Table) -> Array:

@@ -87,9 +87,8 @@ def read_as_evident(path: Path, options: ReadOptions) -> tuple[Document, str]:
     with naming(path):
         if format_of(path) in ARRAYS:
             document = _from_array(path, General(), options)
-            return (
-                (_from_array(path, Hankel(), options), "hankel") if document.data.ndim == 1 else (document, "general")
-            )
+            is_vector = document.data.ndim == 1 or (1 in document.data.shape and not sparse.issparse(document.data))
+            return (_from_array(path, Hankel(), options), "hankel") if is_vector else (document, "general")
         grid = read_grid(path, options)
         if grid.shape[0] <= grid.shape[1] + _LONGEST_MARGINS and options.layout in (None, "matrix"):
             with suppress(InputError):

@@ -77,10 +77,10 @@ def write_rows(path: Path, rows: Rows, document: Document, has_names: bool) -> N
             _warn(f"{path} has no place for the lines that were skipped, such as titles and notes")
         write_bytes(path, [table_bytes([row for row in rows if not isinstance(row, Margin)], has_names)])
     else:
-        from rankstage.files.formats.workbook import workbook_bytes
+        from rankstage.files.formats.books import Sheet, workbook_bytes
 
         with replacing(path) as draft:
-            draft.write_bytes(workbook_bytes({"Sheet": rows}))
+            draft.write_bytes(workbook_bytes([Sheet("Sheet", rows)]))
 
 
 def text_chunks(rows: Rows, document: Document, tabs: bool = False) -> Iterator[bytes]:
