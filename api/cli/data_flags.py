@@ -21,95 +21,109 @@ class _NamedStructure(argparse.Action):
 
 
 def recover_flags(parser: argparse.ArgumentParser) -> None:
-    _problem(parser, "general", "the set Ω (default general, unless the table is plainly symmetric)")
+    _file(parser)
     add = _output(parser, "write the estimate, in the format of its suffix; - prints CSV")
     add("--keep-observed", action="store_true", help="fill only the gaps")
-    _method(parser)
-    _reading(parser)
+    _shared(parser, "general", "general, unless the table is plainly symmetric")
 
 
 def fill_flags(parser: argparse.ArgumentParser) -> None:
-    _problem(parser, None, "the set Ω (default general, unless plainly a series, correlations or symmetric)")
+    _file(parser)
     add = _output(parser, "default NAME.filled.EXT; another suffix converts, and - prints")
     add("--digits", type=positive(int), metavar="N", help="significant digits of a fill (default: as in its column)")
     add("--keep-observed", action="store_true", help=argparse.SUPPRESS)
-    _method(parser)
+    _shared(parser, None, "general, unless plainly a series, correlations or symmetric")
+
+
+def _shared(parser: argparse.ArgumentParser, structure: str | None, default_in_words: str) -> None:
+    """From what an analyst needs most to the paper's symbols."""
+    _your_data(parser, structure, default_in_words)
     _reading(parser)
+    _model(parser)
+    _stages(parser)
 
 
-def _problem(parser: argparse.ArgumentParser, default: str | None, about: str) -> None:
-    add = parser.add_argument
-    add("file", type=Path, help="CSV or other text (also .gz), xlsx, xls, ods, Parquet, .npy, .npz, .mat or .mtx")
-    add("--structure", choices=STRUCTURES, default=default, type=str.lower, action=_NamedStructure, help=about)
-    parser.set_defaults(structure_is_named=False)
-    add("--delta", type=float, help="the bound on the misfit; without it or --sigma the method tunes itself")
-    add("--sigma", type=float, help="the standard deviation of each observation's noise")
-    add("--fixed", type=Path, metavar="FILE", help="entries known exactly: values with gaps, or a full 0/1 mask")
+def _file(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE [options]"
+    about = "CSV or other text (also .gz), xlsx, xls, ods, Parquet, .npy, .npz, .mat or .mtx"
+    parser.add_argument("file", type=Path, metavar="FILE", help=about)
 
 
 def _output(parser: argparse.ArgumentParser, about: str) -> Any:
-    add = parser.add_argument_group("output").add_argument
+    add = parser.add_argument_group("what to write").add_argument
     add("--out", type=Path, metavar="FILE", help=about)
-    add("--factors", type=Path, metavar="FILE.npz", help="write the factors left and right")
-    add("--plot", type=Path, metavar="FILE", help="write the diagnostic plot as .png, .pdf or .svg")
     add("--interval", type=Path, metavar="FILE", help="write each cell's estimate with its low and high end")
-    add("--level", type=float, help="of the intervals (default 0.9)")
+    add("--level", type=float, help="how often the truth should lie between those ends (default 0.9)")
+    add("--plot", type=Path, metavar="FILE", help="draw how good the fit is, as .png, .pdf or .svg")
     add("--overwrite-input", action="store_true", help="allow an output to replace an input file")
     return add
 
 
-def _method(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("method").add_argument
-    add("--norm-max", type=float, help="general: the largest spectral norm")
-    for side in ("lower", "upper"):
-        add(
-            f"--{side}",
-            nargs="+",
-            metavar="X",
-            help="a limit on all entries; for a table also one for each column, or NAME=X",
-        )
-    add("--outliers", nargs="?", const=True, type=Path, metavar="FILE", help="allow gross errors, and list them")
-    add("--diag-max", type=float, help="covariance: the largest variance")
-    add("--min-eigenvalue", type=float, help="correlation, covariance: a floor under the eigenvalues")
-    add("--rows", type=int, help="hankel: the rows of the matrix")
-    phi_flags(add)
-    add("--rho1", type=float, help="ρ₁ (default 10/‖X¹‖)")
+def _your_data(parser: argparse.ArgumentParser, structure: str | None, default_in_words: str) -> None:
+    about = "A column goes by its name or its number from 1, and a run of them as FIRST:LAST."
+    add = parser.add_argument_group("your data", about).add_argument
+    add("--columns", nargs="+", metavar="COLUMN", help="use and fill these columns and no others")
     add(
-        "--mu",
-        type=float,
+        "--exclude",
         nargs="+",
-        help="μ₂, μ₃, …, the last repeating (default 1.25 with --delta or --sigma, else 4)",
+        default=[],
+        metavar="COLUMN",
+        help="leave these columns as they are, and do not use them",
     )
-    add("--stages", type=int, help="run exactly this many stages")
-    add("--engine", choices=ENGINES, default="auto", help="default auto")
-    add("--refit", action=argparse.BooleanOptionalAction, help="end with least squares at the rank found")
-    add("--rank", type=int, help="the best fit of at most this rank")
-    add("--tol", type=float, default=1e-6, help="default 1e-6")
-    add("--max-iter", type=int, default=20_000, help="for each stage (default 20000)")
-    add("--seed", type=int, default=0, help="default 0")
+    add("--na", action="append", default=[], metavar="TEXT", help="what else means 'missing', as --na=-999; may repeat")
+    add("--name", help="the sheet of a workbook, or the variable of an .npz or .mat file")
+    for side, word in (("lower", "least"), ("upper", "largest")):
+        about = f"the {word} possible value: one for all cells, one for each column, or NAME=X"
+        add(f"--{side}", nargs="+", metavar="X", help=about)
+    add("--outliers", nargs="?", const=True, type=Path, metavar="FILE", help="some cells may be far wrong; list them")
+    about = f"the kind of data; hankel is one series in time (default {default_in_words})"
+    add("--structure", choices=STRUCTURES, default=structure, type=str.lower, action=_NamedStructure, help=about)
+    parser.set_defaults(structure_is_named=False)
 
 
 def _reading(parser: argparse.ArgumentParser) -> None:
-    about = "A column goes by its name or its number from 1, and a run of them as FIRST:LAST."
-    add = parser.add_argument_group("reading a file that does not speak for itself", about).add_argument
-    add("--layout", choices=("matrix", "triplets", "pauli"), help="what the table holds")
+    add = parser.add_argument_group("if the file is misread").add_argument
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row names the columns")
     add("--skip", type=_lines, metavar="LINES", help="the lines that are no part of the table, as 1-3,40-; or none")
-    add("--columns", nargs="+", metavar="COLUMN", help="the values are these and no others")
-    add("--exclude", nargs="+", default=[], metavar="COLUMN", help="leave these out of the fit")
-    add(
-        "--labels", nargs="+", metavar="COLUMN", help="the labels are these; in a long table, the last gives the column"
-    )
+    about = "these columns name the rows; in a long table, the last one names the column"
+    add("--labels", nargs="+", metavar="COLUMN", help=about)
     add("--label-columns", type=int, metavar="N", help="the first N columns are labels")
+    about = "a wide table, a long one with a line for each value, or measurements of a quantum state"
+    add("--layout", choices=("matrix", "triplets", "pauli"), help=about)
     add("--encoding", help="such as cp1252")
     add("--delimiter", help="one character, or 'tab'")
     add("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")
-    add("--na", action="append", default=[], metavar="TEXT", help="a further spelling of 'missing'; may repeat")
     add("--plain-numbers", action="store_true", help="refuse numbers with flags, units or brackets")
-    add("--name", help="the sheet of a workbook, or the variable of an .npz or .mat file")
     add("--ids", dest="numbers_are_ids", action="store_true", help="the numbers of triplets are names, not indices")
     add("--index-base", type=int, choices=(0, 1), help="where the indices of triplets start")
     add("--shape", type=positive(int), nargs=2, metavar=("N1", "N2"), help="the shape for triplets")
+
+
+def _model(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("if you know more of the matrix").add_argument
+    add("--rank", type=int, help="the best fit of at most this rank")
+    add("--sigma", type=float, help="the standard deviation of each observation's noise")
+    add("--fixed", type=Path, metavar="FILE", help="entries known exactly: values with gaps, or a full 0/1 mask")
+    add("--norm-max", type=float, help="general: the largest spectral norm")
+    add("--diag-max", type=float, help="covariance: the largest variance")
+    add("--min-eigenvalue", type=float, help="correlation, covariance: a floor under the eigenvalues")
+    add("--rows", type=int, help="hankel: the rows of the matrix")
+    add("--factors", type=Path, metavar="FILE.npz", help="write the factors left and right")
+    add("--seed", type=int, default=0, help="of the cells that are hidden for a trial (default 0)")
+
+
+def _stages(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the paper's algorithm").add_argument
+    add("--delta", type=float, help="δ, the bound on the misfit; without it or --sigma the method tunes itself")
+    add("--stages", type=int, help="run exactly this many stages")
+    add("--refit", action=argparse.BooleanOptionalAction, help="end with least squares at the rank found")
+    add("--engine", choices=ENGINES, default="auto", help="default auto")
+    add("--tol", type=float, default=1e-6, help="default 1e-6")
+    add("--max-iter", type=int, default=20_000, help="for each stage (default 20000)")
+    phi_flags(add)
+    add("--rho1", type=float, help="ρ₁ (default 10/‖X¹‖)")
+    about = "μ₂, μ₃, …, the last repeating (default 1.25 with --delta or --sigma, else 4)"
+    add("--mu", type=float, nargs="+", help=about)
 
 
 def _lines(text: str) -> tuple[range, ...]:

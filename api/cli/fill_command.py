@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from rankstage.cli.job import (
 )
 from rankstage.files.formats.suffixes import ARRAYS, TEXT, WORKBOOKS, format_of, is_compressed, is_text
 from rankstage.files.layouts import filling
+from rankstage.files.layouts.account import column_lines, filled_columns, left_empty
 from rankstage.files.layouts.documents import Document, TableDocument
 from rankstage.files.layouts.matrices import Matrix
 from rankstage.files.layouts.pauli import Paulis
@@ -30,6 +32,7 @@ from rankstage.solver.problem.cells import plural
 from rankstage.solver.problem.errors import InfeasibleError, InputError
 
 _NOT_EDITABLE = {".xls": ".xlsx", ".xlsb": ".xlsx"}
+_OF_THE_STAGES = ("delta", "sigma", "stages", "refit")
 
 
 def fill(options: Namespace) -> int:
@@ -58,11 +61,29 @@ def fill(options: Namespace) -> int:
         edit = filling.filled(job.document, result, job.structure, given, options.digits)
         job.write_further(result)
     _write(job, edit, editing, result)
+    return _tell(job, edit, result)
+
+
+def _tell(job: Job, edit: filling.Edit, result: Result | None) -> int:
+    """The stages and their residuals are shown only to one who has steered them."""
+    options = job.options
     count = int(edit.changed.sum())
+    columns = filled_columns(edit, result)
+    left = left_empty(edit)
     place = "" if options.out == STANDARD_OUTPUT else f" in {options.out}"
-    lines = [f"filled {count} {plural('gap', count)}{place}"]
+    lines = [f"filled {count} {plural('gap', count)}{place}", *column_lines(columns), *map(str, left)]
     lines += _remarks(job.document, edit, result)
-    return job.tell(result, lines, out=str(options.out), filled=count, unfilled=edit.open_gaps + edit.locked_gaps)
+    steered = any(getattr(options, name) is not None for name in _OF_THE_STAGES)
+    return job.tell(
+        result,
+        lines,
+        in_brief=bool(columns) and not steered and not options.outliers,
+        out=str(options.out),
+        filled=count,
+        unfilled=edit.open_gaps + edit.locked_gaps,
+        filled_columns=list(map(asdict, columns)),
+        left_empty=list(map(asdict, left)),
+    )
 
 
 def _default_target(path: Path, suffix: str) -> Path:
@@ -124,10 +145,6 @@ def _write_as_xlsx(job: Job, edit: filling.Edit) -> None:
 
 def _remarks(document: Document, edit: filling.Edit, result: Result | None) -> list[str]:
     lines = []
-    if edit.open_gaps:
-        lines.append(f"left {edit.open_gaps} that the data do not determine")
-    if edit.locked_gaps:
-        lines.append(f"left {edit.locked_gaps} that are formulas or merged cells")
     if isinstance(document, TableDocument):
         if absent := document.unlisted(result):
             lines.append(f"{absent} more values have no place in the file; `recover --out` writes those too")

@@ -30,6 +30,7 @@ from rankstage.files.layouts.writing import TABLE_SUFFIXES, write_factors, write
 from rankstage.files.options import ReadOptions
 from rankstage.inputs.arrays import STRUCTURES
 from rankstage.inputs.symmetry import looks_symmetric
+from rankstage.outputs.summary import describe
 from rankstage.recovering import recover
 from rankstage.result import Result
 from rankstage.solver.interface.model import Model
@@ -109,8 +110,11 @@ class Job:
             with replacing(options.plot) as draft:
                 result.plot().savefig(draft, dpi=130)
 
-    def tell(self, result: Result | None, lines: list[str], **facts: Any) -> int:
-        """Prints how the file was read, what was found, and `lines` or with --json `facts`. Returns the exit status."""
+    def tell(self, result: Result | None, lines: list[str], in_brief: bool = False, **facts: Any) -> int:
+        """Prints how the file was read, what was found, and `lines` or with --json `facts`.
+
+        `in_brief`, only the model is named of what was found. Returns the exit status.
+        """
         options = self.options
         reading = reading_of(self.document, self.options.structure)
         listing = gross_errors(self.document, result) if result and options.outliers else None
@@ -123,7 +127,8 @@ class Job:
         else:
             lines = [*listing.worst_lines(), *lines] if listing and options.outliers is True else lines
             stream = sys.stderr if options.out == STANDARD_OUTPUT else sys.stdout
-            print("\n".join(str(part) for part in (reading, result, *lines) if part), file=stream)
+            about = describe(result.model) if in_brief and result else [result]
+            print("\n".join(str(part) for part in (reading, *about, *lines) if part), file=stream)
         return int(result is not None and not result.converged)
 
 

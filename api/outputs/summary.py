@@ -29,7 +29,7 @@ class Summary:
         convergence: Convergence | None,
     ) -> None:
         self._status = status
-        self._lines = _describe(model)
+        self._lines = describe(model)
         if "delta" in model.parameters:  # the stages made the answer, or found the rank that was asked of them
             self._lines.append(f"rank {rank}, delta {delta:.6g}, status: {status.value}")
             self._lines += _stage_table(stages, status)
@@ -60,7 +60,7 @@ class Summary:
         return "\n".join([*self._lines, f"{self._status.value}: {self._status.advice}"])
 
 
-def _describe(model: Model) -> list[str]:
+def describe(model: Model) -> list[str]:
     whose = "" if model.includes(MULTI_STAGE) else "; not the paper's method"
     if model.name == AVERAGE:
         return [f"model: the mean of {len(model.parts)} models{whose}", *(f"  {part}" for part in model.parts)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rankstage.files.detect.columns import names_labels
+from rankstage.files.detect.column_rules import names_labels
 from rankstage.files.detect.scan import Scan
 from rankstage.files.formats.numerals import Kind
 from rankstage.solver.problem.errors import InputError

@@ -50,7 +50,7 @@ def scanned(grid: Grid, options: ReadOptions) -> Scan:
 
 
 def typed_values(scan: Scan, rows: Array, column: int) -> list[Any] | None:
-    """Of a column of text that is all plain numbers or all ISO dates, with None at its gaps. A code like 007 is text."""
+    """Of a column of text that is all plain numbers or all ISO dates, with None at its gaps."""
     kinds = scan.kinds[rows, column]
     filled = kinds > Kind.GAP
     texts = scan.grid.cells(rows[filled], column)

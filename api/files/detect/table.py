@@ -11,8 +11,10 @@ import numpy as np
 import pandas
 
 from rankstage.files.detect.columns import Roles, roles_of
-from rankstage.files.detect.margins import framed
+from rankstage.files.detect.derived import derived_columns
+from rankstage.files.detect.frame import find_frame
 from rankstage.files.detect.scan import Scan, scanned, typed_values
+from rankstage.files.detect.side_notes import side_columns, without_columns
 from rankstage.files.formats.grid import Grid, Typed
 from rankstage.files.formats.numerals import UNIT, Kind, is_number
 from rankstage.files.options import ReadOptions
@@ -33,22 +35,29 @@ class Table:
     """Of all the grid's columns."""
     rows: Array
     roles: Roles
+    set_aside: dict[str, Array]
+    """The rows that are no data, by the name of the rule."""
 
     @classmethod
     def of(cls, grid: Grid, options: ReadOptions, series: bool = False, symmetric: bool = False) -> Table:
         """Beside labels a blank row is layout. Without them it is a row of gaps; in a series even an empty line."""
         scan = scanned(grid, options)
-        frame = framed(scan, options, symmetric)
-        roles = roles_of(scan, frame.rows, frame.names, options)
+        side = [] if symmetric else side_columns(scan, options)
+        inner = without_columns(scan, side)
+        frame = find_frame(inner, options, symmetric)
+        roles = roles_of(inner, frame.rows, frame.names, options)
+        roles = roles.without(dict.fromkeys(side, "note beside the table"))
+        if options.columns is None and not (series or symmetric):
+            roles = roles.without(derived_columns(inner, frame.rows, roles.numeric, frame.names))
         blanks = frame.blank_rows
         if grid.widths is not None and not series:
             blanks = blanks[grid.widths[blanks] >= max(roles.numeric, default=0) + 1]
         rows = frame.rows if roles.labels or symmetric else np.union1d(frame.rows, blanks)
-        if (
-            roles.labels and not scan.kinds[:, roles.labels[0]].all()
-        ):  # so is a row with neither a label nor a value, such as dashes for the units
-            rows = rows[(scan.kinds[:, roles.labels].any(axis=1) | (scan.kinds.max(axis=1) > Kind.GAP.value))[rows]]
-        return cls(scan, frame.header, frame.names, rows, roles)
+        if roles.labels and not inner.kinds[:, roles.labels[0]].all():
+            # So is a row with neither a label nor a value, such as dashes for the units.
+            has_content = inner.kinds[:, roles.labels].any(axis=1) | (inner.kinds.max(axis=1) > Kind.GAP.value)
+            rows = rows[has_content[rows]]
+        return cls(scan, frame.header, frame.names, rows, roles, frame.set_aside)
 
     @property
     def grid(self) -> Grid:
@@ -67,10 +76,10 @@ class Table:
         """Without any empty margin on the right."""
         return max([*self.labels, *self.numeric, *self.roles.ignored]) + 1
 
-    def with_roles(self, labels: list[int], numeric: list[int]) -> Table:
+    def with_roles(self, labels: list[int], numeric: list[int], reasons: dict[int, str] | None = None) -> Table:
         """All other columns are left out."""
         others = {*self.labels, *self.numeric, *self.roles.ignored} - {*labels, *numeric}
-        return replace(self, roles=Roles(labels, numeric, sorted(others)))
+        return replace(self, roles=Roles(labels, numeric, sorted(others), self.roles.reasons | (reasons or {})))
 
     def with_numbers(self) -> list[int]:
         """The columns of values that are not all gaps."""

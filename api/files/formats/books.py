@@ -101,21 +101,24 @@ class Book:
         height, width = self.extents[name].core
         return [each for each in self.xml.special_cells(name) if each.rows[0] < height and each.columns[0] < width]
 
-    def sheet_of_data(self, wanted: str | None) -> Sheet:
-        """The one that is `wanted`, or the only one that no rule sets aside."""
+    def sheet_of_data(self, wanted: str | None) -> tuple[Sheet, dict[str, list[str]]]:
+        """The one that is `wanted`, or the only one that no rule sets aside; and the others by the rule's name."""
         if wanted is not None and wanted not in self.names:
             raise InputError(f"the workbook has no sheet {wanted!r}; choose one of {self.names} with --name")
         sheets = [sheet for name in ([wanted] if wanted else self.names) if (sheet := self.load(name)).rows]
         if not sheets:
             raise InputError("the workbook is empty" if wanted is None else f"the sheet {wanted!r} is empty")
         left = [_Candidate(self, sheet) for sheet in sheets]
-        for holds_no_data in SHEET_RULES.values():
-            if len(left) > 1:
-                left = [each for each in left if not holds_no_data(each, left)] or left
+        set_aside = {}
+        for rule, holds_no_data in SHEET_RULES.items():
+            found = [each.sheet.name for each in left if len(left) > 1 and holds_no_data(each, left)]
+            if 0 < len(found) < len(left):
+                set_aside[rule] = found
+                left = [each for each in left if each.sheet.name not in found]
         if len(left) > 1:
             names = [sheet.name for sheet in sheets]
             raise InputError(f"the workbook's sheets with data are {names}; choose one with --name")
-        return left[0].sheet
+        return left[0].sheet, set_aside
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -76,6 +77,8 @@ class Grid(ABC):
     delimiter: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    sheet_rules: Mapping[str, list[str]] = MappingProxyType({})
+    """The sheets that were passed over, by the name of the rule."""
     loss: str | None = None
     """What `edited` cannot keep."""
 

@@ -29,7 +29,7 @@ class WorkbookGrid(Grid):
         self._content = content
         with as_damage(suffix):
             self._book = Book(content, name)
-            chosen = self._book.sheet_of_data(name)
+            chosen, self.sheet_rules = self._book.sheet_of_data(name)
             self.sheet = chosen.name
             self._special = self._book.special_cells(chosen.name)
         self._xml = self._book.xml

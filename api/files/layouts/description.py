@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -41,6 +42,12 @@ class Reading:
     """Their spellings."""
     decorated: list[str] = field(default_factory=list)
     """The numbers that were read past a flag, a unit or brackets."""
+    column_rules: dict[str, list[Any]] = field(default_factory=dict)
+    """By the name of a rule, the columns that it kept from the values."""
+    line_rules: dict[str, list[int]] = field(default_factory=dict)
+    """The same for the lines that were skipped."""
+    sheet_rules: dict[str, list[str]] = field(default_factory=dict)
+    """And for the sheets that were passed over."""
 
     def __str__(self) -> str:
         size = " x ".join(map(str, self.shape))
@@ -48,19 +55,34 @@ class Reading:
         first = f"read {self.known} measurements of a {size} matrix" if self.layout == "pauli" else first
         text = f"{self.encoding}, delimiter {self.delimiter!r}, decimal mark {self.decimal!r}".replace("None", "none")
         is_table = bool(self.values)
+        other_sheets = [f"not {listed(names)} ({rule})" for rule, names in self.sheet_rules.items()]
         parts = (
-            ("from", self.name, "--name"),
+            ("from", self.name and "; ".join([self.name, *other_sheets]), "--name"),
             ("text", self.encoding and text, "--encoding, --delimiter, --decimal"),
             ("layout", f"{self.layout}, {self.structure}", "--layout, --structure"),
             ("header", is_table and ("none" if self.header is None else _line(self.header)), "--header, --no-header"),
-            ("labels", is_table and (_columns(self.labels) or "none"), "--labels, --label-columns"),
+            (
+                "labels",
+                is_table and (_by_rule(self.labels, self.column_rules, _columns) or "none"),
+                "--labels, --label-columns",
+            ),
             ("values", _columns(self.values), "--columns, --exclude"),
-            ("ignored", _columns(self.ignored_columns), "--columns"),
-            ("skipped", self.ignored_lines and _lines(self.ignored_lines), "--skip"),
+            ("ignored", _by_rule(self.ignored_columns, self.column_rules, _columns), "--columns"),
+            ("skipped", _by_rule(self.ignored_lines, self.line_rules, _lines), "--skip"),
             ("gaps", listed([repr(text) if text else "empty" for text in self.gaps]), "--na"),
             ("numbers", "; ".join(self.decorated), "--plain-numbers"),
         )
         return "\n".join([first, *(f"  {name:8}{text}  [{flags}]" for name, text, flags in parts if text)])
+
+
+def _by_rule(items: list[Any], rules: dict[str, list[Any]], spell: Callable[[list[Any]], str]) -> str:
+    """Such as "line 1 (title); line 14 (note)"."""
+    left = dict.fromkeys(items)
+    parts = []
+    for rule, own in rules.items():
+        if found := [item for item in own if left.pop(item, False) is None]:
+            parts.append(f"{spell(found)} ({rule})")
+    return "; ".join([spell(list(left)), *parts] if left else parts)
 
 
 def _columns(names: list[Any]) -> str:
@@ -94,6 +116,9 @@ def reading_of(document: Document, structure: str) -> Reading:
         for kind, how in _DECORATIONS.items()
         if (count := np.count_nonzero(table.kinds == kind.value))
     ]
+    column_rules: dict[str, list[Any]] = {}
+    for at, rule in sorted(table.roles.reasons.items()):
+        column_rules.setdefault(rule, []).append(table.name(at))
     return Reading(
         *basics,
         name=grid.sheet,
@@ -107,6 +132,9 @@ def reading_of(document: Document, structure: str) -> Reading:
         ignored_lines=grid.lines[table.ignored_rows()].tolist(),
         gaps=[""] * bool(np.any(table.kinds == Kind.BLANK.value)) + _spellings(table, table.kinds == Kind.GAP.value),
         decorated=decorated,
+        column_rules=column_rules,
+        line_rules={rule: grid.lines[rows].tolist() for rule, rows in table.set_aside.items()},
+        sheet_rules=dict(grid.sheet_rules),
     )
 
 

@@ -28,9 +28,18 @@ class Edit:
     values: Array
     """The table's values or the whole array, with the new ones."""
     changed: Array
-    open_gaps: int = 0
-    """Those that the data do not determine."""
-    locked_gaps: int = 0
+    open: Array | None = None
+    """The gaps that the data do not determine."""
+    locked: Array | None = None
+    """The cells that would have changed, but are formulas or merged."""
+
+    @property
+    def open_gaps(self) -> int:
+        return 0 if self.open is None else int(self.open.sum())
+
+    @property
+    def locked_gaps(self) -> int:
+        return 0 if self.locked is None else int(self.locked.sum())
 
     def content(self) -> tuple[bytes, list[str]]:
         """The edited file, which has been read back and compared with the input; and what it has lost."""
@@ -98,7 +107,7 @@ def replaced(document: Document, result: Result) -> Edit:
     answers = document.answers(result)
     locked = _locked(document.table)
     differs = ~np.isnan(answers) & (answers != document.table.values)
-    return Edit(document, answers, differs & ~locked, locked_gaps=int((differs & locked).sum()))
+    return Edit(document, answers, differs & ~locked, locked=differs & locked)
 
 
 def filled(document: Document, result: Result, structure: Structure, fixed: Array, digits: int | None) -> Edit:
@@ -112,7 +121,7 @@ def filled(document: Document, result: Result, structure: Structure, fixed: Arra
             answers[changed] = rounded(answers[changed], decimals_at(answers[changed], digits))
         elif document.source is not None and document.source.array.dtype.kind in "iu" and _may_be_whole(structure):
             answers = answers.round()
-        return Edit(document, np.where(changed, answers, given), changed, int(np.isnan(answers).sum()))
+        return Edit(document, np.where(changed, answers, given), changed, np.isnan(answers))
     table = document.table
     answers = document.answers(result)
     gaps = document.gaps()
@@ -133,7 +142,7 @@ def filled(document: Document, result: Result, structure: Structure, fixed: Arra
     free[changed] = ~np.isin(answers[changed], np.concatenate([fixed, table.values.ravel() if symmetric else []]))
     places = [each[free] for each in document.positions(result)]
     values[free] = _safely_rounded(answers[free], decimals[free], places, result, structure, table.scan.codes)
-    return Edit(document, values, changed, int(undetermined.sum()), int((locked & ~undetermined).sum()))
+    return Edit(document, values, changed, undetermined, locked & ~undetermined)
 
 
 def _may_be_whole(structure: Structure) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas
 
-from rankstage.files.detect.margins import STATISTICS
+from rankstage.files.detect.row_rules import STATISTICS
 from rankstage.files.detect.table import Table
 from rankstage.files.formats.numerals import Kind
 from rankstage.files.layouts.documents import Rows, TableDocument

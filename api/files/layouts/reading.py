@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from rankstage.files.detect.panels import find_panel
 from rankstage.files.detect.table import Table
 from rankstage.files.formats.arrays import array_file
 from rankstage.files.formats.grid import Grid
@@ -20,7 +21,7 @@ from rankstage.files.layouts.documents import Bare, Document
 from rankstage.files.layouts.matrices import Matrix, SymmetricMatrix, is_correlation
 from rankstage.files.layouts.pauli import Paulis, string_column
 from rankstage.files.layouts.series import Series, is_series
-from rankstage.files.layouts.triplets import Triplets, as_triplets
+from rankstage.files.layouts.triplets import Triplets, as_triplets, with_keys_as_labels
 from rankstage.files.options import ReadOptions
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.hankel import Hankel
@@ -74,12 +75,38 @@ def document_in(grid: Grid, structure: Structure, options: ReadOptions) -> Docum
         not options.layout and structure.always_complex and string_column(table) is not None
     ):
         document = Paulis(table)
-    elif options.layout != "matrix" and (long := as_triplets(table, options, symmetric)):
-        document = Triplets(long, options, symmetric)
     else:
-        document = SymmetricMatrix(table, isinstance(structure, Correlation)) if symmetric else Matrix(table)
-    document.notes += tuple(doubts)
+        document = _matrix_or_triplets(table, structure, options)
+    document.notes += (*doubts, *_summary_notes(table))
     return document
+
+
+def _matrix_or_triplets(table: Table, structure: Structure, options: ReadOptions) -> Document:
+    symmetric = structure.spectral_set().hermitian
+    panel = None
+    if options.layout != "matrix":
+        if not symmetric and options.labels is None and options.label_columns is None:
+            unchosen = table.roles.ignored if options.columns is not None and not options.exclude else []
+            panel = find_panel(table, table.numeric if options.columns is None else unchosen)
+        if long := as_triplets(table, options, symmetric, panel):
+            return Triplets(long, options, symmetric)
+    if symmetric:
+        return SymmetricMatrix(table, isinstance(structure, Correlation))
+    if panel is None:
+        return Matrix(table)
+    table, note = with_keys_as_labels(table, panel)
+    matrix = Matrix(table)
+    matrix.notes = (note,)
+    return matrix
+
+
+def _summary_notes(table: Table) -> list[str]:
+    return [
+        f"the column {table.name(at)} is the {rule} without their gaps, so it was left out, and stays as it is; if a "
+        "blank there means 0, there is nothing to fill"
+        for at, rule in table.roles.reasons.items()
+        if rule.endswith("of its neighbours")
+    ]
 
 
 def read_as_evident(path: Path, options: ReadOptions) -> tuple[Document, str]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas
 
-from rankstage.files.detect.columns import TIME_NAME
+from rankstage.files.detect.column_rules import TIME_NAME
 from rankstage.files.detect.table import Table
 from rankstage.files.layouts.documents import Rows, TableDocument, require_labels
 from rankstage.files.layouts.matrices import places_in

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import pandas
 
-from rankstage.files.detect.columns import TIME_NAME
+from rankstage.files.detect.column_rules import TIME_NAME
+from rankstage.files.detect.panels import Panel
 from rankstage.files.detect.table import Table
 from rankstage.files.layouts.documents import Rows, TableDocument, require_labels
 from rankstage.files.options import ReadOptions
@@ -117,7 +118,7 @@ def _loosely(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 
-def as_triplets(table: Table, options: ReadOptions, square: bool) -> Table | None:
+def as_triplets(table: Table, options: ReadOptions, square: bool, panel: Panel | None) -> Table | None:
     """The table with its keys as labels and one column of values, or None if it is a matrix."""
     forced = options.layout == "triplets"
     numeric = table.with_numbers()
@@ -129,6 +130,9 @@ def as_triplets(table: Table, options: ReadOptions, square: bool) -> Table | Non
             return table.with_roles(keys, values)
     if len(numeric) == 1 and len(table.labels) > 1 and (found := keys or _keys(table, forced or square)):
         return table.with_roles(found, numeric)
+    if panel is not None and len(panel.measured) == 1:
+        reasons = dict.fromkeys(panel.descriptive, "describes the units or the times")
+        return table.with_roles(panel.keys, panel.measured, reasons | _as_keys(table, panel))
     columns = sorted([*table.labels, *numeric])
     if forced or _looks_long(table, columns, square):
         keys = keys or (table.labels if len(table.labels) == 2 else columns[:2])
@@ -139,6 +143,23 @@ def as_triplets(table: Table, options: ReadOptions, square: bool) -> Table | Non
             )
         return table.with_roles(keys, values[:1])
     return None
+
+
+def _as_keys(table: Table, panel: Panel) -> dict[int, str]:
+    return {at: "key of a long table" for at in panel.keys if at not in table.labels}
+
+
+def with_keys_as_labels(table: Table, panel: Panel) -> tuple[Table, str]:
+    """A long table of several measurements, to be read as a matrix; and the warning that says so."""
+    labels = sorted({*table.labels, *panel.keys})
+    numeric = [at for at in table.numeric if at not in labels]
+    unit, time = (table.name(at) for at in panel.keys)
+    note = (
+        f"{unit} and {time} together name each row, as in a panel, but a gap is filled from the other columns of its "
+        f"row alone. To fill one column from its other values by {unit} and {time}, give it as in --columns "
+        f"{table.name(panel.measured[0])}; --layout matrix keeps this reading"
+    )
+    return table.with_roles(labels, numeric, _as_keys(table, panel)), note
 
 
 def _plain_name(table: Table, column: int) -> str:
