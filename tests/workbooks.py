@@ -4,6 +4,7 @@ import re
 import zipfile
 from dataclasses import dataclass
 from xml.etree import ElementTree
+from xml.sax.saxutils import escape
 
 import openpyxl
 
@@ -32,7 +33,12 @@ def save_workbook(path, sheets):
     book.remove(book.worksheets[0])
     book.active = book.worksheets[-1]
     book.save(path)
-    rewrite(path, lambda xml: re.sub(rb"@([^<]*)</f><v ?(?:/>|></v>)", rb"</f><v>\1</v>", xml))
+    rewrite(path, with_saved_results)
+
+
+def with_saved_results(xml):
+    """openpyxl saves none, so each is passed through it after an @ at the end of its formula."""
+    return re.sub(rb"@([^<]*)</f><v ?(?:/>|></v>)", rb"</f><v>\1</v>", xml)
 
 
 def _stored(cell):
@@ -87,7 +93,7 @@ def ods_cell(value, attributes="", kind="float"):
     typed = f'office:value-type="{kind}" office:value="{value}"'
     if isinstance(value, str):
         typed = 'office:value-type="string"'
-    return f"<table:table-cell {attributes} {typed}><text:p>{value}</text:p></table:table-cell>"
+    return f"<table:table-cell {attributes} {typed}><text:p>{escape(str(value))}</text:p></table:table-cell>"
 
 
 def ods_row(cells, attributes=""):

@@ -77,7 +77,7 @@ def _tell(job: Job, edit: filling.Edit, result: Result | None) -> int:
     return job.tell(
         result,
         lines,
-        in_brief=bool(columns) and not steered and not options.outliers,
+        in_brief=(bool(columns) or not count) and not steered and not options.outliers,
         out=str(options.out),
         filled=count,
         unfilled=edit.open_gaps + edit.locked_gaps,

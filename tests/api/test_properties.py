@@ -1,29 +1,17 @@
 """What must hold of any answer, on inputs that Hypothesis draws. The draws are the same in every run."""
 
-import os
-
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, assume, given, settings
+from fuzzing import examples
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from rankstage import Correlation, Covariance, InfeasibleError, Status, recover
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankstage.RecoveryWarning")
-EFFORT = float(os.environ.get("RANKSTAGE_EXAMPLES", 1))
 PSD = ("covariance", "correlation", "density")
 KINDS = ("general", "hankel", *PSD)
-
-
-def examples(count):
-    return settings(
-        max_examples=int(count * EFFORT),
-        derandomize=True,
-        deadline=None,
-        database=None,
-        suppress_health_check=list(HealthCheck),
-    )
 
 
 @st.composite

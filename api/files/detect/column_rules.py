@@ -94,7 +94,7 @@ def _has_leading_zeros(column: Column) -> bool:
     return any(re.fullmatch(r"0\d+", str(text)) for text in column.scan.grid.cells(column.rows[:_SAMPLED], column.at))
 
 
-def _is_named_as_a_code(column: Column) -> bool:
+def _is_named_as_an_id(column: Column) -> bool:
     if not column.name or not _CODE_NAME.search(column.name):
         return False
     return column.is_whole or (column.is_leading and column.is_ordered)
@@ -153,7 +153,7 @@ def _holds_long_codes(column: Column) -> bool:
 LABEL_RULES: dict[str, Callable[[Column], bool]] = {
     "by the file's own types": _is_index,
     "leading zeros": _has_leading_zeros,
-    "named as a code": _is_named_as_a_code,
+    "named as an id or a date": _is_named_as_an_id,
     "row names": _holds_row_names,
     "a clock": _is_a_clock,
     "named as a key": _is_named_as_a_key,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import re
+import sys
 import warnings
 from collections.abc import Iterable
 from typing import Any
@@ -34,6 +35,8 @@ class Market:
         self._field, self._symmetry = (banner[at].decode().lower() for at in (2, 3))
         self._listed = banner[6] is not None
         self.shape = (int(banner[4]), int(banner[5]))
+        if max(self.shape) > sys.maxsize:
+            raise InputError(f"no matrix can have the shape {self.shape}")
         if self._symmetry != "general" and self.shape[0] != self.shape[1]:
             raise InputError(f"a {self._symmetry} matrix cannot have the shape {self.shape}")
         numbers = self._numbers()
@@ -61,7 +64,8 @@ class Market:
         return numbers.reshape(count, width)
 
     def _indices(self, numbers: Array) -> Array:
-        for at in np.flatnonzero(~((numbers >= 1) & (numbers <= self.shape) & (numbers % 1 == 0)).all(axis=1))[:1]:
+        is_index = (numbers >= 1) & (numbers <= self.shape) & (numbers == np.floor(numbers))
+        for at in np.flatnonzero(~is_index.all(axis=1))[:1]:
             raise InputError(f"entry {at + 1} is at no row and column of a {self.shape[0]} x {self.shape[1]} matrix")
         return numbers.T.astype(np.int64) - 1
 
@@ -74,9 +78,11 @@ class Market:
     def _entries(self, numbers: Array) -> Array:
         if self._field == "pattern":
             return np.ones(len(numbers), dtype=bool)
-        for value in numbers[numbers % 1 > 0][:1] if self._field.endswith("integer") else ():
+        for value in numbers[numbers > np.floor(numbers)][:1] if self._field.endswith("integer") else ():
             raise InputError(f"the header promises integers, and the file holds {value:g}")
-        return np.asarray(numbers[:, 0] + 1j * numbers[:, 1] if self._field == "complex" else numbers[:, 0])
+        if self._field == "complex":
+            numbers = np.ascontiguousarray(numbers).view(complex)
+        return numbers[:, 0]
 
     def matrix(self) -> Any:
         """Sparse if the file lists its entries; of booleans if it lists only their places."""

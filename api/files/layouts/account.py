@@ -19,7 +19,13 @@ from rankstage.solver.problem.lowrank import Array
 
 _MOST_LINES = 20  # of more columns, the least reliable are shown
 _LONGEST_NAME = 30
-_TRUST = ((0.3, "good"), (0.7, "rough"), (np.inf, "little better than the column's mean"))
+_TRUST = ((0.3, "good"), (0.7, "rough"), (0.95, "poor"), (np.inf, "no better than the column's mean"))
+_WHY = {
+    "undetermined": ("the data do not determine", "the data do not determine"),
+    "locked": ("is a formula or a merged cell", "are formulas or merged cells"),
+    "text": ("is text or a label", "are text or labels"),
+    "ignored": ("is outside the fit", "are outside the fit"),
+}
 
 
 @dataclass(frozen=True)
@@ -42,12 +48,14 @@ class FilledColumn:
 @dataclass(frozen=True)
 class LeftEmpty:
     why: str
+    """A key of `_WHY`."""
     count: int
     columns: list[Any]
 
     def __str__(self) -> str:
         where = f": in {listed([str(name) for name in self.columns])}" if self.columns else ""
-        return f"left {self.count} that {self.why}{where}"
+        of_one, of_several = _WHY[self.why]
+        return f"left {self.count} that {of_one if self.count == 1 else of_several}{where}"
 
 
 def filled_columns(edit: Edit, result: Result | None) -> list[FilledColumn]:
@@ -86,7 +94,7 @@ def column_lines(columns: list[FilledColumn]) -> list[str]:
     width = max(map(len, ["column", *names]))
     lines = [f"  {'column':<{width}}  filled  typical error  trust"]
     for name, column in zip(names, shown, strict=True):
-        error = "" if column.error is None else f"{column.error:.3g}"
+        error = "" if column.error is None else _in_three_digits(column.error)
         lines.append(f"  {name:<{width}} {column.filled:7d} {error:>14}  {column.trust}")
     if len(shown) < len(columns):
         lines.append(f"  these are the least reliable {len(shown)} of {len(columns)}; --json has them all")
@@ -95,10 +103,15 @@ def column_lines(columns: list[FilledColumn]) -> list[str]:
     return lines
 
 
+def _in_three_digits(error: float) -> str:
+    text = f"{error:.3g}"
+    return f"{float(text):,.0f}" if 999 < error < 1e9 else text
+
+
 def left_empty(edit: Edit) -> list[LeftEmpty]:
     table = edit.document.table
     if table is None:
-        return [LeftEmpty("the data do not determine", edit.open_gaps, [])] if edit.open_gaps else []
+        return [LeftEmpty("undetermined", edit.open_gaps, [])] if edit.open_gaps else []
     found = []
     for why, columns, cells in _reasons(edit, table):
         counts = cells.sum(axis=0)
@@ -110,9 +123,9 @@ def left_empty(edit: Edit) -> list[LeftEmpty]:
 def _reasons(edit: Edit, table: Table) -> Iterator[tuple[str, list[int], Array]]:
     """Each with some columns of the grid, and a mask of their cells. A note's margin has no gaps."""
     if edit.open is not None and edit.locked is not None:
-        yield "the data do not determine", table.numeric, edit.open
-        yield "are formulas or merged cells", table.numeric, edit.locked
+        yield "undetermined", table.numeric, edit.open
+        yield "locked", table.numeric, edit.locked
     ignored = [at for at in table.roles.ignored if table.roles.reasons.get(at) != "note beside the table"]
-    for why, columns in (("are text or labels", table.labels), ("are outside the fit", ignored)):
+    for why, columns in (("text", table.labels), ("ignored", ignored)):
         if columns:
             yield why, columns, table.scan.kinds[np.ix_(table.rows, columns)] <= Kind.GAP

@@ -29,6 +29,7 @@ _NAMES = (
     {"value", "val", "rating"},
 )
 _POSITIONS = {"row", "rows", "i", "col", "cols", "column", "columns", "j"}
+_PANEL_KEY = "key of a long table"
 
 
 class Triplets(TableDocument):
@@ -146,7 +147,7 @@ def as_triplets(table: Table, options: ReadOptions, square: bool, panel: Panel |
 
 
 def _as_keys(table: Table, panel: Panel) -> dict[int, str]:
-    return {at: "key of a long table" for at in panel.keys if at not in table.labels}
+    return {at: _PANEL_KEY for at in panel.keys if at not in table.labels}
 
 
 def with_keys_as_labels(table: Table, panel: Panel) -> tuple[Table, str]:
@@ -211,6 +212,8 @@ def _are_indices(table: Table, numbers: Array, options: ReadOptions) -> bool:
         return True
     if not table.names and not table.roles.ignored:
         return True
+    if options.layout is None and _PANEL_KEY in table.roles.reasons.values():  # such as the days 0, 2, 4
+        return False
     dense = all(2 * len(np.unique(key)) > key.max() for key in numbers)
     return dense and bool(np.all((numbers >= 0) & (numbers == numbers.round())))
 

@@ -128,7 +128,7 @@ PHONES = [4930123401 + 70_919 * each for each in SHUFFLED]
 # By rule: a column's name and cells, and a twin that is a measurement.
 LABEL_CASES = {
     "leading zeros": (("x", [f"{each:03d}" for each in SHUFFLED]), ("x", [f"0.{each}" for each in SHUFFLED])),
-    "named as a code": (("batch_id", SHUFFLED), ("acid", SHUFFLED)),
+    "named as an id or a date": (("batch_id", SHUFFLED), ("acid", SHUFFLED)),
     "row names": (("", SHUFFLED), ("", [7, *SHUFFLED[1:]])),
     "a clock": (("time", sorted(FRACTIONS)), ("time", FRACTIONS)),
     "named as a key": (("sample", SHUFFLED), ("sample", FRACTIONS)),
@@ -188,7 +188,7 @@ def test_full_columns_past_an_empty_one_are_data(read):
 
 
 def test_sparse_named_columns_past_an_empty_one_are_asked_about(read):
-    with pytest.raises(InputError, match="'x' stands apart.*--exclude"):
+    with pytest.raises(InputError, match=r"'x' stands apart.*--exclude"):
         read(beside({0: ["x", "y"], 2: [1.5, 2.5], 5: [3.5, 1.0]}))
 
 
@@ -207,6 +207,11 @@ def long_table(extra):
 def test_a_panel_is_known_by_its_shape(read, extra):
     reading = read(long_table(extra))
     assert (reading.layout, reading.shape, reading.values) == ("triplets", (6, 8), ["c"])
+
+
+def test_the_times_of_a_panel_are_names_and_no_indices(read):
+    rows = [[unit, day, (unit + 0.3) * (day + 1)] for unit in range(1, 9) for day in (0, 1, 2, 4, 6)]
+    assert read([["chick", "age", "weight"], *rows]).shape == (8, 5)
 
 
 def test_the_keys_of_a_panel_with_several_measurements_are_labels(read):
@@ -238,6 +243,6 @@ def test_a_sheet_rule(read, rule):
 
 def test_two_sheets_of_data_are_asked_about(read):
     sheets = {"2023": Sheet(TABLE), "2024": Sheet(TABLE[:5])}
-    with pytest.raises(InputError, match="'2023', '2024'.*--name"):
+    with pytest.raises(InputError, match=r"'2023', '2024'.*--name"):
         read(sheets, ".xlsx")
     assert read(sheets, ".xlsx", name="2024").shape == (4, 4)
