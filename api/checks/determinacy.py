@@ -10,17 +10,20 @@ from scipy.special import gammaln
 
 from rankstage.checks.guesses import guesses
 from rankstage.outputs.connectivity import LEFT_AS_NAN, Connectivity
+from rankstage.solver.engines.choice import choose_engine
 from rankstage.solver.interface.estimator import Fitted
 from rankstage.solver.interface.model import AVERAGE, LEAST_SQUARES, MAX_DETERMINANT, Model
 from rankstage.solver.local.identifiability import OpenCells, Pattern, open_cells
 from rankstage.solver.local.linearization import Linearization
 from rankstage.solver.problem.cells import Cells, listed
 from rankstage.solver.problem.columns import ColumnStatistics, is_table
-from rankstage.solver.problem.lowrank import Array, LowRank, norm
+from rankstage.solver.problem.lowrank import Array, LowRank, Weight, norm
 from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.solution import StoppingCriteria
 
 _FAINT = 0.01  # of the data's size: a wrong component this small spoils no fill
 _BY_CHANCE = 0.001  # that scattered gaps would keep any two columns apart
+_NEAR_FIDELITY = 0.9
 _SCARCE_SAMPLES = 3  # for each degree of freedom of a series; with more, the test would outlast the fit
 
 
@@ -37,7 +40,8 @@ def undetermined(problem: Problem, fitted: Fitted, seed: int) -> tuple[Connectiv
         return connectivity, [] if connectivity is None else _apart_warnings(problem, full_rank, connectivity)
     point = _clear_part(problem, fitted)
     if connectivity is None:
-        return None, _blind_warnings(problem, model, point, seed)
+        warnings = _blind_warnings(problem, model, point, seed)
+        return None, [] if warnings and _is_held_by_positivity(problem, fitted, point) else warnings
     connectivity, warnings = _with_open_cells(problem, point.rank, connectivity, seed)
     return connectivity, warnings or guesses(problem, fitted, connectivity)
 
@@ -96,6 +100,19 @@ def _blind_warnings(problem: Problem, model: Model, point: LowRank, seed: int) -
         f"the measurements are blind to a way in which an answer of rank {rank} can change: others fit them as well; "
         "add measurements of another kind"
     ]
+
+
+def _is_held_by_positivity(problem: Problem, fitted: Fitted, point: LowRank) -> bool:
+    """Whether every state that fits is near a pure answer. ⟨XX⟩ = ⟨ZZ⟩ = 1 is enough for a Bell state."""
+    if not problem.structure.constant_nuclear_norm or point.rank != 1:
+        return False
+    misfit = norm(fitted.predict(problem) - problem.values)
+    delta = max(misfit, (fitted.delta or 0) / problem.misfit_unit, _FAINT * problem.magnitude)
+    answer = point.with_values(np.ones(1))
+    # The stage with this weight finds the state of the least fidelity to the answer.
+    weight = Weight(answer.with_values(-answer.values), shift=1.0)
+    farthest = choose_engine("admm", problem, StoppingCriteria(1e-3, 200)).solve(weight, delta)
+    return farthest.converged and answer.inner(farthest.matrix) >= _NEAR_FIDELITY * farthest.matrix.values.sum()
 
 
 def _with_open_cells(

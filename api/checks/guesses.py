@@ -65,7 +65,7 @@ def _weak_links(known: Cells, fitted: Fitted, errors: Array | None, connectivity
     if errors is not None:
         usual = np.maximum(usual, usual_errors(known, errors) ** 2)
     excess = np.where(gaps.mask, variances / usual, 0).ravel()
-    count = np.count_nonzero(excess > LOOSE)
+    count = int(np.count_nonzero(excess > LOOSE))
     if count < _MANY * gaps.mask.sum():
         return []
     worst = replace(known, index=np.sort(np.argsort(-excess)[: min(count, 3)]), values=np.zeros(min(count, 3)))

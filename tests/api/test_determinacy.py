@@ -178,3 +178,9 @@ def test_too_few_cells_for_a_given_rank():
     with pytest.warns(RecoveryWarning) as caught:
         recover(hide(low_rank(random, 12, 12, 4), gaps), rank=4, refit=True)
     assert any("56 known numbers are too few" in str(warning.message) for warning in caught)
+
+
+def test_stabilizers_determine_a_state_that_as_many_other_expectations_do_not():
+    assert not recover(Sensing.pauli(["XX", "YY", "ZZ"], [0.99, -0.99, 1.0], errors=[0.01] * 3), "density").warnings
+    with pytest.warns(RecoveryWarning, match="too few"):
+        recover(Sensing.pauli(["XI", "YI", "ZZ"], [0.6, 0.8, 0.0], errors=[0.01] * 3), "density")

@@ -59,9 +59,9 @@ class Column:
 
     @cached_property
     def is_whole(self) -> bool:
-        return not np.any(self.sample != self.sample.round()) and not np.any(
-            np.abs(self.values - self.values.round()) > 0
-        )
+        if np.any(self.sample != self.sample.round()):
+            return False
+        return not np.any(self.values > np.floor(self.values))
 
     @property
     def is_complete(self) -> bool:
@@ -80,7 +80,7 @@ def is_text(column: Column) -> bool:
     if not len(words):
         return False
     numbers = np.count_nonzero(kinds > Kind.GAP.value) - len(words)
-    return len(words) > 10 * numbers or len(set(column.scan.grid.cells(words, column.at))) > numbers
+    return bool(len(words) > 10 * numbers or len(set(column.scan.grid.cells(words, column.at))) > numbers)
 
 
 def _is_index(column: Column) -> bool:

@@ -63,7 +63,7 @@ def find_frame(scan: Scan, options: ReadOptions, symmetric: bool) -> Frame:
         raise InputError("the file holds no rows of numbers")
     for row in set_aside.get(FURTHER_NAMES, ()):
         if names and facts.numbers[row]:
-            names = _with_second_line(names, scan.grid.row(row))
+            names = _with_second_line(names, scan.grid.row(int(row)))
     _require_even_widths(facts, rows)
     blanks = _blank_rows(facts, kept, rows, header, guessing)
     return Frame(header, names, rows, blanks, {name: found for name, found in set_aside.items() if len(found)})

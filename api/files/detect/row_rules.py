@@ -94,7 +94,7 @@ def _holds_units(body: Body, row: int) -> bool:
     facts = body.facts
     if not facts.wordy[row] or not facts.words[row]:
         return False
-    left = facts.first[body.rows].min(initial=facts.first[body.header])
+    left = min(facts.first[body.rows].min(), facts.first[body.header].item())
     is_unlabelled = facts.first[row] > left or (facts.counted[left] and not facts.lead(row).startswith("#"))
     columns = facts.counted.sum()
     return bool(is_unlabelled or (columns > 1 and 2 * facts.words[row] > columns))
@@ -114,7 +114,8 @@ def _names_by_numbers(body: Body, row: int, below: Array) -> bool:
     are_years = _are_years(numbers).all() and _are_years(body.values(below)[:, named]).mean() < 0.1
     if (are_years and (has_groups or is_unlabelled)) or (has_groups and is_unlabelled):
         return True
-    repeats_in_groups = has_groups and np.array_equal(*np.array_split(numbers, 2)) and np.ptp(numbers) > 0
+    first_half, second_half = np.array_split(numbers, 2)
+    repeats_in_groups = has_groups and np.array_equal(first_half, second_half) and np.ptp(numbers) > 0
     if are_years or repeats_in_groups:
         raise InputError(
             f"{facts.grid.place(row)} may be a second line of names; leave it out with --skip {facts.grid.lines[row]}, "

@@ -86,7 +86,7 @@ def _summary_of(sample: Array, at: int, side: list[int], rounding: Array) -> str
         return None
     for chosen in (rows[:2], rows):
         total = sample[chosen, at, None]
-        terms = sample[np.ix_(chosen, side)]
+        terms = sample[chosen][:, side]
         counts = np.cumsum(~np.isnan(terms), axis=1)
         sums = np.nancumsum(terms, axis=1)
         of_terms = np.maximum.accumulate(rounding[side])

@@ -170,9 +170,7 @@ class Table:
         places = dict(zip(self.rows.tolist(), values, strict=True))
         last = max(self.rows[-1], self.ignored_rows().max(initial=0))
         width = self.width
-        typed = {
-            column: iter(cells) for column in (*self.labels, *self.roles.ignored) if (cells := self._typed(column))
-        }
+        typed = {column: iter(own) for column in (*self.labels, *self.roles.ignored) if (own := self._typed(column))}
         for at, row in zip(range(last + 1), self.grid.all_rows(), strict=False):
             if at in places:
                 for column, cells in typed.items():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import io
+import math
 import sys
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -44,14 +45,15 @@ class Sheet:
 
 
 class Book:
-    def __init__(self, content: bytes, wanted: str | None = None) -> None:
-        """If a sheet is `wanted`, no other will be loaded."""
+    def __init__(self, content: bytes, wanted: str | None = None, is_measured: bool = False) -> None:
+        """If a sheet is `wanted`, no other will be loaded. One that `is_measured` is known to be within the limits."""
         self._content = content
         self.archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
         self._refuse_if_unreadable()
         self.xml = self._open_xml()
         self.extents: dict[str, Extent] = {}
-        if self.xml is not None:  # calamine makes room for a whole rectangle, and aborts if it cannot
+        # Calamine makes room for a whole rectangle, and aborts if it cannot.
+        if self.xml is not None and not is_measured:
             names = self.xml.sheet_names()
             self.extents = {
                 name: self.xml.extent(name) for name in ([wanted] if wanted in names and self._is_xlsx else names)
@@ -85,6 +87,10 @@ class Book:
         if self.archive is None or "xl/workbook.bin" in self.archive.namelist():
             return None
         return Ods(self.archive) if "content.xml" in self.archive.namelist() else Xlsx(self.archive)
+
+    @property
+    def has_strays(self) -> bool:
+        return any(extent.core != extent.whole for extent in self.extents.values())
 
     @property
     def is_signed(self) -> bool:
@@ -210,8 +216,10 @@ def _fits_a_cell(value: Any) -> bool:
         return False
     if isinstance(value, date):
         return value.year >= 1900
-    if isinstance(value, int | float | Decimal):
-        return abs(value) < (_EXACT_INTEGERS if isinstance(value, int) else sys.float_info.max)
+    if isinstance(value, int):
+        return abs(value) < _EXACT_INTEGERS
+    if isinstance(value, float | Decimal):
+        return math.isfinite(value)
     return isinstance(value, time | timedelta)
 
 

@@ -119,7 +119,7 @@ class WorkbookGrid(Grid):
         return workbook_bytes(sheets)
 
     def compare(self, content: bytes, changes: Changes) -> list[str]:
-        new = Book(content, self.sheet)
+        new = Book(content, self.sheet, is_measured=not self._book.has_strays)
         if new.names != self._book.names:
             refuse_change("the list of sheets")
         old = _with_cells(Sheet(self.sheet, self._rows), _by_place(changes))

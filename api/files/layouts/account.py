@@ -128,4 +128,4 @@ def _reasons(edit: Edit, table: Table) -> Iterator[tuple[str, list[int], Array]]
     ignored = [at for at in table.roles.ignored if table.roles.reasons.get(at) != "note beside the table"]
     for why, columns in (("text", table.labels), ("ignored", ignored)):
         if columns:
-            yield why, columns, table.scan.kinds[np.ix_(table.rows, columns)] <= Kind.GAP
+            yield why, columns, table.part(table.scan.kinds, columns) <= Kind.GAP
