@@ -5,8 +5,6 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from pyarrow import compute
-
 from rankstage.files.formats.arrays import array_file
 from rankstage.files.formats.suffixes import ARRAYS, format_of
 from rankstage.files.layouts.reading import document_in, naming, read_document, read_grid
@@ -23,14 +21,12 @@ def read_operator(path: Path, name: str | None) -> Any:
 
 
 def read_mask(path: Path, structure: Structure, name: str | None) -> Any:
-    """A table's reader takes True and False for labels, so they become 1 and 0 first."""
     options = ReadOptions(name=name)
     if format_of(path) in ARRAYS:
         return read_document(path, structure, options).data
     with naming(path):
         grid = read_grid(path, options)
-        for word, digit in (("true", "1"), ("false", "0")):
-            grid.texts = compute.replace_substring_regex(grid.texts, rf"(?i)^\s*{word}\s*$", digit)
+        grid.read_truth_as_digits()
         return document_in(grid, structure, options).data
 
 

@@ -82,6 +82,11 @@ class Grid(ABC):
     loss: str | None = None
     """What `edited` cannot keep."""
 
+    def read_truth_as_digits(self) -> None:
+        """True and False, which are labels in a table, become 1 and 0."""
+        for word, digit in (("true", "1"), ("false", "0")):
+            self.texts = arrow.replace_substring_regex(self.texts, rf"(?i)^\s*{word}\s*$", digit)
+
     def cells(self, rows: Any, columns: Any) -> Array:
         """As Python objects, with "" for an empty one. The two indices broadcast."""
         index = np.asarray(columns) * self.shape[0] + np.asarray(rows)

@@ -50,6 +50,10 @@ class ParquetGrid(Grid):
             ]
         )
 
+    def read_truth_as_digits(self) -> None:
+        super().read_truth_as_digits()
+        self.index_columns = tuple(at for at in self.index_columns if not types.is_boolean(self._table.field(at).type))
+
     def stored(self, rows: Array, column: int) -> list[Any] | None:
         kind = self._table.field(column).type
         if _is_number(kind) or types.is_temporal(kind) or types.is_boolean(kind):
