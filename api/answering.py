@@ -65,7 +65,9 @@ def _build_result(request: Request, fitted: Fitted, seconds: float) -> Result:
     layout, about_levels = _with_levels(layout, request, observed.joined(fixed))
 
     status = _status(problem, fitted, request.options)
-    failed = doubts(Answer(request.given, problem, request.options, request.budget, fitted, factors, layout, kept))
+    failed = doubts(
+        Answer(request.given, problem, request.options, request.budget, fitted, factors, layout, kept, observed)
+    )
     messages = [*request.notes, *(connectivity.warnings if connectivity else ())]
     if status is not Status.NO_LOW_RANK:  # which says that the rank is too high for the data
         messages += left_open

@@ -31,12 +31,8 @@ class Answer:
     layout: Layout
     kept: Cells
     """The cells that must not move."""
-
-    @cached_property
-    def observed(self) -> Cells:
-        """Without the fixed cells, each mirror pair once; none for `Sensing`."""
-        observed = self.problem.observed
-        return Cells(self.problem.shape) if observed is None else self.problem.in_user_units(observed)
+    observed: Cells
+    """Without the fixed cells and the gross errors, each mirror pair once; none for `Sensing`."""
 
     @cached_property
     def residuals(self) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from rankstage.checks.answer import Answer, worst
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
-from rankstage.solver.problem.lowrank import Array
+from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.robust_statistics import Groups, in_a_long_tail
 from rankstage.solver.selection.scores import EXACT
 
@@ -16,6 +16,7 @@ _APART = 10.0  # ranges of the other values
 _CODE_APART = 0.5  # the same, for one of the usual codes for "missing"
 _CODES = (-99_999, -9999, -999.9, -999, -99.9, -99, -9, 99, 999, 999.9, 9999, 99_999)
 _OFF_THE_FIT = 20.0  # times the ninth decile of the column's residuals
+_CLEARLY_INEXACT = 100 * EXACT  # a relative misfit that spares the test of each cell
 _SHARED = 0.5  # of the columns
 _MANY = 0.05  # of the fills
 _PAST_THE_END = 0.1  # of the scale
@@ -26,9 +27,15 @@ def no_wild_cells(answer: Answer) -> str | None:
     cells = answer.observed
     if not _applies(answer) or answer.fitted.outliers is not None:
         return None
-    columns = _Columns(cells, pooled=answer.problem.spectral_set.hermitian)
+    columns: Groups = _Columns(cells, pooled=answer.problem.spectral_set.hermitian)
+    wild = _isolated(columns) | _off_the_fit(answer, columns)
+    if not wild.any():
+        return None
+    suspects = np.isin(columns.of, columns.of[wild])
+    cells = cells.take(suspects)
+    columns = columns.take(suspects)
     ordinary = in_a_long_tail(columns) & ~np.isin(cells.values, _CODES)
-    wild = (_isolated(cells, columns) | _off_the_fit(answer, columns)) & ~ordinary
+    wild = wild[suspects] & ~ordinary
     if not wild.any():
         return None
     distance = np.abs(cells.values - columns.quantile(0.5)[columns.of])[wild]
@@ -49,16 +56,16 @@ def fills_in_range(answer: Answer) -> str | None:
     if not len(fills):
         return None
     is_table = len(known.shape) == 2 and not answer.problem.spectral_set.hermitian
-    mixed_units = is_table and ColumnStatistics.of(known.with_values(known.values / answer.problem.unit)).uneven
+    mixed_units = is_table and ColumnStatistics.of(answer.problem.observed_cells).uneven
     columns = _Columns(known, pooled=not mixed_units)
-    low = columns.quantile(0)
-    high = columns.quantile(1)
+    low = columns.least
+    high = columns.largest
     span = np.where(high > low, high - low, np.abs(high))
     room_below = room_above = span * (1 + _FEWEST / np.maximum(columns.count, 1))
     if is_table and not mixed_units and np.mean((fills.values < low) | (fills.values > high)) > _MANY:
-        if _is_end_of_scale(known, columns, 0):
+        if _is_end_of_scale(known, columns.least):
             room_below = _PAST_THE_END * span
-        if _is_end_of_scale(known, columns, 1):
+        if _is_end_of_scale(known, columns.largest):
             room_above = _PAST_THE_END * span
     at = columns.place(fills)
     outside = np.maximum((low - room_below)[at] - fills.values, fills.values - (high + room_above)[at])
@@ -74,17 +81,17 @@ def fills_in_range(answer: Answer) -> str | None:
     )
 
 
-def _is_end_of_scale(known: Cells, pooled: _Columns, end: int) -> bool:
-    """Whether most columns reach one and the same least (0) or largest (1) value, as ratings do."""
+def _is_end_of_scale(known: Cells, end: Array) -> bool:
+    """Whether most columns reach this least or largest value of the table, as ratings do."""
     each = _Columns(known)
-    reached = each.quantile(end)[each.count > 0] == pooled.quantile(end)
+    reached = ((each.least == end) | (each.largest == end))[each.count > 0]
     return bool(each.count.max() >= _FEWEST and reached.mean() > _SHARED)
 
 
 def _extreme_rows(known: Cells, columns: _Columns) -> Array:
     """Those of which half the known cells, and at least two, are the least or the largest of their column."""
     rows = known.coordinates[0]
-    extreme = (known.values == columns.quantile(0)[columns.of]) | (known.values == columns.quantile(1)[columns.of])
+    extreme = (known.values == columns.least[columns.of]) | (known.values == columns.largest[columns.of])
     counts = np.bincount(rows, minlength=known.shape[0])
     return np.asarray(np.bincount(rows, extreme, known.shape[0]) >= np.maximum(counts / 2, 2))
 
@@ -101,7 +108,9 @@ def _is_exact(answer: Answer) -> bool:
     problem = answer.problem
     cells = answer.observed
     spare = problem.degrees_of_freedom(answer.fitted.rank) < problem.observed_numbers
-    return spare and bool(np.all(np.abs(answer.residuals) <= EXACT * answer.own_scale(cells)))
+    if not spare or norm(answer.residuals) > _CLEARLY_INEXACT * problem.magnitude * problem.misfit_unit:
+        return False
+    return bool(np.all(np.abs(answer.residuals) <= EXACT * answer.own_scale(cells)))
 
 
 def _applies(answer: Answer) -> bool:
@@ -117,30 +126,32 @@ class _Columns(Groups):
         super().__init__(cells.values, self.place(cells), 1 if self._pooled else cells.shape[1])
 
     def place(self, cells: Cells) -> Array:
-        return np.zeros(len(cells), dtype=int) if self._pooled else cells.coordinates[1]
+        return np.zeros(len(cells), dtype=int) if self._pooled else cells.columns()[0]
 
 
-def _isolated(cells: Cells, columns: _Columns) -> Array:
+def _isolated(columns: Groups) -> Array:
     """One value at an end of its column, however often it occurs, that a wide gap parts from all the others."""
-    wild = np.zeros(len(cells), dtype=bool)
-    low = columns.quantile(0)
-    high = columns.quantile(1)
-    inside = (cells.values > low[columns.of]) & (cells.values < high[columns.of])
-    if not inside.any():
-        return wild
-    rest = _Columns(cells.take(inside))
-    least = rest.quantile(0)
-    most = rest.quantile(1)
-    span = np.where((rest.count >= _FEWEST - 2) & (most > least), most - least, np.inf)
-    for end, gap in ((low, least - low), (high, high - most)):
+    values = columns.values
+    wild = np.zeros(len(values), dtype=bool)
+    low = columns.least
+    high = columns.largest
+    rest = columns.take((values > low[columns.of]) & (values < high[columns.of]))
+    span = np.where((rest.count >= _FEWEST - 2) & (rest.largest > rest.least), rest.largest - rest.least, np.inf)
+    for end, gap in ((low, rest.least - low), (high, high - rest.largest)):
         apart = gap > span * np.where(np.isin(end, _CODES), _CODE_APART, _APART)
-        wild |= apart[columns.of] & (cells.values == end[columns.of])
+        if apart.any():
+            wild |= apart[columns.of] & (values == end[columns.of])
     return wild
 
 
-def _off_the_fit(answer: Answer, columns: _Columns) -> Array:
+def _off_the_fit(answer: Answer, columns: Groups) -> Array:
     errors = Groups(np.abs(answer.residuals), columns.of, len(columns.count))
-    spread = columns.quantile(0.95) - columns.quantile(0.05)
-    usual = np.maximum(_OFF_THE_FIT * errors.quantile(0.9), 3 * spread)
-    usual[(columns.count < 2 * _FEWEST) | (spread == 0)] = np.inf
-    return np.asarray(errors.values > usual[columns.of])
+    # Quantiles take a sort. A column needs none if a tenth of its errors are near its largest one.
+    near_largest = errors.values >= (errors.largest / _OFF_THE_FIT)[errors.of]
+    is_suspect = np.bincount(errors.of[near_largest], minlength=len(errors.count)) < 0.1 * errors.count + 2
+    suspects = is_suspect[errors.of]
+    values = columns.take(suspects)
+    spread = values.quantile(0.95) - values.quantile(0.05)
+    usual = np.maximum(_OFF_THE_FIT * errors.take(suspects).quantile(0.9), 3 * spread)
+    usual[(values.count < 2 * _FEWEST) | (spread == 0)] = np.inf
+    return np.asarray(errors.values > usual[errors.of])

@@ -34,7 +34,7 @@ class Connectivity:
         height, width = known.shape
         if len(known) == (math.comb(width + 1, 2) if hermitian else height * width):
             return cls(np.zeros(0, int), np.zeros(0, int), [])
-        rows, columns = known.coordinates
+        rows, columns = (each.astype(np.int32) for each in known.coordinates)
         offset = 0 if hermitian else height
         # A variable of variance 0 has no covariance, and so neither links others nor needs a link.
         constant = known.on_diagonal(np.nan) == 0 if structure.spectral_set().psd else np.zeros(offset + width, bool)

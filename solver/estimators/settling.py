@@ -28,7 +28,8 @@ def has_narrow_factors(known: Cells, factors: Factors, model: Model) -> bool:
         return False
     if not model.rank or not 0 < rank <= model.rank + _MOST_BIASES:
         return False
-    return len(known) < math.prod(known.shape) and is_affordable(known.shape, rank)
+    is_smaller_than_the_data = sum(known.shape) * rank**2 <= len(known)
+    return len(known) < math.prod(known.shape) and (is_smaller_than_the_data or is_affordable(known.shape, rank))
 
 
 @dataclass(frozen=True)

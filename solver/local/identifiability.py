@@ -16,7 +16,7 @@ import numpy as np
 
 from rankstage.solver.local.linearization import Linearization
 from rankstage.solver.problem.cells import Cells
-from rankstage.solver.problem.lowrank import Array, Factors, LowRank
+from rankstage.solver.problem.lowrank import Array, Factors, LowRank, Shape
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.structures import General
 
@@ -53,31 +53,41 @@ def _pad(factor: Array, marked: Array) -> Array:
 class Pattern:
     """The known cells as a graph on the lines, which are the rows and then the columns."""
 
-    def __init__(self, shape: tuple[int, ...], index: Array) -> None:
-        self.cells = Cells(shape, index, np.ones(len(index)))
+    def __init__(self, shape: Shape, rows: Array, columns: Array) -> None:
+        self.shape = shape
         self.size = sum(shape)
         self._height = shape[0]
-        rows, columns = self.cells.coordinates
-        self._ends = rows, columns + self._height
+        self._rows = rows.astype(np.int32, copy=False)
+        self._columns = columns.astype(np.int32, copy=False)
 
     @classmethod
     def of(cls, known: Cells, hermitian: bool) -> Pattern:
-        return cls(known.shape, (known.unfolded() if hermitian else known).index)
+        height, width = known.shape
+        return cls((height, width), *(known.unfolded() if hermitian else known).coordinates)
+
+    def cells(self) -> Cells:
+        index = np.ravel_multi_index((self._rows, self._columns), self.shape)
+        return Cells(self.shape, index, np.ones(len(index)))
 
     def masks(self, lines: Array) -> tuple[Array, Array]:
         """The marked `lines` as rows and columns."""
         return lines[: self._height], lines[self._height :]
 
     def among(self, lines: Array) -> Pattern:
-        cells = self.cells.among(*self.masks(lines))
-        return Pattern(cells.shape, cells.index)
+        if lines.all():
+            return self
+        rows, columns = self.masks(lines)
+        inside = rows[self._rows] & columns[self._columns]
+        new_rows, new_columns = (np.cumsum(mask, dtype=np.int32) - 1 for mask in (rows, columns))
+        shape = int(rows.sum()), int(columns.sum())
+        return Pattern(shape, new_rows[self._rows[inside]], new_columns[self._columns[inside]])
 
     def links_into(self, lines: Array) -> Array:
         """For each line, how many of its cells lie in the marked `lines`."""
-        rows, columns = self._ends
-        in_rows = np.bincount(rows[lines[columns]], minlength=self.size)
-        in_columns = np.bincount(columns[lines[rows]], minlength=self.size)
-        return in_rows + in_columns
+        rows, columns = self.masks(lines)
+        in_rows = np.bincount(self._rows[columns[self._columns]], minlength=len(rows))
+        in_columns = np.bincount(self._columns[rows[self._rows]], minlength=len(columns))
+        return np.concatenate([in_rows, in_columns])
 
     def core(self, rank: int) -> Array:
         """Without the lines that have no cell to spare at this rank. They tie nothing together."""
@@ -100,8 +110,8 @@ class Pattern:
 
     def sample(self, cells_a_line: int, random: np.random.Generator) -> Array:
         """Random lines, so many that each has about `cells_a_line` cells in the others."""
-        height, width = self.cells.shape
-        shares = np.repeat([width, height], [height, width]) * cells_a_line / max(len(self.cells), 1)
+        height, width = self.shape
+        shares = np.repeat([width, height], [height, width]) * cells_a_line / max(len(self._rows), 1)
         return np.asarray(random.random(self.size) < shares)
 
 
@@ -129,7 +139,7 @@ def _is_settled_by_a_sample(pattern: Pattern, rank: int, random: np.random.Gener
 
 
 def _unseen_direction(pattern: Pattern, rank: int, random: np.random.Generator) -> tuple[Factors, bool] | None:
-    left, right = (np.linalg.qr(random.standard_normal((side, rank)))[0] for side in pattern.cells.shape)
+    left, right = (np.linalg.qr(random.standard_normal((side, rank)))[0] for side in pattern.shape)
     point = LowRank(left, np.ones(rank), right)
-    problem = Problem.build(pattern.cells, General())
+    problem = Problem.build(pattern.cells(), General())
     return Linearization(problem, point, int(random.integers(2**31))).hardly_seen_direction()

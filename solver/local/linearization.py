@@ -15,6 +15,7 @@ from rankstage.solver.local.series import SeriesTangent
 from rankstage.solver.local.tangents import GeneralTangent, HermitianTangent, Tangent
 from rankstage.solver.problem.hankel import Hankel
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank, norm
+from rankstage.solver.problem.operators import Operator
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.spectral import PsdCone
 
@@ -24,6 +25,7 @@ _UNSEEN = 1e-10
 """𝒜 does not see a direction whose energy is under this share of the mean."""
 _BLOCK_RIDGE = 1e-6
 _MOST_QUICK_ITERATIONS = 1000
+_ELEMENTS_AT_ONCE = 2**16
 
 
 class Linearization:
@@ -31,9 +33,7 @@ class Linearization:
 
     def __init__(self, problem: Problem, point: LowRank, seed: int = 0) -> None:
         self.tangent = _tangent_at(problem, point)
-        jacobian = self.tangent.jacobian(problem.operator)
-        self.scaling = _row_scaling(jacobian, self.tangent)
-        self.jacobian = jacobian @ self.scaling if sparse.issparse(jacobian) else jacobian
+        self.jacobian, self.scaling = _scaled_jacobian(self.tangent, problem.operator)
         self._equalities = _equalities(problem, self.tangent) @ self.scaling
         self._probe = np.random.default_rng(seed).standard_normal((self.tangent.size, 1))
 
@@ -92,12 +92,13 @@ class Linearization:
     def hardly_seen_direction(self) -> tuple[Factors, bool] | None:
         """`unseen_direction` in a limited time, with False if 𝒜 may see it faintly. Then the solve did not finish."""
         probe = self.constrain(self._probe)
-        jacobian = self.jacobian
-        if self._equalities.shape[0]:
-            transposed = self.jacobian.T
-            jacobian = LinearOperator(
-                jacobian.shape, lambda y: self.jacobian @ self.constrain(y), lambda b: self.constrain(transposed @ b)
-            )
+        transposed = self.jacobian.T
+        jacobian = LinearOperator(
+            self.jacobian.shape,
+            lambda y: self.jacobian @ self.constrain(y),
+            lambda b: self.constrain(transposed @ b),
+            dtype=float,
+        )
         target = self.jacobian @ probe[:, 0]
         seen = lsqr(jacobian, target, atol=1e-13, btol=1e-13, conlim=0, iter_lim=_MOST_QUICK_ITERATIONS)[0]
         return self._judge(probe, probe - seen[:, None])
@@ -143,18 +144,32 @@ def _equalities(problem: Problem, tangent: Tangent) -> Any:
     return sparse.vstack(rows, format="csr")
 
 
-def _row_scaling(jacobian: Any, tangent: Tangent) -> Any:
-    """The inverse root of Q's block for each row and column, which evens out how often each was sampled."""
+def _scaled_jacobian(tangent: Tangent, operator: Operator) -> tuple[Any, Any]:
+    """With the scaling: the inverse root of Q's block for each line, which evens out how often each was sampled."""
+    jacobian = tangent.jacobian(operator)
     if not sparse.issparse(jacobian):
-        return sparse.eye_array(tangent.size, format="csr")
+        return jacobian, sparse.eye_array(tangent.size, format="csr")
     width = tangent.block
-    count = tangent.size // tangent.block
-    by_position = [jacobian[:, at::width] for at in range(width)]
+    count = tangent.size // width
+    pieces = jacobian.data.reshape(-1, width)
+    lines = jacobian.indices[::width] // width
+    roots = _inverse_roots(pieces, lines, count)
+    step = _ELEMENTS_AT_ONCE // width**2 + 1
+    for start in range(0, len(lines), step):  # in place, since the Jacobian may be most of the memory
+        part = slice(start, start + step)
+        pieces[part] = np.einsum("ijk,ik->ij", roots.take(lines[part], axis=0), pieces[part])
+    starts = np.arange(count + 1, dtype=lines.dtype)
+    return jacobian, sparse.bsr_array((roots, starts[:-1], starts), (tangent.size, tangent.size)).tocsr()
+
+
+def _inverse_roots(pieces: Array, lines: Array, count: int) -> Array:
+    """Of the sum of ppᵀ over the pieces of each line."""
+    width = pieces.shape[1]
     blocks = np.zeros((count, width, width))
     for row in range(width):
         for column in range(row + 1):
-            blocks[:, row, column] = (by_position[row] * by_position[column]).sum(axis=0)
+            blocks[:, row, column] = np.bincount(lines, pieces[:, row] * pieces[:, column], count)
     energies, vectors = np.linalg.eigh(blocks)
     energies = np.maximum(energies, 0) + _BLOCK_RIDGE * (energies.mean() or 1.0)
-    roots = (vectors / np.sqrt(energies)[:, None, :]) @ vectors.swapaxes(1, 2)
-    return sparse.bsr_array((roots, np.arange(count), np.arange(count + 1)), (tangent.size, tangent.size)).tocsr()
+    vectors /= energies[:, None, :] ** 0.25
+    return np.asarray(vectors @ vectors.swapaxes(1, 2))

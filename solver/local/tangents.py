@@ -36,7 +36,10 @@ class Tangent(ABC):
 
     @abstractmethod
     def jacobian(self, operator: Operator) -> Any:
-        """From coordinates to 𝒜Δ: an array, sparse matrix or `LinearOperator`. A complex value takes two rows."""
+        """From coordinates to 𝒜Δ: an array, sparse matrix or `LinearOperator`. A complex value takes two rows.
+
+        A sparse one is in CSR form, and stores each `block` of a row whole or not at all.
+        """
 
 
 class FactorTangent(Tangent):
@@ -83,8 +86,9 @@ class FactorTangent(Tangent):
     def jacobian(self, operator: Operator) -> Any:
         if isinstance(operator, Sampling) and not np.iscomplexobj(self.basis):
             moved, partners = self._cell_partners(operator)
-            places = moved[:, :, None] * self.block + np.arange(self.block)
-            starts = np.arange(operator.size + 1) * 2 * self.block
+            kind = sparse.get_index_dtype(maxval=max(moved.size * self.block, self.size))
+            places = (moved.astype(kind) * self.block)[:, :, None] + np.arange(self.block, dtype=kind)
+            starts = np.arange(operator.size + 1, dtype=kind) * 2 * self.block
             matrix = sparse.csr_array(
                 (self.basis[partners].ravel(), places.ravel(), starts), (operator.size, self.size)
             )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import compress
 from typing import Any
 
@@ -27,6 +28,13 @@ def listed(names: Sequence[str], count: int | None = None) -> str:
 
 def plural(word: str, count: int) -> str:
     return word if count == 1 else f"{word}s"
+
+
+def _columns(index: Array, rows: Array, width: int) -> Array:
+    """In the place of `rows`, which saves a large table an array."""
+    rows *= -width
+    rows += index
+    return rows
 
 
 @dataclass(frozen=True)
@@ -55,13 +63,26 @@ class Cells:
 
     @property
     def coordinates(self) -> tuple[Array, ...]:
-        return np.unravel_index(self.index, self.shape)
+        if len(self.shape) != 2:
+            return np.unravel_index(self.index, self.shape)
+        rows = self.index // max(self.shape[1], 1)  # far faster than a remainder or `unravel_index`
+        return rows, _columns(self.index, rows.copy(), self.shape[1])
 
     def columns(self) -> tuple[Array, int]:
         """Each cell's column, and how many there are. A series is one column."""
         if len(self.shape) == 1:
             return np.zeros(len(self), dtype=int), 1
-        return self.index % self.shape[1], self.shape[1]
+        width = self.shape[1]
+        return _columns(self.index, self.index // max(width, 1), width), width
+
+    @cached_property
+    def column_moments(self) -> tuple[Array, Array, Array]:
+        """The count, the mean and the deviation in each column."""
+        columns, width = self.columns()
+        count = np.bincount(columns, minlength=width)
+        mean = np.bincount(columns, self.values, width) / np.maximum(count, 1)
+        squares = np.bincount(columns, (self.values - mean[columns]) ** 2, width)
+        return count, mean, np.sqrt(squares / np.maximum(count, 1))
 
     @property
     def is_diagonal(self) -> Array:
@@ -110,6 +131,9 @@ class Cells:
         rows, columns = self.coordinates
         return Cells(self.shape[::-1], columns * self.shape[0] + rows, self.values)
 
+    def in_order(self) -> Cells:
+        return self if np.all(self.index[1:] >= self.index[:-1]) else self.take(np.argsort(self.index, kind="stable"))
+
     def take(self, keep: Array) -> Cells:
         return replace(self, index=self.index[keep], values=self.values[keep])
 
@@ -133,6 +157,8 @@ class Cells:
         return replace(self, index=index, values=np.zeros(len(index))).without(self)
 
     def joined(self, other: Cells) -> Cells:
+        if not len(other) and self.values.dtype == np.result_type(self.values, other.values):
+            return self
         index = np.concatenate([self.index, other.index])
         return replace(self, index=index, values=np.concatenate([self.values, other.values]))
 

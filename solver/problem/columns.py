@@ -30,12 +30,7 @@ class ColumnStatistics:
 
     @classmethod
     def of(cls, cells: Cells) -> ColumnStatistics:
-        columns = cells.coordinates[1]
-        width = cells.shape[1]
-        count = np.bincount(columns, minlength=width)
-        mean = np.bincount(columns, cells.values, width) / np.maximum(count, 1)
-        squares = np.bincount(columns, (cells.values - mean[columns]) ** 2, width)
-        return cls(count, mean, np.sqrt(squares / np.maximum(count, 1)))
+        return cls(*cells.column_moments)
 
     @property
     def scale(self) -> Array:

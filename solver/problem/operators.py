@@ -14,6 +14,21 @@ from rankstage.solver.problem.lowrank import Array, Shape
 _GATHER_ELEMENTS = 2**15  # two gathered blocks of this size stay in the L2 cache
 
 
+def products_at(left: Array, right: Array, rows: Array, columns: Array) -> Array:
+    """These entries of L Rᴴ."""
+    products = np.empty(len(rows), dtype=np.result_type(left, right))
+    left = np.ascontiguousarray(left, products.dtype)
+    right = np.ascontiguousarray(right.conj())
+    ones = np.ones(left.shape[1], products.dtype)
+    block = max(_GATHER_ELEMENTS // max(left.shape[1], 1), 1)
+    for start in range(0, len(rows), block):
+        part = slice(start, start + block)
+        terms = left.take(rows[part], axis=0)
+        terms *= right.take(columns[part], axis=0)
+        np.matmul(terms, ones, out=products[part])  # faster than einsum on short rows
+    return products
+
+
 class Operator(ABC):
     """A linear map from matrices to `size` measurements, with rows of about unit length."""
 
@@ -104,15 +119,12 @@ class Sampling(OrthogonalOperator):
     def apply_factors(self, left: Array, right: Array) -> Array:
         if 4 * self.size >= self.shape[0] * self.shape[1]:  # then the whole product is no larger, and faster
             return super().apply_factors(left, right)
-        products = np.empty(self.size, dtype=np.result_type(left, right))
-        left = np.ascontiguousarray(left)
-        right = np.ascontiguousarray(right.conj())
-        block = max(_GATHER_ELEMENTS // max(left.shape[1], 1), 1)
-        for start in range(0, self.size, block):
-            part = slice(start, start + block)
-            gathered = left.take(self.rows[part], axis=0), right.take(self.columns[part], axis=0)
-            np.einsum("ij,ij->i", *gathered, out=products[part])
-        return products
+        return products_at(left, right, *self._places)
+
+    @cached_property
+    def _places(self) -> tuple[Array, ...]:
+        """`rows` and `columns` in half the memory."""
+        return tuple(each.astype(np.int32) for each in np.divmod(self.index, self.shape[1]))
 
     @cached_property
     def _pattern(self) -> tuple[Array | None, Array, Array]:

@@ -205,8 +205,14 @@ class Problem:
 
     def violation(self, matrix: LowRank, delta: float, sparse: Array | None = None) -> float:
         """The relative amount by which X misses the δ-ball, the fixed cells and the caps."""
-        outside = max(norm(self.residual(matrix) + (0 if sparse is None else sparse)) - delta, 0.0)
-        hard = self.hard_excess(self.hard_sampler.apply_factors(*matrix.factors()))
+        parts = [operator.apply_factors(*matrix.factors()) for operator in (self.operator, self.hard_sampler)]
+        return self.violation_at(np.concatenate(parts), delta, sparse)
+
+    def violation_at(self, measured: Array, delta: float, sparse: Array | None = None) -> float:
+        """`violation`, from 𝒜X followed by X at the `hard_cells`."""
+        residual = measured[: self.operator.size] - self.values
+        outside = max(norm(residual if sparse is None else residual + sparse) - delta, 0.0)
+        hard = self.hard_excess(measured[self.operator.size :])
         return math.hypot(outside, norm(hard)) / self.magnitude
 
 

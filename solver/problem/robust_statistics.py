@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from rankstage.solver.problem.lowrank import Array
@@ -13,22 +15,44 @@ _TAIL = 3  # times the way from the median to the 95th percentile: 6.6 deviation
 
 
 class Groups:
-    """Values sorted within each of `count` groups, such as a table's columns."""
+    """Values in each of `count` groups, such as a table's columns."""
 
     def __init__(self, values: Array, groups: Array, count: int) -> None:
         self.values = values
         self.of = groups
         self.count = np.bincount(groups, minlength=count)
-        order = np.argsort(values)  # two plain sorts take a fifth of lexsort's time
-        keys = np.sort(groups[order].astype(np.int64) * len(values) + np.arange(len(values)))
-        self._sorted = np.append(values[order[keys % max(len(values), 1)]], 0)
-        self._start = np.cumsum(self.count) - self.count
+
+    def take(self, keep: Array) -> Groups:
+        return Groups(self.values[keep], self.of[keep], len(self.count))
+
+    @cached_property
+    def least(self) -> Array:
+        return self._extreme(np.minimum, np.inf)
+
+    @cached_property
+    def largest(self) -> Array:
+        return self._extreme(np.maximum, -np.inf)
+
+    def _extreme(self, better: np.ufunc, worst: float) -> Array:
+        """0 for an empty group."""
+        extremes = np.where(self.count > 0, worst, 0.0)
+        better.at(extremes, self.of, self.values)
+        return extremes
 
     def quantile(self, share: float) -> Array:
         """0 for an empty group."""
+        start = np.cumsum(self.count) - self.count
         place = share * np.maximum(self.count - 1, 0)
-        below, above = (self._sorted[self._start + rounded(place).astype(int)] for rounded in (np.floor, np.ceil))
+        below, above = (self._sorted[start + rounded(place).astype(int)] for rounded in (np.floor, np.ceil))
         return np.asarray((below + (place % 1) * (above - below)) * (self.count > 0))
+
+    @cached_property
+    def _sorted(self) -> Array:
+        """Group by group."""
+        size = len(self.values)
+        order = np.argsort(self.values)  # two plain sorts take a fifth of lexsort's time
+        keys = np.sort(self.of[order].astype(np.int64) * size + np.arange(size))
+        return np.append(self.values[order[keys % max(size, 1)]], 0)
 
 
 def deviations(errors: Array, groups: Array, count: int) -> Array:
@@ -48,9 +72,9 @@ def deviation(errors: Array) -> float:
 def in_a_long_tail(groups: Groups) -> Array:
     """Values that are not out of the way on a logarithmic scale, as the greatest of sizes and counts are not."""
     values = groups.values
-    positive = Groups(values[values > 0], groups.of[values > 0], len(groups.count))
+    positive = groups.take(values > 0)
     middle = positive.quantile(0.5)
     top = positive.quantile(0.95)
-    sizes = (groups.quantile(0) >= 0) & (positive.count >= 8)
+    sizes = (groups.least >= 0) & (positive.count >= 8)
     reach = np.where(sizes, top * np.minimum(top / np.where(sizes, middle, 1), 1e3) ** _TAIL, -np.inf)
     return np.asarray((values > 0) & (values < reach[groups.of]))

@@ -155,5 +155,5 @@ def _standardize_columns(cells: Cells) -> Array:
     usual = np.median(scale[scale > 0]) if scale.any() else 1.0
     # A column's deviation from a handful of values is mostly chance, and one of 0 says nothing of its size.
     scale = np.where(np.bincount(columns, minlength=width) < _FEW_IN_A_COLUMN, np.maximum(scale, usual), scale)
-    scale = np.where(scale > 0, scale, Groups(np.abs(values), columns, width).quantile(1))
+    scale = np.where(scale > 0, scale, Groups(np.abs(values), columns, width).largest)
     return np.asarray(values / np.where(scale > 0, scale, 1)[columns])

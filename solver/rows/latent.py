@@ -107,7 +107,7 @@ class LatentRows(RowModel):
             explained = np.einsum("ij,ijk,ik->i", loadings, covariances[rows], loadings)
             variances = np.maximum(noise - explained, 1e-6 * noise) + 1e-12 * np.sum(loadings**2, axis=1) + 1e-300
             sizes = np.abs(errors) / np.sqrt(variances)
-            worst_in_row = sizes >= Groups(sizes, rows, cells.shape[0]).quantile(1)[rows]
+            worst_in_row = sizes >= Groups(sizes, rows, cells.shape[0]).largest[rows]
             outlying = (sizes > OUTLYING) & worst_in_row
             if not outlying.any():
                 break

@@ -7,6 +7,7 @@ a faint component has little room. So its posterior is narrow wherever its cells
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class LooseLines:
         """The lines whose fills err far more than the held-out `column_errors` say. Those may be NaN."""
         errors = usual_errors(known, column_errors)
         partners = factors[0] if self.axis else factors[1] / errors[:, None]
-        mask = ZeroFilled(known.transposed() if self.axis else known).mask[self.lines]
+        mask = _as_rows(known, self.axis, self.lines).mask
         unseen = partners.T @ partners - sum_outer(mask, partners)
         variances = np.einsum("ijk,ikj->i", self.covariances, unseen) / (len(partners) - mask.sum(axis=1))
         if self.axis:
@@ -52,29 +53,36 @@ def loose_lines(known: Cells, factors: Factors, interpolate: bool = False) -> li
     sizes = np.hypot(statistics.mean, statistics.scale)
     noise = np.maximum(column_noise(known, factors, statistics), _LEAST_NOISE * sizes)
     least_variance = (_VISIBLE * np.median(sizes / noise)) ** 2
-    in_noise = known.with_values(known.values / noise[known.coordinates[1]])
+    mask = ZeroFilled(known).mask
     right = right / noise[:, None]
     sharpening = np.median(noise / sizes) / _LEAST_NOISE if interpolate else 1.0
     found = []
-    by_row = _Regressions(in_noise, left, right)
-    by_column = _Regressions(in_noise.transposed(), right, left)
-    for axis, regression in enumerate((by_row, by_column)):
+    for axis, regression in enumerate((_Regressions(mask, left, right), _Regressions(mask.T, right, left))):
         if len(lines := regression.find_loose(least_variance)):
             units = noise[lines, None] if axis else np.ones((len(lines), 1))
-            means, covariances = regression.posterior(lines, sharpening)
+            in_noise = known.with_values(known.values / noise[known.columns()[0]])
+            means, covariances = regression.posterior(_as_rows(in_noise, axis, lines), sharpening)
             found.append(LooseLines(axis, lines, means * units, covariances * units[:, :, None] ** 2))
     return found
 
 
-class _Regressions:
-    """Of each row of `known`, whose noise is 1, on `partners`. `scores` are the fit's coefficients."""
+def _as_rows(known: Cells, axis: int, lines: Array) -> ZeroFilled:
+    """The table of these rows, or of these columns transposed. `lines` are in rising order."""
+    masks = [np.ones(side, dtype=bool) for side in known.shape]
+    masks[axis] = np.isin(np.arange(known.shape[axis]), lines)
+    cells = known.among(*masks)
+    return ZeroFilled(cells.transposed() if axis else cells)
 
-    def __init__(self, known: Cells, scores: Array, partners: Array) -> None:
-        self._table = ZeroFilled(known)
+
+class _Regressions:
+    """Of the cells in each row of `mask`, whose noise is 1, on `partners`. `scores` are the fit's coefficients."""
+
+    def __init__(self, mask: Any, scores: Array, partners: Array) -> None:
+        self._mask = mask
         self._scores = scores
         self._partners = partners
         self._rank = scores.shape[1]
-        self._counts = np.bincount(known.coordinates[0], minlength=len(scores))
+        self._counts = mask @ np.ones(len(partners))
         self._firm = (self._counts >= self._rank) & (self._counts >= np.median(self._counts[self._counts > 0]))
 
     def find_loose(self, least_variance: float) -> Array:
@@ -84,7 +92,7 @@ class _Regressions:
         if not len(gappy) or np.count_nonzero(self._firm) < 2:
             return np.zeros(0, dtype=int)
         loadings = self._partners @ prior_of(self._scores[self._firm])[1]
-        seen = sum_outer(self._table.mask[gappy], loadings)
+        seen = sum_outer(self._mask, loadings)[gappy]
         unseen = loadings.T @ loadings - seen
         variances = np.einsum("ijk,ikj->i", np.linalg.inv(with_prior(seen)), unseen) / gaps[gappy]
         is_short = self._counts[gappy] < self._rank
@@ -94,12 +102,12 @@ class _Regressions:
             self._firm[loose] = False
         return np.asarray(loose)
 
-    def posterior(self, lines: Array, sharpening: float) -> tuple[Array, Array]:
+    def posterior(self, lines: ZeroFilled, sharpening: float) -> tuple[Array, Array]:
         """The means are those for noise that is `sharpening` times smaller."""
         mean, root = prior_of(self._scores[self._firm])
         loadings = self._partners @ root
-        information = sum_outer(self._table.mask[lines], loadings)
+        information = sum_outer(lines.mask, loadings)
         expected = (self._partners @ mean)[:, None] * loadings
-        evidence = self._table.values[lines] @ loadings - self._table.mask[lines] @ expected
+        evidence = lines.values @ loadings - lines.mask @ expected
         shifts = np.linalg.solve(with_prior(information, sharpening**-2), evidence[:, :, None])[:, :, 0]
         return mean + shifts @ root.T, root @ np.linalg.inv(with_prior(information)) @ root.T

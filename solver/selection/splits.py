@@ -142,7 +142,7 @@ def _make_fold(problem: Problem, held: Array, by_depth: bool) -> Fold:
         depth = depths(np.sort(known.index[~held]), known.index[held])
         return Fold(training, held_out, depth**-0.5, shares_of_gaps(known, depth), 0.0)
     if known is not None and is_table(problem):
-        columns = known.coordinates[1][held]
+        columns = known.take(held).coordinates[1]
         means = ColumnStatistics.of(training.observed_cells).mean
         return Fold(training, held_out, ColumnStatistics.of(known).weights[columns], ones, means[columns], columns)
     return Fold(training, held_out, ones, ones, 0.0)
@@ -154,10 +154,10 @@ def last_of_their_line(problem: Problem, held: Array) -> Array:
         return np.zeros(len(held), dtype=bool)
     rows, columns = problem.observed.coordinates
     if not problem.spectral_set.hermitian:
-        columns = columns + problem.shape[0]
-    lines = np.stack([rows, columns])
-    remaining = np.bincount(lines[:, ~held].ravel(), minlength=sum(problem.shape))
-    return np.asarray((remaining[lines] == 0).any(axis=0))
+        columns += problem.shape[0]
+    in_rows, in_columns = (np.bincount(lines[~held], minlength=sum(problem.shape)) for lines in (rows, columns))
+    is_emptied = in_rows + in_columns == 0
+    return np.asarray(is_emptied[rows] | is_emptied[columns])
 
 
 def _sample_rows(problem: Problem, seed: int) -> Problem:

@@ -24,7 +24,7 @@ def open_by_null_space(known, rank):
 
 
 def found_open(known, rank):
-    found = open_cells(Pattern(known.shape, np.flatnonzero(known)), rank, seed=0)
+    found = open_cells(Pattern(known.shape, *np.nonzero(known)), rank, seed=0)
     return np.zeros(known.shape, dtype=bool) if found is None else found.everywhere()
 
 
