@@ -4,14 +4,27 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from rankstage.solver.engines.alternating.blocks import BlockTable
+from rankstage.solver.engines.alternating.least_squares import suits_sweeps, sweep_to_least_squares
 from rankstage.solver.engines.choice import fitting_engine
+from rankstage.solver.engines.threads import one_blas_thread
 from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria
 
 
-def refit(problem: Problem, start: LowRank, rank: int, stopping: StoppingCriteria, seed: int = 0) -> Solution:
-    """A local minimiser of ‖𝒜X − b‖ over the matrices in Ω of rank at most `rank`, found from `start`."""
+def refit(
+    problem: Problem,
+    start: LowRank,
+    rank: int,
+    stopping: StoppingCriteria,
+    seed: int = 0,
+    table: BlockTable | None = None,
+) -> Solution:
+    """A local minimiser of ‖𝒜X − b‖ over the matrices in Ω of rank at most `rank`, found from `start`.
+
+    `table` holds the problem's cells, if the caller has them in that form.
+    """
     if not start.rank:
         return Solution(start, Residuals(0.0, 0.0, 0.0), 0, converged=True)
     solution = None
@@ -19,5 +32,17 @@ def refit(problem: Problem, start: LowRank, rank: int, stopping: StoppingCriteri
         solution = problem.structure.own_fit(problem.observed, problem.fixed, start, rank, stopping)
     if solution is None:
         truncated = LowRank.from_factors(*problem.rounded(start.select(slice(rank)).factors()))
-        solution = fitting_engine(problem, stopping, seed).fit(truncated, rank)
+        if suits_sweeps(problem, truncated.rank):
+            solution = _by_sweeps(problem, table or BlockTable.of(problem.observed_cells), truncated, stopping, seed)
+        else:
+            solution = fitting_engine(problem, stopping, seed).fit(truncated, rank)
     return replace(solution, matrix=solution.matrix.trimmed(min(stopping.tolerance, 1e-6)))
+
+
+def _by_sweeps(problem: Problem, table: BlockTable, start: LowRank, stopping: StoppingCriteria, seed: int) -> Solution:
+    """Where they are slow, some lines have run off with their few cells. The engine's damped steps then start anew."""
+    with one_blas_thread():
+        swept = sweep_to_least_squares(table, start, stopping)
+    if swept.converged or swept.iterations == stopping.max_iterations:
+        return swept
+    return fitting_engine(problem, stopping, seed).fit(start, start.rank)

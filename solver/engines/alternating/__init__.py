@@ -1,0 +1,1 @@
+"""Alternating regressions on a large sparse table, whose rows and columns have closed forms."""

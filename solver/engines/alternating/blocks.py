@@ -1,0 +1,92 @@
+"""A sparse table in blocks of rows, which keep the workspace small and can be worked on side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from rankstage.solver.engines.threads import in_parallel
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.lowrank import Array, Factors
+from rankstage.solver.problem.operators import products_at
+
+T = TypeVar("T")
+_CELLS_IN_A_BLOCK = 2**18
+_CELLS_A_COLUMN = 8  # at least, since each block gives a sum for every column
+
+
+@dataclass(frozen=True)
+class Block:
+    rows: slice
+    values: Any
+    mask: Any
+    """Both are CSR arrays."""
+
+    def with_values(self, values: Array) -> Block:
+        return replace(self, values=sparse.csr_array((values, self.mask.indices, self.mask.indptr), self.mask.shape))
+
+
+@dataclass(frozen=True)
+class BlockTable:
+    """The blocks depend on the cells alone, and their sums are taken in order, so threads change no digit."""
+
+    shape: tuple[int, ...]
+    blocks: list[Block]
+
+    @classmethod
+    def of(cls, cells: Cells) -> BlockTable:
+        cells = cells.in_order()
+        height, width = cells.shape
+        starts = np.searchsorted(cells.index, np.arange(height + 1) * width)
+        count = 1 + len(cells) // max(_CELLS_IN_A_BLOCK, _CELLS_A_COLUMN * width)
+        cuts = np.searchsorted(starts, np.arange(1, count) * len(cells) // count)
+        edges = np.unique([0, *cuts, height])
+        ones = np.ones(np.diff(starts[edges]).max())
+        blocks = []
+        for top, end in pairwise(edges.tolist()):
+            own = slice(starts[top], starts[end])
+            pattern = (cells.index[own] % width).astype(np.int32), (starts[top : end + 1] - own.start).astype(np.int32)
+            values = sparse.csr_array((cells.values[own], *pattern), (end - top, width))
+            mask = sparse.csr_array((ones[: values.nnz], *pattern), values.shape)
+            blocks.append(Block(slice(top, end), values, mask))
+        return cls(cells.shape, blocks)
+
+    def map(self, work: Callable[[Block], T]) -> Iterator[T]:
+        return in_parallel(work, self.blocks)
+
+    def sum(self, work: Callable[[Block], Array]) -> Array:
+        return np.asarray(sum(self.map(work)))
+
+    def stack(self, work: Callable[[Block], Array]) -> Array:
+        return np.concatenate(list(self.map(work)))
+
+    @cached_property
+    def counts(self) -> tuple[Array, Array]:
+        """Of the cells in each row and in each column."""
+        in_rows = self.stack(lambda block: np.diff(block.mask.indptr))
+        return in_rows, self.sum(lambda block: np.bincount(block.mask.indices, minlength=self.shape[1]))
+
+    @cached_property
+    def size(self) -> int:
+        return int(self.counts[0].sum())
+
+    @cached_property
+    def column_squares(self) -> Array:
+        return self.sum(lambda block: np.bincount(block.mask.indices, block.values.data**2, self.shape[1]))
+
+    def pattern(self) -> BlockTable:
+        """With 1 for each value."""
+        return BlockTable(self.shape, [replace(block, values=block.mask) for block in self.blocks])
+
+    def minus(self, factors: Factors) -> BlockTable:
+        def residuals(block: Block) -> Block:
+            rows = np.arange(block.rows.start, block.rows.stop).repeat(np.diff(block.mask.indptr))
+            return block.with_values(block.values.data - products_at(*factors, rows, block.mask.indices))
+
+        return BlockTable(self.shape, list(self.map(residuals)))

@@ -1,0 +1,46 @@
+"""Least squares at a fixed rank by sweeps, with the factored engine's measure of stationarity."""
+
+from __future__ import annotations
+
+import math
+
+from rankstage.solver.engines.alternating.blocks import BlockTable
+from rankstage.solver.engines.alternating.growth import MOST_RANK
+from rankstage.solver.engines.alternating.sweeps import sweep_with_priors
+from rankstage.solver.problem.columns import is_table
+from rankstage.solver.problem.lowrank import LowRank, norm
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria
+
+_FEWEST_CELLS = 100_000
+_SHORTEST_SIDE = 200
+_NEGLIGIBLE = 1e-10  # of the cells' mean square: a prior for so little noise only settles what they leave free
+_SLOW = 0.8  # of the gradient: where a sweep leaves more, the factored engine is faster
+
+
+def suits_sweeps(problem: Problem, rank: int = 1) -> bool:
+    """Whether it is a large table with gaps. In a small one, more careful methods take little time."""
+    is_large = problem.operator.size >= _FEWEST_CELLS and min(problem.shape) >= _SHORTEST_SIDE
+    return is_large and rank <= MOST_RANK and is_table(problem) and problem.has_gaps and not len(problem.fixed)
+
+
+def sweep_to_least_squares(table: BlockTable, start: LowRank, stopping: StoppingCriteria) -> Solution:
+    """It gives up, unconverged, once the sweeps are slow."""
+    leading = start.right[:, 0]
+    data_norm = norm(table.stack(lambda block: block.values @ leading)) or 1.0  # at most ‖𝒜*b‖, and near it
+    noise_variance = _NEGLIGIBLE * table.column_squares.sum() / table.size
+    matrix = start
+    last = math.inf
+    for count in range(1, stopping.max_iterations + 1):
+        factors = matrix.factors()
+        swept = sweep_with_priors(table, factors, noise_variance)
+        stationarity = swept.gradient / (data_norm * math.hypot(norm(swept.left), norm(factors[1])))
+        converged = stationarity <= stopping.tolerance
+        if converged or stationarity > _SLOW * last or count == stopping.max_iterations:
+            break
+        last = stationarity
+        matrix = swept.matrix()
+    measured = LowRank.from_factors(
+        swept.left * (table.counts[0] > 0)[:, None], factors[1] * (table.counts[1] > 0)[:, None]
+    )
+    return Solution(measured, Residuals(0.0, stationarity, 0.0), count, converged)
