@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg, signal, sparse
-from scipy.sparse.linalg import LinearOperator, cg
+from scipy.sparse.linalg import LinearOperator, cg, svds
 from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
@@ -267,3 +267,19 @@ def _reweighted_step(data, rows, columns, triplets, smoothing):
     misfit = data.data - sampled(flat)
     core, tall, wide = split((1 + ridge) * flat - projected(misfit))
     return spread(misfit), np.hstack([u @ core + tall, u]), np.hstack([v, wide])
+
+
+def sparse_als(data, rank, sweeps=14):
+    """Ridge regressions in turn, from the leading singular vectors. The ridge falls with each sweep."""
+    data = sparse.csr_array(data)
+    mask = sparse.csr_array((np.ones(data.nnz), data.indices, data.indptr), data.shape)
+    sides = [(data, mask), (data.T.tocsr(), mask.T.tocsr())]
+    size = np.sqrt(np.mean(data.data**2) / rank)
+    factors = [None, svds(data, rank, random_state=0)[2].T * np.sqrt(data.shape[1] * size)]
+    for sweep in range(sweeps):
+        ridge = size * max(4 * 0.6**sweep, 0.02) * np.eye(rank)
+        for at, (values, known) in enumerate(sides):
+            other = factors[1 - at]
+            grams = (known @ (other[:, :, None] * other[:, None]).reshape(len(other), -1)).reshape(-1, rank, rank)
+            factors[at] = np.linalg.solve(grams + ridge, (values @ other)[..., None])[..., 0]
+    return factors

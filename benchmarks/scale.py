@@ -1,84 +1,110 @@
-"""Large sparse problems through `recover`: time and peak memory, and their growth with the size.
+"""Very large problems through `recover`: time and peak memory, and their growth with the size.
 
-    python benchmarks/scale.py [--against FOLDER] [correlation rectangular tight correlations]
+    python benchmarks/scale.py [correlations tables million netflix]
 
-Each case runs in a process of its own on one thread, and its peak counts everything, the generator included. FOLDER
-holds another version of rankstage, from `pip install --no-deps --target FOLDER`; it solves each case just before ours.
+Each case runs in a process of its own, and its peak counts everything, the data and their generator included. The last
+two take some minutes each, and show their progress on a terminal.
 """
 
 import argparse
 import resource
 import sys
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 
+import numpy as np
 from scipy import sparse
 from tabulate import tabulate
 from threadpoolctl import threadpool_limits
+
+from rankstage import recover
+from rankstage.reports.problems import psd_completion
+from rankstage.solver.problem.lowrank import LowRank
+from rankstage.solver.problem.operators import products_at
 
 
 def peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def solve(instance, structure, slack, **options):
-    """δ is `slack` times 0.1‖b‖."""
-    from rankstage import recover
-
-    problem, cells = instance.problem, instance.problem.observed
-    data = sparse.coo_array((cells.values * problem.unit, cells.coordinates), shape=cells.shape)
-    began = time.perf_counter()
-    with threadpool_limits(1):
-        result = recover(data, structure, delta=slack * instance.delta * problem.unit, **options)
-    seconds, (left, right) = time.perf_counter() - began, result.factors
+def solve(data, truth, threads=1, **options):
+    with threadpool_limits(threads), warnings.catch_warnings(action="ignore"):
+        began = time.perf_counter()
+        result = recover(data, **options)
+        seconds = time.perf_counter() - began
     return {
-        "shape": f"{cells.shape[0]} x {cells.shape[1]}",
-        "observations": len(cells),
-        "ranks": str([stage.rank for stage in result.stages]),
-        "gaps": ", ".join(f"{stage.gap:.0e}" for stage in result.stages),
-        "error": instance.relative_error(instance.truth.from_factors(left / problem.unit, right)),
+        "shape": f"{data.shape[0]} x {data.shape[1]}",
+        "entries": data.nnz,
+        "threads": threads,
+        "model": result.model.name,
+        "rank": result.rank,
+        "error": LowRank.from_factors(*result.factors).distance(truth) / np.linalg.norm(truth.values),
         "converged": result.converged,
         "seconds": seconds,
         "peak MB": peak_megabytes(),
     }
 
 
-def correlation(size=30_000):
-    """At 17 observations a variable."""
-    from rankstage.reports.problems import psd_completion
+def correlation(size):
+    """Algorithm 1 at rank 5, 17 observations a variable and 10% noise."""
+    instance = psd_completion("correlation", size, 5, 17 * size, (0, 0), 1, seed=0)
+    unit = instance.problem.unit
+    cells = instance.problem.observed
+    data = sparse.coo_array((cells.values * unit, cells.coordinates), shape=cells.shape).tocsr()
+    truth = instance.truth.with_values(instance.truth.values * unit)
+    delta = instance.delta * unit
+    del instance, cells
+    return solve(data, truth, structure="correlation", delta=delta)
 
-    return solve(psd_completion("correlation", size, 5, 17 * size, (0, 0), 1, seed=0), "correlation", 1)
+
+def draw_table(shape, rank, entries, unevenness):
+    """With 10% noise. The logarithm of each line's share of the entries has the deviation `unevenness`."""
+    random = np.random.default_rng(0)
+    left, right = (random.standard_normal((side, rank)) for side in shape)
+    in_rows, in_columns = (np.exp(unevenness * random.standard_normal(side)) for side in shape)
+    counts = np.rint(entries * in_rows / in_rows.sum()).astype(int).clip(1, shape[1] // 2)
+    values = np.empty(counts.sum())
+    columns = np.empty(counts.sum(), np.int32)
+    starts = np.zeros(shape[0] + 1, np.int32)
+    for rows in np.array_split(np.arange(shape[0]), 1 + entries // 1_000_000):
+        wanted = counts[rows].sum()
+        index = np.zeros(0, int)
+        while len(index) < wanted:  # a cell that is drawn twice is made up for
+            more = wanted - len(index)
+            new_rows = random.choice(len(rows), more, p=counts[rows] / wanted)
+            new_columns = random.choice(shape[1], more, p=in_columns / in_columns.sum())
+            index = np.sort(np.append(index, new_rows * shape[1] + new_columns))
+            index = index[np.diff(index, prepend=-1) > 0]
+        own = slice(starts[rows[0]], starts[rows[0]] + wanted)
+        own_rows, columns[own] = np.divmod(index, shape[1])
+        starts[rows + 1] = own.start + np.cumsum(np.bincount(own_rows, minlength=len(rows)))
+        noise = 0.1 * rank**0.5 * random.standard_normal(wanted)
+        values[own] = products_at(left[rows], right, own_rows, columns[own]) + noise
+    return sparse.csr_array((values, columns, starts), shape), LowRank.from_factors(left, right)
 
 
-def rectangular(observations=3_000_000, slack=1.25):
-    """At 30 observations a row. The larger δ is, the less noise enters stage 1's optimum and the lower its rank."""
-    from rankstage.reports.problems import completion
+def table(entries, threads=1):
+    """With no knobs, at rank 5 and 30 entries a row."""
+    return solve(*draw_table((entries // 30, entries // 150), 5, entries, 0.0), threads)
 
-    shape = observations // 30, observations // 150
-    return solve(completion(shape, 5, observations, seed=0), "general", slack, refit=True)
+
+def netflix(share=1.0):
+    """With no knobs, at rank 10. Some rows and columns have hundreds of times as many entries as others."""
+    return solve(*draw_table((round(480_189 * share), 17_770), 10, round(1e8 * share), 1.0), threads=2)
 
 
 CASES = {
-    "correlation": [(correlation, {})],
-    "rectangular": [(rectangular, {})],
-    "tight": [(rectangular, {"slack": 1})],
-    "correlations": [(correlation, {"size": size}) for size in (10_000, 30_000, 100_000, 300_000)],
+    "correlations": [(correlation, size) for size in (10_000, 30_000, 100_000, 300_000)],
+    "tables": [(table, 1_500_000), (table, 15_000_000), (table, 15_000_000, 2)],
+    "million": [(correlation, 1_000_000)],
+    "netflix": [(netflix,)],
 }
-
-
-def run(folder, function, options):
-    """rankstage is imported only after this, in a fresh process."""
-    sys.path[:0] = [folder] if folder else []
-    return {"version": folder or "this"} | function(**options)
-
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
-    parser.add_argument("--against", metavar="FOLDER")
     parser.add_argument("cases", nargs="*", default=list(CASES))
-    given = parser.parse_args()
-    for name in given.cases:
+    for name in parser.parse_args().cases:
         with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
-            folders = [given.against, None] if given.against else [None]
-            rows = [pool.submit(run, folder, *case).result() for case in CASES[name] for folder in folders]
+            rows = [pool.submit(*case).result() for case in CASES[name]]
         print(name, tabulate(rows, "keys", floatfmt=".4g"), sep="\n", flush=True)

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any
 
+from rankstage.solver.engines.alternating.least_squares import suits_sweeps
 from rankstage.solver.estimators import catalog
 from rankstage.solver.estimators.distances import distance_paths
 from rankstage.solver.estimators.exact_table import ExactOrElse, ExactOrSearch
@@ -20,6 +21,7 @@ from rankstage.solver.estimators.least_squares import FixedRank, Refit, Truncate
 from rankstage.solver.estimators.max_determinant import MOST_VARIABLES
 from rankstage.solver.estimators.multi_stage import GivenRadius, MultiStage, NoiseRadius
 from rankstage.solver.estimators.nearest_psd import NearestPSD, is_given_in_full
+from rankstage.solver.estimators.plain_low_rank import PlainOrElse
 from rankstage.solver.estimators.psd_completion import Completed, search_against_max_determinant
 from rankstage.solver.estimators.quantum_state import QuantumState
 from rankstage.solver.estimators.related import with_relations
@@ -177,6 +179,13 @@ class _Request:
         stages = MultiStage(GivenRadius(0.0, estimated=not self.options.keep_observed), self.options.schedule)
         return Refit(stages) if refit else stages
 
+    def unless_plain(self, estimator: Estimator, rank: int | None = None, may_shrink: bool = True) -> Estimator:
+        """A user who names an engine or a number of stages has asked for the stages."""
+        asks_for_stages = self.budget.engine != "auto" or self.options.schedule.stages is not None
+        if asks_for_stages or not suits_sweeps(self.problem):
+            return estimator
+        return PlainOrElse(rank, may_shrink, estimator)
+
     @property
     def may_be_exact(self) -> bool:
         return self.problem.has_gaps and self.budget.engine == "auto" and not has_empty_lines(self.problem)
@@ -209,18 +218,18 @@ def _table_at_rank(request: _Request, mode: GivenRank) -> Estimator:
     if norm(problem.values) and problem.operator.size == math.prod(problem.shape):
         return TruncatedSvd(mode.rank)
     if mode.refit or not problem.has_gaps or not norm(problem.values):
-        return _least_squares(request, mode)
-    estimator = TableAtRank(mode.rank, schedule)
+        return request.unless_plain(_least_squares(request, mode), mode.rank, may_shrink=False)
+    estimator: Estimator = TableAtRank(mode.rank, schedule)
     if mode.refit is None and schedule.stages is None and request.may_be_exact:
-        return ExactOrElse(mode.rank, estimator)
-    return estimator
+        estimator = ExactOrElse(mode.rank, estimator)
+    return request.unless_plain(estimator, mode.rank)
 
 
 def _tune_table(request: _Request, mode: Auto) -> Estimator:
     search = request.search(None, catalog.TABLE_MODELS if min(request.problem.shape) > 1 else ())
     paths = [*search.paths, *distance_paths(request.problem, request.options.schedule)]
     search = replace(search, paths=paths, improve=with_relations)
-    return ExactOrSearch(search) if request.may_be_exact else search
+    return request.unless_plain(ExactOrSearch(search) if request.may_be_exact else search)
 
 
 def _tune_series(request: _Request, mode: Auto) -> Estimator:
