@@ -21,6 +21,7 @@ _SLOW_ITERATIONS = 100  # from here on, sharper residuals are worth their extra 
 _SUSPICIOUS_ITERATIONS = 300  # from here on, the problem may be infeasible
 _SUSPICIOUS_GROWTH = 1e4  # so too once σ has grown by this factor
 _STALLED_ITERATIONS = 2000
+_ROUNDING_UNNOTICED = 1e-6  # a tolerance from which 𝒜𝒜* may be reduced in single precision
 
 
 @dataclass(frozen=True)
@@ -34,16 +35,16 @@ class _DataStep:
 
     def __init__(self, fit: DataFit, delta: float, costs: Array | None) -> None:
         self.radius = delta
-        self._fit = fit
+        self.fit = fit
         self._costs = costs
         self._pull = Pull(delta)
         self.sparse: Array | None = None
 
     def __call__(self, point: Array, penalty: float) -> Array:
         if self._costs is None:
-            return self._fit.project(point, self.radius)
-        assert isinstance(self._fit, OrthogonalFit)
-        matrix, self.sparse = self._fit.absorb(point, self._costs / penalty, self._pull)
+            return self.fit.project(point, self.radius)
+        assert isinstance(self.fit, OrthogonalFit)
+        matrix, self.sparse = self.fit.absorb(point, self._costs / penalty, self._pull)
         return matrix
 
 
@@ -53,7 +54,7 @@ class AdmmEngine:
     def __init__(self, problem: Problem, stopping: StoppingCriteria) -> None:
         self.problem = problem
         self.stopping = stopping
-        self._blocks = Blocks(problem)
+        self._blocks = Blocks(problem, may_round=stopping.tolerance >= _ROUNDING_UNNOTICED)
         self._feasible_from = math.inf
 
     def solve(self, weight: Weight, delta: float, start: Solution | None = None) -> Solution:
@@ -86,6 +87,7 @@ class AdmmEngine:
                     self._feasible_from = min(self._feasible_from, reach)
                     break
             if iterations >= _SUSPICIOUS_ITERATIONS or iterate.penalty > _SUSPICIOUS_GROWTH * first_penalty:
+                data_step.fit = self._exact_blocks().data_fit
                 self._check_feasible(reach)
             if iterations == _STALLED_ITERATIONS and problem.spectral_set.psd:
                 # A feasible set with no interior has no multipliers. Half the tolerance gives it one.
@@ -102,6 +104,12 @@ class AdmmEngine:
 
     def fit(self, start: LowRank, rank: int) -> Solution:
         return least_squares(self._blocks, self.stopping, start, rank)
+
+    def _exact_blocks(self) -> Blocks:
+        """For a slow solve, which the rounding may be holding back."""
+        if self._blocks.data_fit.is_rounded:
+            self._blocks = Blocks(self.problem)
+        return self._blocks
 
     def _check_feasible(self, delta: float) -> None:
         if delta < self._feasible_from:

@@ -30,7 +30,7 @@ _EXPLORED_ITERATIONS = 120  # a warm start that needs more is at a δ below the 
 _SERIES_FLOPS = 2e9  # for one explored stage of a long series, whose leading modes are found long before its faint tail
 _INEXACT_TOLERANCE = 1e-3
 _INEXACT_SHARE_OF_DELTA = 0.01
-_INEXACT_SLACK = 0.5  # a component that this leaves out is too faint to earn a weight
+_INEXACT_SLACK = 1.0  # at the true δ, noise takes the slack down to 1 − √2, and further where rows are short
 _ROOM = 1.02  # at the least feasible δ itself the feasible set is one point, with no multipliers
 _RETRIES = (1.0, 0.8, 0.6)  # of a δ at which the stages are to reach a rank
 

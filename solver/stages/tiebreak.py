@@ -6,6 +6,8 @@ the zero-filled data: a choice that depends on the data alone, and not on the en
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
@@ -15,7 +17,7 @@ from rankstage.solver.problem.problem import Problem
 
 _DIRECTIONS = 20
 _DENSE_SIZE = 200
-_LARGE = 10_000  # past this the last directions are noise, and so close together that more digits take long
+_LARGE = 7000  # past this the last directions are noise, and so close together that more digits take long
 
 
 def tiebreak_weight(problem: Problem) -> Weight:
@@ -23,12 +25,15 @@ def tiebreak_weight(problem: Problem) -> Weight:
     size = problem.shape[0]
     rows, columns = problem.fixed.coordinates
     known = np.concatenate([np.where(rows != columns, problem.fixed.values, 0), np.zeros(len(problem.capped))])
-    data = problem.operator.compact_adjoint(problem.values) + problem.hard_sampler.compact_adjoint(known)
+    operator = copy(problem.operator)  # what it caches for this product would else outlast it
+    data = operator.compact_adjoint(problem.values) + problem.hard_sampler.compact_adjoint(known)
     if not abs(data).max():
         return Weight(LowRank.zero(problem.shape))
     if sparse.issparse(data) and size > _DENSE_SIZE and not np.iscomplexobj(data):
-        start = np.random.default_rng(0).standard_normal(size)
-        values, vectors = eigsh(data, _DIRECTIONS + 1, which="LA", v0=start, tol=1e-9 if size <= _LARGE else 1e-3)
+        kind, tolerance = (np.float64, 1e-9) if size <= _LARGE else (np.float32, 1e-2)
+        start = np.random.default_rng(0).standard_normal(size).astype(kind)
+        found = eigsh(data.astype(kind), _DIRECTIONS + 1, which="LA", v0=start, tol=tolerance)
+        values, vectors = (each.astype(float) for each in found)
     else:
         values, vectors = np.linalg.eigh(data.toarray() if sparse.issparse(data) else data)
     values = values[::-1]

@@ -20,13 +20,15 @@ _NEARLY_STATIONARY = 0.05  # of the negative eigenvalue that it may leave
 
 
 class CertificateSchedule:
-    def __init__(self, stopping: StoppingCriteria, random: np.random.Generator) -> None:
+    def __init__(self, stopping: StoppingCriteria, random: np.random.Generator, expects_columns: bool) -> None:
         self._stopping = stopping
         self._random = random
         self._inexact = stopping.slack_allowance > 0
+        self._expects_columns = expects_columns
         self._least = 0.0
         self._looked_at = math.inf
         self._look_by = 0
+        self._pull = math.inf
 
     @property
     def narrow(self) -> bool:
@@ -39,7 +41,14 @@ class CertificateSchedule:
         chasing = self.narrow and residuals.dual < _NEARLY_STATIONARY * self._stopping.slack_allowance
         return (residuals.primal if chasing else residuals.worst) <= tolerance
 
-    def is_due(self, stationarity: float, iterations: int) -> bool:
+    def is_due(self, stationarity: float, iterations: int, pull: float) -> bool:
+        """`pull` is the multiplier's norm. I − S grows with it, so a column that was left out may be wanted by now."""
+        if (
+            self._inexact
+            and self.narrow
+            and (1 - self._least) * pull > self._pull * (1 + self._stopping.slack_allowance)
+        ):
+            return True
         return (stationarity <= 0.1 * self._looked_at and self._least < _CLEAR) or iterations >= self._look_by
 
     def lowest(self, slack: Product, basis: Array, closing: bool) -> Eigenpairs:
@@ -47,15 +56,19 @@ class CertificateSchedule:
         width = basis.shape[1]
         start = self._random.standard_normal(len(basis))
         count = min(max(width, _FEWEST_NEW_COLUMNS), _MOST_NEW_COLUMNS)
-        if closing or self._inexact:  # one vector is found far sooner than several, and often settles it
+        if self._expects_columns and not closing and not self._inexact:
+            found = lowest_outside(slack, basis, count, _COARSE, start)
+        else:  # one vector is found far sooner than several, and often settles it
             found = lowest_outside(slack, basis, 1, _COARSE, start)
             least = float(found.values.min(initial=1))
-            if closing and not self._inexact and least < _CLEAR:
+            if self._inexact:
+                if least < -self._stopping.slack_allowance:
+                    found = lowest_outside(slack, basis, max(count, 2 * _FEWEST_NEW_COLUMNS), _COARSE, start)
+            elif closing and least < _CLEAR:
                 found = lowest_outside(slack, basis, 1, math.sqrt(self._stopping.tolerance) / 10, start)
-            elif self._inexact and least < -self._stopping.slack_allowance:
-                found = lowest_outside(slack, basis, max(count, 2 * _FEWEST_NEW_COLUMNS), _COARSE, start)
-        else:
-            found = lowest_outside(slack, basis, count, _COARSE, start)
+            elif least < _CLEAR:
+                self._expects_columns = True
+                found = lowest_outside(slack, basis, count, _COARSE, start)
         self._least = float(found.values.min(initial=1))
         return found
 
@@ -64,6 +77,7 @@ class CertificateSchedule:
         level = -max(0.3 * stationarity, self._stopping.tolerance / 10, self._stopping.slack_allowance)
         return min(level, _LEADING * self._least) if self._inexact else level
 
-    def postpone(self, stationarity: float, iterations: int, widened: bool) -> None:
+    def postpone(self, stationarity: float, iterations: int, pull: float, widened: bool) -> None:
+        self._pull = pull
         self._looked_at = math.inf if widened else stationarity
         self._look_by = iterations + _LONGEST_WITHOUT_LOOK

@@ -16,7 +16,7 @@ from rankstage.solver.engines.factored.rounds import Progress, Rounds
 from rankstage.solver.engines.factored.width import with_new_columns, without_dead_columns
 from rankstage.solver.engines.feasibility import ANY_DELTA, can_diagnose, refuse_if_infeasible
 from rankstage.solver.problem.errors import InfeasibleError
-from rankstage.solver.problem.lowrank import LowRank, Weight
+from rankstage.solver.problem.lowrank import LowRank, Weight, norm
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria, relative_gap
 
@@ -47,7 +47,8 @@ class FactoredEngine:
             lagrangian.multiplier = start.dual
         factor = lifting.factor(start.matrix if start else LowRank.zero(self.problem.shape))
         rounds = Rounds(lagrangian, self.stopping)
-        schedule = CertificateSchedule(self.stopping, self._random)
+        rounds.stiffen_ball()
+        schedule = CertificateSchedule(self.stopping, self._random, expects_columns=start is None or start.narrow)
         diagnosed = False
         while True:
             progress = rounds.descend(factor)
@@ -57,7 +58,8 @@ class FactoredEngine:
             factor = without_dead_columns(lagrangian, lifting.factor(matrix), multiplier)
             settled = factor.shape[1] == matrix.rank
             closing = rounds.spent or (settled and schedule.is_near_enough(residuals))
-            if closing or (settled and schedule.is_due(progress.stationarity, rounds.iterations)):
+            pull = norm(multiplier)
+            if closing or (settled and schedule.is_due(progress.stationarity, rounds.iterations, pull)):
                 slack = lagrangian.slack(multiplier)
                 basis = factor / np.linalg.norm(factor, axis=0)
                 lowest = schedule.lowest(slack, basis, closing)
@@ -71,7 +73,7 @@ class FactoredEngine:
                             matrix, residuals, rounds.iterations, converged, multiplier, sparse, schedule.narrow
                         )
                 factor = with_new_columns(lagrangian, factor, multiplier, lowest, schedule.level(progress.stationarity))
-                schedule.postpone(progress.stationarity, rounds.iterations, widened=factor.shape[1] > matrix.rank)
+                schedule.postpone(progress.stationarity, rounds.iterations, pull, widened=factor.shape[1] > matrix.rank)
             if factor.shape[1] <= matrix.rank:
                 rounds.step_multiplier(progress, residuals.primal)
             if rounds.penalty_raises >= _SUSPICIOUS_RAISES and not diagnosed:
@@ -102,7 +104,7 @@ class FactoredEngine:
         objective = lagrangian.weight.objective(matrix, progress.point.sparse)
         difference = abs(objective - lagrangian.dual_objective(progress.point.multiplier))
         return Residuals(
-            self.problem.violation(matrix, lagrangian.delta, progress.point.sparse),
+            self.problem.violation_at(progress.point.measured, lagrangian.delta, progress.point.sparse),
             max(progress.stationarity, negativity / math.sqrt(min(self.problem.shape))),
             relative_gap(difference + negativity * (nuclear or self.problem.magnitude), objective, nuclear),
         )

@@ -97,16 +97,25 @@ class Lagrangian:
     def stiffness(self, multiplier: Array) -> Array:
         """The second derivative of the penalty in each measurement, leaving out the ball's radial one."""
         count = self.count
-        ball = self.ball_penalty
-        pull = norm(multiplier[:count])
-        if self.weight is not None and self.delta > 0 and pull > 0:
-            ball *= pull / (pull + ball * self.delta)
         active = multiplier[count:] != 0
         active[: len(self.problem.fixed)] = True
-        stiff = np.full(count, ball)
+        stiff = np.full(count, self.stiffness_across_ball(multiplier))
         if self.weight is not None and self.weight.costs is not None:  # a gross error pulls with a constant force
             stiff[np.abs(multiplier[:count]) >= (1 - 1e-9) * self.weight.costs] *= _SLIPPING
         return np.concatenate([stiff, self.hard_penalty * active])
+
+    def stiffness_across_ball(self, multiplier: Array) -> float:
+        penalty = self.ball_penalty
+        pull = norm(multiplier[: self.count])
+        if self.weight is not None and self.delta > 0 and pull > 0:
+            return penalty * (pull / (pull + penalty * self.delta))
+        return penalty
+
+    def ball_force(self, multiplier: Array) -> float:
+        """μ = ‖ξ‖/δ, for which μ/2 · ‖𝒜X − b‖² pulls as the ball does. It is 0 unless a plain ball binds."""
+        if self.weight is None or self.weight.costs is not None or not self.delta:
+            return 0.0
+        return norm(multiplier[: self.count]) / self.delta
 
     def dual_objective(self, multiplier: Array) -> float:
         """−⟨b, ξ⟩ − δ‖ξ‖ − ⟨d, η⟩: a lower bound on the stage's optimum if S is PSD."""

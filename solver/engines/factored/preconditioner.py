@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
-from rankstage.solver.engines.factored.lagrangian import Lagrangian
-from rankstage.solver.problem.lowrank import Array
+from rankstage.solver.engines.factored.certificate import Product
+from rankstage.solver.engines.factored.lagrangian import Evaluation, Lagrangian
+from rankstage.solver.engines.triangles import invert_each, outer_products
+from rankstage.solver.problem.lowrank import Array, inner, norm
 
 _BLOCK_WIDTH = 16  # wider blocks cost more to apply than the iterations they save
-_BLOCK_ELEMENTS = 2**23
+_BLOCK_ELEMENTS = 2**26
 _SLACK_LEVEL = 0.3  # stands for the slack S, whose spectrum lies in [0, 2]
 
 
-def row_preconditioner(lagrangian: Lagrangian, factor: Array, multiplier: Array) -> Callable[[Array], Array]:
+def row_preconditioner(lagrangian: Lagrangian, factor: Array, multiplier: Array) -> Product:
     """Row i of the Hessian is about s·I + Σⱼ cᵢⱼ fⱼfⱼᵀ, where cᵢⱼ is the stiffness of entry (i, j).
 
     Narrow factors invert these blocks. Wide ones keep their diagonal, which is apt since the columns of
@@ -30,11 +30,9 @@ def row_preconditioner(lagrangian: Lagrangian, factor: Array, multiplier: Array)
         damping = 1e-4 * diagonal.mean() or 1.0
     if width <= _BLOCK_WIDTH and size * width**2 <= _BLOCK_ELEMENTS:
         rows, columns = np.triu_indices(width)
-        outer = factor.take(rows, axis=1) * factor.take(columns, axis=1)
-        place = np.zeros((width, width), int)
-        place[rows, columns] = place[columns, rows] = np.arange(len(rows))
-        upper = lifting.multiply(stiffness, outer) + own * outer + damping * (rows == columns)
-        inverses = np.linalg.inv(upper.take(place, axis=1)).astype(np.float32)
+        outer = outer_products(factor)
+        blocks = lifting.multiply(stiffness, outer) + own * outer + damping * (rows == columns)
+        inverses = invert_each(blocks, width)
         return lambda block: np.einsum("ijk,ik->ij", inverses, block)
     inverse = 1 / (np.maximum(diagonal - own * factor**2, 0) + damping)
     compact = inverse.astype(np.float32)
@@ -45,3 +43,17 @@ def row_preconditioner(lagrangian: Lagrangian, factor: Array, multiplier: Array)
     spike *= np.sqrt(2 * own / (1 + 2 * own * np.einsum("ij,ij->i", spike, factor)[:, None]))
     spike = spike.astype(np.float32)
     return lambda block: compact * block - spike * np.einsum("ij,ij->i", spike, block)[:, None]
+
+
+def with_radial_term(precondition: Product, lagrangian: Lagrangian, point: Evaluation) -> Product:
+    """The ball is far stiffer along its radius than across it. That adds one term ggᵀ, which Sherman-Morrison takes."""
+    if not lagrangian.ball_force(point.multiplier):
+        return precondition
+    lifting = lagrangian.lifting
+    radial = point.multiplier / norm(point.multiplier[: lagrangian.count])
+    radial[lagrangian.count :] = 0
+    slope = (lifting.multiplicity * lifting.multiply(lifting.adjoint(radial), point.factor)).astype(np.float32)
+    image = precondition(slope)
+    extra = lagrangian.ball_penalty - lagrangian.stiffness_across_ball(point.multiplier)
+    share = extra / (1 + extra * inner(slope, image))
+    return lambda block: precondition(block) - share * inner(image, block) * image

@@ -8,7 +8,7 @@ from itertools import islice
 
 from rankstage.solver.engines.factored.lagrangian import Evaluation, Lagrangian
 from rankstage.solver.engines.factored.lbfgs import descend
-from rankstage.solver.engines.factored.preconditioner import row_preconditioner
+from rankstage.solver.engines.factored.preconditioner import row_preconditioner, with_radial_term
 from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.solution import StoppingCriteria
 
@@ -16,6 +16,8 @@ _ROUND_LENGTH = 30  # the preconditioner and the width go stale in longer rounds
 _SMALL_FACTOR = 5000  # here L-BFGS has a long memory, which a stubborn problem needs longer rounds to fill
 _PENALTY_GROWTH = 3.0
 _MOST_RAISES = 16
+_STIFF_BALL = 100.0  # times the ball's force; with this penalty a multiplier step gains about a digit
+_BALL_GROWTH = 10.0
 _PATIENCE = 4  # rounds without a multiplier step before the penalties count as too stiff
 
 
@@ -51,6 +53,7 @@ class Rounds:
         if factor.size:
             first = norm(point.gradient)
             precondition = row_preconditioner(lagrangian, factor, point.multiplier)
+            precondition = with_radial_term(precondition, lagrangian, point)
             length = _ROUND_LENGTH
             if factor.size <= _SMALL_FACTOR:
                 length *= 1 + min(self._idle_rounds // (2 * _PATIENCE), 7)
@@ -78,6 +81,9 @@ class Rounds:
             return
         change = progress.point.multiplier - lagrangian.multiplier
         lagrangian.multiplier = progress.point.multiplier
+        if not self._waits and progress.step > self._last_step / _BALL_GROWTH and self.stiffen_ball():
+            self._last_step = math.inf
+            return
         slow = progress.step >= 0.5 * self._last_step and self._waits < _PATIENCE
         lagging = slow and infeasibility > self.stopping.tolerance
         self._last_step = math.inf if lagging else progress.step
@@ -90,6 +96,17 @@ class Rounds:
                 lagrangian.ball_penalty *= _PENALTY_GROWTH
             else:
                 lagrangian.hard_penalty *= _PENALTY_GROWTH
+
+    def stiffen_ball(self) -> bool:
+        """Returns whether it did. A penalty past the ball's force acts along the radius alone, and slows no descent."""
+        lagrangian = self.lagrangian
+        force = lagrangian.ball_force(lagrangian.multiplier)
+        is_soft = force / _PENALTY_GROWTH < lagrangian.ball_penalty < _STIFF_BALL * force
+        if not is_soft or len(lagrangian.problem.hard_cells) or self.penalty_raises >= _MOST_RAISES:
+            return False
+        lagrangian.ball_penalty *= _BALL_GROWTH
+        self.penalty_raises += 1
+        return True
 
     @property
     def _floor(self) -> float:

@@ -17,6 +17,7 @@ from rankstage.solver.problem.operators import OrthogonalOperator, Sampling
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.structures import Projection
 
+_WELL_CONDITIONED = 1e-2  # the least eigenvalue of 𝒜𝒜* over its largest, for single precision to do
 _CACHED_ENTRIES = 500_000  # past this the products wait on memory, and single precision pays
 
 
@@ -24,6 +25,7 @@ class DataFit(ABC):
     floor: float
     """The least ‖𝒜Z − b‖ that this block's cells allow."""
     gram: Gram
+    is_rounded = False
 
     @abstractmethod
     def project(self, matrix: Array, delta: float) -> Array:
@@ -34,8 +36,11 @@ class DataFit(ABC):
         """argmin ½‖Z − matrix‖² + strength/2 · ‖𝒜Z − b‖²."""
 
 
-def data_blocks(problem: Problem) -> tuple[DataFit, list[Projection]]:
-    """The block that holds the misfit, and the projections on what it leaves of Ω."""
+def data_blocks(problem: Problem, may_round: bool = False) -> tuple[DataFit, list[Projection]]:
+    """The block that holds the misfit, and the projections on what it leaves of Ω.
+
+    With `may_round`, the first may be right to single precision only.
+    """
     others = [] if problem.own_projection is None else [problem.own_projection]
     if problem.observed is not None:
         return _cell_fit(problem), others
@@ -48,7 +53,7 @@ def data_blocks(problem: Problem) -> tuple[DataFit, list[Projection]]:
         fit = OrthogonalFit(operator, problem.values)
     else:
         assert isinstance(operator, LinearMap)
-        fit = SensingFit(problem, operator)
+        fit = SensingFit(problem, operator, may_round)
     if len(problem.capped if isinstance(fit, SensingFit) else problem.hard_cells):
         others.append(lambda z: sampler.add_adjoint(z, -problem.hard_excess(sampler.apply(z)) / sampler.gram))
     return fit, others
@@ -180,23 +185,29 @@ def _free_columns(problem: Problem, rows: Array) -> Array:
 class SensingFit(DataFit):
     """With the fixed cells eliminated, one factorisation of 𝒜𝒜* leaves a scalar root search."""
 
-    def __init__(self, problem: Problem, operator: LinearMap) -> None:
+    def __init__(self, problem: Problem, operator: LinearMap, may_round: bool = False) -> None:
         self._fixed = problem.fixed.values
         self._shape = problem.shape
         self._dtype = problem.dtype
         self._sampler = problem.structure.sampler(problem.shape, problem.fixed.index)
         rows, gain = operator.real_rows(problem.dtype)
         self._free = _free_columns(problem, rows)
+        single = rows.astype(np.float32) if rows.size > _CACHED_ENTRIES else None
+        reduction = None
         if isinstance(operator, ReducedMap) and np.array_equal(operator.free, self._free):
-            self.gram, basis = operator.reduction
-        else:
-            self.gram, basis = Gram.of_rows(rows, self._free, gain)
+            reduction = operator.reduction
+        elif may_round and single is not None and 1e-15 < gain < 1e15:
+            reduction = Gram.tridiagonal(single, self._free, gain, _WELL_CONDITIONED)
+            self.is_rounded = reduction is not None
+        self.gram, basis = reduction or Gram.of_rows(rows, self._free, gain)
+        single_basis = basis.astype(np.float32, copy=False)
+        basis = basis.astype(float, copy=False)
         residual = operator.apply(self._pinned(np.zeros(problem.shape, problem.dtype))) - problem.values
         self._offset = residual @ basis
-        self.floor = norm(residual - basis @ self._offset)
+        self.floor = 0.0 if self.is_rounded else norm(residual - basis @ self._offset)
         self._forward, self._backward = _products(rows, basis, gain)
-        if rows.size > _CACHED_ENTRIES:
-            forward, backward = _products(rows.astype(np.float32), basis.astype(np.float32), gain)
+        if single is not None:
+            forward, backward = _products(single, single_basis, gain)
             self._forward = Incremental(self._forward, forward)
             self._backward = Incremental(self._backward, backward)
 

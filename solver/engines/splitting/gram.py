@@ -10,6 +10,7 @@ from scipy.linalg import eigvalsh_tridiagonal, lapack
 from rankstage.solver.problem.lowrank import Array, inner, norm
 
 INFINITE_PULL = 1e30
+_INDEPENDENT = 1e-8
 
 
 @dataclass(frozen=True)
@@ -32,24 +33,36 @@ class Gram:
         Stopping at tridiagonal form takes half the time of an eigendecomposition. Rows that are nearly
         dependent go through the SVD, which drops their null space.
         """
-        count = len(rows)
-        if 2 < count <= np.count_nonzero(columns):
-            left_out = rows[:, ~columns]
-            products = rows @ rows.T
-            whole = products.diagonal().max() / gain**2
-            products -= left_out @ left_out.T
-            products /= gain**2
-            packed, diagonal, off_diagonal, scales, _ = lapack.dsytrd(
-                products.T, lower=1, lwork=64 * count, overwrite_a=1
-            )
-            least, *_, largest = eigvalsh_tridiagonal(diagonal, off_diagonal, lapack_driver="sterf")
-            if least > 1e-8 * max(largest, whole):
-                basis = np.eye(count, order="F")
-                basis[1:, 1:] = lapack.dorgqr(packed[1:, :-1], scales, lwork=64 * count)[0]
-                return cls(diagonal, largest, off_diagonal), basis
+        found = cls.tridiagonal(rows, columns, gain, _INDEPENDENT)
+        if found is not None:
+            return found
         vectors, roots, _ = np.linalg.svd(rows * (columns / gain), full_matrices=False)
         keep = roots > max(rows.shape) * np.finfo(float).eps * roots[0]
         return cls.of_diagonal(roots[keep] ** 2), np.ascontiguousarray(vectors[:, keep])
+
+    @classmethod
+    def tridiagonal(cls, rows: Array, columns: Array, gain: float, ratio: float) -> tuple[Gram, Array] | None:
+        """`of_rows` in the precision of `rows`. None unless G's least eigenvalue is this `ratio` of its largest."""
+        count = len(rows)
+        if not 2 < count <= np.count_nonzero(columns):
+            return None
+        products = rows @ rows.T
+        whole = products.diagonal().max() / gain**2
+        if not columns.all():
+            left_out = rows[:, ~columns]
+            products -= left_out @ left_out.T
+        products /= gain**2
+        reduce, form_basis = lapack.get_lapack_funcs(("sytrd", "orgqr"), (products,))
+        packed, *bands, scales, _ = reduce(products.T, lower=1, lwork=64 * count, overwrite_a=1)
+        diagonal, off_diagonal = (band.astype(float) for band in bands)
+        least, largest = (
+            float(eigvalsh_tridiagonal(diagonal, off_diagonal, "i", (at, at))[0]) for at in (0, count - 1)
+        )
+        if not least > ratio * max(largest, whole):
+            return None
+        basis = np.eye(count, dtype=rows.dtype, order="F")
+        basis[1:, 1:] = form_basis(packed[1:, :-1], scales, lwork=64 * count)[0]
+        return cls(diagonal, largest, off_diagonal), basis
 
     def times(self, vector: Array) -> Array:
         product: Array = self.diagonal * vector

@@ -20,9 +20,9 @@ _WINDOW = 25
 class Blocks:
     """A problem's constraints, apart from the spectral set, as the blocks of a splitting."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, may_round: bool = False) -> None:
         self.problem = problem
-        self.data_fit, self.projections = data_blocks(problem)
+        self.data_fit, self.projections = data_blocks(problem, may_round)
         self.others = [_ignoring_penalty(projection) for projection in self.projections]
 
     def blank(self) -> Array:

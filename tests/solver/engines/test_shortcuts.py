@@ -1,0 +1,78 @@
+"""What makes the engines faster on large problems leaves their optima as they are, and does save work."""
+
+import numpy as np
+import pytest
+from oracle import make_case, stage_optimum
+
+from rankstage import recover
+from rankstage.solver.engines import admm
+from rankstage.solver.engines.factored import rounds
+from rankstage.solver.engines.factored.certificate_schedule import CertificateSchedule
+from rankstage.solver.engines.splitting import datafit
+from rankstage.solver.engines.splitting.gram import Gram
+from rankstage.solver.estimators import multi_stage
+
+pytestmark = pytest.mark.filterwarnings("ignore::rankstage.RecoveryWarning")
+
+
+@pytest.fixture
+def reductions(monkeypatch):
+    """The precision of each reduction of 𝒜𝒜*, with any size counting as large."""
+    kinds = []
+    original = Gram.tridiagonal
+    monkeypatch.setattr(datafit, "_CACHED_ENTRIES", 0)
+    monkeypatch.setattr(Gram, "tridiagonal", lambda rows, *rest: kinds.append(rows.dtype) or original(rows, *rest))
+    return kinds
+
+
+@pytest.mark.parametrize("options", [{}, {"fixed": 5}, {"noise": 0}])
+@pytest.mark.parametrize(("tol", "kind"), [(1e-6, np.float32), (1e-8, np.float64)])
+def test_a_reduction_is_as_precise_as_the_tolerance_needs(options, tol, kind, reductions):
+    case = make_case("general", 0, sensing=True, share=0.5, **options)
+    result = case.recover(stages=1, engine="admm", tol=tol)
+    misfit = np.linalg.norm(case.data.A @ result.estimate.ravel() - case.data.b)
+    assert result.converged and reductions[0] == kind
+    assert result.stages[0].objective == pytest.approx(stage_optimum(case, np.zeros(case.truth.shape)), rel=1e-5)
+    assert misfit <= case.delta + 2 * tol * np.linalg.norm(case.data.b)
+
+
+def test_ill_conditioned_measurements_are_reduced_in_double_precision(reductions):
+    case = make_case("general", 0, sensing=True, share=0.5)
+    case.data.A[1] = case.data.A[0] + 1e-3 * case.data.A[1]
+    case.data.b[1] = case.data.b[0] + 1e-3 * case.data.b[1]
+    assert case.recover(stages=1, engine="admm").converged and reductions == [np.float32, np.float64]
+
+
+def test_a_solve_that_the_rounding_holds_back_goes_on_without_it(reductions, monkeypatch):
+    monkeypatch.setattr(admm, "_ROUNDING_UNNOTICED", 0)
+    result = make_case("general", 0, sensing=True, share=0.5, noise=0).recover(stages=1, engine="admm", tol=1e-10)
+    assert result.converged and reductions == [np.float32, np.float64]
+
+
+def falling_spectrum():
+    random = np.random.default_rng(0)
+    truth = (random.standard_normal((1500, 5)) * np.geomspace(1, 0.1, 5)) @ random.standard_normal((5, 600))
+    return np.where(random.random(truth.shape) < 0.07, truth + 0.02 * random.standard_normal(truth.shape), np.nan)
+
+
+def never_overdue(self, stationarity, iterations, pull, original=CertificateSchedule.is_due):
+    return original(self, stationarity, iterations, 0.0)
+
+
+SWITCHES = {
+    "a stiff ball": (rounds, "_STIFF_BALL", 0),
+    "the radial term": (rounds, "with_radial_term", lambda precondition, *rest: precondition),
+    "a look once the multiplier has grown": (CertificateSchedule, "is_due", never_overdue),
+    "room for the noise in the slack": (multi_stage, "_INEXACT_SLACK", 0.3),
+}
+
+
+@pytest.mark.parametrize("name", SWITCHES)
+def test_the_stages_take_more_iterations_without(name, monkeypatch):
+    monkeypatch.setattr(multi_stage, "LARGEST_FOR_ADMM", 0)
+    with_it = recover(falling_spectrum(), sigma=0.02, engine="factored")
+    monkeypatch.setattr(*SWITCHES[name])
+    without = recover(falling_spectrum(), sigma=0.02, engine="factored")
+    ours, theirs = (sum(stage.iterations for stage in each.stages) for each in (with_it, without))
+    assert with_it.converged and theirs > 1.1 * ours
+    assert np.linalg.norm(with_it.estimate - without.estimate) < 1e-3 * np.linalg.norm(with_it.estimate)
