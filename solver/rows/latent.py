@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank
@@ -35,7 +34,8 @@ class ZeroFilled:
 
     def _matrix(self, values: Array) -> Any:
         if 4 * len(values) < math.prod(self.cells.shape):
-            return sparse.csr_array((values, self.cells.coordinates), shape=self.cells.shape)
+            height, width = self.cells.shape
+            return Sampling((height, width), self.cells.index).compact_adjoint(values)
         matrix = np.zeros(self.cells.shape)
         matrix.put(self.cells.index, values)
         return matrix
