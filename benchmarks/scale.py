@@ -3,7 +3,7 @@
     python benchmarks/scale.py [correlations tables million netflix]
 
 Each case runs in a process of its own, and its peak counts everything, the data and their generator included. The last
-two take some minutes each, and show their progress on a terminal.
+two take up to half an hour, and show their progress on a terminal.
 """
 
 import argparse
