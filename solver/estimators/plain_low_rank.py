@@ -63,10 +63,7 @@ def _present_shrunk(problem: Problem, budget: Budget, state: _State) -> Fitted:
     matrix = state.fit.matrix
     words = f"alternating least squares at rank {matrix.rank}, shrunk toward the usual row and column"
     model = Model("shrunk ALS", words, {"rank": matrix.rank}, refit="posterior")
-    left, right = (
-        factor * (counts > 0)[:, None] for factor, counts in zip(matrix.factors(), state.table.counts, strict=True)
-    )
-    fitted = low_rank_fit(problem, LowRank.from_factors(left, right), model, budget)
+    fitted = low_rank_fit(problem, state.table.zero_empty_lines(matrix.factors()), model, budget)
     return replace(fitted, steps=state.fit.sweeps, state=state if budget.exploring else None)
 
 

@@ -56,7 +56,6 @@ class Pattern:
     def __init__(self, shape: Shape, rows: Array, columns: Array) -> None:
         self.shape = shape
         self.size = sum(shape)
-        self._height = shape[0]
         self._rows = rows.astype(np.int32, copy=False)
         self._columns = columns.astype(np.int32, copy=False)
 
@@ -71,7 +70,8 @@ class Pattern:
 
     def masks(self, lines: Array) -> tuple[Array, Array]:
         """The marked `lines` as rows and columns."""
-        return lines[: self._height], lines[self._height :]
+        height = self.shape[0]
+        return lines[:height], lines[height:]
 
     def among(self, lines: Array) -> Pattern:
         if lines.all():

@@ -198,8 +198,7 @@ class Cells:
 
     def unfolded(self) -> Cells:
         """The `folded` cells of a real symmetric matrix, with their mirrors."""
-        both = self.joined(self.take(~self.is_diagonal).transposed())
-        return both.take(np.argsort(both.index))
+        return self.joined(self.take(~self.is_diagonal).transposed()).in_order()
 
     def _mirror_pairs(self) -> tuple[Array, Array, Array]:
         """Places in the upper triangle, with what each triangle says of them, or else the other one."""

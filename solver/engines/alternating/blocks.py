@@ -13,7 +13,7 @@ from scipy import sparse
 
 from rankstage.solver.engines.threads import in_parallel
 from rankstage.solver.problem.cells import Cells
-from rankstage.solver.problem.lowrank import Array, Factors
+from rankstage.solver.problem.lowrank import Array, Factors, LowRank
 from rankstage.solver.problem.operators import products_at
 
 T = TypeVar("T")
@@ -79,6 +79,11 @@ class BlockTable:
     @cached_property
     def column_squares(self) -> Array:
         return self.sum(lambda block: np.bincount(block.mask.indices, block.values.data**2, self.shape[1]))
+
+    def zero_empty_lines(self, factors: Factors) -> LowRank:
+        """L Rᵀ, but 0 in the rows and columns that have no cell. A sweep leaves those at the prior's mean."""
+        left, right = (factor * (counts > 0)[:, None] for factor, counts in zip(factors, self.counts, strict=True))
+        return LowRank.from_factors(left, right)
 
     def pattern(self) -> BlockTable:
         """With 1 for each value."""

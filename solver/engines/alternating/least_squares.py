@@ -40,7 +40,5 @@ def sweep_to_least_squares(table: BlockTable, start: LowRank, stopping: Stopping
             break
         last = stationarity
         matrix = swept.matrix()
-    measured = LowRank.from_factors(
-        swept.left * (table.counts[0] > 0)[:, None], factors[1] * (table.counts[1] > 0)[:, None]
-    )
+    measured = table.zero_empty_lines((swept.left, factors[1]))
     return Solution(measured, Residuals(0.0, stationarity, 0.0), count, converged)

@@ -199,15 +199,14 @@ class SensingFit(DataFit):
         elif may_round and single is not None and 1e-15 < gain < 1e15:
             reduction = Gram.tridiagonal(single, self._free, gain, _WELL_CONDITIONED)
             self.is_rounded = reduction is not None
-        self.gram, basis = reduction or Gram.of_rows(rows, self._free, gain)
-        single_basis = basis.astype(np.float32, copy=False)
-        basis = basis.astype(float, copy=False)
+        self.gram, found_basis = reduction or Gram.of_rows(rows, self._free, gain)
+        basis = found_basis.astype(float, copy=False)
         residual = operator.apply(self._pinned(np.zeros(problem.shape, problem.dtype))) - problem.values
         self._offset = residual @ basis
         self.floor = 0.0 if self.is_rounded else norm(residual - basis @ self._offset)
         self._forward, self._backward = _products(rows, basis, gain)
         if single is not None:
-            forward, backward = _products(single, single_basis, gain)
+            forward, backward = _products(single, found_basis.astype(np.float32, copy=False), gain)
             self._forward = Incremental(self._forward, forward)
             self._backward = Incremental(self._backward, backward)
 
