@@ -15,8 +15,13 @@ def outer_products(vectors: Array) -> Array:
     return np.asarray(vectors.take(first, axis=1) * vectors.take(second, axis=1))
 
 
+def unfold_each(triangles: Array, size: int) -> Array:
+    """The whole matrices."""
+    return np.asarray(triangles.take(_places(size), axis=1))
+
+
 def multiply_each(triangles: Array, vectors: Array) -> Array:
-    return np.asarray(np.einsum("ijk,ik->ij", triangles.take(_places(vectors.shape[1]), axis=1), vectors))
+    return np.asarray(np.einsum("ijk,ik->ij", unfold_each(triangles, vectors.shape[1]), vectors))
 
 
 def solve_each(triangles: Array, targets: Array) -> Array:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rankstage.solver.engines.triangles import outer_products, unfold_each
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.lowrank import Array, Factors
@@ -49,9 +50,7 @@ def prior_of(scores: Array) -> tuple[Array, Array]:
 
 def sum_outer(mask: Any, vectors: Array) -> Array:
     """For each row of `mask`, the sum of vvᵀ over the `vectors` that it marks."""
-    count, rank = vectors.shape
-    outer = (vectors[:, :, None] * vectors[:, None, :]).reshape(count, -1)
-    return np.asarray(mask @ outer).reshape(-1, rank, rank)
+    return unfold_each(mask @ outer_products(vectors), vectors.shape[1])
 
 
 def with_prior(information: Array, weight: float = 1.0) -> Array:

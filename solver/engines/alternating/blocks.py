@@ -26,10 +26,26 @@ class Block:
     rows: slice
     values: Any
     mask: Any
-    """Both are CSR arrays."""
+    """Both are compressed along the block's longer side. A product then reads that side's factor in order, and jumps
+    about only in the smaller one, which the cache can hold."""
+
+    @classmethod
+    def of(cls, rows: slice, values: Any, ones: Array) -> Block:
+        """From a CSR array. The masks of all blocks share the `ones`."""
+        height, width = values.shape
+        if width > height:
+            values = values.tocsc()
+        return cls(rows, values, _with_pattern_of(values, ones[: values.nnz]))
 
     def with_values(self, values: Array) -> Block:
-        return replace(self, values=sparse.csr_array((values, self.mask.indices, self.mask.indptr), self.mask.shape))
+        return replace(self, values=_with_pattern_of(self.mask, values))
+
+    def squares(self) -> Any:
+        return _with_pattern_of(self.mask, self.values.data**2)
+
+
+def _with_pattern_of(matrix: Any, values: Array) -> Any:
+    return type(matrix)((values, matrix.indices, matrix.indptr), matrix.shape)
 
 
 @dataclass(frozen=True)
@@ -53,8 +69,7 @@ class BlockTable:
             own = slice(starts[top], starts[end])
             pattern = (cells.index[own] % width).astype(np.int32), (starts[top : end + 1] - own.start).astype(np.int32)
             values = sparse.csr_array((cells.values[own], *pattern), (end - top, width))
-            mask = sparse.csr_array((ones[: values.nnz], *pattern), values.shape)
-            blocks.append(Block(slice(top, end), values, mask))
+            blocks.append(Block.of(slice(top, end), values, ones))
         return cls(cells.shape, blocks)
 
     def map(self, work: Callable[[Block], T]) -> Iterator[T]:
@@ -69,8 +84,9 @@ class BlockTable:
     @cached_property
     def counts(self) -> tuple[Array, Array]:
         """Of the cells in each row and in each column."""
-        in_rows = self.stack(lambda block: np.diff(block.mask.indptr))
-        return in_rows, self.sum(lambda block: np.bincount(block.mask.indices, minlength=self.shape[1]))
+        in_rows = self.stack(lambda block: block.mask.sum(axis=1))
+        in_columns = self.sum(lambda block: block.mask.sum(axis=0))
+        return in_rows.astype(int), in_columns.astype(int)
 
     @cached_property
     def size(self) -> int:
@@ -78,7 +94,7 @@ class BlockTable:
 
     @cached_property
     def column_squares(self) -> Array:
-        return self.sum(lambda block: np.bincount(block.mask.indices, block.values.data**2, self.shape[1]))
+        return self.sum(lambda block: block.squares().sum(axis=0))
 
     def zero_empty_lines(self, factors: Factors) -> LowRank:
         """L Rᵀ, but 0 in the rows and columns that have no cell. A sweep leaves those at the prior's mean."""
@@ -90,8 +106,10 @@ class BlockTable:
         return BlockTable(self.shape, [replace(block, values=block.mask) for block in self.blocks])
 
     def minus(self, factors: Factors) -> BlockTable:
+        left, right = factors
+
         def residuals(block: Block) -> Block:
-            rows = np.arange(block.rows.start, block.rows.stop).repeat(np.diff(block.mask.indptr))
-            return block.with_values(block.values.data - products_at(*factors, rows, block.mask.indices))
+            fitted = products_at(left[block.rows], right, *block.mask.tocoo(copy=False).coords)
+            return block.with_values(block.values.data - fitted)
 
         return BlockTable(self.shape, list(self.map(residuals)))

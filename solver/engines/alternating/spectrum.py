@@ -60,10 +60,10 @@ def _scaling(table: BlockTable) -> tuple[Array, Array, float]:
     """The factors for the rows and for the columns, and the edge."""
 
     def row_sums(weights: Array) -> Array:
-        return table.stack(lambda block: _squared(block) @ weights)
+        return table.stack(lambda block: block.squares() @ weights)
 
     def column_sums(weights: Array) -> Array:
-        return table.sum(lambda block: _squared(block).T @ weights[block.rows])
+        return table.sum(lambda block: block.squares().T @ weights[block.rows])
 
     in_rows = row_sums(np.ones(table.shape[1]))
     for _ in range(_SCALING_ROUNDS):
@@ -73,10 +73,6 @@ def _scaling(table: BlockTable) -> tuple[Array, Array, float]:
         in_rows = row_sums(column_weights)
     edge = sum(np.sqrt(_usual(sums)) for sums in (in_rows * row_weights, in_columns * column_weights))
     return np.sqrt(row_weights), np.sqrt(column_weights), float(edge)
-
-
-def _squared(block: Block) -> Array:
-    return block.with_values(block.values.data**2).values  # type: ignore[no-any-return]
 
 
 def _evening(sums: Array) -> Array:
