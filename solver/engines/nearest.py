@@ -7,6 +7,7 @@ With 𝒜X = d for the given cells and Π for the projection on the cone, the an
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,18 +15,20 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, cg
 
+from rankstage.solver.engines.fixed_blocks import find_fixed_blocks, split_derivative
 from rankstage.solver.problem.lowrank import Array, LowRank, inner, norm
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria
 from rankstage.solver.problem.spectral import PsdCone, threshold_for_trace
 
-_MOST_STEPS = 40  # it takes under 15 unless the given cells leave no interior, and then ADMM has to decide
+_MOST_STEPS = 40  # it takes under 20 unless the given cells leave no interior, and then ADMM has to decide
 _SINGLE_FROM = 150  # variables; below, single precision saves nothing
 _SINGLE_STEPS = 12
 _NEAR = 1e-2  # from a gradient this small, a step lands within the rounding of single precision
 _MOST_PRODUCTS = 200  # of conjugate gradients; six cost about one decomposition
 _PRODUCTS_WHILE_FAR = 12
 _HALVINGS = 8
+_LEAST_DAMPING = 1e-3  # the Hessian is singular while the rank is below the size of a fixed block
 _ROUNDINGS = 30  # of the largest eigenvalue: a gradient below that may be all noise
 _DENSE_SHARE = 0.02  # of the cells given, past which whole products are faster than gathered ones
 
@@ -78,7 +81,15 @@ def nearest_by_newton(problem: Problem, stopping: StoppingCriteria) -> Solution 
             nearer = norm(point.gradient) / dual.unit < max(0.9 * size, rounding)
             if nearer or not slope or point.objective <= objective + 1e-4 * length * slope:
                 break
+        dual.damping = _next_damping(dual.damping, length)
     return None
+
+
+def _next_damping(damping: float, length: float) -> float:
+    """More after a step that had to be cut to this `length`, and less after a whole one."""
+    if length < 1:
+        return min(2 * damping / length, 1)
+    return max(0.3 * damping, _LEAST_DAMPING)
 
 
 def _newton_direction(dual: _Dual, point: _Point, size: float, single: bool, tolerance: float) -> Array:
@@ -98,9 +109,11 @@ class _Dual:
         self._rows, self._columns = problem.fixed.coordinates
         self._diagonal = problem.fixed.is_diagonal
         self._links = self._sampler.take(np.flatnonzero(~self._diagonal))
+        self._blocks = find_fixed_blocks(problem.fixed)
         self._dense = len(self._given) > _DENSE_SHARE * math.prod(problem.shape)
         self._trace = float(self._given[self._diagonal].sum())
         self.unit = self._trace / problem.shape[0]
+        self.damping = _LEAST_DAMPING
 
     def at(self, multiplier: Array, kind: type[np.floating[Any]]) -> _Point:
         """Moved along I to where the trace is right, which changes no eigenvector and saves a step or two."""
@@ -129,7 +142,7 @@ class _Dual:
         weights = sizes[few] / (sizes[:, None] + sizes[few] + np.finfo(kind).tiny)
         weights[few] = 0.5
         basis = np.ascontiguousarray(vectors[:, few])
-        damping = min(norm(point.gradient) / self.unit, 1) * 1e-5
+        damping = min(norm(point.gradient) / self.unit, 1) * self.damping
 
         def product(direction: Array) -> Array:
             change = self._sampler.compact_adjoint(direction.astype(kind))
@@ -140,10 +153,27 @@ class _Dual:
 
         diagonal = 2 * gram * self._entries(vectors**2 @ weights, basis**2)
         diagonal = np.maximum(gram - diagonal if negative else diagonal, 1e-6)
-        hessian, inverse = (
-            LinearOperator((len(gram),) * 2, action, dtype=float) for action in (product, lambda each: each / diagonal)
-        )
+        shape = (len(gram), len(gram))
+        hessian = LinearOperator(shape, product, dtype=float)
+        inverse = LinearOperator(shape, self._preconditioner(point.values, vectors, diagonal, damping), dtype=float)
         return np.asarray(cg(hessian, -point.gradient, rtol=accuracy, maxiter=most, M=inverse)[0])
+
+    def _preconditioner(
+        self, values: Array, vectors: Array, diagonal: Array, damping: float
+    ) -> Callable[[Array], Array]:
+        """Division by the Hessian's `diagonal`, except in the blocks that are fixed whole."""
+        if not self._blocks:
+            return lambda residual: residual / diagonal
+        spectra = split_derivative(values)
+        inverses = [(blocks.cells, blocks.inverse(spectra, vectors, damping)) for blocks in self._blocks]
+
+        def precondition(residual: Array) -> Array:
+            step = residual / diagonal
+            for cells, inverse in inverses:
+                step[cells] = inverse(residual[cells]) / self._sampler.gram[cells]
+            return np.asarray(step)
+
+        return precondition
 
     def _entries(self, left: Array, right: Array) -> Array:
         """Those of the symmetric part of L Rᵀ at the given cells."""

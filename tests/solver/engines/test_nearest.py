@@ -1,10 +1,16 @@
 """Newton's method for the nearest valid matrix."""
 
+import warnings
+from functools import partial
+
 import cvxpy as cp
 import numpy as np
 import pytest
 
 from rankstage import Correlation, InfeasibleError, recover
+from rankstage.solver.engines import nearest
+from rankstage.solver.engines.fixed_blocks import find_fixed_blocks
+from rankstage.solver.problem.cells import Cells
 
 
 def invalid(size, noise, seed=0):
@@ -63,3 +69,49 @@ def test_fixed_entries_that_leave_no_interior_or_no_matrix():
     fixed[0, 1], fixed[0, 2], fixed[1, 2] = 0.9, 0.9, -0.9
     with pytest.raises(InfeasibleError):
         recover(target, "correlation", fixed=fixed)
+
+
+def uniform_with_valid_blocks(size, block_sizes):
+    random = np.random.default_rng(0)
+    upper = np.triu(random.uniform(-1, 1, (size, size)), 1)
+    fixed = np.full((size, size), np.nan)
+    order = iter(random.permutation(size))
+    for count in block_sizes:
+        variables = [next(order) for _ in range(count)]
+        fixed[np.ix_(variables, variables)] = np.corrcoef(random.standard_normal((count, 3 * count)))
+    return upper + upper.T + np.eye(size), fixed
+
+
+def test_a_fixed_block_that_is_larger_than_the_rank_of_the_free_answer():
+    target, fixed = uniform_with_valid_blocks(40, [32])
+    given = np.nonzero(~np.isnan(fixed))
+    matrix = cp.Variable((40, 40), symmetric=True)
+    rules = [matrix >> 0, cp.diag(matrix) == 1, matrix[given] == fixed[given]]
+    cp.Problem(cp.Minimize(cp.sum_squares(matrix - target)), rules).solve(solver="CLARABEL")
+    with warnings.catch_warnings(action="ignore"):  # that the target is far from any valid matrix
+        result = recover(target, "correlation", fixed=fixed)
+    assert (result.engine, result.converged) == ("newton", True)
+    assert result.estimate == pytest.approx(matrix.value, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::rankstage.RecoveryWarning")
+def test_the_preconditioner_of_fixed_blocks_saves_most_products(monkeypatch):
+    target, fixed = uniform_with_valid_blocks(200, [2, 2, 3, 10, 10, 25])
+    products = []
+    monkeypatch.setattr(nearest, "cg", partial(nearest.cg, callback=products.append))
+    answer = recover(target, "correlation", fixed=fixed).estimate
+    with_blocks = len(products)
+    products.clear()
+    monkeypatch.setattr(nearest, "find_fixed_blocks", lambda fixed: [])
+    assert recover(target, "correlation", fixed=fixed).estimate == pytest.approx(answer, abs=1e-6)
+    assert with_blocks < len(products) / 2
+
+
+def test_only_groups_with_all_their_cells_fixed_are_blocks():
+    fixed = np.where(np.eye(8), 1.0, np.nan)
+    for row, column in [(0, 5), (1, 2), (2, 3), (4, 6), (4, 7), (6, 7)]:  # 1, 2 and 3 form a chain
+        fixed[row, column] = row + column / 10
+    cells = Cells.of(fixed)
+    pairs, triples = find_fixed_blocks(cells)
+    assert (pairs.variables.tolist(), triples.variables.tolist()) == ([[0, 5]], [[4, 6, 7]])
+    assert cells.values[triples.cells[0]].tolist() == [[1, 4.6, 4.7], [4.6, 1, 6.7], [4.7, 6.7, 1]]
