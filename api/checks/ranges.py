@@ -61,7 +61,9 @@ def fills_in_range(answer: Answer) -> str | None:
     low = columns.least
     high = columns.largest
     span = np.where(high > low, high - low, np.abs(high))
-    room_below = room_above = span * (1 + _FEWEST / np.maximum(columns.count, 1))
+    counts = np.maximum(columns.count, 1)
+    # The range of k values is c times too narrow with a chance of about c^-k, and each fill is such a chance.
+    room_below = room_above = span * np.maximum(1 + _FEWEST / counts, len(fills) ** (1 / counts))
     if is_table and not mixed_units and np.mean((fills.values < low) | (fills.values > high)) > _MANY:
         if _is_end_of_scale(known, columns.least):
             room_below = _PAST_THE_END * span

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from oracle import gappy, people
+from scipy import sparse
 
 from rankstage import Covariance, RecoveryWarning, Sensing, Status, recover
 
@@ -103,6 +104,27 @@ def test_fills_outside_the_range():
     suspect("is 1 to 5", np.where(seen, np.clip(np.round(3.6 + taste), 1, 5), nan))
     clean(np.where(seen, 3.6 + taste, nan)[seen.sum(axis=1) >= 3])  # fewer cells leave a row of rank 3 free
     suspect("well outside the observed range", people(3)[1], rank=2, refit=True)
+
+
+def test_among_thousands_of_columns_some_have_a_narrow_range_by_chance():
+    rng = np.random.default_rng(0)
+    truth = np.outer(rng.normal(size=4000), rng.normal(size=3000))
+    counts = np.where(np.arange(3000) % 2, 6, 300)
+    seen = rng.random(truth.shape) < counts / 4000
+    data = sparse.coo_array((truth[seen] + 0.01 * rng.normal(size=seen.sum()), np.nonzero(seen)), truth.shape)
+    with warnings.catch_warnings(action="ignore"):  # of the columns with no cell or one
+        result = recover(data, rank=1)
+    assert result.status == Status.CONVERGED
+
+
+def test_a_code_in_a_symmetric_matrix_is_found_in_any_column():
+    rng = np.random.default_rng(0)
+    factor = rng.normal(size=(30, 2))
+    data = factor @ factor.T + 0.01 * rng.normal(size=(30, 30))
+    data = (data + data.T) / 2
+    data[0, 1:] = data[1:, 0] = np.where(np.arange(29) < 4, data[0, 1:], nan)
+    data[20, 25] = data[25, 20] = -999
+    suspect("(20, 25) = -999", data, "symmetric", rank=2)
 
 
 def test_cells_between_blocks_are_nan():
