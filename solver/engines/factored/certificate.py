@@ -19,6 +19,10 @@ class Eigenpairs:
     values: Array
     vectors: Array
 
+    @property
+    def least(self) -> float:
+        return float(self.values.min(initial=1))
+
 
 def lowest_outside(slack: Product, basis: Array, count: int, accuracy: float, start: Array) -> Eigenpairs:
     """The `count` lowest eigenpairs of the slack on the complement of the orthonormal `basis`.

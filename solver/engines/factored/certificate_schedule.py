@@ -53,23 +53,29 @@ class CertificateSchedule:
 
     def lowest(self, slack: Product, basis: Array, closing: bool) -> Eigenpairs:
         """A closing look is the certificate, and is a close one unless the answer is clear."""
-        width = basis.shape[1]
         start = self._random.standard_normal(len(basis))
-        count = min(max(width, _FEWEST_NEW_COLUMNS), _MOST_NEW_COLUMNS)
-        if self._expects_columns and not closing and not self._inexact:
-            found = lowest_outside(slack, basis, count, _COARSE, start)
-        else:  # one vector is found far sooner than several, and often settles it
-            found = lowest_outside(slack, basis, 1, _COARSE, start)
-            least = float(found.values.min(initial=1))
-            if self._inexact:
-                if least < -self._stopping.slack_allowance:
-                    found = lowest_outside(slack, basis, max(count, 2 * _FEWEST_NEW_COLUMNS), _COARSE, start)
-            elif closing and least < _CLEAR:
-                found = lowest_outside(slack, basis, 1, math.sqrt(self._stopping.tolerance) / 10, start)
-            elif least < _CLEAR:
+        columns = min(max(basis.shape[1], _FEWEST_NEW_COLUMNS), _MOST_NEW_COLUMNS)
+
+        def look(count: int, accuracy: float = _COARSE) -> Eigenpairs:
+            return lowest_outside(slack, basis, count, accuracy, start)
+
+        # One vector is found far sooner than several, and often settles it.
+        if self._inexact:
+            found = look(1)
+            if found.least < -self._stopping.slack_allowance:
+                found = look(max(columns, 2 * _FEWEST_NEW_COLUMNS))
+        elif closing:
+            found = look(1)
+            if found.least < _CLEAR:
+                found = look(1, math.sqrt(self._stopping.tolerance) / 10)
+        elif self._expects_columns:
+            found = look(columns)
+        else:
+            found = look(1)
+            if found.least < _CLEAR:
                 self._expects_columns = True
-                found = lowest_outside(slack, basis, count, _COARSE, start)
-        self._least = float(found.values.min(initial=1))
+                found = look(columns)
+        self._least = found.least
         return found
 
     def level(self, stationarity: float) -> float:
