@@ -113,9 +113,9 @@ def compare(name, tolerance):
     peer = {"plain ADMM": plain_admm} if name == "figure1" else {"CVXPY + SCS": scs}
     seconds, rows = {}, []
     for label, solve in ({"factored": ours("factored"), "admm": ours("admm")} | peer).items():
-        began = time.perf_counter()
+        began = time.process_time()
         objectives = np.array(list(solve(instance, weights, tolerance)))
-        seconds[label] = time.perf_counter() - began
+        seconds[label] = time.process_time() - began
         rows.append([name, label, seconds[label], np.abs(objectives / reference - 1).max()])
     return [[*row, row[2] / seconds[engine.name]] for row in rows]
 

@@ -19,11 +19,11 @@ def errors(found):
 def against_runs(draws):
     values = typical_singular_values((SIDE, SIDE), RANK)
     for nu in (1, 1.4, 2, 3):
-        count, began = round(nu * RANK * (2 * SIDE - RANK)), time.perf_counter()
+        count, began = round(nu * RANK * (2 * SIDE - RANK)), time.process_time()
         predicted = errors(predict((SIDE, SIDE), values, count, stages=STAGES))
-        middle = time.perf_counter()
+        middle = time.process_time()
         runs = np.array([sensing.run(SIDE, RANK, count, STAGES, 77_000_000 + seed)["relerr"] for seed in range(draws)])
-        one_run, mean = (time.perf_counter() - middle) / draws, runs.mean(axis=0)
+        one_run, mean = (time.process_time() - middle) / draws, runs.mean(axis=0)
         print(
             f"ν = {nu}: deviation by stage {np.round(100 * (predicted / mean - 1), 1)}%, standard error "
             f"{(runs.std(axis=0, ddof=1) / mean).max() / draws**0.5:.1%}; {middle - began:.2f} s, one run "
