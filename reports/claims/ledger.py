@@ -119,11 +119,12 @@ def _by_kind(records: Sequence[dict[str, Any]], kinds: Sequence[Kind]) -> str:
 
 def _findings(records: Sequence[dict[str, Any]], kernel: KernelCheck | None) -> list[str]:
     counts = Counter(record["verdict"] for record in records)
+    proved = "1 is" if counts[Verdict.PROVED] == 1 else f"{counts[Verdict.PROVED]} are"
     cited = {record["id"] for record in records if record["facts"]}
     checked = {record["id"] for record in records if record["kernel_checked"]}
     by_kernel = f"{len(checked)} of them kernel-checked and " if checked else ""
     findings = [
-        f"Of {len(records)} claims, ours and repairs included, {counts[Verdict.PROVED]} are proved, {by_kernel}"
+        f"Of {len(records)} claims, ours and repairs included, {proved} proved, {by_kernel}"
         f"{len(cited - checked)} of them from cited facts, and {counts[Verdict.TESTED]} more survive a seeded test."
     ]
     if cited.issuperset(MAIN_RESULTS):

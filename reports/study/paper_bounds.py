@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from rankstage.reports.study.designs import FixedDesign
 from rankstage.reports.study.draws import Record
 from rankstage.reports.study.setup import Setup
 from rankstage.theory.admissible import rho1_interval
@@ -48,7 +49,7 @@ def paper_bounds(setup: Setup, constants: Record, draw: Record) -> PaperBounds:
     stages = draw["stages"]
     count = len(stages)
     found = PaperBounds([None] * count, [None] * count, [None] * count, [None] * count)
-    if unmet := constants["unmet"] or _unmet_by_noise(draw):
+    if unmet := constants["unmet"] or _unmet_by_noise(setup, draw):
         found.unmet.append(unmet)
         return found
     assumption = Assumption(setup.truth.rank, constants["s"], constants["c"])
@@ -75,12 +76,15 @@ def paper_bounds(setup: Setup, constants: Record, draw: Record) -> PaperBounds:
     return found
 
 
-def _unmet_by_noise(draw: Record) -> str | None:
+def _unmet_by_noise(setup: Setup, draw: Record) -> str | None:
     if draw["delta"] == 0:
         return "The paper's bounds do not apply: they need δ > 0."
-    if draw["noise_norm"] > draw["delta"]:
-        return "The paper's bounds do not apply: ‖ξ‖ > δ, so X̄ is not feasible."
-    return None
+    if draw["noise_norm"] <= draw["delta"]:
+        return None
+    remedy = ""
+    if isinstance(setup.design, FixedDesign):  # then all draws have one ‖ξ‖; the factor outweighs rounding it down
+        remedy = f" without a delta of at least {1.001 * draw['noise_norm']:.4g}"
+    return f"The paper's bounds do not apply{remedy}: ‖ξ‖ > δ, so X̄ is not feasible."
 
 
 def _add_theorems(found: PaperBounds, setup: Setup, draw: Record, assumption: Assumption, first_bound: float) -> None:

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from functools import reduce
 from itertools import product
 
@@ -98,6 +99,17 @@ def test_a_certified_operator_gives_no_bound_to_a_draw_outside_the_hypotheses(op
     (setting,) = study(mask=np.ones((12, 15), dtype=bool), truth=TRUTH, stages=2, **options).settings
     assert says(setting, cause)
     assert all(getattr(stage, key) == [None] * 3 for stage in setting.stages for key in BOUNDS)
+
+
+@pytest.mark.parametrize("design", [{"mask": np.ones((12, 15), dtype=bool)}, {"operator": 700 * np.eye(180)}])
+def test_the_delta_that_it_asks_for_is_the_least_that_brings_the_bounds(design):
+    def run(delta):
+        return study(**design, truth=TRUTH, stages=1, delta=delta).settings[0]
+
+    noise_norm = 0.1 * np.linalg.norm(TRUTH) * (700 if "operator" in design else 1)
+    asked = float(re.search(r"a delta of at least ([\d.]+)", " ".join(run(0.9 * noise_norm).unmet))[1])
+    assert asked == pytest.approx(noise_norm, rel=2e-3)
+    assert None not in run(asked).stages[0].paper_bounds
 
 
 @pytest.mark.parametrize("structure", ["general", "covariance", "correlation"])

@@ -21,10 +21,10 @@ _MOST_LINES = 20  # of more columns, the least reliable are shown
 _LONGEST_NAME = 30
 _TRUST = ((0.3, "good"), (0.7, "rough"), (0.95, "poor"), (np.inf, "no better than the column's mean"))
 _WHY = {
-    "undetermined": ("the data do not determine", "the data do not determine"),
-    "locked": ("is a formula or a merged cell", "are formulas or merged cells"),
-    "text": ("is text or a label", "are text or labels"),
-    "ignored": ("is outside the fit", "are outside the fit"),
+    "undetermined": ("the data do not determine it", "the data do not determine them"),
+    "locked": ("it is a formula or a merged cell", "they are formulas or merged cells"),
+    "text": ("text and labels are not filled", "text and labels are not filled"),
+    "ignored": ("it is outside the fit", "they are outside the fit"),
 }
 
 
@@ -41,7 +41,7 @@ class FilledColumn:
     def trust(self) -> str:
         if self.share is None:
             return "not measured"
-        words = next(words for limit, words in _TRUST if self.share <= limit)
+        words = next(words for limit, words in _TRUST if round(self.share, 2) <= limit)
         return f"{words}: {self.share:.0%} of its spread"
 
 
@@ -53,9 +53,11 @@ class LeftEmpty:
     columns: list[Any]
 
     def __str__(self) -> str:
-        where = f": in {listed([str(name) for name in self.columns])}" if self.columns else ""
+        where = f" in {listed([str(name) for name in self.columns])}" if self.columns else ""
         of_one, of_several = _WHY[self.why]
-        return f"left {self.count} that {of_one if self.count == 1 else of_several}{where}"
+        if self.count == 1:
+            return f"left 1 gap empty{where}: {of_one}"
+        return f"left {self.count} gaps empty{where}: {of_several}"
 
 
 def filled_columns(edit: Edit, result: Result | None) -> list[FilledColumn]:

@@ -6,6 +6,8 @@ import numpy as np
 import pandas
 import pytest
 
+from rankstage.files.layouts.account import FilledColumn
+
 pytestmark = pytest.mark.usefixtures("cases")
 
 
@@ -36,11 +38,16 @@ def test_each_column_gets_its_count_its_error_and_a_word(cli, truth):
     assert re.search(r"rooms +118 +0\.\d+  rough", out)
     assert re.search(r"luck +118 +[\d.]+  (poor|no better than)", out)
     assert out.splitlines()[-3:] == [
-        "left 4 that the data do not determine: in size, price, rooms, luck",
-        "left 200 that are text or labels: in town",
-        "left 300 that are outside the fit: in weight",
+        "left 4 gaps empty in size, price, rooms, luck: the data do not determine them",
+        "left 200 gaps empty in town: text and labels are not filled",
+        "left 300 gaps empty in weight: they are outside the fit",
     ]
     assert not re.search("[δρσ]|residual", out)
+
+
+def test_the_word_agrees_with_the_percentage_beside_it():
+    assert FilledColumn("rent", 1, 1.0, 0.304).trust == "good: 30% of its spread"
+    assert FilledColumn("rent", 1, 1.0, 0.306).trust == "rough: 31% of its spread"
 
 
 def test_the_errors_that_are_told_are_near_the_real_ones(cli, truth):

@@ -193,7 +193,7 @@ def test_no_cell_of_an_array_formula_is_filled(cli):
     book.calculation.fullCalcOnLoad = False
     book.save("t.xlsx")
     rewrite("t.xlsx", with_saved_results)
-    assert "left 1 that is a formula or a merged cell: in d" in filled(cli, "t.xlsx").out
+    assert "left 1 gap empty in d: it is a formula or a merged cell" in filled(cli, "t.xlsx").out
     assert openpyxl.load_workbook("t.filled.xlsx").active["E6"].value == "#N/A"
 
 

@@ -59,7 +59,7 @@ def test_what_fails_is_counted_by_its_kind():
     }
     ids = ["table-1", "rank-rule", "delta-feasible", "lemma-2.1"]
     counts, papers, others = ledger.section(PLAN, ids).findings
-    assert "1 are proved, 1 of them from cited facts" in counts
+    assert "1 is proved, 1 of them from cited facts" in counts
     assert "2 misprints (`table-1`, `rank-rule`)" in papers
     assert "delta-feasible" in others and "delta-feasible" not in papers
 
