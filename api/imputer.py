@@ -41,19 +41,27 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
     `fit` runs `recover`, self-tuned unless `delta` or `rank` is given, so the model need not be of low rank:
     `result_.model` names it. `transform` fills every row by that model, from the row's own cells and without refitting.
 
+    It is a scikit-learn transformer, and needs the extra `sklearn`.
+
     Args:
+        delta: As in `recover`: run the paper's Algorithm 1 with this bound on the misfit.
+        rank: As in `recover`: fit at most this rank.
+        tol: As in `recover`.
+        max_iter: As in `recover`.
         random_state: None, a whole number, a `RandomState` or a `Generator`; it draws the held-out cells.
         add_indicator: Append a column of 0 and 1 for each feature that had a gap in `fit`.
         keep_empty_features: For a column with no observation in `fit`: True fills it with 0, and False drops it, as
             scikit-learn's imputers do. None fills it with 0 if `fit` is given a target, since a model cannot take NaN
             and ignores a constant, and otherwise leaves its NaN.
-        lower, upper: Limits on the fills, as for `General`.
+        lower: The least value of a fill, as for `General`.
+        upper: The largest.
         outliers: Allow gross errors, in `fit` and in `transform`. They stay in the output, but have no say in a fill.
 
     Attributes:
         result_: The `Result` of `recover` on the training table.
         rank_: Its rank.
         indicator_: The fitted `MissingIndicator`, or None.
+        n_iter_: The iterations of that fit, and at least 1.
     """
 
     def __init__(
@@ -82,6 +90,12 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         self.outliers = outliers
 
     def fit(self, X: Any, y: Any = None) -> LowRankImputer:
+        """Choose and fit the model.
+
+        Args:
+            X: The training table, with NaN for its gaps.
+            y: Not used in the fit. See `keep_empty_features`.
+        """
         table = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan")
         structure = with_limits_by_name(General(lower=self.lower, upper=self.upper), X)
         self._box = structure.box(table.shape[1])
@@ -124,6 +138,11 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         return rows
 
     def transform(self, X: Any) -> Array:
+        """Fill the gaps of some rows, which may be new.
+
+        Args:
+            X: A table with the columns of the training table.
+        """
         check_is_fitted(self)
         table = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False)
         gaps = np.isnan(table)
@@ -137,6 +156,11 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         return filled if self.indicator_ is None else np.hstack([filled, self.indicator_.transform(table)])
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """The names of the columns that `transform` returns.
+
+        Args:
+            input_features: Those of the training table, if it had none of its own.
+        """
         names = super().get_feature_names_out(input_features)
         added = [] if self.indicator_ is None else self.indicator_.get_feature_names_out(names)
         return np.array([*names[~self._dropped], *added], dtype=object)

@@ -36,10 +36,11 @@ def recover(
     seed: int = 0,
     outliers: bool = False,
 ) -> Result:
-    """Recover a low-rank matrix in the set `structure` from noisy, incomplete `data`.
+    """Fill the gaps of a matrix, repair it, or recover it from measurements.
 
-    With `delta` this is the paper's Algorithm 1. Without it, the stages compete with other models on held-out
-    observations, and `Result.model` says which won. The answer is checked, and any doubt is a warning.
+    With `data` alone it tunes itself: it hides some known cells, and takes the model that predicts them best. With
+    `delta` or `sigma` it runs the paper's Algorithm 1. `Result.model` says what made the answer. The answer is checked,
+    and any doubt is a `RecoveryWarning`.
 
     Args:
         data: An array, DataFrame or Series with NaN for unobserved; a masked array; a sparse matrix whose
@@ -47,15 +48,18 @@ def recover(
         structure: `General`, `Symmetric`, `Covariance`, `Correlation`, `Hankel` or `Density`, or its lower-case name.
             If it is omitted, and so are `delta`, `sigma` and `fixed`, a gappy table that is plainly symmetric is taken
             as `Symmetric`.
-        delta: The bound δ on ‖𝒜X − b‖. A mirror pair of a symmetric matrix counts once.
+        delta: The bound δ on the misfit ‖𝒜X − b‖, which is the root of the summed squares of the differences from the
+            observations. A mirror pair of a symmetric matrix counts once.
         sigma: The standard deviation of one observation's noise, in place of `delta`.
-        fixed: Entries known exactly, NaN-padded or sparse; they override observations. Or a boolean mask, which
-            marks the observations that are exact.
-        phi: "phi1", "phi2", a `theory.Phi` or a sympy expression.
-        rho1: ρ₁; by default 10/‖X¹‖.
-        mu: μ, or μ₂, μ₃, … with the last repeating; by default 5/4, and 4 while self-tuning.
-        stages: Run exactly this many, and not until the rank settles.
-        engine: "auto", "admm" or "factored".
+        fixed: Entries known exactly, NaN-padded or sparse; they override observations, and a DataFrame is matched by
+            its labels. Or a boolean mask, which marks the observations that are exact.
+        phi: The penalty φ that turns a stage's singular values into the next one's weights: "phi1", "phi2", a
+            `theory.Phi` or a sympy expression.
+        rho1: ρ₁, which scales the singular values before φ sees them; by default 10/‖X¹‖.
+        mu: The factor μ by which ρ grows at each stage, or μ₂, μ₃, … with the last repeating. By default it is 1.25
+            with `delta` or `sigma`, and 4 without.
+        stages: Run exactly this many. By default they run until the rank settles or one fails to converge.
+        engine: The solver of the stages: "auto", "admm" or "factored".
         refit: Whether to end with least squares at the rank found; by default only if self-tuning favours it.
         rank: End with the best fit of at most this rank that a local search finds. For a gappy table it is shrunk
             if held-out cells show that it overfits, unless `refit` is true.
@@ -66,7 +70,8 @@ def recover(
         outliers: Allow gross errors in some observations, and list them in `Result.outliers`.
 
     Raises:
-        ValueError: `InputError` for unusable data or options, `InfeasibleError` if no matrix fits.
+        InputError: For unusable data or options.
+        InfeasibleError: If no matrix meets the constraints.
     """
     if structure is _UNSAID and delta is None and sigma is None and fixed is None and looks_symmetric(data):
         structure = Symmetric()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import inspect
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -32,21 +33,39 @@ _PLOTTED_AT_ONCE = 250_000  # cells; a larger result's plot has intervals only o
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Result:
-    """The answer of `recover`. Printing it tells which model made it, and how far to trust it.
+    """The answer of `recover`. Print it to see which model made it, and how far to trust it.
+
+    The recovered matrix is `estimate`. For its accuracy, read `column_errors` for each column of a table and
+    `interval()` for each cell, or look at `plot()`. Read the `warnings` before you use it.
+
+    Example:
+        >>> from math import nan
+        >>> from rankstage import recover
+        >>> result = recover([[1, 2, 3, 4], [2, 4, nan, 8], [3, 6, 9, 12], [4, 8, 12, 16], [nan, 10, 15, 20]])
+        >>> print(result.estimate[1].round(2), result.rank, result.status.value)
+        [2. 4. 6. 8.] 1 converged
 
     Attributes:
-        model: What made the numbers, with its `name`, `parameters` and `parts`.
-        factors: (left, right) with X = left @ right.conj().T.
-        rank: That of X; for a series, its order.
-        status: How the recovery ended.
+        model: The `Model` that made the numbers, with its `name`, `parameters` and `parts`.
+        factors: `(left, right)`, whose product `left @ right.conj().T` is the fitted matrix X. The estimate differs
+            from X only at cells that were kept, clipped, rounded to a category or left undetermined.
+        rank: That of X; for a series, its order. A Hankel matrix's counts the singular values above the norm of one
+            row of noise, so its `factors` can be wider.
+        status: A `Status`: how the recovery ended. `status.advice` says what to do next.
         warnings: The messages that `recover` warned with.
-        outliers: Under `outliers=True`, the gross errors found (observation minus estimate), as a sparse array.
-        stages: Those of Algorithm 1. A model that runs none lists its own fit as one.
+        outliers: Under `outliers=True`, the gross errors found (observation minus estimate), as a sparse array. Else
+            None.
+        stages: A `Stage` for each one of Algorithm 1 that the model is or started from. After self-tuning they are
+            those of the centred and scaled data. A model that runs none lists its own fit as one.
         delta: Their δ, or else the misfit ‖𝒜X − b‖.
         engine: "admm" or "factored" for the stages; otherwise "newton", or "refit" for any other method.
-        refit: The family of the model: "none" for the stages' own matrix, "least squares", "posterior", and so on.
-        tuning: Everything that self-tuning tried; None if it did not run.
+        refit: The family of the model: "none" for the stages' own matrix, "least squares", "posterior", "gaussian",
+            "offsets", "autoregression", "maximum determinant" or "blend".
+        tuning: What self-tuning tried, or None if it did not run. `held_out` counts the hidden observations, and
+            `chosen` and each of the `trials` have a `name` and an `error`.
     """
+
+    __signature__ = inspect.Signature()  # only `recover` makes one, so `help` is not to open with the constructor
 
     model: Model
     factors: Factors
@@ -110,7 +129,7 @@ class Result:
 
     @property
     def held_out_error(self) -> float | None:
-        """The root mean square error on the observations that self-tuning held out."""
+        """The root mean square error on the observations that self-tuning held out; None if it did not run."""
         return None if self.tuning is None else self.tuning.chosen.error
 
     @property
@@ -125,6 +144,9 @@ class Result:
         """(low, high) for each cell's value, in the form of the estimate. The first call fits again up to 20 times.
 
         A gap's value lies inside with probability about `level`, if the gaps are like the cells that can be held out.
+
+        Args:
+            level: Between 0 and 1.
 
         Raises:
             InputError: If too few observations can be held out, or the data are not real cells.

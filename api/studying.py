@@ -70,13 +70,16 @@ def study(
     draws share one X̄.
 
     Args:
-        mask: The observed cells: booleans, 0 and 1, a table with gaps, or a sparse matrix.
-        operator: An m x n₁n₂ array, sparse matrix or `LinearOperator`; or a `Sensing`, whose b is not used.
+        mask: The observed cells: booleans, 0 and 1, a table with gaps, or a sparse matrix. A mirror pair counts once.
+        operator: An m x n₁n₂ array, sparse matrix or `LinearOperator`; or a `Sensing`, whose b is not used. A
+            measurement that is complex at X̄ counts as two.
         gaussian: So many measurements with N(0, 1/m) entries, drawn afresh each time. Several numbers make a sweep.
         entries: Likewise, so many cells, sampled uniformly.
         shape: That of X̄, unless the mask or the truth shows it. For `Hankel` it is that of the Hankel matrix.
-        truth: X̄, or for `Hankel` its series.
-        rank: Draw X̄ as a product of Gaussian factors. With `truth`, keep only so many of its singular values.
+        truth: X̄, or for `Hankel` its series. It must lie in the structure. Singular values under 1e-6 of the largest
+            count as 0.
+        rank: Draw X̄ as a product of Gaussian factors, or for `Hankel` as damped cosines. With `truth`, keep only so
+            many of its singular values.
         singular_values: Draw X̄ with these. They are scaled to the trace where the structure fixes it.
         structure: As in `recover`.
         noise: ‖ξ‖/‖𝒜X̄‖. The direction of ξ is random.
@@ -87,12 +90,14 @@ def study(
         mu: μ, or μ₂, μ₃, … with the last repeating.
         draws: How often the noise, and a random design, are drawn.
         seed: Seeds X̄ and every draw.
-        out: A folder for the figure and the tables. Finished draws are kept there, so that the same call resumes.
+        out: A folder for the figure and the tables. Finished draws are kept there, so that the same call resumes;
+            not with a structure or φ of your own.
         jobs: Local processes, or None for one a core. With more than one, a script needs a `__main__` guard.
         scheduler: The address of a Dask cluster to run on.
 
     Raises:
-        ValueError: `InputError` for unusable input, `InfeasibleError` if no matrix lies within δ of a draw's data.
+        InputError: For unusable input.
+        InfeasibleError: If no matrix lies within δ of a draw's data.
     """
     designs = {"mask": mask, "operator": operator, "gaussian": gaussian, "entries": entries}
     if sum(design is not None for design in designs.values()) != 1:

@@ -19,10 +19,19 @@ def margin(phi: Phi, r: Number, alpha: Number, rho1: Number, num: Arithmetic = F
 
 
 def rho1_interval(phi: Phi, r: Number, alpha: Number, num: Arithmetic = FLOATS) -> tuple[Number, Number]:
-    """The open interval of admissible ρ₁ around the one with the widest margin.
+    """The open interval of ρ₁·Ξ(γ₀) in which Theorem 4.1 applies.
 
-    It is (1/(α − 1), 1) for φ₁. Other φ have no closed form: floats and mpmath give the roots of `margin`,
-    and intervals enclose them.
+    It is (1/(α − 1), 1) for φ₁. Other φ have no closed form: floats and mpmath give the roots of the theorem's
+    condition around the ρ₁ that meets it best, and intervals enclose them.
+
+    Args:
+        phi: The penalty φ.
+        r: The rank of X̄.
+        alpha: α = σ_r(X̄)/Ξ(γ₀).
+        num: The number system.
+
+    Raises:
+        HypothesisError: If α is too small for any ρ₁.
     """
     Assumption(r, 1, 0)
     require_separation(alpha)
@@ -51,7 +60,13 @@ def rho1_interval(phi: Phi, r: Number, alpha: Number, num: Arithmetic = FLOATS) 
 
 
 def least_alpha(phi: Phi, r: Number, num: Arithmetic = FLOATS) -> Number:
-    """The α above which some ρ₁ is admissible, and never below 2. A closed form for φ₁; floats otherwise."""
+    """The α = σ_r(X̄)/Ξ(γ₀) above which some ρ₁ meets Theorem 4.1's condition. It is never below 2.
+
+    Args:
+        phi: The penalty φ.
+        r: The rank of X̄.
+        num: The number system; for any φ but φ₁ it must be floats.
+    """
     if isinstance(phi, Phi1):
         r, root_2 = num.number(r), num.sqrt(num.number(2))
         beta = (num.sqrt(1 + 4 * r) - 1) / (2 * num.sqrt(r))  # the root of (1 − β²)√r = β
@@ -70,7 +85,17 @@ def least_alpha(phi: Phi, r: Number, num: Arithmetic = FLOATS) -> Number:
 
 
 def best_rho1(assumption: Assumption, alpha: float, phi: Phi, stages: int = 60) -> tuple[float, float]:
-    """The ρ₁ that minimises Ξ(γ̃_k)/Ξ(γ₀) at k = `stages` with μ = 1, and that minimum."""
+    """The ρ₁ at which Theorem 4.1's bound ends lowest, with μ = 1.
+
+    Args:
+        assumption: The constants r, s and c.
+        alpha: α = σ_r(X̄)/Ξ(γ₀).
+        phi: The penalty φ.
+        stages: The k at which Ξ(γ̃_k) is read.
+
+    Returns:
+        ρ₁·Ξ(γ₀), and Ξ(γ̃_k)/Ξ(γ₀) there.
+    """
 
     def saving(rhos: Any) -> Any:
         setting = Setting(assumption, alpha, phi, rhos)

@@ -164,11 +164,16 @@ class Symbolic(Arithmetic):
 
 
 FLOATS: Arithmetic = _Floats()
+"""The number system of NumPy's floats, which is the default."""
 
 
 @cache
 def precision(digits: int) -> Multiprecision:
-    """mpmath arithmetic with `digits` decimal digits, apart from mpmath's global setting."""
+    """The number system of mpmath's floats, apart from its global setting.
+
+    Args:
+        digits: Decimal digits.
+    """
     import mpmath
 
     context = mpmath.MPContext()
@@ -178,7 +183,11 @@ def precision(digits: int) -> Multiprecision:
 
 @cache
 def intervals(digits: int = 30) -> Intervals:
-    """`mpmath.iv` arithmetic with `digits` decimal digits."""
+    """The number system of mpmath's intervals: each result encloses the true value.
+
+    Args:
+        digits: Decimal digits.
+    """
     import mpmath
 
     context = mpmath.MPIntervalContext()
@@ -188,5 +197,5 @@ def intervals(digits: int = 30) -> Intervals:
 
 @cache
 def symbolic() -> Symbolic:
-    """sympy arithmetic: arguments may be symbols, and results are exact expressions."""
+    """The number system of sympy: arguments may be symbols, and results are exact expressions."""
     return Symbolic()

@@ -24,9 +24,21 @@ def measurements_needed(
     stages: int | Sequence[int] = 5,
     **options: Any,
 ) -> list[int | None]:
-    """For each stage, the fewest measurements at which its predicted error is at most `target`, to 1%.
+    """For each stage, the fewest Gaussian measurements at which its predicted error meets a target, to 1%.
 
-    None where 100·n₁n₂ are too few. `stages` is their number or a list of them; `options` are those of `predict`.
+    Args:
+        shape: That of X̄.
+        singular_values: Those of X̄.
+        target: The relative error ‖X^k − X̄‖_F/‖X̄‖_F.
+        noise: As in `predict`.
+        stages: Their number, or a list of those that are wanted.
+        **options: Those of `predict`.
+
+    Returns:
+        A number for each stage, or None where 100·n₁n₂ are too few. Without noise, n₁n₂ always suffice.
+
+    Raises:
+        ArithmeticError: If a prediction did not converge.
     """
     wanted = list(stages) if isinstance(stages, Sequence) else list(range(1, stages + 1))
     if not 0 < target < 1:

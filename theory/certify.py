@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
+from tabulate import tabulate
 
 from rankstage.theory.bounds import Assumption, gamma_0, least_c, statistical_error
 from rankstage.theory.restricted import (
@@ -30,7 +31,13 @@ _SAFETY = 1 + 1e-6  # on a witness's ratio, far above the rounding of its two no
 
 @dataclass(frozen=True)
 class Bracket:
-    """Intervals that hold ϑ₋(k) and ϑ₊(k)."""
+    """Intervals that hold the least and the largest ‖𝒜X‖² over the matrices of rank at most k and ‖X‖_F = 1.
+
+    Attributes:
+        k: That rank.
+        theta_minus: The ends of an interval that holds ϑ₋(k), the least.
+        theta_plus: Those for ϑ₊(k), the largest.
+    """
 
     k: int
     theta_minus: tuple[float, float]
@@ -39,15 +46,34 @@ class Bracket:
 
 @dataclass(frozen=True)
 class Certificate:
+    """What `certify` found of Assumption 1. Print it for a summary.
+
+    Attributes:
+        verdict: "certified", "refuted" or "unknown".
+        reason: What the verdict rests on, in a sentence.
+        s: If certified, the s of Assumption 1 that makes Ξ(γ₀) least; else None.
+        c: The c that goes with it.
+        error_per_delta: Ξ(γ₀)/δ. Times δ, it bounds the error of stage 1.
+        brackets: A `Bracket` for each rank that the verdict turns on.
+        witness: For a refutation, a matrix `left @ right.T` of norm 1 and rank at most 2r + 2 that A shrinks too much.
+            Its `energy` is ‖𝒜X‖².
+    """
+
     verdict: Literal["certified", "refuted", "unknown"]
     reason: str
     s: int | None = None
     c: float | None = None
     error_per_delta: float | None = None
-    """Ξ(γ₀)/δ, at the s that makes it least."""
     brackets: tuple[Bracket, ...] = ()
     witness: Witness | None = field(default=None, repr=False)
-    """For a refutation: a matrix of rank at most 2r + 2 that A shrinks too much."""
+
+    def __str__(self) -> str:
+        lines = [f"{self.verdict}: {self.reason}"]
+        if self.verdict == "certified":
+            lines.append(f"s = {self.s}, c = {self.c:.6f}, Ξ(γ₀)/δ = {self.error_per_delta:.6g}")
+        rows = [[bracket.k, *bracket.theta_minus, *bracket.theta_plus] for bracket in self.brackets]
+        table = tabulate(rows, ["k", "ϑ₋(k) from", "to", "ϑ₊(k) from", "to"], floatfmt=".6g")
+        return "\n".join([*lines, "", table])
 
 
 def certify(A: Any, shape: tuple[int, int], rank: int, *, seed: int = 0) -> Certificate:

@@ -11,14 +11,27 @@ from rankstage.theory.recursion import Setting, Step
 
 @dataclass(frozen=True)
 class Contraction:
-    """The proof's one-step bound e_k ≤ floor + rate·e_(k−1) on e_k = ‖X^k − X̄‖_F."""
+    """Theorem 4.2's one-step bound e_k ≤ floor + rate·e_(k−1) on e_k = ‖X^k − X̄‖_F, in units of Ξ(γ₀).
+
+    Attributes:
+        floor: The first term of (21).
+        rate: ϱ.
+    """
 
     floor: Number
     rate: Number
-    """ϱ."""
 
     @classmethod
     def of(cls, setting: Setting, num: Arithmetic = FLOATS) -> Contraction:
+        """That of a setting.
+
+        Args:
+            setting: The hypotheses of Theorem 4.1.
+            num: The number system.
+
+        Raises:
+            HypothesisError: If α is too small for ϱ to be under 1.
+        """
         assumption, step = setting.assumption, setting.first_step(num)
         r, s, c = map(num.number, (assumption.r, assumption.s, assumption.c))
         rate = contraction_rate(step, r, s, num.number(setting.alpha), num)
@@ -27,11 +40,21 @@ class Contraction:
         return cls(assumption.error_ratio(0, num) / (1 - c * step.gamma(r, num)) * (1 + bias), rate)
 
     def printed_bound(self, k: Number, first_error: Number = 1) -> Number:
-        """(21) as printed: floor + ϱ^(k−1)·e₁. Theorem A proves it; the printed proof does for k ≤ 2 only."""
+        """(21) as printed: floor + ϱ^(k−1)·e₁. Theorem A proves it; the printed proof does for k ≤ 2 only.
+
+        Args:
+            k: The stage, from 1.
+            first_error: e₁, or a bound on it.
+        """
         return self.floor + self.rate ** (k - 1) * first_error
 
     def proved_bound(self, k: Number, first_error: Number = 1) -> Number:
-        """What the printed proof gives: floor·(1 − ϱ^(k−1))/(1 − ϱ) + ϱ^(k−1)·e₁."""
+        """What the printed proof gives: floor·(1 − ϱ^(k−1))/(1 − ϱ) + ϱ^(k−1)·e₁.
+
+        Args:
+            k: The stage, from 1.
+            first_error: e₁, or a bound on it.
+        """
         decay = self.rate ** (k - 1)
         return self.floor * (1 - decay) / (1 - self.rate) + decay * first_error
 
@@ -43,7 +66,13 @@ def contraction_rate(step: Step, r: Number, s: Number, alpha: Number, num: Arith
 
 
 def stage_count(rate: Number, noise_over_error: Number, num: Arithmetic = FLOATS) -> Number:
-    """k̄ = log(Ξ(0)/e₁)/log ϱ + 1 of Remark 4.3(b); Ξ(0)/Ξ(γ₀) as the ratio gives its upper bound."""
+    """k̄ = log(Ξ(0)/e₁)/log ϱ + 1 of Remark 4.3(b): the stage by which the geometric term is down to Ξ(0).
+
+    Args:
+        rate: ϱ.
+        noise_over_error: Ξ(0)/e₁. With Ξ(0)/Ξ(γ₀) the result is an upper bound on k̄.
+        num: The number system.
+    """
     rate, ratio = num.number(rate), num.number(noise_over_error)
     if any(num.less(*pair) is False for pair in ((0, rate), (rate, 1), (0, ratio))):
         raise HypothesisError("Remark 4.3(b) needs 0 < ϱ < 1 and Ξ(0) > 0")
@@ -51,7 +80,13 @@ def stage_count(rate: Number, noise_over_error: Number, num: Arithmetic = FLOATS
 
 
 def penalty_threshold(phi: Phi, least_singular_value: Number, num: Arithmetic = FLOATS) -> Number:
-    """φ′₋(1)/α of Theorem 2.1, where α bounds σ_r from below on the feasible set."""
+    """φ′₋(1)/α of Theorem 2.1: with any ρ above it, the penalty is exact.
+
+    Args:
+        phi: The penalty φ.
+        least_singular_value: α, a bound from below on σ_r over the feasible set.
+        num: The number system.
+    """
     bound = num.number(least_singular_value)
     num.require_less(0, bound, "Theorem 2.1 needs σ_r(X) ≥ α > 0 on the feasible set")
     return phi.slope_at_one(num) / bound

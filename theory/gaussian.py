@@ -26,7 +26,13 @@ _OUTSIDE_RANGE = 1e-4  # the chance that Section 5's ‖ξ‖ leaves its interva
 
 @dataclass(frozen=True)
 class GaussianBound:
-    """With probability `confidence` over 𝒜 and the seed, every value of `error` is a bound, all at once."""
+    """Theorem D for one problem. With a given probability, every value of `error` is a bound, all at once.
+
+    Attributes:
+        confidence: That probability, over 𝒜 and the seed.
+        noise_norm: ‖ξ‖.
+        delta: δ.
+    """
 
     confidence: float
     noise_norm: float
@@ -39,9 +45,11 @@ class GaussianBound:
     """s of the theorem."""
 
     def error(self, rank: int, nuclear_norm: float) -> float:
-        """A bound on ‖X − X̄‖_F for every X with ‖𝒜X − b‖ ≤ δ, at most this rank and at most this nuclear norm.
+        """A bound on ‖X − X̄‖_F for every X with ‖𝒜X − b‖ ≤ δ. It is never above the trivial one, ‖X‖_* + ‖X̄‖_F.
 
-        It is never above the trivial bound, `nuclear_norm` + ‖X̄‖_F. The nuclear norm may be infinite.
+        Args:
+            rank: X has at most this rank.
+            nuclear_norm: X has at most this nuclear norm. It may be infinite.
         """
         return self.error_given(rank, nuclear_norm, self.noise_norm, self.delta)
 

@@ -14,10 +14,15 @@ from rankstage.theory.recursion import Setting, nth_mu
 def inexact_error(
     assumption: Assumption, gamma: Number, w: Number, gap: Number, excess: Number, num: Arithmetic = FLOATS
 ) -> Number:
-    """E/Ξ(0) = √(H² + G²/(4s)), which bounds ‖X − X̄‖_F/Ξ(0).
+    """E/Ξ(0) = √(H² + G²/(4s)) of Theorem C, which bounds ‖X − X̄‖_F/Ξ(0) for a stage that is solved roughly.
 
-    X misses the stage's optimum by at most ε = `gap`·Ξ(0), and ‖𝒜X − b‖ ≤ (1 + `excess`)·δ. `gamma` and `w` are
-    upper bounds on γ of (17) and on ‖P_T⊥(W)‖.
+    Args:
+        assumption: The constants r, s and c.
+        gamma: A bound on γ of (17).
+        w: A bound on ‖P_T⊥(W)‖, below 1.
+        gap: X misses the stage's optimum by at most ε = gap·Ξ(0).
+        excess: ‖𝒜X − b‖ is at most (1 + excess)·δ.
+        num: The number system.
     """
     head, tail = inexact_parts(assumption, gamma, w, gap, excess, num)
     return num.sqrt(head * head + tail * tail / (4 * num.number(assumption.s)))
@@ -52,7 +57,13 @@ def certified_gap(objective: Number, dual_objective: Number, dual_excess: Number
 
 @dataclass(frozen=True)
 class InexactStage:
-    """The bounds γ̃_(k−1) and w̃_(k−1) on stage k's weight, and the bound E_k/Ξ(γ₀) on its error."""
+    """Stage k under Theorem C.
+
+    Attributes:
+        gamma: γ̃_(k−1), a bound on γ of its weight.
+        w: w̃_(k−1), a bound on ‖P_T⊥(W)‖ of its weight.
+        error: E_k/Ξ(γ₀), the bound on its error.
+    """
 
     gamma: Number
     w: Number
@@ -76,6 +87,13 @@ def inexact_stages(
 
     ρ₁ and μ need not meet Theorem 4.1's conditions, and E_k need not fall. Where a stage is too rough to bound the
     next, a `HypothesisError` follows the last stage that has a bound.
+
+    Args:
+        setting: The constants, α, φ and ρ₁.
+        gaps: For each stage, as in `inexact_error`.
+        excesses: Likewise.
+        mu: μ₂, μ₃, …, the last one repeating.
+        num: The number system.
     """
     if any(is_plain(factor) and not 1 <= _comparable(factor) < math.inf for factor in mu):
         raise HypothesisError(f"Algorithm 1 needs finite μ ≥ 1, not {list(mu)}")

@@ -8,8 +8,14 @@ from rankstage.theory.arithmetic import FLOATS, Arithmetic, Number
 def noise_radius(sigma: Number, m: Number, t: Number, num: Arithmetic = FLOATS) -> Number:
     """δ = σ√(m + 2√(mt) + 2t).
 
-    For m independent σ-sub-Gaussian components, ‖ξ‖ ≤ δ with probability at least 1 − e^(−t). The printed
-    δ = σ√m holds Gaussian noise only about half the time.
+    For m independent σ-sub-Gaussian components, ‖ξ‖ ≤ δ with probability at least 1 − e^(−t). The printed δ = σ√m holds
+    Gaussian noise only about half the time.
+
+    Args:
+        sigma: σ.
+        m: The number of measurements.
+        t: Sets the probability; 3 gives 95%.
+        num: The number system.
     """
     sigma, m, t = map(num.number, (sigma, m, t))
     return sigma * num.sqrt(m + 2 * num.sqrt(m * t) + 2 * t)

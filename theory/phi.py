@@ -15,35 +15,62 @@ Side = Literal["left", "right"]
 
 
 class Phi(ABC):
-    """A member φ of Φ. ψ is φ restricted to [0, 1], and ψ* its convex conjugate."""
+    """A member φ of the family Φ of (2): a convex penalty on the singular values of the weight W.
+
+    ψ is φ restricted to [0, 1], and ψ* its convex conjugate.
+    """
 
     name: str
 
     @abstractmethod
     def value(self, t: Number, num: Arithmetic = FLOATS) -> Number:
-        """φ(t)."""
+        """φ(t).
+
+        Args:
+            t: A number from 0 to 1.
+            num: The number system.
+        """
 
     @abstractmethod
     def minimizer(self, num: Arithmetic = FLOATS) -> Number:
-        """t*, where φ is least on [0, 1]."""
+        """t*, where φ is least on [0, 1].
+
+        Args:
+            num: The number system.
+        """
 
     @abstractmethod
     def slope_at_one(self, num: Arithmetic = FLOATS) -> Number:
-        """φ′₋(1)."""
+        """φ′₋(1).
+
+        Args:
+            num: The number system.
+        """
 
     @abstractmethod
     def conjugate_slope(self, s: Number, side: Side = "right", num: Arithmetic = FLOATS) -> Number:
-        """(ψ*)′₊(s) or (ψ*)′₋(s): the largest or the least maximiser of st − φ(t) on [0, 1]."""
+        """(ψ*)′₊(s) or (ψ*)′₋(s): the largest or the least maximiser of st − φ(t) on [0, 1].
+
+        Args:
+            s: In the W step, ρ times a singular value of X.
+            side: "right" for the largest, or "left" for the least.
+            num: The number system.
+        """
 
     def conjugate(self, s: Number, num: Arithmetic = FLOATS) -> Number:
-        """ψ*(s) = max {st − φ(t) : 0 ≤ t ≤ 1}."""
+        """ψ*(s) = max {st − φ(t) : 0 ≤ t ≤ 1}.
+
+        Args:
+            s: Any real number.
+            num: The number system.
+        """
         t = self.conjugate_slope(s, "right", num)
         return num.number(s) * t - self.value(t, num)
 
 
 @dataclass(frozen=True)
 class Phi1(Phi):
-    """φ₁(t) = t of Example 3.1."""
+    """φ₁(t) = t of Example 3.1. Its weights are 0 or 1, so a singular value past 1/ρ is not shrunk at all."""
 
     name = "phi1"
 
@@ -62,7 +89,14 @@ class Phi1(Phi):
 
 @dataclass(frozen=True)
 class Phi2(Phi):
-    """φ₂(t) = −t − ((q − 1)/q)(1 − t + ε)^(q/(q − 1)) + ε + (q − 1)/q of Example 3.2."""
+    """φ₂ of Example 3.2, whose weights rise smoothly with the singular value. It is the default.
+
+    φ₂(t) = −t − ((q − 1)/q)(1 − t + ε)^(q/(q − 1)) + ε + (q − 1)/q.
+
+    Args:
+        q: Between 0 and 1.
+        epsilon: ε, between 0 and 1.
+    """
 
     q: Number = 0.5
     epsilon: Number = 1e-3
@@ -106,6 +140,12 @@ def weight_spectrum(phi: Phi, rho: float, singular_values: NDArray[Any]) -> NDAr
 
 
 def w_step(phi: Phi, rho: float, matrix: NDArray[Any]) -> NDArray[Any]:
-    """W = U Diag(w) Vᵀ of (14), a minimiser of Σφ(σᵢ(W)) − ρ⟨W, X⟩ over ‖W‖ ≤ 1."""
+    """W = U Diag(w) Vᵀ of (14), a minimiser of Σφ(σᵢ(W)) − ρ⟨W, X⟩ over ‖W‖ ≤ 1.
+
+    Args:
+        phi: The penalty φ.
+        rho: ρ.
+        matrix: X, with the singular vectors U and V.
+    """
     left, values, right = np.linalg.svd(matrix, full_matrices=False)
     return np.asarray((left * weight_spectrum(phi, rho, values)) @ right)

@@ -8,7 +8,13 @@ from rankstage.theory.phi import Phi, Phi1, Phi2
 
 
 def as_phi(phi: Any) -> Phi:
-    """A `Phi` from itself, from "phi1" or "phi2", or from a sympy expression in one symbol."""
+    """A `Phi` from any way of giving one.
+
+    An expression is checked numerically for membership of Φ, and has no interval arithmetic.
+
+    Args:
+        phi: A `Phi`, "phi1", "phi2", or a sympy expression in one symbol.
+    """
     if isinstance(phi, Phi):
         return phi
     if hasattr(phi, "free_symbols"):

@@ -26,29 +26,49 @@ _RECOVERED = 100 * _LEAST_NOISE
 
 @dataclass(frozen=True)
 class PredictedStage:
+    """What to expect of one stage. The numbers are NaN unless it is `converged`.
+
+    Attributes:
+        error: ‖X^k − X̄‖_F/‖X̄‖_F.
+        rank: A mean over draws, and so seldom a whole number.
+        spectral_norm: ‖X^k‖.
+        converged: Whether its equations, and those of the stages before it, were solved.
+        unique: False where the δ-ball does not bind, as is usual with φ₁. Then the error depends on the solver, and
+            this is that of the best fit.
+    """
+
     error: float
-    """‖X^k − X̄‖_F/‖X̄‖_F. Like the rank, it is NaN unless `converged`."""
     rank: float
-    """A mean over draws, and so seldom a whole number."""
     spectral_norm: float
     converged: bool
     unique: bool = True
-    """False where the δ-ball does not bind. Then the error depends on the solver, and this is that of the best fit."""
 
 
 @dataclass(frozen=True)
 class Prediction:
+    """What `predict` returns.
+
+    Attributes:
+        stages: A `PredictedStage` for each.
+        simulated_shape: Smaller than the shape asked for where that is large.
+    """
+
     stages: list[PredictedStage]
     simulated_shape: tuple[int, int]
-    """Smaller than the shape asked for where that is large."""
 
     @property
     def converged(self) -> bool:
+        """Whether the equations of every stage were solved."""
         return all(stage.converged for stage in self.stages)
 
 
 def typical_singular_values(shape: tuple[int, int], rank: int) -> Array:
-    """The mean singular values of a product of two Gaussian factors, as X̄ is in Section 5.1."""
+    """The mean singular values of a product of two Gaussian factors, as X̄ is in Section 5.1.
+
+    Args:
+        shape: That of X̄.
+        rank: The number of columns in each factor.
+    """
     check_shape(shape, rank)
     random, total = np.random.default_rng(0), np.zeros(rank)
     draws = max(2000 // rank**2, 1)
@@ -76,9 +96,19 @@ def predict(
     samples: int | None = None,
     seed: int = 0,
 ) -> Prediction:
-    """For Gaussian Aᵢ, ‖ξ‖ = noise·‖𝒜X̄‖ and δ = noise·‖b‖. `phi`, `rho1` and `mu` are as in `recover`.
+    """The mean error and rank of each stage of Algorithm 1 under Gaussian measurements. It is no bound.
 
-    The equations hold means over Gaussian matrices. By default there are enough `samples` for an error of about 1%.
+    Args:
+        shape: That of X̄.
+        singular_values: Those of X̄.
+        measurements: m.
+        noise: ‖ξ‖ = noise·‖𝒜X̄‖ and δ = noise·‖b‖, as in Section 5. From 0 to below 1.
+        stages: How many.
+        phi: As in `recover`.
+        rho1: ρ₁, for X̄ in the units of the singular values; by default 10/‖X¹‖.
+        mu: μ, or μ₂, μ₃, … with the last repeating.
+        samples: How many Gaussian matrices stand for the means in the equations; by default enough for 1%.
+        seed: Seeds those matrices.
     """
     values, factors = checked_values(shape, singular_values), np.atleast_1d(np.asarray(mu, dtype=float))
     require(is_count(measurements), f"the number of measurements must be a positive whole number, not {measurements}")

@@ -20,7 +20,15 @@ Growth = Sequence[Number] | Literal["largest"]
 
 @dataclass(frozen=True)
 class Step:
-    """ã_k, b̃_k and β̃_k, given ρ_k and the bound `error` = Ξ(γ̃_(k−1)) on ‖X^k − X̄‖_F."""
+    """One step of the recursion (20), which `Setting` makes.
+
+    Attributes:
+        rho: ρ_k·Ξ(γ₀).
+        error: Ξ(γ̃_(k−1))/Ξ(γ₀), the bound on the error of stage k.
+        a: ã_k, a bound from above on the singular values of W^k past the first r.
+        b: b̃_k, a bound from below on the first r.
+        beta: β̃_k, a bound on how far the leading singular vectors of X^k are from those of X̄.
+    """
 
     rho: Number
     error: Number
@@ -39,7 +47,12 @@ class Step:
         return cls(rho, error, a, b, beta(error / alpha, num))
 
     def gamma(self, r: Number, num: Arithmetic = FLOATS) -> Number:
-        """γ̃_k = (√r(1 − b̃) + (√2ã + 1)β̃)/(√(2r)(1 − ã)(1 − β̃²))."""
+        """γ̃_k = (√r(1 − b̃) + (√2ã + 1)β̃)/(√(2r)(1 − ã)(1 − β̃²)).
+
+        Args:
+            r: The rank of X̄.
+            num: The number system.
+        """
         root_r, root_2 = num.sqrt(num.number(r)), num.sqrt(num.number(2))
         numerator = root_r * (1 - self.b) + (root_2 * self.a + 1) * self.beta
         return numerator / (root_2 * root_r * (1 - self.a) * (1 - self.beta**2))
@@ -78,14 +91,23 @@ def require_separation(alpha: Number) -> None:
 
 @dataclass(frozen=True)
 class Setting:
-    """Assumption 1, the separation α = σ_r(X̄)/Ξ(γ₀), φ and ρ₁·Ξ(γ₀)."""
+    """The hypotheses of Theorem 4.1, from which its recursion (20) bounds every stage.
+
+    Lengths are in units of Ξ(γ₀), the bound on stage 1.
+
+    Args:
+        assumption: The constants r, s and c.
+        alpha: α = σ_r(X̄)/Ξ(γ₀), which must be above 2.
+        phi: The penalty φ.
+        rho1: ρ₁·Ξ(γ₀); see `rho1_interval`.
+        sharp_beta: Take β̃ from Lemma B, and not from the paper's Lemma 2. Every theorem holds with either.
+    """
 
     assumption: Assumption
     alpha: Number
     phi: Phi
     rho1: Number
     sharp_beta: bool = False
-    """Take β̃ from Lemma B, and not from the paper's Lemma 2. Every theorem holds with either."""
 
     def __post_init__(self) -> None:
         require_separation(self.alpha)
@@ -96,6 +118,14 @@ class Setting:
         return Step.at(self.phi, self.alpha, rho, error, num, sharp_beta=self.sharp_beta)
 
     def first_step(self, num: Arithmetic = FLOATS) -> Step:
+        """The step k = 1.
+
+        Args:
+            num: The number system.
+
+        Raises:
+            HypothesisError: If ρ₁ is not admissible.
+        """
         step = self.step_at(self.rho1, 1, num)
         num.require_less(
             0,
@@ -106,9 +136,16 @@ class Setting:
         return step
 
     def steps(self, count: int, mu: Growth = (1,), num: Arithmetic = FLOATS, *, sharp: bool = False) -> list[Step]:
-        """The steps k = 1, …, `count`.
+        """The steps k = 1, 2, … of the recursion.
 
-        With `sharp`, Theorem A's Ξ♯ replaces Ξ throughout. The hypotheses, the ρ_k and the unit Ξ(γ₀) stay as they are.
+        Args:
+            count: How many.
+            mu: μ₂, μ₃, …, the last one repeating; or "largest", for the largest admissible μ at each stage.
+            num: The number system.
+            sharp: Let Theorem A's Ξ♯ replace Ξ throughout. The hypotheses, the ρ_k and the unit Ξ(γ₀) stay as they are.
+
+        Raises:
+            HypothesisError: If ρ₁ or a μ is not admissible.
         """
         steps = [self.first_step(num)]
         for k in range(2, count + 1):
@@ -137,9 +174,19 @@ class Setting:
         return self.step_at(rho, self.assumption.sharp_error_ratio(gamma, num), num)
 
     def error_after(self, step: Step, num: Arithmetic = FLOATS) -> Number:
-        """Ξ(γ̃_k)/Ξ(γ₀), the bound on the error of stage k + 1."""
+        """Ξ(γ̃_k)/Ξ(γ₀), the bound on the error of stage k + 1.
+
+        Args:
+            step: Step k.
+            num: The number system.
+        """
         return self.assumption.error_ratio(step.gamma(self.assumption.r, num), num)
 
     def largest_mu(self, step: Step, num: Arithmetic = FLOATS) -> Number:
-        """The upper end of the range [1, Ξ(γ̃_(k−1))/Ξ(γ̃_k)] of μ_(k+1)."""
+        """The upper end of the range [1, Ξ(γ̃_(k−1))/Ξ(γ̃_k)] of μ_(k+1).
+
+        Args:
+            step: Step k.
+            num: The number system.
+        """
         return step.error / self.error_after(step, num)

@@ -31,14 +31,26 @@ def gamma_from_norms(along: Number, across: Number, r: Number, num: Arithmetic =
 
 @dataclass(frozen=True)
 class TangentSpace:
-    """T from Ū₁ and V̄₁. The projections also take sympy and mpmath matrices."""
+    """The tangent space T of (28) at X̄: the directions in which X̄ can move and keep its rank.
+
+    The projections also take sympy and mpmath matrices.
+
+    Args:
+        left: Ū₁, whose columns are the left singular vectors of X̄.
+        right: V̄₁, with the right ones.
+    """
 
     left: Any
     right: Any
 
     @classmethod
     def at(cls, matrix: Array, rank: int | None = None) -> TangentSpace:
-        """The space at the best approximation of `matrix` of the given rank, by default its own."""
+        """The space at a matrix.
+
+        Args:
+            matrix: X̄.
+            rank: Take its best approximation of this rank; by default its own.
+        """
         left, _, right = np.linalg.svd(matrix, full_matrices=False)
         rank = int(np.linalg.matrix_rank(matrix)) if rank is None else rank
         return cls(left[:, :rank], right[:rank].T)
@@ -49,16 +61,28 @@ class TangentSpace:
         return self.left @ self.right.T
 
     def complement(self, matrix: Any) -> Any:
-        """P_T⊥(Z) = (I − Ū₁Ū₁ᵀ) Z (I − V̄₁V̄₁ᵀ)."""
+        """P_T⊥(Z) = (I − Ū₁Ū₁ᵀ) Z (I − V̄₁V̄₁ᵀ).
+
+        Args:
+            matrix: Z.
+        """
         matrix = matrix - self.left @ (self.left.T @ matrix)
         return matrix - (matrix @ self.right) @ self.right.T
 
     def project(self, matrix: Any) -> Any:
-        """P_T(Z)."""
+        """P_T(Z).
+
+        Args:
+            matrix: Z.
+        """
         return matrix - self.complement(matrix)
 
     def gamma(self, weight: Array) -> float:
-        """γ of (17) for the weight W; infinite where ‖P_T⊥(W)‖ ≥ 1."""
+        """γ of (17), which tells how far a weight is from Ū₁V̄₁ᵀ. It is infinite where ‖P_T⊥(W)‖ ≥ 1.
+
+        Args:
+            weight: W.
+        """
         across = spectral_norm(self.complement(weight))
         along = float(np.linalg.norm(self.project(weight - self.sign)))
         return float(gamma_from_norms(along, across, self.left.shape[1])) if across < 1 else math.inf

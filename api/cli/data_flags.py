@@ -29,7 +29,7 @@ def recover_flags(parser: argparse.ArgumentParser) -> None:
 
 def fill_flags(parser: argparse.ArgumentParser) -> None:
     _file(parser)
-    add = _output(parser, "default NAME.filled.EXT; another suffix converts, and - prints")
+    add = _output(parser, "the filled file (default NAME.filled.EXT); another suffix converts, and - prints")
     add("--digits", type=positive(int), metavar="N", help="significant digits of a fill (default: as in its column)")
     add("--keep-observed", action="store_true", help=argparse.SUPPRESS)
     _shared(parser, None, "general, unless plainly a series, correlations or symmetric")
@@ -117,9 +117,9 @@ def _stages(parser: argparse.ArgumentParser) -> None:
     add("--delta", type=float, help="δ, the bound on the misfit; without it or --sigma the method tunes itself")
     add("--stages", type=int, help="run exactly this many stages")
     add("--refit", action=argparse.BooleanOptionalAction, help="end with least squares at the rank found")
-    add("--engine", choices=ENGINES, default="auto", help="default auto")
-    add("--tol", type=float, default=1e-6, help="default 1e-6")
-    add("--max-iter", type=int, default=20_000, help="for each stage (default 20000)")
+    add("--engine", choices=ENGINES, default="auto", help="the solver of the stages (default auto)")
+    add("--tol", type=float, default=1e-6, help="the relative residual at which a stage stops (default 1e-6)")
+    add("--max-iter", type=int, default=20_000, help="the most iterations of a stage (default 20000)")
     phi_flags(add)
     add("--rho1", type=float, help="ρ₁ (default 10/‖X¹‖)")
     about = "μ₂, μ₃, …, the last repeating (default 1.25 with --delta or --sigma, else 4)"

@@ -27,6 +27,6 @@ def _checked(kind: Callable[[str], float], allows: Callable[[float], bool], want
 
 
 def phi_flags(add: Callable[..., Any]) -> None:
-    add("--phi", choices=("phi1", "phi2"), default="phi2", help="the member of Φ (default phi2)")
+    add("--phi", choices=("phi1", "phi2"), default="phi2", help="the penalty φ that sets the weights (default phi2)")
     add("--q", type=float, default=0.5, help="q of phi2 (default 0.5)")
     add("--epsilon", type=float, default=1e-3, help="ε of phi2 (default 0.001)")

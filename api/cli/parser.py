@@ -79,7 +79,7 @@ def _kernel_flag(parser: argparse.ArgumentParser) -> None:
 
 def _reproduce(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("name", choices=EXPERIMENTS)
+    add("name", choices=EXPERIMENTS, metavar="NAME", help=f"one of {', '.join(EXPERIMENTS)}")
     add("--quick", action="store_true", help="the reduced size of the default report")
     add("--out", type=Path, metavar="DIR", help="write tables and figures here, and keep runs for resuming")
     add("--format", choices=("text", "csv", "markdown", "latex"), default="text", help="what to print")
@@ -103,7 +103,7 @@ def _verify(parser: argparse.ArgumentParser) -> None:
 
 
 def _schedule_flags(add: Callable[..., Any]) -> None:
-    add("--stages", type=positive(int), default=5, metavar="K", help="default 5")
+    add("--stages", type=positive(int), default=5, metavar="K", help="how many to run (default 5)")
     phi_flags(add)
     add("--rho1", type=float, help="ρ₁ (default 10/‖X¹‖)")
     add("--mu", type=float, nargs="+", default=[1.25], help="μ₂, μ₃, …, the last repeating (default 1.25)")
@@ -125,7 +125,7 @@ def _study(parser: argparse.ArgumentParser) -> None:
     add("--rank", type=positive(int), metavar="R", help="draw one of this rank; with --truth, cut that to it")
     add("--singular-values", type=float, nargs="+", metavar="S", help="draw one with these")
     add("--truth-name", metavar="NAME", help="the variable or sheet to read from the truth's file")
-    add("--structure", choices=STRUCTURES, default="general", type=str.lower, help="default general")
+    add("--structure", choices=STRUCTURES, default="general", type=str.lower, help="its kind (default general)")
 
     add = parser.add_argument_group("the runs").add_argument
     add("--noise", type=float, default=0.1, help="‖ξ‖/‖𝒜X‖ (default 0.1)")

@@ -143,9 +143,5 @@ def certify(options: Namespace) -> int:
     if options.json:
         print_json(asdict(found))
         return 0
-    print(f"{found.verdict}: {found.reason}")
-    if found.verdict == "certified":
-        print(f"s = {found.s}, c = {found.c:.6f}, Ξ(γ₀)/δ = {found.error_per_delta:.6g}")
-    rows = [[bracket.k, *bracket.theta_minus, *bracket.theta_plus] for bracket in found.brackets]
-    print("\n" + tabulate(rows, ["k", "ϑ₋(k) from", "to", "ϑ₊(k) from", "to"], floatfmt=".6g"))
+    print(found)
     return 0

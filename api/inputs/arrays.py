@@ -39,10 +39,14 @@ STRUCTURES: dict[str, type[Structure]] = {
 
 @dataclass(frozen=True, eq=False)
 class Sensing:
-    """Linear measurements b[i] = vdot(A[i], X.ravel()) + noise of a matrix X of the given shape.
+    """Linear measurements of a matrix X: `b[i] = vdot(A[i], X.ravel())` plus noise.
 
-    `A` is an m x n₁n₂ array, sparse matrix or `LinearOperator`. `errors` are standard errors of `b`; where
-    they are given and `delta` is not, δ is their norm, and a density matrix is then fitted by weighted least squares.
+    Args:
+        A: An m x n₁n₂ array, a sparse matrix, or a `LinearOperator` with `rmatvec`.
+        b: The m measured values.
+        shape: That of X.
+        errors: The standard errors of `b`. Unless `delta` is given, δ is their norm, and a density matrix is then
+            fitted by weighted least squares.
     """
 
     A: Any
@@ -52,7 +56,13 @@ class Sensing:
 
     @classmethod
     def pauli(cls, strings: Any, expectations: Any, errors: Any = None) -> Sensing:
-        """Expectations of Pauli strings such as "XZI", the first letter being the leftmost factor."""
+        """Measurements of a quantum state, without forming A.
+
+        Args:
+            strings: Pauli strings such as "XZI", the first letter being the leftmost Kronecker factor.
+            expectations: The measured value of each, from −1 to 1.
+            errors: Their standard errors.
+        """
         operator = PauliOperator.of(list(strings))
         return cls(operator, expectations, operator.shape, errors=errors)
 

@@ -51,9 +51,17 @@ def _strict_intervals() -> Intervals:
 
 
 def prove_on_box(sides: Sides, **box: tuple[Any, Any]) -> Finding:
-    """Prove left < right, where `sides(num, **variables)` gives both, on a box of closed ranges.
+    """Prove left < right on a box, by interval arithmetic.
 
     The box is halved until intervals settle each piece. A centre at which left ≥ right refutes the claim.
+
+    Args:
+        sides: `sides(num, **variables)` gives the left and the right side, computed with the number system `num`.
+        **box: For each variable, the ends of its finite, closed range.
+
+    Raises:
+        TypeError: If both sides are floats, or a variable is passed to `math`.
+        UndecidedError: If some piece stays open.
     """
     num = _strict_intervals()
     whole = {name: _range(num, name, *ends) for name, ends in box.items()}

@@ -8,12 +8,21 @@ from typing import Any
 
 
 class Verdict(StrEnum):
+    """The outcome of a check. Each member equals its name in lower case.
+
+    Attributes:
+        PROVED: Shown for all cases.
+        TESTED: A search found no counterexample.
+        GAP: The statement holds, but its printed proof does not show it.
+        REFUTED: There is a counterexample.
+        ERROR: The check is broken or undecided, which says nothing about the statement.
+    """
+
     PROVED = "proved"
     TESTED = "tested"
     GAP = "gap"
     REFUTED = "refuted"
     ERROR = "error"
-    """The check is broken or undecided, which says nothing about the statement."""
 
 
 class Kind(StrEnum):
@@ -37,18 +46,27 @@ class UndecidedError(Exception):
 
 @dataclass(frozen=True)
 class Finding:
+    """What a check found.
+
+    Attributes:
+        verdict: A `Verdict`.
+        method: The kind of check, in a few words.
+        evidence: What it saw, in a sentence or two.
+        trials: How many cases a search tried.
+        ratio: The largest left side over right side that a search reached.
+        random_ratio: The largest among its random cases, before the adversary.
+        witness: Where the statement fails, or where the search came closest.
+        facts: The textbook facts that a proof rests on.
+    """
+
     verdict: Verdict
     method: str
     evidence: str
     trials: int | None = None
     ratio: float | None = None
-    """The largest left side over right side that a search reached."""
     random_ratio: float | None = None
-    """The largest among its random cases, before the adversary."""
     witness: Any = None
-    """Where the statement fails, or where the search came closest."""
     facts: tuple[str, ...] = ()
-    """The textbook facts that a proof rests on."""
 
     @property
     def holds(self) -> bool:

@@ -29,9 +29,17 @@ class Below:
 
 
 def prove_exactly(facts: Mapping[str, Any], domain: str = "") -> Finding:
-    """Prove each fact: sympy relations, alone or joined by And, Or, Not and Implies, over their symbols' assumptions.
+    """Prove relations with sympy, for all values that their symbols' assumptions allow.
 
     A Python bool is the outcome of a comparison that was made elsewhere, perhaps in floats, so it counts as tested.
+
+    Args:
+        facts: Sympy relations by name, alone or joined by `And`, `Or`, `Not` and `Implies`.
+        domain: Where they are claimed, in words for the evidence.
+
+    Raises:
+        ValueError: For a sympy `Float`, a NumPy bool, a string or anything else.
+        UndecidedError: If a relation stays open.
     """
     if not facts:
         raise UndecidedError("nothing was given to prove")

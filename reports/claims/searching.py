@@ -27,46 +27,87 @@ class Draw:
         """The case could have failed: its sides were not lost in the slack, nor its right side infinite."""
 
     def normal(self, *shape: int) -> Array:
+        """An array of standard normal numbers.
+
+        Args:
+            *shape: Its sides.
+        """
         start, self.used = self.used, self.used + math.prod(shape)
         if self.used > len(self._numbers):
             raise UndecidedError(f"a case may draw at most {len(self._numbers)} numbers")
         return self._numbers[start : self.used].reshape(shape)
 
     def uniform(self, low: float, high: float) -> float:
-        """A number in the closed range; the ends are reached with positive probability."""
+        """A number in the closed range; the ends are reached with positive probability.
+
+        Args:
+            low: The least.
+            high: The largest.
+        """
         return low + (high - low) * min(max(0.5 + float(self.normal(1)[0]) / 3, 0.0), 1.0)
 
     def log_uniform(self, low: float, high: float) -> float:
+        """A number whose logarithm is uniform.
+
+        Args:
+            low: The least, above 0.
+            high: The largest.
+        """
         return math.exp(self.uniform(math.log(low), math.log(high)))
 
     def choice(self, options: Sequence[T]) -> T:
+        """One of several.
+
+        Args:
+            options: What to choose from.
+        """
         return options[min(int(self.uniform(0, len(options))), len(options) - 1)]
 
     def unit(self, *shape: int) -> Array:
-        """An array of Frobenius norm 1."""
+        """An array of Frobenius norm 1.
+
+        Args:
+            *shape: Its sides.
+        """
         array = self.normal(*shape)
         return np.asarray(array / np.linalg.norm(array))
 
     def orthogonal(self, size: int) -> Array:
+        """An orthogonal matrix.
+
+        Args:
+            size: Its side.
+        """
         left, _, right = np.linalg.svd(self.normal(size, size))
         return np.asarray(left @ right)
 
     def contraction(self, rows: int, columns: int) -> Array:
-        """A matrix of spectral norm at most 1."""
+        """A matrix of spectral norm at most 1.
+
+        Args:
+            rows: Its height.
+            columns: Its width.
+        """
         left, values, right = np.linalg.svd(self.normal(rows, columns) / 2, full_matrices=False)
         return np.asarray((left * np.minimum(values, 1)) @ right)
 
 
 @dataclass(frozen=True)
 class Inequality:
-    """`sides(draw)` gives the left side and then the terms of the right side, which are not negative."""
+    """A claim that left ≤ right, for `search` to attack.
+
+    Args:
+        sides: `sides(draw)` takes every free choice from a `Draw`. It gives the left side and then the terms of the
+            right side, which are not negative.
+        trials: How many cases to try.
+        slack: Added to the right side, for rounding or a solver's tolerance.
+        where: The cases that it draws, in a few words for the evidence.
+    """
 
     sides: Callable[[Draw], Sequence[float]]
     trials: int = 1500
     slack: float = 1e-9
-    """Added to the right side, for rounding or a solver's tolerance."""
     where: str = ""
-    """The cases that it draws, in a few words for the evidence."""
 
     def ratio(self, draw: Draw) -> float:
         left, *terms = self.sides(draw)
@@ -77,12 +118,24 @@ class Inequality:
         return float(left / (right * (1 + self.slack) + self.slack))
 
     def replay(self, witness: Sequence[float]) -> float:
-        """Left side over right side at a finding's witness."""
+        """Left side over right side in one case. Above 1, the claim fails there.
+
+        Args:
+            witness: That of a `Finding`.
+        """
         return self.ratio(Draw(witness))
 
 
 def search(inequality: Inequality, effort: float = 1.0, seed: int = 0) -> Finding:
-    """Maximise left over right: random cases, then a (1+1) evolution strategy from the best of them."""
+    """Maximise left over right: random cases, then a (1+1) evolution strategy from the best of them.
+
+    It works in floats, so its best verdict is `tested`.
+
+    Args:
+        inequality: The claim.
+        effort: Scales the number of trials.
+        seed: Seeds the cases.
+    """
     random, budget = np.random.default_rng(seed), max(round(inequality.trials * effort), 10)
     trials = informative = 0
 

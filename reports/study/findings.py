@@ -17,13 +17,26 @@ BOUNDS = {
 
 @dataclass(frozen=True)
 class StageFindings:
-    """Each list has one value for each draw. A bound is None where a hypothesis is not shown to hold."""
+    """One stage. Each list has one value for each draw, and a bound is None where a hypothesis is not shown to hold.
+
+    Attributes:
+        stage: Its number, from 1.
+        errors: ‖X^k − X̄‖_F/‖X̄‖_F, as measured.
+        ranks: Those of X^k.
+        gammas: γ of (17) for the weight that this stage was solved with; None where it is infinite.
+        converged: Whether the solver met its tolerance.
+        paper_bounds: Proposition 4.1, at that γ.
+        sharp_bounds: Our Theorem A, at that γ.
+        recursion_bounds: Theorem 4.1.
+        geometric_bounds: Theorem 4.2.
+        gaussian_bounds: Our Theorem D, at 95%. It needs the design `gaussian` and a real matrix.
+        predicted: The error that `predict` gives, for Gaussian measurements of a general matrix; else None.
+    """
 
     stage: int
     errors: list[float]
     ranks: list[int]
     gammas: list[float | None]
-    """γ of (17) for the weight that this stage was solved with; None where it is infinite."""
     converged: list[bool]
     paper_bounds: list[float | None]
     sharp_bounds: list[float | None]
@@ -35,7 +48,13 @@ class StageFindings:
 
 @dataclass(frozen=True)
 class AdmissibleSchedule:
-    """A ρ₁ and μ that meet Theorem 4.1's conditions in every draw, in the user's units."""
+    """A ρ₁ and μ that meet Theorem 4.1's conditions in every draw, in the user's units.
+
+    Attributes:
+        rho1: One such ρ₁.
+        rho1_interval: The ends of the open interval of all of them.
+        mu: μ.
+    """
 
     rho1: float
     rho1_interval: tuple[float, float]
@@ -44,13 +63,25 @@ class AdmissibleSchedule:
 
 @dataclass(frozen=True)
 class SettingFindings:
+    """What a study found at one number of measurements.
+
+    Attributes:
+        measurements: m.
+        identifiable: Whether, in every draw, no nearby matrix of X̄'s rank has the same measurements. None if that was
+            not decided.
+        floor: The least error of an unbiased estimate; a mean over the draws of a random design.
+        limit: The error at which the stages should end; likewise. It is no bound.
+        refit_errors: For each draw, that of least squares at the last stage's rank; None where it did not converge.
+        stages: The `StageFindings` of each.
+        unmet: A sentence for each hypothesis that fails or is undecided, and for each value that is missing.
+        schedule: An `AdmissibleSchedule`, or None if there is none.
+    """
+
     measurements: int
     identifiable: bool | None
-    """Whether 𝒜 is injective on the tangent space at X̄, in every draw. None if that was not decided."""
     floor: float | None
     limit: float | None
     refit_errors: list[float | None]
-    """Least squares at the last stage's rank; None where it did not converge."""
     stages: list[StageFindings]
     unmet: list[str]
     schedule: AdmissibleSchedule | None

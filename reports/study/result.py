@@ -31,7 +31,7 @@ class Study:
         description: The problem in a sentence.
         rank: That of X̄.
         seed: The seed of the truth and of every draw.
-        settings: The findings for each number of measurements.
+        settings: The `SettingFindings` for each number of measurements.
     """
 
     description: str
@@ -56,7 +56,11 @@ class Study:
         return dict(plain(header | asdict(self) | {"versions": versions()}))
 
     def save(self, folder: str | Path) -> None:
-        """Write study.png, .pdf, .csv, .tex and .json."""
+        """Write study.png, .pdf, .csv, .tex and .json.
+
+        Args:
+            folder: It is made if need be.
+        """
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
         write_text(folder / "study.json", json.dumps(self.to_json(), indent=1, ensure_ascii=False))

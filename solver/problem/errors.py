@@ -8,7 +8,11 @@ class InputError(ValueError):
 
 
 class InfeasibleError(ValueError):
-    """No matrix meets the constraints. `least_delta` is set where a larger δ would admit one."""
+    """No matrix meets the constraints.
+
+    Attributes:
+        least_delta: The least δ that would admit one, or None if no δ is known to.
+    """
 
     def __init__(self, message: str, least_delta: float | None = None) -> None:
         super().__init__(message)

@@ -24,10 +24,16 @@ _MOST_FLOPS = 5e7  # of one decomposition, of which self-tuning makes a thousand
 
 @dataclass(frozen=True)
 class Hankel(WithLimits):
-    """The Hankel matrix of a real or complex series; its rank is the order of the series.
+    """A real or complex series, seen as the matrix whose rows are its shifted windows.
 
-    `rows` defaults to half the length of the series, but at most 128. The order found is at most `rows`.
-    `lower` and `upper` limit the samples of a real series.
+    The rank of that matrix is the order of the series: a damped cosine adds 2 to it.
+
+    Args:
+        rows: Those of the matrix, and so the most order. More rows separate close frequencies better and take longer.
+            By default half the length of the series, but at most 128; self-tuning raises that toward the strongest
+            period of a short real series.
+        lower: The least value of a sample of a real series.
+        upper: The largest.
     """
 
     rows: int | None = None

@@ -138,10 +138,13 @@ class WithLimits(Structure):
 
 @dataclass(frozen=True)
 class General(WithLimits):
-    """Any real or complex matrix, with spectral norm at most `norm_max` if that is given.
+    """Any real or complex matrix, such as a table with gaps.
 
-    `lower` and `upper` limit the entries. Each is one number, one for each column with None for no limit, or for a
-    DataFrame a mapping from column names.
+    Args:
+        norm_max: The largest spectral norm.
+        lower: The least value of an entry: one number, one for each column with None for no limit, or for a DataFrame a
+            mapping from column names.
+        upper: Likewise, the largest.
     """
 
     norm_max: float | None = None
@@ -170,7 +173,9 @@ class BothTriangles(General):
 class Symmetric(WithLimits):
     """A real matrix with X = Xᵀ and eigenvalues of any sign, such as one of distances.
 
-    `lower` and `upper` limit the entries.
+    Args:
+        lower: The least value of an entry.
+        upper: The largest.
     """
 
     lower: float | None = field(default=None, kw_only=True)
@@ -189,9 +194,11 @@ def outside(cells: Cells, box: tuple[Array, Array] | None) -> Array:
 
 @dataclass(frozen=True)
 class Covariance(Structure):
-    """A real or Hermitian PSD matrix, with diagonal at most `diag_max` (one number, or one a row) if that is given.
+    """A real or Hermitian matrix that is positive semidefinite (PSD): it has no negative eigenvalue.
 
-    No eigenvalue is below `min_eigenvalue`.
+    Args:
+        diag_max: The largest variance: one number, or one for each row.
+        min_eigenvalue: A floor under the eigenvalues, in the matrix's own units.
     """
 
     diag_max: Any = None
@@ -216,7 +223,11 @@ class Covariance(Structure):
 
 @dataclass(frozen=True)
 class Correlation(Structure):
-    """A real PSD matrix with unit diagonal, and no eigenvalue below `min_eigenvalue`."""
+    """A real positive semidefinite matrix with 1 on its diagonal.
+
+    Args:
+        min_eigenvalue: A floor under the eigenvalues.
+    """
 
     min_eigenvalue: float = field(default=0.0, kw_only=True)
     constant_nuclear_norm = True
@@ -251,7 +262,7 @@ class Correlation(Structure):
 
 @dataclass(frozen=True)
 class Density(Structure):
-    """A complex Hermitian PSD matrix of trace 1."""
+    """The state of a quantum system: a complex Hermitian positive semidefinite matrix of trace 1."""
 
     accepts_complex = True
     always_complex = True
