@@ -55,9 +55,10 @@ class Gram:
         reduce, form_basis = lapack.get_lapack_funcs(("sytrd", "orgqr"), (products,))
         packed, *bands, scales, _ = reduce(products.T, lower=1, lwork=64 * count, overwrite_a=1)
         diagonal, off_diagonal = (band.astype(float) for band in bands)
-        least, largest = (
-            float(eigvalsh_tridiagonal(diagonal, off_diagonal, "i", (at, at))[0]) for at in (0, count - 1)
-        )
+        # Bisection for just the two ends fails where the eigenvalues are nearly equal, as for orthonormal rows.
+        values = eigvalsh_tridiagonal(diagonal, off_diagonal, lapack_driver="sterf")
+        least = float(values[0])
+        largest = float(values[-1])
         if not least > ratio * max(largest, whole):
             return None
         basis = np.eye(count, dtype=rows.dtype, order="F")

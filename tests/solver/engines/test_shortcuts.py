@@ -76,3 +76,12 @@ def test_the_stages_take_more_iterations_without(name, monkeypatch):
     ours, theirs = (sum(stage.iterations for stage in each.stages) for each in (with_it, without))
     assert with_it.converged and theirs > 1.1 * ours
     assert np.linalg.norm(with_it.estimate - without.estimate) < 1e-3 * np.linalg.norm(with_it.estimate)
+
+
+def test_orthonormal_rows_are_reduced_although_their_eigenvalues_differ_only_by_rounding():
+    random = np.random.default_rng(0)
+    for count in range(20, 200, 2):
+        rows = np.linalg.qr(random.standard_normal((256, count)))[0].T
+        gram, basis = Gram.of_rows(rows, np.ones(256, dtype=bool), 1.0)
+        vector = random.standard_normal(count)
+        assert basis @ gram.times(basis.T @ vector) == pytest.approx(vector)
