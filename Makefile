@@ -7,7 +7,7 @@ INSTALL := $(BIN)/pip install -q --config-settings editable_mode=strict -e
 SOURCES := $(shell find api reports solver theory tools -type f | grep -E '\.(py|toml|j2|css|js|v)$$' | sort)
 LINKS := build/.links-$(firstword $(shell echo $(SOURCES) | cksum))
 
-.PHONY: venv report report-full proofs test lint wheel-check results clean
+.PHONY: venv docs tutorials report report-full proofs test lint wheel-check results clean
 
 report: $(LINKS)
 	$(BIN)/rankstage report --out report
@@ -18,10 +18,19 @@ report-full: $(LINKS)
 proofs: $(LINKS)
 	$(BIN)/rankstage verify --kernel
 
+# The manual, as site/index.html. It runs the tutorials and the examples, and any warning fails it.
+docs: $(VENV)/.docs
+	rm -rf site docs/gallery docs/tutorials/fresh
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir site/.doctrees docs site
+
+# Writes today's output and figures into the tutorials. Read the diff, since the text around them may be outdated.
+tutorials: $(VENV)/.docs
+	$(BIN)/python docs/extensions/tutorials.py docs/tutorials/*.md
+
 test: $(VENV)/.test
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
-venv: $(VENV)/.test $(VENV)/.lint
+venv: $(VENV)/.test $(VENV)/.lint $(VENV)/.docs
 
 lint: venv
 	$(BIN)/ruff check .
@@ -40,7 +49,7 @@ results: $(LINKS)
 	cp report/*.png report/*.csv report/*.md reports/results
 
 clean:
-	rm -rf $(VENV) build dist report *.egg-info
+	rm -rf $(VENV) build dist report site docs/gallery docs/tutorials/fresh *.egg-info
 
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
@@ -56,4 +65,8 @@ $(VENV)/.test: pyproject.toml | $(LINKS)
 
 $(VENV)/.lint: pyproject.toml | $(LINKS)
 	$(INSTALL) ".[benchmark,cluster,lint]"
+	touch $@
+
+$(VENV)/.docs: pyproject.toml | $(LINKS)
+	$(INSTALL) ".[docs]"
 	touch $@

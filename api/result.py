@@ -59,8 +59,9 @@ class Result:
             those of the centred and scaled data. A model that runs none lists its own fit as one.
         delta: Their δ, or else the misfit ‖𝒜X − b‖.
         engine: "admm" or "factored" for the stages; otherwise "newton", or "refit" for any other method.
-        refit: The family of the model: "none" for the stages' own matrix, "least squares", "posterior", "gaussian",
-            "offsets", "autoregression", "maximum determinant" or "blend".
+        refit: The family of the model: "none" for the stages' own matrix, "least squares", "posterior" for a shrunk
+            fit of low rank, "gaussian" for a distribution of full rank, "offsets" for biased ALS, "autoregression",
+            "maximum determinant", or "blend" for an average.
         tuning: What self-tuning tried, or None if it did not run. `held_out` counts the hidden observations, and
             `chosen` and each of the `trials` have a `name` and an `error`.
     """

@@ -59,6 +59,9 @@ class Arithmetic(ABC):
 
 
 class _Floats(Arithmetic):
+    def __repr__(self) -> str:
+        return "FLOATS"
+
     def number(self, value: Any) -> Number:
         return value if isinstance(value, np.ndarray) else float(value)
 
@@ -164,7 +167,6 @@ class Symbolic(Arithmetic):
 
 
 FLOATS: Arithmetic = _Floats()
-"""The number system of NumPy's floats, which is the default."""
 
 
 @cache

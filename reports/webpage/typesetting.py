@@ -7,7 +7,7 @@ import re
 from markupsafe import Markup, escape
 
 # A script hangs on one symbol. After two Latin letters, the underscore is part of an identifier.
-_SCRIPT = re.compile(r"(?<![A-Za-z]{2})([_^])(?:\(([^()]*)\)|(T⊥|max|[A-Za-zκ𝓛𝒢*](?![A-Za-z_])))")
+SCRIPT = re.compile(r"(?<![A-Za-z]{2})([_^])(?:\(([^()]*)\)|(T⊥|max|[A-Za-zκ𝓛𝒢*](?![A-Za-z_])))")
 
 
 def _script(match: re.Match[str]) -> str:
@@ -18,5 +18,5 @@ def _script(match: re.Match[str]) -> str:
 def typeset(text: str) -> Markup:
     pieces = re.split("`([^`]*)`", str(escape(text)))
     return Markup(
-        "".join(f"<code>{piece}</code>" if at % 2 else _SCRIPT.sub(_script, piece) for at, piece in enumerate(pieces))
+        "".join(f"<code>{piece}</code>" if at % 2 else SCRIPT.sub(_script, piece) for at, piece in enumerate(pieces))
     )

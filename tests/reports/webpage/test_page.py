@@ -1,12 +1,11 @@
 """The page as text, and in a real browser."""
 
 import re
-import shutil
 from dataclasses import replace
 
 import pytest
 import sympy
-from playwright.sync_api import sync_playwright
+from browser import chromium
 
 from rankstage import theory
 from rankstage.reports.claims import ledger
@@ -29,7 +28,6 @@ IDS = [
     "noise-lemma",
     "remark-4.3a",
 ]
-QUIET = ["--disable-gpu", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
 
 @pytest.fixture(scope="module")
@@ -39,9 +37,6 @@ def sections():
 
 @pytest.fixture(scope="module")
 def open_page(sections, tmp_path_factory):
-    executable = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if executable is None:
-        pytest.skip("no Chromium or Chrome is on the PATH")
     path = tmp_path_factory.mktemp("page") / "index.html"
     path.write_text(page(list(sections.values()), PLAN), encoding="utf-8")
     complaints = []
@@ -55,10 +50,8 @@ def open_page(sections, tmp_path_factory):
         tab.complaints = complaints
         return tab
 
-    with sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=executable, args=QUIET)
+    with chromium() as browser:
         yield opened
-        browser.close()
 
 
 def shown_rows(tab):
