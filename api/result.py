@@ -15,6 +15,7 @@ from rankstage.compat import format3, stored
 from rankstage.compat.plain import State, shallow
 from rankstage.compat.records import Tuning
 from rankstage.outputs.layout import Layout
+from rankstage.outputs.levels import narrow_to_levels
 from rankstage.outputs.records import Convergence
 from rankstage.outputs.records import Stage as Stage
 from rankstage.outputs.records import Status as Status
@@ -163,7 +164,10 @@ class Result:
             low, high = intervals.around(estimate, level)
             return low, estimate, high
         low, high = intervals.around(self._present.values(self.factors, rounded=False), level)
-        return np.minimum(low, estimate), estimate, np.maximum(high, estimate)
+        low = np.minimum(low, estimate)
+        high = np.maximum(high, estimate)
+        narrow_to_levels(low, high, self._present.levels)
+        return low, estimate, high
 
     @cached_property
     def _intervals(self) -> Intervals:

@@ -43,7 +43,7 @@ def _loose_lines(known: Cells, fitted: Fitted, errors: Array | None, connectivit
         if connectivity.open_directions:  # the longer ones are loose at cells that are NaN
             lines = lines[np.bincount(known.coordinates[loose.axis])[lines] < rank]
         if len(lines):
-            names = listed([known.label(loose.axis, int(line)) for line in lines[:9]], len(lines))
+            names = listed([known.line_name(loose.axis, int(line)) for line in lines[:9]], len(lines))
             named.append(f"{plural(('row', 'column')[loose.axis], len(lines))} {names}")
     if not named:
         return []

@@ -93,4 +93,4 @@ class Connectivity:
 
 
 def _listed(cells: Cells, axis: int, lines: Array) -> str:
-    return listed([cells.label(axis, int(line)) for line in lines[:9]], len(lines))
+    return listed([cells.line_name(axis, int(line)) for line in lines[:9]], len(lines))

@@ -46,6 +46,17 @@ def round_table(table: Array, levels: Levels) -> None:
         by_column[:, columns] = _nearest(by_column[:, columns], own)
 
 
+def narrow_to_levels(low: Array, high: Array, levels: Levels) -> None:
+    """In place, each interval to the levels that it holds. It must hold at least one."""
+    lows, highs = (ends.reshape(len(ends), -1) for ends in (low, high))
+    for own, columns in _columns_by_levels(levels):
+        first = np.searchsorted(own, lows[:, columns], side="left").clip(max=len(own) - 1)
+        last = np.searchsorted(own, highs[:, columns], side="right") - 1
+        is_open = np.isnan(lows[:, columns])
+        lows[:, columns] = np.where(is_open, np.nan, own[first])
+        highs[:, columns] = np.where(is_open, np.nan, own[last])
+
+
 def round_cells(values: Array, columns: Array, levels: Levels) -> None:
     for own, alike in _columns_by_levels(levels):
         chosen = np.isin(columns, alike)

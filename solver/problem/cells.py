@@ -92,10 +92,20 @@ class Cells:
     def label(self, axis: int, position: int) -> str:
         return str(position if self.labels is None else self.labels[axis][position]).removesuffix(" 00:00:00")
 
+    def line_name(self, axis: int, position: int) -> str:
+        """How a message refers to a row or column: by its label, and by its place if others share that label."""
+        label = self.label(axis, position)
+        if self.labels is None:
+            return label
+        own = str(self.labels[axis][position])  # as text, since a missing label cannot be compared
+        if sum(str(other) == own for other in self.labels[axis]) > 1:
+            return f"{label} [number {position + 1} of {self.shape[axis]}]"
+        return label
+
     def name(self, position: int) -> str:
         """How a message refers to the cell at `position` in this list."""
         place = np.unravel_index(self.index[position], self.shape)
-        return "(" + ", ".join(self.label(axis, int(at)) for axis, at in enumerate(place)) + ")"
+        return "(" + ", ".join(self.line_name(axis, int(at)) for axis, at in enumerate(place)) + ")"
 
     def listed(self) -> str:
         return listed([self.name(position) for position in range(min(len(self), _NAMED))], len(self))

@@ -127,6 +127,13 @@ def test_a_code_in_a_symmetric_matrix_is_found_in_any_column():
     suspect("(20, 25) = -999", data, "symmetric", rank=2)
 
 
+def test_a_row_whose_label_is_shared_is_named_by_its_place_too():
+    table = pd.DataFrame(np.outer(np.arange(1.0, 7), [1, 2, 3, 4]), ["Adelie"] * 4 + ["Gentoo", pd.NA])
+    table.iloc[[2, 4]] = nan
+    with pytest.warns(RecoveryWarning, match=r"rows Adelie \[number 3 of 6\], Gentoo: undetermined"):
+        recover(table)
+
+
 def test_cells_between_blocks_are_nan():
     data = np.where(np.kron(np.eye(2), np.ones((3, 2))), 50 + np.arange(24).reshape(6, 4), nan)
     correlations = np.where(np.kron(np.eye(2), np.ones((2, 2))), 0.5 + 0.5 * np.eye(4), nan)

@@ -37,6 +37,8 @@ def test_such_columns_are_filled_with_their_own_values_and_mostly_the_right_ones
     low, high = result.interval(0.9)
     assert ((low <= result.estimate) & (result.estimate <= high)).all(axis=None)
     assert ((low <= truth) & (truth <= high))["ill"][given["ill"].isna()].mean() > 0.85
+    for name in ("ill", "grade"):
+        assert {*low[name], *high[name]} == set(truth[name])
 
 
 def test_unordered_codes_are_named():
