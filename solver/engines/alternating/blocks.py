@@ -18,6 +18,7 @@ from rankstage.solver.problem.operators import products_at
 
 T = TypeVar("T")
 _CELLS_IN_A_BLOCK = 2**18
+_CACHED_COLUMNS = 2**15  # the cache holds a factor of so many rows; up to here a block need not copy its values
 _CELLS_A_COLUMN = 8  # at least, since each block gives a sum for every column
 
 
@@ -26,14 +27,14 @@ class Block:
     rows: slice
     values: Any
     mask: Any
-    """Both are compressed along the block's longer side. A product then reads that side's factor in order, and jumps
-    about only in the smaller one, which the cache can hold."""
+    """Both are CSR arrays, or CSC in a very wide table. A product then reads the large right factor in order, and jumps
+    about only in the block's own part of the left one, which the cache can hold."""
 
     @classmethod
     def of(cls, rows: slice, values: Any, ones: Array) -> Block:
         """From a CSR array. The masks of all blocks share the `ones`."""
         height, width = values.shape
-        if width > height:
+        if width > max(height, _CACHED_COLUMNS):
             values = values.tocsc()
         return cls(rows, values, _with_pattern_of(values, ones[: values.nnz]))
 

@@ -116,3 +116,16 @@ def test_the_limit_on_blas_is_the_limit_on_our_own_threads():
     for count in (1, 2):
         with threadpool_limits(count), threads.one_blas_thread():
             assert threads.allowed_threads() == count
+
+
+def test_blocks_that_are_stored_by_columns_give_the_same_sums(monkeypatch):
+    monkeypatch.setattr("rankstage.solver.engines.alternating.blocks._CACHED_COLUMNS", 10)
+    random = np.random.default_rng(0)
+    known = random.random((12, 40)) < 0.5
+    values = np.where(known, random.standard_normal(known.shape), 0)
+    left, right = random.standard_normal((12, 2)), random.standard_normal((40, 2))
+    table = BlockTable.of(Cells.of(np.where(known, values, np.nan)))
+    assert [block.values.format for block in table.blocks] == ["csc"]
+    assert [each.tolist() for each in table.counts] == [known.sum(axis=1).tolist(), known.sum(axis=0).tolist()]
+    assert table.column_squares == pytest.approx((values**2).sum(axis=0))
+    assert table.minus((left, right)).blocks[0].values.toarray() == pytest.approx(known * (values - left @ right.T))
