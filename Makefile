@@ -30,7 +30,7 @@ tutorials: $(VENV)/.docs
 test: $(VENV)/.test
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
-venv: $(VENV)/.test $(VENV)/.lint $(VENV)/.docs
+venv: $(VENV)/.test $(VENV)/.lint
 
 lint: venv
 	$(BIN)/ruff check .
