@@ -36,6 +36,8 @@ def guesses(problem: Problem, fitted: Fitted, connectivity: Connectivity) -> lis
 
 
 def _loose_lines(known: Cells, fitted: Fitted, errors: Array | None, connectivity: Connectivity) -> list[str]:
+    if fitted.has_firm_lines:
+        return []
     rank = fitted.model.rank or 0
     named = []
     for loose in loose_lines(known, fitted.factors):

@@ -11,11 +11,13 @@ import numpy as np
 
 from rankstage.solver.engines.admm import AdmmEngine
 from rankstage.solver.engines.factored.engine import FactoredEngine
+from rankstage.solver.engines.factored.in_panels import FactoredInPanels
 from rankstage.solver.engines.interface import Engine
 from rankstage.solver.engines.threads import one_blas_thread
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.linear_map import LARGEST_DENSE, LinearMap
 from rankstage.solver.problem.lowrank import LowRank, Weight, norm
+from rankstage.solver.problem.panels import needs_panels
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Solution, StoppingCriteria
 from rankstage.solver.problem.spectral import PsdCone
@@ -120,6 +122,9 @@ class FactoredWithFallback:
 
     @cached_property
     def _factored(self) -> FactoredEngine:
+        observed = self.problem.observed
+        if observed is not None and needs_panels(observed):
+            return FactoredInPanels(self.problem, self.stopping, self._seed)
         return FactoredEngine(self.problem, self.stopping, self._seed)
 
     @cached_property

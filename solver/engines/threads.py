@@ -19,6 +19,7 @@ from rankstage.solver.problem.problem import Problem
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 _WORTH_THREADS = 20_000_000  # flops of one dense step
+_HUGE_SIDE = 7100  # a square of this side has more entries than ADMM takes
 
 
 @cache
@@ -68,7 +69,12 @@ def one_blas_thread() -> Iterator[None]:
 
 
 def threads_for(problem: Problem) -> AbstractContextManager[Any]:
-    dense_step = math.prod(problem.shape) * (
-        min(problem.shape) if problem.observed is not None else problem.operator.size
-    )
-    return nullcontext() if dense_step > _WORTH_THREADS else one_blas_thread()
+    """BLAS's own threads serve large dense steps. A huge sparse matrix has none, and they would change its rounding."""
+    entries = math.prod(problem.shape)
+    if problem.observed is None:
+        has_large_steps = entries * problem.operator.size > _WORTH_THREADS
+    elif min(problem.shape) > _HUGE_SIDE:
+        has_large_steps = 4 * problem.operator.size >= entries
+    else:
+        has_large_steps = entries * min(problem.shape) > _WORTH_THREADS
+    return nullcontext() if has_large_steps else one_blas_thread()

@@ -17,9 +17,11 @@ from rankstage.solver.interface.model import MULTI_STAGE, Model
 from rankstage.solver.problem.columns import ColumnStatistics, is_table
 from rankstage.solver.problem.errors import InfeasibleError
 from rankstage.solver.problem.lowrank import Factors, LowRank, norm
+from rankstage.solver.problem.panels import is_large_and_sparse
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.rows.latent import LatentRows
+from rankstage.solver.stages.inexact import inexact_stopping
 from rankstage.solver.stages.multistage import Schedule, StageRun, algorithm1
 from rankstage.tools.storable import Storable
 
@@ -28,9 +30,6 @@ RELATIVE_DELTAS = (0.9, 0.7, 0.45, 0.25, 0.1, 0.03, 0.01, 0.003, 1e-3, 1e-4, 1e-
 _EXPLORED_STAGES = 3  # with μ = 4 the rank has settled by then
 _EXPLORED_ITERATIONS = 120  # a warm start that needs more is at a δ below the noise
 _SERIES_FLOPS = 2e9  # for one explored stage of a long series, whose leading modes are found long before its faint tail
-_INEXACT_TOLERANCE = 1e-3
-_INEXACT_SHARE_OF_DELTA = 0.01
-_INEXACT_SLACK = 1.0  # at the true δ, noise takes the slack down to 1 − √2, and further where rows are short
 _ROOM = 1.02  # at the least feasible δ itself the feasible set is one point, with no multipliers
 _RETRIES = (1.0, 0.8, 0.6)  # of a δ at which the stages are to reach a rank
 
@@ -126,12 +125,22 @@ class MultiStage(Estimator):
         posed = problem.boxed() if self.within_bounds else problem
         engine = choose_engine(budget.engine, posed, budget.stopping, budget.seed)
         runs = []
-        for stage in algorithm1(engine, delta, self.schedule, inexact=_inexact(problem, delta, budget.stopping)):
+        inexact = None
+        if engine.name == "factored" and self._may_be_inexact(problem, budget):
+            inexact = inexact_stopping(problem, delta, budget.stopping)
+        for stage in algorithm1(engine, delta, self.schedule, inexact=inexact):
             runs.append(stage)
             budget.progress(f"stage {len(runs)} has rank {stage.rank}")
             if not (stage.solution.converged or stage.inexact) and self.schedule.stages is None:
                 break
         return self._present(problem, delta, runs, engine.name, budget)
+
+    def _may_be_inexact(self, problem: Problem, budget: Budget) -> bool:
+        """A user who names an engine or a number of stages gets each stage's optimum, unless the matrix is huge."""
+        if math.prod(problem.shape) > LARGEST_FOR_ADMM:
+            return True
+        asks_for_stages = budget.engine != "auto" or self.schedule.stages is not None
+        return not asks_for_stages and problem.observed is not None and is_large_and_sparse(problem.observed)
 
     def _explore(self, problem: Problem, delta: float, budget: Budget, start: Fitted | None) -> Fitted:
         """Stages that `start` has already run at this δ are not run again."""
@@ -202,11 +211,3 @@ def _run_roughly(
     if problem.spectral_set.psd and runs[0].solution.residuals.primal > 3 * tolerance:
         raise DeltaTooSmallError
     return _Explored(engine, delta, runs)
-
-
-def _inexact(problem: Problem, delta: float, stopping: StoppingCriteria) -> StoppingCriteria | None:
-    """For the early stages of a very large problem, whose optima take in the noise as ever more columns."""
-    if math.prod(problem.shape) <= LARGEST_FOR_ADMM:
-        return None
-    tolerance = min(_INEXACT_SHARE_OF_DELTA * delta / problem.magnitude, _INEXACT_TOLERANCE)
-    return replace(stopping, tolerance=max(tolerance, stopping.tolerance), slack_allowance=_INEXACT_SLACK)

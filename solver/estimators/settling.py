@@ -47,7 +47,7 @@ class Settled(Estimator):
             return fitted
         loose = loose_lines(known, fitted.factors, self.interpolate)
         if not loose:
-            return fitted
+            return replace(fitted, has_firm_lines=True)
         factors = _with_means(problem, fitted.factors, loose[0])
         if len(loose) == 2:  # the columns are regressed on the rows as they are now
             for lines in loose_lines(known, factors, self.interpolate):

@@ -142,6 +142,8 @@ class Fitted:
     """The gross errors in the user's units, if they were looked for."""
     notes: tuple[str, ...] = ()
     """What the user has to be told of how the answer came about."""
+    has_firm_lines: bool = False
+    """Whether a table's rows and columns were looked through, and their cells hold none of them loosely."""
 
     variances: Array | None = None
     """The posterior variance of every cell, where the model has one."""

@@ -17,6 +17,7 @@ import numpy as np
 from rankstage.solver.local.linearization import Linearization
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank, Shape
+from rankstage.solver.problem.panels import needs_panels, panel_order
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.structures import General
 
@@ -66,7 +67,8 @@ class Pattern:
 
     def cells(self) -> Cells:
         index = np.ravel_multi_index((self._rows, self._columns), self.shape)
-        return Cells(self.shape, index, np.ones(len(index)))
+        cells = Cells(self.shape, index, np.ones(len(index)))
+        return cells.take(panel_order(cells)) if needs_panels(cells) else cells
 
     def masks(self, lines: Array) -> tuple[Array, Array]:
         """The marked `lines` as rows and columns."""

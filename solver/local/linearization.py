@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ _UNSEEN = 1e-10
 """𝒜 does not see a direction whose energy is under this share of the mean."""
 _BLOCK_RIDGE = 1e-6
 _MOST_QUICK_ITERATIONS = 1000
+_ENOUGH_TO_SEE = 2e-9  # a relative residual at which a well-conditioned solve has left nothing of the probe
 _ELEMENTS_AT_ONCE = 2**16
 
 
@@ -100,8 +101,13 @@ class Linearization:
             dtype=float,
         )
         target = self.jacobian @ probe[:, 0]
-        seen = lsqr(jacobian, target, atol=1e-13, btol=1e-13, conlim=0, iter_lim=_MOST_QUICK_ITERATIONS)[0]
-        return self._judge(probe, probe - seen[:, None])
+        solve = partial(lsqr, jacobian, target, conlim=0, iter_lim=_MOST_QUICK_ITERATIONS)
+        seen, _, iterations, *_ = solve(atol=0, btol=_ENOUGH_TO_SEE)
+        found = self._judge(probe, probe - seen[:, None])
+        if found is None or iterations == _MOST_QUICK_ITERATIONS:
+            return found
+        # A direction needs all its digits, to tell the cells where it is 0.
+        return self._judge(probe, probe - solve(atol=1e-13, btol=1e-13)[0][:, None])
 
     def _judge(self, probe: Array, rest: Array) -> tuple[Factors, bool] | None:
         """`rest` is what is left of a random `probe` once the part that 𝒜 sees is solved away."""

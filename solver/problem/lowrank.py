@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rankstage.solver.problem.tall import thin_qr
+
 Array = NDArray[Any]
 Shape = tuple[int, int]
 Factors = tuple[Array, Array]
@@ -50,8 +52,8 @@ class LowRank:
         if left is right:
             vectors, roots, _ = np.linalg.svd(left, full_matrices=False)
             return cls(vectors, roots**2, vectors)
-        left_basis, left_core = np.linalg.qr(left)
-        right_basis, right_core = np.linalg.qr(right)
+        left_basis, left_core = thin_qr(left)
+        right_basis, right_core = thin_qr(right)
         u, values, vh = np.linalg.svd(left_core @ right_core.conj().T, full_matrices=False)
         return cls(left_basis @ u, values, right_basis @ vh.conj().T)
 

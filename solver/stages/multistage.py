@@ -21,7 +21,8 @@ from rankstage.theory.phi import Phi, Phi2, weight_spectrum
 from rankstage.theory.recursion import nth_mu
 
 MOST_STAGES = 15
-_STILL_FADING = 0.8
+_STILL_FADING = 0.8  # of a singular value in the stage before
+_STILL_FALLING = 0.95  # of the slack's negativity there
 
 
 @dataclass(frozen=True)
@@ -120,9 +121,18 @@ def rank_settled(previous: StageRun | None, stage: StageRun) -> bool:
 def _is_last(k: int, schedule: Schedule, previous: StageRun | None, stage: StageRun) -> bool:
     if schedule.stages is not None:
         return k == schedule.stages
-    if k == 2 and previous is not None and previous.inexact and previous.solution.narrow:
-        return False  # stage 1's optimum has a higher rank than it shows
-    return k == MOST_STAGES or rank_settled(previous, stage)
+    if k == MOST_STAGES:
+        return True
+    if previous is not None and _hides_fading_columns(k, previous, stage):
+        return False
+    return rank_settled(previous, stage)
+
+
+def _hides_fading_columns(k: int, previous: StageRun, stage: StageRun) -> bool:
+    """Whether an inexact stage's optimum has a higher rank than it shows, which further stages would lower."""
+    if k == 2 and previous.inexact and previous.solution.narrow:
+        return True
+    return stage.inexact and 0 < stage.solution.negativity < _STILL_FALLING * previous.solution.negativity
 
 
 def _solve_stage(

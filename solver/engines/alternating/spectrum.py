@@ -12,6 +12,7 @@ import numpy as np
 
 from rankstage.solver.engines.alternating.blocks import Block, BlockTable
 from rankstage.solver.problem.lowrank import Array, Factors
+from rankstage.solver.problem.tall import thin_qr
 
 _SCALING_ROUNDS = 2
 _SHORT_LINE = 0.1  # of the mean sum of squares: added to each line's, so that a line of few cells is not blown up
@@ -42,7 +43,7 @@ def leading_spectrum(table: BlockTable, count: int, random: np.random.Generator)
     for _ in range(_KRYLOV_STEPS):
         new = images[-1]
         for _ in range(2):
-            new = np.linalg.qr(new - basis @ (basis.T @ new))[0]
+            new = thin_qr(new - basis @ (basis.T @ new))[0]
         basis = np.hstack([basis, new])
         images.append(gram(new))
     squares, axes = np.linalg.eigh(basis.T @ np.hstack(images[1:]))

@@ -69,11 +69,12 @@ class FactoredEngine:
                     converged = residuals.worst <= self.stopping.tolerance
                     sparse = progress.point.sparse
                     if converged or rounds.spent or negativity < self.stopping.slack_allowance:
-                        return Solution(
-                            matrix, residuals, rounds.iterations, converged, multiplier, sparse, schedule.narrow
-                        )
+                        shown = negativity if schedule.narrow else 0.0
+                        return Solution(matrix, residuals, rounds.iterations, converged, multiplier, sparse, shown)
                 factor = with_new_columns(lagrangian, factor, multiplier, lowest, schedule.level(progress.stationarity))
                 schedule.postpone(progress.stationarity, rounds.iterations, pull, widened=factor.shape[1] > matrix.rank)
+                if gentle and not matrix.rank and len(self.problem.hard_cells):
+                    factor = rounds.descend_loosely(factor)
             if factor.shape[1] <= matrix.rank:
                 rounds.step_multiplier(progress, residuals.primal)
             if rounds.penalty_raises >= _SUSPICIOUS_RAISES and not diagnosed:

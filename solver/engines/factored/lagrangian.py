@@ -84,7 +84,9 @@ class Lagrangian:
             else:
                 outside[:] = 0
         excess = self.problem.hard_excess(measured[count:] + self.multiplier[count:] / self.hard_penalty)
-        multiplier = np.concatenate([self.ball_penalty * outside, self.hard_penalty * excess])
+        multiplier = np.empty(len(measured))
+        np.multiply(self.ball_penalty, outside, out=multiplier[:count])
+        np.multiply(self.hard_penalty, excess, out=multiplier[count:])
         penalty = (inner(multiplier[:count], outside) + inner(multiplier[count:], excess)) / 2
         cost_product = self.cost_product(factor)
         cost = lifting.multiplicity / 2 * inner(factor, cost_product)

@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from rankstage.solver.engines.factored.large_sampling import LargeSampling, PanelSampling
+from rankstage.solver.engines.threads import in_parallel
 from rankstage.solver.problem.lowrank import Array, LowRank
 from rankstage.solver.problem.operators import Operator, Sampling
+from rankstage.solver.problem.panels import is_large_and_sparse, needs_panels
 from rankstage.solver.problem.problem import Problem
 
 
@@ -20,13 +23,9 @@ class Lifting:
         self.size = self.rows if self.hermitian else sum(problem.shape)
         self.multiplicity = 2.0 if self.hermitian else 1.0
         """The gradient of ⟨G, X⟩ in F is this times `multiply(G, F)`."""
-        self._operators: list[Operator] = [problem.operator]
+        self._operators = _operators(problem)
         self._triangle = self.hermitian and problem.observed is not None
         """Whether G is held as a triangle T, with G = (T + Tᵀ)/2. Mirroring it takes longer than using it."""
-        if problem.observed is not None and (self.hermitian or len(problem.hard_cells)):
-            self._operators = [Sampling(problem.shape, problem.observed.joined(problem.hard_cells).index)]
-        elif len(problem.hard_cells):
-            self._operators.append(problem.hard_sampler)
 
     def split(self, factor: Array) -> tuple[Array, Array]:
         return (factor, factor) if self.hermitian else (factor[: self.rows], factor[self.rows :])
@@ -54,11 +53,34 @@ class Lifting:
 
     def multiply(self, matrix: Any, block: Array) -> Array:
         """G·block if X is PSD, and [[0, G], [Gᵀ, 0]]·block if not."""
-        if self.hermitian:
-            return np.asarray((matrix @ block + matrix.T @ block) / 2 if self._triangle else matrix @ block)
+        if self.hermitian and not self._triangle:
+            return np.asarray(matrix @ block)
         upper, lower = self.split(block)
-        return np.concatenate([matrix @ lower, matrix.T @ upper])
+        if isinstance(self._operators[0], LargeSampling):
+            first, second = in_parallel(lambda pair: pair[0] @ pair[1], [(matrix, lower), (matrix.T, upper)])
+        else:
+            first, second = matrix @ lower, matrix.T @ upper
+        if not self.hermitian:
+            return np.concatenate([first, second])
+        first += second
+        first /= 2
+        return np.asarray(first)
 
     def _parts(self, values: Array) -> list[tuple[Operator, Array]]:
         count = self._operators[0].size
         return list(zip(self._operators, (values[:count], values[count:]), strict=False))
+
+
+def _operators(problem: Problem) -> list[Operator]:
+    """One for the measurements and one for the fixed and capped cells, or a single one for all cells."""
+    observed = problem.observed
+    if observed is None:
+        return [problem.operator, problem.hard_sampler] if len(problem.hard_cells) else [problem.operator]
+    index = observed.joined(problem.hard_cells).index
+    if needs_panels(observed):
+        return [PanelSampling(problem.shape, index)]
+    if is_large_and_sparse(observed):
+        return [LargeSampling(problem.shape, index)]
+    if problem.spectral_set.hermitian or len(problem.hard_cells):
+        return [Sampling(problem.shape, index)]
+    return [problem.operator]

@@ -22,7 +22,7 @@ def row_preconditioner(lagrangian: Lagrangian, factor: Array, multiplier: Array)
     """
     lifting = lagrangian.lifting
     size, width = factor.shape
-    stiffness = lifting.multiplicity * lifting.curvature(lagrangian.stiffness(multiplier))
+    stiffness = lifting.curvature(lifting.multiplicity * lagrangian.stiffness(multiplier))
     own = stiffness.diagonal()[:, None] if lifting.hermitian else np.zeros((size, 1))
     diagonal = lifting.multiply(stiffness, factor**2)
     damping = _SLACK_LEVEL * lifting.multiplicity

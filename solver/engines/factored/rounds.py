@@ -18,6 +18,7 @@ _PENALTY_GROWTH = 3.0
 _MOST_RAISES = 16
 _STIFF_BALL = 100.0  # times the ball's force; with this penalty a multiplier step gains about a digit
 _BALL_GROWTH = 10.0
+_LOOSE = 0.03  # of the penalty on the fixed cells
 _PATIENCE = 4  # rounds without a multiplier step before the penalties count as too stiff
 
 
@@ -66,6 +67,18 @@ class Rounds:
                         break
         self.iterations += max(used, 1)
         return self._measure(point)
+
+    def descend_loosely(self, factor: Array) -> Array:
+        """A round in which the fixed cells hardly hold.
+
+        A fixed diagonal keeps each row of F on a sphere. Among very many rows a rough start leaves some on its wrong
+        side, and each would cost a new column. This lets them pass through the middle.
+        """
+        penalty = self.lagrangian.hard_penalty
+        self.lagrangian.hard_penalty = _LOOSE * penalty
+        factor = self.descend(factor).point.factor
+        self.lagrangian.hard_penalty = penalty
+        return factor
 
     def step_multiplier(self, progress: Progress, infeasibility: float) -> None:
         """Take y⁺ if descent has come far enough, and keep the penalties in balance with it."""

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 from oracle import make_case
 
+from rankstage import recover
 from rankstage.solver.estimators import multi_stage
+from rankstage.solver.problem import panels
+from rankstage.solver.stages import inexact, multistage
 
 CASES = {
     "table": lambda: make_case("general", 0, shape=(300, 150), rank=3, share=0.12),
@@ -39,3 +42,38 @@ def test_the_gap_of_a_rough_stage_covers_its_distance_from_the_optimum(monkeypat
 def test_a_single_stage_is_the_last_and_keeps_its_optimum(monkeypatch):
     exact, rough = both(CASES["table"](), monkeypatch, stages=1)
     assert rough.converged and rough.stages[0].objective == pytest.approx(exact.stages[0].objective, rel=1e-5)
+
+
+def uneven_table(unevenness, share):
+    """Some lines have dozens of times the cells of others, and their noise alone draws in columns."""
+    random = np.random.default_rng(0)
+    truth = random.standard_normal((2000, 3)) @ random.standard_normal((3, 800))
+    shares = np.outer(*(np.exp(unevenness * random.standard_normal(side)) for side in truth.shape))
+    known = random.random(truth.shape) < share * shares / shares.mean()
+    return np.where(known, truth + 0.2 * random.standard_normal(truth.shape), np.nan)
+
+
+SWITCHES = {
+    "room for uneven counts": ((0.8, 0.05), (inexact, "_unevenness", lambda problem: 1.0)),
+    "waiting for hidden columns to fade": ((0.7, 0.03), (multistage, "_STILL_FALLING", 0)),
+}
+
+
+@pytest.mark.filterwarnings("ignore::rankstage.RecoveryWarning")
+@pytest.mark.parametrize("name", SWITCHES)
+def test_an_uneven_table_takes_more_work_without(name, monkeypatch):
+    monkeypatch.setattr(multi_stage, "LARGEST_FOR_ADMM", 0)
+    pattern, switch = SWITCHES[name]
+    with_it = recover(uneven_table(*pattern), sigma=0.2)
+    monkeypatch.setattr(*switch)
+    without = recover(uneven_table(*pattern), sigma=0.2)
+    ours, theirs = (sum(stage.iterations * stage.rank for stage in each.stages) for each in (with_it, without))
+    assert (with_it.converged, with_it.rank) == (True, 3)
+    assert theirs > 1.2 * ours
+
+
+@pytest.mark.parametrize(("options", "exact"), [({}, False), ({"stages": 3}, True), ({"engine": "factored"}, True)])
+def test_a_large_sparse_table_keeps_each_optimum_for_a_user_who_asks_for_the_stages(options, exact, monkeypatch):
+    monkeypatch.setattr(panels, "_MANY_CELLS", 1)
+    result = CASES["table"]().recover(**options)
+    assert result.converged and result.stages[0].converged == exact

@@ -1,0 +1,32 @@
+"""How far the early stages of a large problem are solved. Their optima take in the noise as ever more columns."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.solution import StoppingCriteria
+
+_TOLERANCE = 1e-3
+_SHARE_OF_DELTA = 0.01
+_SLACK = 1.0  # at the true δ, noise on evenly spread cells takes the slack down to 1 − √2
+
+
+def inexact_stopping(problem: Problem, delta: float, stopping: StoppingCriteria) -> StoppingCriteria:
+    """For all stages but the last, which has the criteria `stopping`."""
+    tolerance = max(min(_SHARE_OF_DELTA * delta / problem.magnitude, _TOLERANCE), stopping.tolerance)
+    return replace(stopping, tolerance=tolerance, slack_allowance=_SLACK * _unevenness(problem))
+
+
+def _unevenness(problem: Problem) -> float:
+    """About the spectral norm of noise on the observed cells, over what it would be if all lines had equally many."""
+    cells = problem.observed
+    if cells is None or len(cells.shape) != 2 or not len(cells):
+        return 1.0
+    counts = [np.bincount(lines, minlength=side) for lines, side in zip(cells.coordinates, cells.shape, strict=True)]
+    if problem.spectral_set.hermitian:
+        counts = [counts[0] + counts[1]]
+    return sum(math.sqrt(each.max()) for each in counts) / sum(math.sqrt(each.mean()) for each in counts)
