@@ -3,7 +3,7 @@
     python benchmarks/scale.py [correlations tables million netflix]
 
 Each case runs in a process of its own, and its peak counts everything, the data and their generator included. The last
-two take up to half an hour, and show their progress on a terminal.
+two take several minutes, and show their progress on a terminal.
 """
 
 import argparse
@@ -14,6 +14,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+from peers import sparse_als
 from scipy import sparse
 from tabulate import tabulate
 from threadpoolctl import threadpool_limits
@@ -23,16 +24,28 @@ from rankstage.reports.problems import psd_completion
 from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.problem.operators import products_at
 
+MOST_RUNS = 5
+REPEATED_SECONDS = 45
+
 
 def peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
+def timed(function, *arguments, **options):
+    """The least of several runs' seconds, since other work on the machine can add half to a short run."""
+    seconds = []
+    while len(seconds) < MOST_RUNS and sum(seconds) < REPEATED_SECONDS:
+        outcome = None  # so that the peak is that of one run
+        began = time.perf_counter()
+        outcome = function(*arguments, **options)
+        seconds.append(time.perf_counter() - began)
+    return outcome, min(seconds)
+
+
 def solve(data, truth, threads=1, **options):
     with threadpool_limits(threads), warnings.catch_warnings(action="ignore"):
-        began = time.perf_counter()
-        result = recover(data, **options)
-        seconds = time.perf_counter() - began
+        result, seconds = timed(recover, data, **options)
     return {
         "shape": f"{data.shape[0]} x {data.shape[1]}",
         "entries": data.nnz,
@@ -46,7 +59,12 @@ def solve(data, truth, threads=1, **options):
     }
 
 
-def correlation(size):
+def time_product(data, factor):
+    """The milliseconds of SciPy's product of the data with a factor, which grows only with the size and the cache."""
+    return 1000 * timed(lambda: data @ np.ascontiguousarray(factor))[1]
+
+
+def correlation(size, threads=1):
     """Algorithm 1 at rank 5, 17 observations a variable and 10% noise."""
     instance = psd_completion("correlation", size, 5, 17 * size, (0, 0), 1, seed=0)
     unit = instance.problem.unit
@@ -55,7 +73,8 @@ def correlation(size):
     truth = instance.truth.with_values(instance.truth.values * unit)
     delta = instance.delta * unit
     del instance, cells
-    return solve(data, truth, structure="correlation", delta=delta)
+    row = solve(data, truth, threads, structure="correlation", delta=delta)
+    return row | {"one product, ms": time_product(data, truth.right)}
 
 
 def draw_table(shape, rank, entries, unevenness):
@@ -86,7 +105,12 @@ def draw_table(shape, rank, entries, unevenness):
 
 def table(entries, threads=1):
     """With no knobs, at rank 5 and 30 entries a row."""
-    return solve(*draw_table((entries // 30, entries // 150), 5, entries, 0.0), threads)
+    data, truth = draw_table((entries // 30, entries // 150), 5, entries, 0.0)
+    row = solve(data, truth, threads) | {"one product, ms": time_product(data, truth.right)}
+    if threads == 1:
+        with threadpool_limits(1):
+            row["ALS's seconds"] = timed(sparse_als, data, 5)[1]
+    return row
 
 
 def netflix(share=1.0):
@@ -95,9 +119,9 @@ def netflix(share=1.0):
 
 
 CASES = {
-    "correlations": [(correlation, size) for size in (10_000, 30_000, 100_000, 300_000)],
-    "tables": [(table, 1_500_000), (table, 15_000_000), (table, 15_000_000, 2)],
-    "million": [(correlation, 1_000_000)],
+    "correlations": [(correlation, size, threads) for size in (10_000, 100_000) for threads in (1, 2)],
+    "tables": [(table, entries, threads) for entries in (1_500_000, 15_000_000) for threads in (1, 2)],
+    "million": [(correlation, 1_000_000, 2)],
     "netflix": [(netflix,)],
 }
 

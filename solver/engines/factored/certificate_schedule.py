@@ -43,11 +43,7 @@ class CertificateSchedule:
 
     def is_due(self, stationarity: float, iterations: int, pull: float) -> bool:
         """`pull` is the multiplier's norm. I − S grows with it, so a column that was left out may be wanted by now."""
-        if (
-            self._inexact
-            and self.narrow
-            and (1 - self._least) * pull > self._pull * (1 + self._stopping.slack_allowance)
-        ):
+        if self._inexact and (1 - self._least) * pull > self._pull * (1 + self._stopping.slack_allowance):
             return True
         return (stationarity <= 0.1 * self._looked_at and self._least < _CLEAR) or iterations >= self._look_by
 

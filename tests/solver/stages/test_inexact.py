@@ -44,6 +44,14 @@ def test_a_single_stage_is_the_last_and_keeps_its_optimum(monkeypatch):
     assert rough.converged and rough.stages[0].objective == pytest.approx(exact.stages[0].objective, rel=1e-5)
 
 
+def test_a_delta_below_the_noise_gets_its_columns_before_the_penalty_runs_away(monkeypatch):
+    case = make_case("general", 0, shape=(600, 300), rank=3, share=0.15)
+    case.delta *= 0.92
+    exact, rough = both(case, monkeypatch, stages=2, max_iter=1000)
+    assert rough.converged and rough.stages[0].rank > 3
+    assert rough.stages[0].iterations < exact.stages[0].iterations / 2
+
+
 def uneven_table(unevenness, share):
     """Some lines have dozens of times the cells of others, and their noise alone draws in columns."""
     random = np.random.default_rng(0)
