@@ -14,7 +14,6 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-from peers import sparse_als
 from scipy import sparse
 from tabulate import tabulate
 from threadpoolctl import threadpool_limits
@@ -108,6 +107,8 @@ def table(entries, threads=1):
     data, truth = draw_table((entries // 30, entries // 150), 5, entries, 0.0)
     row = solve(data, truth, threads) | {"one product, ms": time_product(data, truth.right)}
     if threads == 1:
+        from peers import sparse_als  # only now, since its imports would count toward every peak
+
         with threadpool_limits(1):
             row["ALS's seconds"] = timed(sparse_als, data, 5)[1]
     return row
@@ -121,7 +122,7 @@ def netflix(share=1.0):
 CASES = {
     "correlations": [(correlation, size, threads) for size in (10_000, 100_000) for threads in (1, 2)],
     "tables": [(table, entries, threads) for entries in (1_500_000, 15_000_000) for threads in (1, 2)],
-    "million": [(correlation, 1_000_000, 2)],
+    "million": [(correlation, 1_000_000, threads) for threads in (1, 2)],
     "netflix": [(netflix,)],
 }
 

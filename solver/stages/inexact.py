@@ -13,12 +13,14 @@ from rankstage.solver.problem.solution import StoppingCriteria
 _TOLERANCE = 1e-3
 _SHARE_OF_DELTA = 0.01
 _SLACK = 1.0  # at the true δ, noise on evenly spread cells takes the slack down to 1 − √2
+_BY_CHANCE = 0.4  # of the unevenness, in cells that are spread at random
 
 
 def inexact_stopping(problem: Problem, delta: float, stopping: StoppingCriteria) -> StoppingCriteria:
     """For all stages but the last, which has the criteria `stopping`."""
     tolerance = max(min(_SHARE_OF_DELTA * delta / problem.magnitude, _TOLERANCE), stopping.tolerance)
-    return replace(stopping, tolerance=tolerance, slack_allowance=_SLACK * _unevenness(problem))
+    allowance = _SLACK * max(_unevenness(problem) - _BY_CHANCE, 1)
+    return replace(stopping, tolerance=tolerance, slack_allowance=allowance)
 
 
 def _unevenness(problem: Problem) -> float:

@@ -11,7 +11,6 @@ from rankstage.solver.engines.factored.certificate_schedule import CertificateSc
 from rankstage.solver.engines.splitting import datafit
 from rankstage.solver.engines.splitting.gram import Gram
 from rankstage.solver.estimators import multi_stage
-from rankstage.solver.stages import inexact
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankstage.RecoveryWarning")
 
@@ -64,7 +63,6 @@ SWITCHES = {
     "a stiff ball": (rounds, "_STIFF_BALL", 0),
     "the radial term": (rounds, "with_radial_term", lambda precondition, *rest: precondition),
     "a look once the multiplier has grown": (CertificateSchedule, "is_due", never_overdue),
-    "room for the noise in the slack": (inexact, "_SLACK", 0.2),
 }
 
 

@@ -53,7 +53,7 @@ def test_a_delta_below_the_noise_gets_its_columns_before_the_penalty_runs_away(m
 
 
 def uneven_table(unevenness, share):
-    """Some lines have dozens of times the cells of others, and their noise alone draws in columns."""
+    """The logarithm of each line's share of the cells has the deviation `unevenness`."""
     random = np.random.default_rng(0)
     truth = random.standard_normal((2000, 3)) @ random.standard_normal((3, 800))
     shares = np.outer(*(np.exp(unevenness * random.standard_normal(side)) for side in truth.shape))
@@ -62,6 +62,7 @@ def uneven_table(unevenness, share):
 
 
 SWITCHES = {
+    "room for the noise in the slack": ((0.0, 0.03), (inexact, "_SLACK", 0.3)),
     "room for uneven counts": ((0.8, 0.05), (inexact, "_unevenness", lambda problem: 1.0)),
     "waiting for hidden columns to fade": ((0.7, 0.03), (multistage, "_STILL_FALLING", 0)),
 }
@@ -69,7 +70,7 @@ SWITCHES = {
 
 @pytest.mark.filterwarnings("ignore::rankstage.RecoveryWarning")
 @pytest.mark.parametrize("name", SWITCHES)
-def test_an_uneven_table_takes_more_work_without(name, monkeypatch):
+def test_the_stages_take_more_iterations_times_columns_without(name, monkeypatch):
     monkeypatch.setattr(multi_stage, "LARGEST_FOR_ADMM", 0)
     pattern, switch = SWITCHES[name]
     with_it = recover(uneven_table(*pattern), sigma=0.2)
