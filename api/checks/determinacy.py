@@ -182,7 +182,8 @@ def _apart_warnings(problem: Problem, model: Model, connectivity: Connectivity) 
         return []
     kind, other = ("columns", "rows") if axis else ("rows", "columns")
     pairs = [
-        f"{known.label(axis, one)} with {known.label(axis, two)}" for one, two in zip(first, second[:9], strict=False)
+        f"{known.line_name(axis, one)} with {known.line_name(axis, two)}"
+        for one, two in zip(first, second[:9], strict=False)
     ]
     return [
         f"some {kind} were never observed together: {listed(pairs, len(first))}. Fills of one from the other assume "

@@ -9,7 +9,7 @@ import numpy as np
 from rankstage.outputs.connectivity import Connectivity
 from rankstage.solver.estimators.settling import has_narrow_factors
 from rankstage.solver.interface.estimator import Fitted
-from rankstage.solver.problem.cells import Cells, listed, plural
+from rankstage.solver.problem.cells import Cells, plural
 from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.rows.links import link_variances
@@ -45,7 +45,7 @@ def _loose_lines(known: Cells, fitted: Fitted, errors: Array | None, connectivit
         if connectivity.open_directions:  # the longer ones are loose at cells that are NaN
             lines = lines[np.bincount(known.coordinates[loose.axis])[lines] < rank]
         if len(lines):
-            names = listed([known.line_name(loose.axis, int(line)) for line in lines[:9]], len(lines))
+            names = known.listed_lines(loose.axis, lines)
             named.append(f"{plural(('row', 'column')[loose.axis], len(lines))} {names}")
     if not named:
         return []

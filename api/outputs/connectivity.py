@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from rankstage.solver.local.identifiability import OpenCells
-from rankstage.solver.problem.cells import Cells, listed, plural
+from rankstage.solver.problem.cells import Cells, plural
 from rankstage.solver.problem.lowrank import Array, Factors
 from rankstage.solver.problem.structures import Structure
 
@@ -46,7 +46,7 @@ class Connectivity:
         empty_rows = np.flatnonzero(empty[:height])
         empty_columns = np.flatnonzero(empty[offset:])
         named = [
-            f"{plural(kind, len(lines))} {_listed(known, axis, lines)}"
+            f"{plural(kind, len(lines))} {known.listed_lines(axis, lines)}"
             for axis, (kind, lines) in enumerate((("row", empty_rows), ("column", empty_columns)))
             if len(lines)
         ]
@@ -60,7 +60,7 @@ class Connectivity:
             firsts = np.sort(firsts[sizes[group[offset:][firsts]] > 1])
             message = (
                 f"the observations form {count} disconnected blocks that share no row or column (they start at columns "
-                f"{_listed(known, 1, firsts)}), so the entries between the blocks are undetermined"
+                f"{known.listed_lines(1, firsts)}), so the entries between the blocks are undetermined"
             )
             if structure.project is None:
                 message += f", {LEFT_AS_NAN}; one observation between two blocks would link them"
@@ -90,7 +90,3 @@ class Connectivity:
             np.fill_diagonal(unknown, False)
             unknown[self.empty_rows, self.empty_rows] = estimate.diagonal()[self.empty_rows] == 0
         estimate[unknown] = np.nan
-
-
-def _listed(cells: Cells, axis: int, lines: Array) -> str:
-    return listed([cells.line_name(axis, int(line)) for line in lines[:9]], len(lines))

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rankstage.solver.problem.cells import Cells, listed, plural
+from rankstage.solver.problem.cells import Cells, plural
 from rankstage.solver.problem.lowrank import Array
 
 Levels = dict[int, Array]
@@ -97,4 +97,4 @@ def level_warnings(known: Cells, levels: Levels, categories: Categories, rounded
 def _named(known: Cells, columns: list[int]) -> str:
     if len(known.shape) == 1:
         return "the series"
-    return f"{plural('column', len(columns))} {listed([known.label(1, at) for at in columns[:9]], len(columns))}"
+    return f"{plural('column', len(columns))} {known.listed_lines(1, columns)}"

@@ -14,7 +14,7 @@ import re
 import subprocess
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -37,7 +37,7 @@ class Step:
 
     @property
     def is_as_shown(self) -> bool:
-        return _lines_agree(self.shown.strip().splitlines(), self.printed.strip().splitlines())
+        return _all_agree(self.shown.strip().splitlines(), self.printed.strip().splitlines(), _line_agrees)
 
 
 def run_page(page: str, folder: Path) -> Iterator[Step]:
@@ -71,20 +71,17 @@ def _run_shell(code: str) -> str:
     return done.stdout
 
 
-def _lines_agree(shown: list[str], printed: list[str]) -> bool:
+def _all_agree(shown: list[str], printed: list[str], agrees: Callable[[str, str], bool]) -> bool:
+    """Of lines or of words. An ellipsis stands for any number of them."""
     if not shown:
         return not printed
     if shown[0].strip() == _ANYTHING:
-        return any(_lines_agree(shown[1:], printed[at:]) for at in range(len(printed) + 1))
-    return bool(printed) and _words_agree(shown[0].split(), printed[0].split()) and _lines_agree(shown[1:], printed[1:])
+        return any(_all_agree(shown[1:], printed[at:], agrees) for at in range(len(printed) + 1))
+    return bool(printed) and agrees(shown[0], printed[0]) and _all_agree(shown[1:], printed[1:], agrees)
 
 
-def _words_agree(shown: list[str], printed: list[str]) -> bool:
-    if not shown:
-        return not printed
-    if shown[0] == _ANYTHING:
-        return any(_words_agree(shown[1:], printed[at:]) for at in range(len(printed) + 1))
-    return bool(printed) and _word_agrees(shown[0], printed[0]) and _words_agree(shown[1:], printed[1:])
+def _line_agrees(shown: str, printed: str) -> bool:
+    return _all_agree(shown.split(), printed.split(), _word_agrees)
 
 
 def _word_agrees(shown: str, printed: str) -> bool:

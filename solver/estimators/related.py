@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from rankstage.solver.interface.estimator import Budget, Estimator, Fitted, Trial, dense_factors
-from rankstage.solver.problem.cells import listed, plural
+from rankstage.solver.problem.cells import plural
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.structures import BothTriangles
 from rankstage.solver.rows.relations import RelatedRows, Relations
@@ -35,7 +35,7 @@ class Related(Estimator):
         if relations is None:
             return fitted
         factors = dense_factors(relations.impose(known.dense(), fitted.factors[0] @ fitted.factors[1].T))
-        names = listed([known.label(1, int(column)) for column in relations.columns])
+        names = known.listed_lines(1, relations.columns)
         words = (
             f"{fitted.model.words}, moved to meet {relations.count} exact linear "
             f"{plural('relation', relations.count)} of columns {names}"

@@ -102,6 +102,10 @@ class Cells:
             return f"{label} [number {position + 1} of {self.shape[axis]}]"
         return label
 
+    def listed_lines(self, axis: int, lines: Sequence[int] | Array) -> str:
+        """The first few of these rows or columns, for a message."""
+        return listed([self.line_name(axis, int(line)) for line in lines[:_NAMED]], len(lines))
+
     def name(self, position: int) -> str:
         """How a message refers to the cell at `position` in this list."""
         place = np.unravel_index(self.index[position], self.shape)
