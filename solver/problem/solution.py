@@ -49,9 +49,5 @@ class Solution:
     """The dual point, in the form of the engine that found it; a warm start for that engine."""
     sparse: Array | None = None
     """S, one value for each observation, if the stage allows gross errors."""
-    negativity: float = 0.0
-    """−λ_min of the dual slack, if that shows that the optimum has more columns."""
-
-    @property
-    def narrow(self) -> bool:
-        return self.negativity > 0
+    narrow: bool = False
+    """Whether the dual slack shows that the optimum has more columns."""

@@ -19,7 +19,8 @@ _BY_CHANCE = 0.4  # of the unevenness, in cells that are spread at random
 def inexact_stopping(problem: Problem, delta: float, stopping: StoppingCriteria) -> StoppingCriteria:
     """For all stages but the last, which has the criteria `stopping`."""
     tolerance = max(min(_SHARE_OF_DELTA * delta / problem.magnitude, _TOLERANCE), stopping.tolerance)
-    allowance = _SLACK * max(_unevenness(problem) - _BY_CHANCE, 1)
+    # Once for the noise's spectral norm, and once since short lines take up δ and so raise the multiplier.
+    allowance = _SLACK * max(_unevenness(problem) - _BY_CHANCE, 1) ** 2
     return replace(stopping, tolerance=tolerance, slack_allowance=allowance)
 
 

@@ -21,8 +21,7 @@ from rankstage.theory.phi import Phi, Phi2, weight_spectrum
 from rankstage.theory.recursion import nth_mu
 
 MOST_STAGES = 15
-_STILL_FADING = 0.8  # of a singular value in the stage before
-_STILL_FALLING = 0.95  # of the slack's negativity there
+_STILL_FADING = 0.8
 
 
 @dataclass(frozen=True)
@@ -123,16 +122,14 @@ def _is_last(k: int, schedule: Schedule, previous: StageRun | None, stage: Stage
         return k == schedule.stages
     if k == MOST_STAGES:
         return True
-    if previous is not None and _hides_fading_columns(k, previous, stage):
+    if _hides_columns(stage) or (k == 2 and previous is not None and _hides_columns(previous)):
         return False
     return rank_settled(previous, stage)
 
 
-def _hides_fading_columns(k: int, previous: StageRun, stage: StageRun) -> bool:
-    """Whether an inexact stage's optimum has a higher rank than it shows, which further stages would lower."""
-    if k == 2 and previous.inexact and previous.solution.narrow:
-        return True
-    return stage.inexact and 0 < stage.solution.negativity < _STILL_FALLING * previous.solution.negativity
+def _hides_columns(stage: StageRun) -> bool:
+    """Whether an inexact stage's optimum has a higher rank than it shows. Later stages fade those columns cheaply."""
+    return stage.inexact and stage.solution.narrow
 
 
 def _solve_stage(

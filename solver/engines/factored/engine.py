@@ -69,8 +69,9 @@ class FactoredEngine:
                     converged = residuals.worst <= self.stopping.tolerance
                     sparse = progress.point.sparse
                     if converged or rounds.spent or negativity < self.stopping.slack_allowance:
-                        shown = negativity if schedule.narrow else 0.0
-                        return Solution(matrix, residuals, rounds.iterations, converged, multiplier, sparse, shown)
+                        return Solution(
+                            matrix, residuals, rounds.iterations, converged, multiplier, sparse, schedule.narrow
+                        )
                 factor = with_new_columns(lagrangian, factor, multiplier, lowest, schedule.level(progress.stationarity))
                 schedule.postpone(progress.stationarity, rounds.iterations, pull, widened=factor.shape[1] > matrix.rank)
                 if gentle and not matrix.rank and len(self.problem.hard_cells):

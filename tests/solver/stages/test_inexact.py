@@ -64,7 +64,7 @@ def uneven_table(unevenness, share):
 SWITCHES = {
     "room for the noise in the slack": ((0.0, 0.03), (inexact, "_SLACK", 0.3)),
     "room for uneven counts": ((0.8, 0.05), (inexact, "_unevenness", lambda problem: 1.0)),
-    "waiting for hidden columns to fade": ((0.7, 0.03), (multistage, "_STILL_FALLING", 0)),
+    "waiting for hidden columns to fade": ((0.7, 0.03), (multistage, "_hides_columns", lambda stage: False)),
 }
 
 
