@@ -47,6 +47,7 @@ class FactoredEngine:
             lagrangian.multiplier = start.dual
         factor = lifting.factor(start.matrix if start else LowRank.zero(self.problem.shape))
         rounds = Rounds(lagrangian, self.stopping)
+        rounds.keep_up_with_force()
         rounds.stiffen_ball()
         schedule = CertificateSchedule(self.stopping, self._random, expects_columns=start is None or start.narrow)
         diagnosed = False

@@ -110,6 +110,12 @@ class Rounds:
             else:
                 lagrangian.hard_penalty *= _PENALTY_GROWTH
 
+    def keep_up_with_force(self) -> None:
+        """An inexact solve takes few multiplier steps. Under a soft penalty it would end with the last stage's pull."""
+        lagrangian = self.lagrangian
+        if self.stopping.slack_allowance and not len(lagrangian.problem.hard_cells):
+            lagrangian.ball_penalty = max(lagrangian.ball_penalty, lagrangian.ball_force(lagrangian.multiplier))
+
     def stiffen_ball(self) -> bool:
         """Returns whether it did. A penalty past the ball's force acts along the radius alone, and slows no descent."""
         lagrangian = self.lagrangian

@@ -5,6 +5,7 @@ import pytest
 from oracle import make_case
 
 from rankstage import recover
+from rankstage.solver.engines.factored.rounds import Rounds
 from rankstage.solver.estimators import multi_stage
 from rankstage.solver.problem import panels
 from rankstage.solver.stages import inexact, multistage
@@ -52,16 +53,17 @@ def test_a_delta_below_the_noise_gets_its_columns_before_the_penalty_runs_away(m
     assert rough.stages[0].iterations < exact.stages[0].iterations / 2
 
 
-def uneven_table(unevenness, share):
+def uneven_table(unevenness, share, strengths=(1, 1, 1)):
     """The logarithm of each line's share of the cells has the deviation `unevenness`."""
     random = np.random.default_rng(0)
-    truth = random.standard_normal((2000, 3)) @ random.standard_normal((3, 800))
+    truth = (random.standard_normal((2000, 3)) * strengths) @ random.standard_normal((3, 800))
     shares = np.outer(*(np.exp(unevenness * random.standard_normal(side)) for side in truth.shape))
     known = random.random(truth.shape) < share * shares / shares.mean()
     return np.where(known, truth + 0.2 * random.standard_normal(truth.shape), np.nan)
 
 
 SWITCHES = {
+    "a penalty that keeps up": ((0.8, 0.05, (20, 5, 1)), (Rounds, "keep_up_with_force", lambda self: None)),
     "room for the noise in the slack": ((0.0, 0.03), (inexact, "_SLACK", 0.3)),
     "room for uneven counts": ((0.8, 0.05), (inexact, "_unevenness", lambda problem: 1.0)),
     "waiting for hidden columns to fade": ((0.7, 0.03), (multistage, "_hides_columns", lambda stage: False)),
