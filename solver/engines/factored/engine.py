@@ -36,6 +36,7 @@ class FactoredEngine:
         self.stopping = stopping
         self._lifting = Lifting(problem)
         self._random = np.random.default_rng(seed)
+        self._was_inexact = False
 
     def solve(self, weight: Weight, delta: float, start: Solution | None = None) -> Solution:
         lifting = self._lifting
@@ -47,7 +48,9 @@ class FactoredEngine:
             lagrangian.multiplier = start.dual
         factor = lifting.factor(start.matrix if start else LowRank.zero(self.problem.shape))
         rounds = Rounds(lagrangian, self.stopping)
-        rounds.keep_up_with_force()
+        if self.stopping.slack_allowance or self._was_inexact:
+            rounds.keep_up_with_force()
+        self._was_inexact = self.stopping.slack_allowance > 0
         rounds.stiffen_ball()
         schedule = CertificateSchedule(self.stopping, self._random, expects_columns=start is None or start.narrow)
         diagnosed = False

@@ -111,9 +111,9 @@ class Rounds:
                 lagrangian.hard_penalty *= _PENALTY_GROWTH
 
     def keep_up_with_force(self) -> None:
-        """An inexact solve takes few multiplier steps. Under a soft penalty it would end with the last stage's pull."""
+        """For a start with a rough multiplier, which steps under a penalty softer than its force would hardly move."""
         lagrangian = self.lagrangian
-        if self.stopping.slack_allowance and not len(lagrangian.problem.hard_cells):
+        if not len(lagrangian.problem.hard_cells):
             lagrangian.ball_penalty = max(lagrangian.ball_penalty, lagrangian.ball_force(lagrangian.multiplier))
 
     def stiffen_ball(self) -> bool:

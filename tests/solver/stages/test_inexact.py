@@ -63,7 +63,7 @@ def uneven_table(unevenness, share, strengths=(1, 1, 1)):
 
 
 SWITCHES = {
-    "a penalty that keeps up": ((0.8, 0.05, (20, 5, 1)), (Rounds, "keep_up_with_force", lambda self: None)),
+    "a penalty that keeps up": ((0.6, 0.08, (10, 5, 1)), (Rounds, "keep_up_with_force", lambda self: None)),
     "room for the noise in the slack": ((0.0, 0.03), (inexact, "_SLACK", 0.3)),
     "room for uneven counts": ((0.8, 0.05), (inexact, "_unevenness", lambda problem: 1.0)),
     "waiting for hidden columns to fade": ((0.7, 0.03), (multistage, "_hides_columns", lambda stage: False)),
@@ -77,7 +77,7 @@ def test_the_stages_take_more_iterations_times_columns_without(name, monkeypatch
     pattern, switch = SWITCHES[name]
     with_it = recover(uneven_table(*pattern), sigma=0.2)
     monkeypatch.setattr(*switch)
-    without = recover(uneven_table(*pattern), sigma=0.2)
+    without = recover(uneven_table(*pattern), sigma=0.2, max_iter=200)
     ours, theirs = (sum(stage.iterations * stage.rank for stage in each.stages) for each in (with_it, without))
     assert (with_it.converged, with_it.rank) == (True, 3)
     assert theirs > 1.2 * ours
