@@ -14,10 +14,8 @@ from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array
 
 _MANY_CELLS = 2**18  # fewer fit the cache in any order, and a product with them takes no longer than starting a thread
-_CACHED_COLUMNS = 2**14  # up to here the cells do better row by row
-_CELLS_A_COLUMN = (
-    0.6  # in a panel; with fewer most of the right factor is read for nothing, and with more the sums wait
-)
+_CACHED_COLUMNS = 2**14  # up to here the cells do as well row by row
+_CELLS_A_COLUMN = 0.6  # in a panel; with fewer, most of the right factor is read for nothing
 
 
 def is_large_and_sparse(cells: Cells) -> bool:

@@ -13,6 +13,7 @@ from rankstage.solver.problem.solution import StoppingCriteria
 _TOLERANCE = 1e-3
 _SHARE_OF_DELTA = 0.01
 _SLACK = 1.0  # at the true δ, noise on evenly spread cells takes the slack down to 1 − √2
+_MOST_SLACK = 15.0  # one full line would give far more, and true columns would come only under a stiff penalty
 _BY_CHANCE = 0.4  # of the unevenness, in cells that are spread at random
 
 
@@ -21,6 +22,7 @@ def inexact_stopping(problem: Problem, delta: float, stopping: StoppingCriteria)
     tolerance = max(min(_SHARE_OF_DELTA * delta / problem.magnitude, _TOLERANCE), stopping.tolerance)
     # Once for the noise's spectral norm, and once since short lines take up δ and so raise the multiplier.
     allowance = _SLACK * max(_unevenness(problem) - _BY_CHANCE, 1) ** 2
+    allowance = min(allowance, _MOST_SLACK)
     return replace(stopping, tolerance=tolerance, slack_allowance=allowance)
 
 

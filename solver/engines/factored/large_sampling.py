@@ -44,9 +44,8 @@ class LargeSampling(Sampling):
     def apply_factors(self, left: Array, right: Array) -> Array:
         rows, columns = self._places
         halves = slice(self.size // 2), slice(self.size // 2, None)
-        return np.concatenate(
-            list(in_parallel(lambda half: products_at(left, right, rows[half], columns[half]), halves))
-        )
+        parts = in_parallel(lambda half: products_at(left, right, rows[half], columns[half]), halves)
+        return np.concatenate(list(parts))
 
 
 class PanelSampling(LargeSampling):

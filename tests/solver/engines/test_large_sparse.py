@@ -11,6 +11,7 @@ from rankstage.solver.engines.factored.large_sampling import LargeSampling, Pane
 from rankstage.solver.engines.factored.rounds import Rounds
 from rankstage.solver.problem import panels
 from rankstage.solver.problem.cells import Cells
+from rankstage.solver.stages import inexact
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankstage.RecoveryWarning")
 
@@ -26,12 +27,14 @@ def large(request, monkeypatch):
     return switch_on
 
 
-def sparse_correlations(size, rank, cells_a_variable):
+def sparse_correlations(size, rank, cells_a_variable, full_first_row=False):
     """The upper triangle's cells with 10% noise, and the noise's deviation."""
     random = np.random.default_rng(0)
     factor = random.standard_normal((size, rank))
     factor /= np.linalg.norm(factor, axis=1, keepdims=True)
     first, second = np.sort(random.integers(size, size=(2, cells_a_variable * size)), axis=0)
+    if full_first_row:
+        first, second = np.append(first, np.zeros(size, int)), np.append(second, np.arange(size))
     rows, columns = np.divmod(np.unique((first * size + second)[first != second]), size)
     clean = np.sum(factor[rows] * factor[columns], axis=1)
     sigma = 0.1 * clean.std()
@@ -94,4 +97,12 @@ def test_a_loose_first_round_saves_the_first_stage_iterations(monkeypatch):
     with_it = recover(data, "correlation", sigma=sigma)
     monkeypatch.setattr(Rounds, "descend_loosely", lambda self, factor: factor)
     without = recover(data, "correlation", sigma=sigma)
+    assert with_it.converged and without.stages[0].iterations > 1.1 * with_it.stages[0].iterations
+
+
+def test_one_full_row_does_not_hold_back_the_first_columns(monkeypatch):
+    data, sigma = sparse_correlations(8000, 3, 15, full_first_row=True)
+    with_it = recover(data, "correlation", sigma=sigma)
+    monkeypatch.setattr(inexact, "_MOST_SLACK", np.inf)
+    without = recover(data, "correlation", sigma=sigma, max_iter=500)
     assert with_it.converged and without.stages[0].iterations > 1.1 * with_it.stages[0].iterations
