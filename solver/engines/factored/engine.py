@@ -24,6 +24,7 @@ _FIRST_PENALTY = 100.0  # over ‖𝒜*b‖; a misfit of 1% of the data then giv
 _GENTLE_PENALTY = 10.0  # from nothing, a stiffer one draws in columns of noise that an inexact solve is to do without
 _HARD_PENALTY_RATIO = 3.0
 _SUSPICIOUS_RAISES = 6
+_NEARLY_FEASIBLE = 1e-5  # from here a diagnosis can take far longer than the rest of the solve
 
 
 class FactoredEngine:
@@ -82,7 +83,7 @@ class FactoredEngine:
                     factor = rounds.descend_loosely(factor)
             if factor.shape[1] <= matrix.rank:
                 rounds.step_multiplier(progress, residuals.primal)
-            if rounds.penalty_raises >= _SUSPICIOUS_RAISES and not diagnosed:
+            if rounds.penalty_raises >= _SUSPICIOUS_RAISES and residuals.primal > _NEARLY_FEASIBLE and not diagnosed:
                 diagnosed = self._diagnose(lagrangian, matrix)
 
     def fit(self, start: LowRank, rank: int) -> Solution:

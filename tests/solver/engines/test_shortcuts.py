@@ -6,7 +6,7 @@ from oracle import make_case, stage_optimum
 
 from rankstage import recover
 from rankstage.solver.engines import admm
-from rankstage.solver.engines.factored import rounds
+from rankstage.solver.engines.factored import engine, rounds
 from rankstage.solver.engines.factored.certificate_schedule import CertificateSchedule
 from rankstage.solver.engines.splitting import datafit
 from rankstage.solver.engines.splitting.gram import Gram
@@ -84,3 +84,16 @@ def test_orthonormal_rows_are_reduced_although_their_eigenvalues_differ_only_by_
         gram, basis = Gram.of_rows(rows, np.ones(256, dtype=bool), 1.0)
         vector = random.standard_normal(count)
         assert basis @ gram.times(basis.T @ vector) == pytest.approx(vector)
+
+
+def test_a_nearly_feasible_solve_is_not_searched_for_infeasibility(monkeypatch):
+    violations = []
+
+    def record(self, lagrangian, matrix):
+        violations.append(self.problem.violation(matrix, lagrangian.delta))
+        return False
+
+    monkeypatch.setattr(engine, "_SUSPICIOUS_RAISES", -100)
+    monkeypatch.setattr(engine.FactoredEngine, "_diagnose", record)
+    assert make_case("correlation", 0, shape=(30, 30), fixed=5).recover(stages=2, engine="factored").converged
+    assert violations and min(violations) > 0.9e-5
