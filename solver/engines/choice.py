@@ -17,6 +17,7 @@ from rankstage.solver.engines.threads import one_blas_thread
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.linear_map import LARGEST_DENSE, LinearMap
 from rankstage.solver.problem.lowrank import LowRank, Weight, norm
+from rankstage.solver.problem.operators import is_sparse
 from rankstage.solver.problem.panels import needs_panels
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Solution, StoppingCriteria
@@ -64,7 +65,9 @@ def _factoring_pays(problem: Problem) -> bool:
     if isinstance(operator, LinearMap):
         return operator.size * entries > LARGEST_DENSE
     known = operator.size + len(problem.hard_cells)
-    return entries > LARGEST_FOR_ADMM or (4 * known < entries and entries * min(problem.shape) > _BREAK_EVEN * known)
+    if entries > LARGEST_FOR_ADMM:
+        return True
+    return is_sparse(known, problem.shape) and entries * min(problem.shape) > _BREAK_EVEN * known
 
 
 def _admm(problem: Problem, stopping: StoppingCriteria) -> AdmmEngine:
@@ -122,8 +125,7 @@ class FactoredWithFallback:
 
     @cached_property
     def _factored(self) -> FactoredEngine:
-        observed = self.problem.observed
-        if observed is not None and needs_panels(observed):
+        if needs_panels(self.problem.observed):
             return FactoredInPanels(self.problem, self.stopping, self._seed)
         return FactoredEngine(self.problem, self.stopping, self._seed)
 

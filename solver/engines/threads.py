@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from rankstage.solver.problem.operators import is_sparse
 from rankstage.solver.problem.problem import Problem
 
 Item = TypeVar("Item")
@@ -74,7 +75,7 @@ def threads_for(problem: Problem) -> AbstractContextManager[Any]:
     if problem.observed is None:
         has_large_steps = entries * problem.operator.size > _WORTH_THREADS
     elif min(problem.shape) > _HUGE_SIDE:
-        has_large_steps = 4 * problem.operator.size >= entries
+        has_large_steps = not is_sparse(problem.operator.size, problem.shape)
     else:
         has_large_steps = entries * min(problem.shape) > _WORTH_THREADS
     return nullcontext() if has_large_steps else one_blas_thread()

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rankstage.solver.engines.factored.lbfgs import descend
+from rankstage.solver.engines.factored.lbfgs import DOUBLE_ROUNDING, descend
 from rankstage.solver.problem.lowrank import Array, LowRank, inner, norm
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria
@@ -28,6 +28,10 @@ class State:
     residual: Array
     pull: Array
     """The gradient in ρ."""
+
+    @property
+    def rounding(self) -> float:
+        return DOUBLE_ROUNDING * abs(self.value)
 
 
 class WeightedStates:

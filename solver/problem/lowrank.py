@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rankstage.solver.problem.tall import thin_qr
+from rankstage.solver.problem.tall import left_singular_pairs, thin_qr
 
 Array = NDArray[Any]
 Shape = tuple[int, int]
+Precision = type[np.floating[Any]]
 Factors = tuple[Array, Array]
 """(L, R), standing for L Rᴴ. For a PSD matrix both are one array."""
+_SINGLE_RUN = 4096
 
 
 def norm(array: Array) -> float:
@@ -23,7 +25,16 @@ def norm(array: Array) -> float:
 
 def inner(first: Array, second: Array) -> float:
     """The real inner product, also of complex arrays."""
+    if first.dtype == second.dtype == np.float32 and first.size > _SINGLE_RUN:
+        return _inner_in_runs(first.ravel(), second.ravel())
     return float(np.vdot(first, second).real)
+
+
+def _inner_in_runs(first: Array, second: Array) -> float:
+    """A long sum in single precision would lose digits, so only short runs of it are taken in that."""
+    whole = len(first) - len(first) % _SINGLE_RUN
+    runs = np.vecdot(first[:whole].reshape(-1, _SINGLE_RUN), second[:whole].reshape(-1, _SINGLE_RUN))
+    return float(runs.sum(dtype=float)) + float(first[whole:] @ second[whole:])
 
 
 def scaled_factors(factors: Factors, root: float) -> Factors:
@@ -50,7 +61,7 @@ class LowRank:
     def from_factors(cls, left: Array, right: Array) -> LowRank:
         """left · rightᴴ. One array passed twice gives a PSD matrix, with `left is right`."""
         if left is right:
-            vectors, roots, _ = np.linalg.svd(left, full_matrices=False)
+            vectors, roots = left_singular_pairs(left)
             return cls(vectors, roots**2, vectors)
         left_basis, left_core = thin_qr(left)
         right_basis, right_core = thin_qr(right)
@@ -83,6 +94,11 @@ class LowRank:
 
     def with_values(self, values: Array) -> LowRank:
         return LowRank(self.left, values, self.right)
+
+    def astype(self, precision: Precision) -> LowRank:
+        left = self.left.astype(precision, copy=False)
+        right = left if self.left is self.right else self.right.astype(precision, copy=False)
+        return LowRank(left, self.values.astype(precision, copy=False), right)
 
     def select(self, keep: Array | slice) -> LowRank:
         left = self.left[:, keep]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any
@@ -9,14 +10,29 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rankstage.solver.problem.lowrank import Array, Shape
+from rankstage.solver.problem.lowrank import Array, Factors, Shape
 
 _GATHER_ELEMENTS = 2**15  # two gathered blocks of this size stay in the L2 cache
+_QUICK_ROW_BYTES = (4, 8, 16, 32)  # NumPy gathers rows of these sizes about twice as fast as others
 
 
-def products_at(left: Array, right: Array, rows: Array, columns: Array) -> Array:
+def is_sparse(count: int, shape: tuple[int, ...]) -> bool:
+    """With a quarter of the entries or more, dense products are faster, and take no more memory."""
+    return 4 * count < math.prod(shape)
+
+
+def pad_for_gathering(factor: Array) -> Array:
+    """With columns of zeros, if a few of them make its rows quick to gather."""
+    size = factor.shape[1] * factor.itemsize
+    quick = min((each for each in _QUICK_ROW_BYTES if each >= size), default=size)
+    padded = np.zeros((len(factor), quick // factor.itemsize), factor.dtype)
+    padded[:, : factor.shape[1]] = factor
+    return padded
+
+
+def products_at(left: Array, right: Array, rows: Array, columns: Array, out: Array | None = None) -> Array:
     """These entries of L Rᴴ."""
-    products = np.empty(len(rows), dtype=np.result_type(left, right))
+    products = np.empty(len(rows), dtype=np.result_type(left, right)) if out is None else out
     left = np.ascontiguousarray(left, products.dtype)
     right = np.ascontiguousarray(right.conj())
     ones = np.ones(left.shape[1], products.dtype)
@@ -58,6 +74,10 @@ class Operator(ABC):
     def compact_adjoint(self, values: Array) -> Any:
         """𝒜*y in the form that is cheapest to multiply by."""
         return self.adjoint(values)
+
+    def multiply_both_ways(self, adjoint: Any, left: Array, right: Array) -> Factors:
+        """G·R and Gᵀ·L, for a G from `compact_adjoint` or `curvature`."""
+        return adjoint @ right, adjoint.T @ left
 
     def curvature(self, weights: Array) -> Any:
         """About Σᵢ wᵢ Aᵢ∘Aᵢ: how strongly the weighted measurements hold each entry."""
@@ -117,7 +137,7 @@ class Sampling(OrthogonalOperator):
         return total
 
     def apply_factors(self, left: Array, right: Array) -> Array:
-        if 4 * self.size >= self.shape[0] * self.shape[1]:  # then the whole product is no larger, and faster
+        if not is_sparse(self.size, self.shape):
             return super().apply_factors(left, right)
         return products_at(left, right, *self._places)
 

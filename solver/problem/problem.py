@@ -205,15 +205,13 @@ class Problem:
 
     def violation(self, matrix: LowRank, delta: float, sparse: Array | None = None) -> float:
         """The relative amount by which X misses the δ-ball, the fixed cells and the caps."""
-        parts = [operator.apply_factors(*matrix.factors()) for operator in (self.operator, self.hard_sampler)]
-        return self.violation_at(np.concatenate(parts), delta, sparse)
+        residual = self.residual(matrix)
+        misfit = norm(residual if sparse is None else residual + sparse)
+        return self.violation_at(misfit, delta, self.hard_sampler.apply_factors(*matrix.factors()))
 
-    def violation_at(self, measured: Array, delta: float, sparse: Array | None = None) -> float:
-        """`violation`, from 𝒜X followed by X at the `hard_cells`."""
-        residual = measured[: self.operator.size] - self.values
-        outside = max(norm(residual if sparse is None else residual + sparse) - delta, 0.0)
-        hard = self.hard_excess(measured[self.operator.size :])
-        return math.hypot(outside, norm(hard)) / self.magnitude
+    def violation_at(self, misfit: float, delta: float, entries: Array) -> float:
+        """`violation`, from ‖𝒜X + S − b‖ and the `entries` of X at the `hard_cells`."""
+        return math.hypot(max(misfit - delta, 0.0), norm(self.hard_excess(entries))) / self.magnitude
 
 
 def _implied_zeros(hard: Cells) -> Cells:

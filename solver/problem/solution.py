@@ -38,6 +38,10 @@ class StoppingCriteria:
     """If positive, the factored engine adds no column for an eigenvalue of the dual slack that is less negative, and
     stops at the best matrix of that width. Its gap is measured all the same."""
 
+    @property
+    def is_inexact(self) -> bool:
+        return self.slack_allowance > 0
+
 
 @dataclass(frozen=True)
 class Solution:

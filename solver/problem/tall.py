@@ -24,6 +24,16 @@ def thin_qr(matrix: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     return basis, triangle
 
 
+def left_singular_pairs(matrix: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """U and the singular values."""
+    if len(matrix) < _TALL:
+        vectors, values, _ = np.linalg.svd(matrix, full_matrices=False)
+        return vectors, values
+    basis, triangle = thin_qr(matrix)
+    rotation, values, _ = np.linalg.svd(triangle, full_matrices=False)
+    return basis @ rotation, values
+
+
 def _are_independent(gram: NDArray[Any]) -> bool:
     lengths = np.sqrt(gram.diagonal().real)
     if not (np.isfinite(gram).all() and lengths.min() > 1e-150):

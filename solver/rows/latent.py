@@ -11,7 +11,7 @@ import numpy as np
 
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank
-from rankstage.solver.problem.operators import Sampling
+from rankstage.solver.problem.operators import Sampling, is_sparse
 from rankstage.solver.problem.robust_statistics import OUTLYING, Groups
 from rankstage.solver.rows.base import Imputation, RowModel
 
@@ -33,7 +33,7 @@ class ZeroFilled:
         return self._matrix(np.ones(len(self.cells)))
 
     def _matrix(self, values: Array) -> Any:
-        if 4 * len(values) < math.prod(self.cells.shape):
+        if is_sparse(len(values), self.cells.shape):
             height, width = self.cells.shape
             return Sampling((height, width), self.cells.index).compact_adjoint(values)
         matrix = np.zeros(self.cells.shape)

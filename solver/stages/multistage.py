@@ -149,8 +149,9 @@ def _solve_stage(
         solution = engine.solve(stand_in, delta, start)
     finally:
         engine.stopping = own
-    if inexact is not None:
-        solution = replace(solution, converged=solution.residuals.worst <= own.tolerance)
+    if inexact is not None:  # residuals that it measured for a looser tolerance may lack the digits for this one
+        converged = max(solution.residuals.worst, inexact.tolerance) <= own.tolerance
+        solution = replace(solution, converged=converged)
     matrix = solution.matrix.trimmed(min(own.tolerance, 1e-6))
     rank = problem.structure.rank(matrix, delta / math.sqrt(problem.operator.size or 1))
     cut_short = inexact is not None and not solution.converged and solution.iterations < own.max_iterations

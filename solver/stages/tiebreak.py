@@ -6,38 +6,58 @@ the zero-filled data: a choice that depends on the data alone, and not on the en
 
 from __future__ import annotations
 
-from copy import copy
-
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import eigsh
+from scipy.sparse.linalg import LinearOperator, eigsh
 
-from rankstage.solver.problem.lowrank import LowRank, Weight
+from rankstage.solver.engines.factored.lifting import Lifting
+from rankstage.solver.problem.lowrank import Array, LowRank, Weight
+from rankstage.solver.problem.panels import needs_panels, panel_order
 from rankstage.solver.problem.problem import Problem
 
 _DIRECTIONS = 20
 _DENSE_SIZE = 200
 _LARGE = 7000  # past this the last directions are noise, and so close together that more digits take long
+_FAINT = 0.05  # of the first direction's weight: those few digits cannot tell less from 0
 
 
 def tiebreak_weight(problem: Problem) -> Weight:
     """(M − λ)₊ scaled to norm 1, where M = 𝒜*b and λ is its 21st eigenvalue, or 0 if that is larger."""
     size = problem.shape[0]
-    rows, columns = problem.fixed.coordinates
-    known = np.concatenate([np.where(rows != columns, problem.fixed.values, 0), np.zeros(len(problem.capped))])
-    operator = copy(problem.operator)  # what it caches for this product would else outlast it
-    data = operator.compact_adjoint(problem.values) + problem.hard_sampler.compact_adjoint(known)
-    if not abs(data).max():
+    hard_values = np.zeros(len(problem.hard_cells), problem.fixed.values.dtype)
+    hard_values[: len(problem.fixed)] = np.where(problem.fixed.is_diagonal, 0, problem.fixed.values)
+    if not problem.values.any() and not hard_values.any():
         return Weight(LowRank.zero(problem.shape))
-    if sparse.issparse(data) and size > _DENSE_SIZE and not np.iscomplexobj(data):
-        kind, tolerance = (np.float64, 1e-9) if size <= _LARGE else (np.float32, 1e-2)
-        start = np.random.default_rng(0).standard_normal(size).astype(kind)
-        found = eigsh(data.astype(kind), _DIRECTIONS + 1, which="LA", v0=start, tol=tolerance)
-        values, vectors = (each.astype(float) for each in found)
-    else:
-        values, vectors = np.linalg.eigh(data.toarray() if sparse.issparse(data) else data)
+    is_rough = size > _LARGE and problem.observed is not None and not problem.is_complex
+    values, vectors = _rough_eigenpairs(problem, hard_values) if is_rough else _eigenpairs(problem, hard_values)
     values = values[::-1]
     vectors = vectors[:, ::-1]
     excess = values - (max(values[_DIRECTIONS], 0) if size > _DIRECTIONS else 0)
-    leading = LowRank(vectors, excess, vectors).select(excess > 0)
+    leading = LowRank(vectors, excess, vectors).select(excess > (_FAINT * excess[0] if is_rough else 0))
+    if is_rough:
+        leading = leading.astype(np.float64)
     return Weight(leading.with_values(leading.values / (leading.spectral_norm or 1)))
+
+
+def _eigenpairs(problem: Problem, hard_values: Array) -> tuple[Array, Array]:
+    """At least the leading ones of M, in rising order."""
+    size = problem.shape[0]
+    data = problem.operator.compact_adjoint(problem.values) + problem.hard_sampler.compact_adjoint(hard_values)
+    if sparse.issparse(data) and size > _DENSE_SIZE and not np.iscomplexobj(data):
+        start = np.random.default_rng(0).standard_normal(size)
+        values, vectors = eigsh(data, _DIRECTIONS + 1, which="LA", v0=start, tol=1e-9)
+    else:
+        values, vectors = np.linalg.eigh(data.toarray() if sparse.issparse(data) else data)
+    return values, vectors
+
+
+def _rough_eigenpairs(problem: Problem, hard_values: Array) -> tuple[Array, Array]:
+    """In single precision and to two digits, by the factored engine's products."""
+    if needs_panels(problem.observed):
+        problem = problem.take(panel_order(problem.observed_cells))
+    lifting = Lifting(problem)
+    triangle = lifting.adjoint(np.concatenate([problem.values, hard_values], dtype=np.float32))
+    data = LinearOperator(problem.shape, lambda vector: lifting.multiply(triangle, vector), dtype=np.float32)
+    start = np.random.default_rng(0).standard_normal(problem.shape[0]).astype(np.float32)
+    values, vectors = eigsh(data, _DIRECTIONS + 1, which="LA", v0=start, tol=1e-2)
+    return values, vectors

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
 from rankstage.solver.problem.lowrank import Array
@@ -30,6 +31,7 @@ def lowest_outside(slack: Product, basis: Array, count: int, accuracy: float, st
     The slack vanishes on the range of an optimal F, and that cluster of zeros would stall Lanczos.
     """
     size, width = basis.shape
+    start = start.astype(basis.dtype)
 
     def outside(block: Array) -> Array:
         return np.asarray(block - basis @ (basis.T @ block))
@@ -48,7 +50,7 @@ def lowest_outside(slack: Product, basis: Array, count: int, accuracy: float, st
         values = np.zeros(1)
         vectors = outside(start)[:, None] / np.linalg.norm(outside(start))
     else:
-        operator = LinearOperator((size, size), lambda vector: shifted(vector[:, None]), dtype=float)
+        operator = LinearOperator((size, size), lambda vector: shifted(vector[:, None]), dtype=basis.dtype)
         lanczos = min(2 * count + 20, size)
         try:
             values, vectors = eigsh(operator, count, which="SA", tol=accuracy, v0=outside(start), ncv=lanczos)
@@ -59,5 +61,5 @@ def lowest_outside(slack: Product, basis: Array, count: int, accuracy: float, st
 
 def least_eigenvalue(slack: Product, basis: Array, outside: Eigenpairs) -> float:
     """λ_min(S) by Rayleigh-Ritz on the range of F, its image under S and the lowest vectors outside."""
-    space, _ = np.linalg.qr(np.hstack([basis, outside.vectors, slack(basis)]))
+    space, _ = linalg.qr(np.hstack([basis, outside.vectors, slack(basis)]), mode="economic", overwrite_a=True)
     return float(np.linalg.eigvalsh(space.T @ slack(space))[0])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,21 +20,34 @@ _LEADING = 0.7  # of the lowest eigenvalue: an inexact solve adds only such colu
 _NEARLY_STATIONARY = 0.05  # of the negative eigenvalue that it may leave
 
 
+@dataclass(frozen=True)
+class Look:
+    least: float
+    """The lowest eigenvalue that it found."""
+    pull: float
+    """The multiplier's norm at the time."""
+
+
 class CertificateSchedule:
-    def __init__(self, stopping: StoppingCriteria, random: np.random.Generator, expects_columns: bool) -> None:
+    def __init__(
+        self, stopping: StoppingCriteria, random: np.random.Generator, expects_columns: bool, before: Look | None
+    ) -> None:
+        """`before` is the last look of the inexact solve that this one goes on from, if any."""
         self._stopping = stopping
         self._random = random
-        self._inexact = stopping.slack_allowance > 0
+        self._inexact = stopping.is_inexact
         self._expects_columns = expects_columns
-        self._least = 0.0
+        self.last_look = before or Look(0.0, math.inf)
         self._looked_at = math.inf
         self._look_by = 0
-        self._pull = math.inf
+        self._goes_by_pull = before is not None and before.least > -stopping.slack_allowance
+        if self._goes_by_pull:
+            self._look_by = _LONGEST_WITHOUT_LOOK
 
     @property
     def narrow(self) -> bool:
         """Whether the last look found a column to be missing."""
-        return self._least < -self._stopping.tolerance
+        return self.last_look.least < -self._stopping.tolerance
 
     def is_near_enough(self, residuals: Residuals) -> bool:
         """A factor that is kept narrow may chase the noise for ever, so only its feasibility has to be good."""
@@ -43,11 +57,13 @@ class CertificateSchedule:
 
     def is_due(self, stationarity: float, iterations: int, pull: float) -> bool:
         """`pull` is the multiplier's norm. I − S grows with it, so a column that was left out may be wanted by now."""
-        if self._inexact and (1 - self._least) * pull > self._pull * (1 + self._stopping.slack_allowance):
+        last = self.last_look
+        has_outgrown = (1 - last.least) * pull > last.pull * (1 + self._stopping.slack_allowance)
+        if iterations >= self._look_by or (has_outgrown and (self._inexact or self._goes_by_pull)):
             return True
-        return (stationarity <= 0.1 * self._looked_at and self._least < _CLEAR) or iterations >= self._look_by
+        return not self._goes_by_pull and stationarity <= 0.1 * self._looked_at and last.least < _CLEAR
 
-    def lowest(self, slack: Product, basis: Array, closing: bool) -> Eigenpairs:
+    def lowest(self, slack: Product, basis: Array, closing: bool, pull: float) -> Eigenpairs:
         """A closing look is the certificate, and is a close one unless the answer is clear."""
         start = self._random.standard_normal(len(basis))
         columns = min(max(basis.shape[1], _FEWEST_NEW_COLUMNS), _MOST_NEW_COLUMNS)
@@ -71,15 +87,15 @@ class CertificateSchedule:
             if found.least < _CLEAR:
                 self._expects_columns = True
                 found = look(columns)
-        self._least = found.least
+        self.last_look = Look(found.least, pull)
         return found
 
     def level(self, stationarity: float) -> float:
         """What an eigenvalue has to be below, for its vector to become a column."""
         level = -max(0.3 * stationarity, self._stopping.tolerance / 10, self._stopping.slack_allowance)
-        return min(level, _LEADING * self._least) if self._inexact else level
+        return min(level, _LEADING * self.last_look.least) if self._inexact else level
 
-    def postpone(self, stationarity: float, iterations: int, pull: float, widened: bool) -> None:
-        self._pull = pull
+    def postpone(self, stationarity: float, iterations: int, widened: bool) -> None:
+        self._goes_by_pull = self._inexact and not widened
         self._looked_at = math.inf if widened else stationarity
         self._look_by = iterations + _LONGEST_WITHOUT_LOOK

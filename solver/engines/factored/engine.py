@@ -9,22 +9,26 @@ from functools import cached_property
 import numpy as np
 
 from rankstage.solver.engines.factored.certificate import Product, least_eigenvalue, lowest_outside
-from rankstage.solver.engines.factored.certificate_schedule import CertificateSchedule
+from rankstage.solver.engines.factored.certificate_schedule import CertificateSchedule, Look
 from rankstage.solver.engines.factored.lagrangian import Lagrangian
 from rankstage.solver.engines.factored.lifting import Lifting
 from rankstage.solver.engines.factored.rounds import Progress, Rounds
+from rankstage.solver.engines.factored.spheres import Spheres
 from rankstage.solver.engines.factored.width import with_new_columns, without_dead_columns
 from rankstage.solver.engines.feasibility import ANY_DELTA, can_diagnose, refuse_if_infeasible
 from rankstage.solver.problem.errors import InfeasibleError
-from rankstage.solver.problem.lowrank import LowRank, Weight, norm
+from rankstage.solver.problem.lowrank import Array, LowRank, Precision, Weight, norm
+from rankstage.solver.problem.panels import is_large_and_sparse
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria, relative_gap
 
 _FIRST_PENALTY = 100.0  # over ‖𝒜*b‖; a misfit of 1% of the data then gives a multiplier of the right size
 _GENTLE_PENALTY = 10.0  # from nothing, a stiffer one draws in columns of noise that an inexact solve is to do without
+_FIRM_PENALTY = 3000.0  # for a start inside the ball, which lacks no column but has yet to find its multiplier
 _HARD_PENALTY_RATIO = 3.0
 _SUSPICIOUS_RAISES = 6
 _NEARLY_FEASIBLE = 1e-5  # from here a diagnosis can take far longer than the rest of the solve
+_SINGLE_TOLERANCE = 1e-4
 
 
 class FactoredEngine:
@@ -37,54 +41,90 @@ class FactoredEngine:
         self.stopping = stopping
         self._lifting = Lifting(problem)
         self._random = np.random.default_rng(seed)
-        self._was_inexact = False
+        self._last_inexact_look: Look | None = None
 
     def solve(self, weight: Weight, delta: float, start: Solution | None = None) -> Solution:
         lifting = self._lifting
-        lagrangian = Lagrangian(self.problem, lifting, weight, delta)
-        gentle = start is None and self.stopping.slack_allowance > 0
-        lagrangian.ball_penalty = (_GENTLE_PENALTY if gentle else _FIRST_PENALTY) / self._data_norm
-        lagrangian.hard_penalty = _HARD_PENALTY_RATIO * lagrangian.ball_penalty
-        if start and isinstance(start.dual, np.ndarray) and start.dual.shape == lagrangian.multiplier.shape:
-            lagrangian.multiplier = start.dual
-        factor = lifting.factor(start.matrix if start else LowRank.zero(self.problem.shape))
+        lagrangian = self._lagrangian(weight, delta, start)
+        matrix = start.matrix if start else LowRank.zero(self.problem.shape)
+        factor = lifting.factor(matrix, lagrangian.precision)
         rounds = Rounds(lagrangian, self.stopping)
-        if self.stopping.slack_allowance or self._was_inexact:
+        last_look = self._last_inexact_look if start else None
+        if self.stopping.is_inexact or last_look:
             rounds.keep_up_with_force()
-        self._was_inexact = self.stopping.slack_allowance > 0
         rounds.stiffen_ball()
-        schedule = CertificateSchedule(self.stopping, self._random, expects_columns=start is None or start.narrow)
+        schedule = CertificateSchedule(self.stopping, self._random, start is None or start.narrow, last_look)
         diagnosed = False
         while True:
             progress = rounds.descend(factor)
             multiplier = progress.point.multiplier
             matrix = lifting.matrix(progress.point.factor)
             residuals = self._residuals(lagrangian, matrix, progress)
-            factor = without_dead_columns(lagrangian, lifting.factor(matrix), multiplier)
+            factor = without_dead_columns(lagrangian, lifting.factor(matrix, lagrangian.precision), multiplier)
             settled = factor.shape[1] == matrix.rank
             closing = rounds.spent or (settled and schedule.is_near_enough(residuals))
             pull = norm(multiplier)
             if closing or (settled and schedule.is_due(progress.stationarity, rounds.iterations, pull)):
                 slack = lagrangian.slack(multiplier)
                 basis = factor / np.linalg.norm(factor, axis=0)
-                lowest = schedule.lowest(slack, basis, closing)
+                lowest = schedule.lowest(slack, basis, closing, pull)
                 if closing:
                     negativity = max(-least_eigenvalue(slack, basis, lowest), 0.0)
                     residuals = self._residuals(lagrangian, matrix, progress, negativity)
                     converged = residuals.worst <= self.stopping.tolerance
-                    sparse = progress.point.sparse
                     if converged or rounds.spent or negativity < self.stopping.slack_allowance:
+                        self._last_inexact_look = schedule.last_look if self.stopping.is_inexact else None
+                        sparse = progress.point.sparse
                         return Solution(
                             matrix, residuals, rounds.iterations, converged, multiplier, sparse, schedule.narrow
                         )
                 factor = with_new_columns(lagrangian, factor, multiplier, lowest, schedule.level(progress.stationarity))
-                schedule.postpone(progress.stationarity, rounds.iterations, pull, widened=factor.shape[1] > matrix.rank)
-                if gentle and not matrix.rank and len(self.problem.hard_cells):
-                    factor = rounds.descend_loosely(factor)
+                schedule.postpone(progress.stationarity, rounds.iterations, widened=factor.shape[1] > matrix.rank)
+                if factor.size and not matrix.rank:
+                    factor = self._hold_fixed_cells(rounds, factor)
             if factor.shape[1] <= matrix.rank:
                 rounds.step_multiplier(progress, residuals.primal)
             if rounds.penalty_raises >= _SUSPICIOUS_RAISES and residuals.primal > _NEARLY_FEASIBLE and not diagnosed:
                 diagnosed = self._diagnose(lagrangian, matrix)
+
+    def _lagrangian(self, weight: Weight, delta: float, start: Solution | None) -> Lagrangian:
+        lagrangian = Lagrangian(self.problem, self._lifting, weight, delta, self._precision(weight))
+        lagrangian.ball_penalty = self._first_penalty(start) / self._data_norm
+        lagrangian.hard_penalty = _HARD_PENALTY_RATIO * lagrangian.ball_penalty
+        if start and isinstance(start.dual, np.ndarray) and start.dual.shape == lagrangian.multiplier.shape:
+            lagrangian.multiplier = start.dual.astype(lagrangian.precision, copy=False)
+        if start and start.matrix.rank:
+            lagrangian.spheres = self._spheres(lagrangian.precision)
+        return lagrangian
+
+    def _first_penalty(self, start: Solution | None) -> float:
+        if not self.stopping.is_inexact:
+            return _FIRST_PENALTY
+        if start is None:
+            return _GENTLE_PENALTY
+        if start.dual is None and not start.residuals.primal:
+            return _FIRM_PENALTY
+        return _FIRST_PENALTY
+
+    def _precision(self, weight: Weight) -> Precision:
+        """Single precision serves an inexact solve of a large problem, and halves what goes through the cache."""
+        is_rough = self.stopping.is_inexact and self.stopping.tolerance >= _SINGLE_TOLERANCE
+        if is_rough and weight.costs is None and is_large_and_sparse(self.problem.observed):
+            return np.float32
+        return np.float64
+
+    def _spheres(self, precision: Precision) -> Spheres | None:
+        """They pay for narrow factors. The wide ones of exact early stages do as well under a penalty."""
+        stays_narrow = self.stopping.is_inexact or self._last_inexact_look is not None
+        return Spheres.of(self.problem, precision) if stays_narrow else None
+
+    def _hold_fixed_cells(self, rounds: Rounds, first_columns: Array) -> Array:
+        """On spheres if they serve. Else an inexact solve first lets the rows find their places."""
+        lagrangian = rounds.lagrangian
+        lagrangian.spheres = self._spheres(lagrangian.precision)
+        if self.stopping.is_inexact and lagrangian.penalises_cells:
+            return rounds.descend_loosely(first_columns)
+        return first_columns
 
     def fit(self, start: LowRank, rank: int) -> Solution:
         lifting = self._lifting
@@ -111,7 +151,7 @@ class FactoredEngine:
         objective = lagrangian.weight.objective(matrix, progress.point.sparse)
         difference = abs(objective - lagrangian.dual_objective(progress.point.multiplier))
         return Residuals(
-            self.problem.violation_at(progress.point.measured, lagrangian.delta, progress.point.sparse),
+            self.problem.violation_at(progress.point.misfit, lagrangian.delta, progress.point.entries),
             max(progress.stationarity, negativity / math.sqrt(min(self.problem.shape))),
             relative_gap(difference + negativity * (nuclear or self.problem.magnitude), objective, nuclear),
         )
@@ -128,7 +168,7 @@ class FactoredEngine:
         floor = lagrangian.dual_objective(lagrangian.multiplier)
         size = 1e3 * matrix.values.sum()
         if floor > 2 * size:
-            least = self._least(lagrangian.slack(lagrangian.multiplier))
+            least = self._least(lagrangian.slack(lagrangian.multiplier), lagrangian.precision)
             if floor > (2 + 2 * abs(least)) * size:
                 raise InfeasibleError(
                     f"no {self.problem.structure.name} matrix of the data's size meets the fixed entries "
@@ -136,9 +176,9 @@ class FactoredEngine:
                 )
         return False
 
-    def _least(self, slack: Product) -> float:
-        size = self._lifting.size
-        return float(lowest_outside(slack, np.zeros((size, 0)), 1, 1e-2, self._random.standard_normal(size)).values[0])
+    def _least(self, slack: Product, precision: Precision) -> float:
+        start = self._random.standard_normal(self._lifting.size)
+        return float(lowest_outside(slack, np.zeros((len(start), 0), precision), 1, 1e-2, start).values[0])
 
     @cached_property
     def _data_norm(self) -> float:
@@ -146,6 +186,9 @@ class FactoredEngine:
         problem = self.problem
         lifting = self._lifting
         data = np.concatenate([problem.values, problem.fixed.values, np.zeros(len(problem.capped))])
-        adjoint = lifting.adjoint(-data)
-        largest = 1 - self._least(lambda block: block + lifting.multiply(adjoint, block)) if data.any() else 1
+        precision = np.float32 if is_large_and_sparse(problem.observed) else np.float64
+        adjoint = lifting.adjoint(np.negative(data, dtype=precision))
+        largest = 1.0
+        if data.any():
+            largest -= self._least(lambda block: block + lifting.multiply(adjoint, block), precision)
         return max(largest, float(np.abs(data).max(initial=0)) / 10)

@@ -7,23 +7,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rankstage.solver.engines.factored.lbfgs import DOUBLE_ROUNDING
 from rankstage.solver.engines.factored.lifting import Lifting
+from rankstage.solver.engines.factored.spheres import Spheres
 from rankstage.solver.problem.gross import Pull, clipped, pulled
-from rankstage.solver.problem.lowrank import Array, Weight, inner, norm
+from rankstage.solver.problem.lowrank import Array, Precision, Weight, inner, norm
 from rankstage.solver.problem.problem import Problem
 
 _SLIPPING = 0.1  # of the stiffness: not 0, since a step soon takes some of those observations back in
+_SINGLE_ROUNDING = 1e-5
 
 
 @dataclass(frozen=True)
 class Evaluation:
     factor: Array
     value: float
+    rounding: float
+    """Values that differ by less cannot be told apart."""
     gradient: Array
-    cost: float
-    measured: Array
+    misfit: float
+    """‖𝒜X + S − b‖."""
+    entries: Array
+    """X at the fixed and capped cells."""
     multiplier: Array
-    """The next multiplier y⁺ = σ(w − Π_K w), where w = measured + y/σ."""
+    """The next multiplier y⁺ = σ(w − Π_K w), where w = 𝒜X + y/σ."""
     sparse: Array | None = None
 
 
@@ -34,21 +41,34 @@ class Lagrangian:
     ½‖𝒜X − b‖² takes the place of the ball.
     """
 
-    def __init__(self, problem: Problem, lifting: Lifting, weight: Weight | None, delta: float = 0.0) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        lifting: Lifting,
+        weight: Weight | None,
+        delta: float = 0.0,
+        precision: Precision = np.float64,
+    ) -> None:
         self.problem = problem
         self.lifting = lifting
         self.weight = weight
         self.delta = delta
         self.count = problem.operator.size
-        self._pull = Pull(delta)
-        self.multiplier = np.zeros(self.count + len(problem.hard_cells))
+        self.precision = precision
+        """That of F and y."""
+        self.multiplier: Array = np.zeros(self.count + len(problem.hard_cells), precision)
         self.ball_penalty = self.hard_penalty = 1.0
+        self.spheres: Spheres | None = None
+        """If given, they hold the fixed cells exactly, and `hard_penalty` only shapes the steps."""
+        self._pull = Pull(delta)
+        self._values = problem.values.astype(precision, copy=False)
+        self._weight_part = None if weight is None else weight.part.astype(precision)
 
     def cost_product(self, block: Array) -> Array:
         """(I − W)·block, in the lifted space."""
-        if self.weight is None:
+        part = self._weight_part
+        if self.weight is None or part is None:
             return np.zeros_like(block)
-        part = self.weight.part
         product = (1 - self.weight.shift) * block
         if part.rank:
             upper, lower = self.lifting.split(product)
@@ -64,52 +84,86 @@ class Lagrangian:
         return lambda block: self.cost_product(block) + self.lifting.multiply(adjoint, block)
 
     def evaluate(self, factor: Array) -> Evaluation:
-        measured = self.lifting.measure(factor)
-        count = self.count
+        if self.spheres is not None:
+            factor = self.spheres.project(factor)
         lifting = self.lifting
-        outside = measured[:count] - self.problem.values
-        sparse = None
-        paid = 0.0
-        if self.weight is not None and self.weight.costs is not None:
-            shifted = outside + self.multiplier[:count] / self.ball_penalty
-            limits = self.weight.costs / self.ball_penalty
-            strength, sparse = self._pull(lambda strength: pulled(shifted, 1.0, limits, strength), limits)
-            outside = clipped(shifted / (1 + 1 / strength), limits)
-            paid = inner(self.weight.costs, np.abs(sparse))
-        elif self.weight is not None:
-            outside += self.multiplier[:count] / self.ball_penalty
-            length = norm(outside)
-            if length > self.delta:
-                outside *= 1 - self.delta / length
-            else:
-                outside[:] = 0
-        excess = self.problem.hard_excess(measured[count:] + self.multiplier[count:] / self.hard_penalty)
-        multiplier = np.empty(len(measured))
-        np.multiply(self.ball_penalty, outside, out=multiplier[:count])
-        np.multiply(self.hard_penalty, excess, out=multiplier[count:])
-        penalty = (inner(multiplier[:count], outside) + inner(multiplier[count:], excess)) / 2
+        # One array goes from 𝒜X to y⁺, since fresh memory costs a large problem more than the arithmetic.
+        multiplier = lifting.measure(factor)
+        ball = multiplier[: self.count]
+        hard = multiplier[self.count :]
+        ball -= self._values
+        entries = hard.copy()
+        misfit, penalty, sparse = self._pull_on_misfit(ball)
+        excess = self.problem.hard_excess(entries + self.multiplier[self.count :] / self.hard_penalty)
+        np.multiply(self.hard_penalty, excess, out=hard)
+        penalty += self.hard_penalty / 2 * inner(excess, excess)
+
         cost_product = self.cost_product(factor)
-        cost = lifting.multiplicity / 2 * inner(factor, cost_product)
+        value = lifting.multiplicity / 2 * inner(factor, cost_product) + penalty
         gradient = lifting.multiply(lifting.adjoint(multiplier), factor)
         gradient += cost_product
+        if self.spheres is not None:
+            hard -= self.spheres.remove_radial_part(gradient, factor)
         if lifting.hermitian:
             gradient *= lifting.multiplicity
-        return Evaluation(factor, cost + paid + penalty, gradient, cost, measured, multiplier, sparse)
+        return Evaluation(factor, value, self._rounding(value, factor), gradient, misfit, entries, multiplier, sparse)
+
+    def _pull_on_misfit(self, residual: Array) -> tuple[float, float, Array | None]:
+        """Overwrites 𝒜X − b with the ball's next multiplier. Returns ‖𝒜X + S − b‖, what that costs, and S."""
+        penalty = self.ball_penalty
+        if self.weight is not None and self.weight.costs is not None:
+            shifted = residual + self.multiplier[: self.count] / penalty
+            limits = self.weight.costs / penalty
+            strength, sparse = self._pull(lambda strength: pulled(shifted, 1.0, limits, strength), limits)
+            misfit = norm(residual + sparse)
+            outside = clipped(shifted / (1 + 1 / strength), limits)
+            np.multiply(penalty, outside, out=residual)
+            return misfit, penalty / 2 * inner(outside, outside) + inner(self.weight.costs, np.abs(sparse)), sparse
+        misfit = norm(residual)
+        if self.weight is None:
+            residual *= penalty
+            return misfit, penalty / 2 * misfit**2, None
+        residual *= penalty
+        residual += self.multiplier[: self.count]
+        length = norm(residual)
+        pull = max(length - penalty * self.delta, 0.0)
+        residual *= pull / (length or 1.0)
+        return misfit, pull**2 / (2 * penalty), None
+
+    def _rounding(self, value: float, factor: Array) -> float:
+        if self.precision is np.float64:
+            return DOUBLE_ROUNDING * abs(value)
+        return _SINGLE_ROUNDING * (abs(value) + inner(factor, factor))  # the cost is a difference of terms this large
+
+    def multiplier_step(self, point: Evaluation) -> Array:
+        """y⁺ − y, but 0 for the constraints that need no multiplier steps."""
+        change = point.multiplier - self.multiplier
+        if self.weight is None:
+            change[: self.count] = 0
+        if self.spheres is not None:
+            change[self.count :] = 0
+        return np.asarray(change)
+
+    @property
+    def penalises_cells(self) -> bool:
+        return self.spheres is None and len(self.problem.hard_cells) > 0
 
     def stiffness(self, multiplier: Array) -> Array:
         """The second derivative of the penalty in each measurement, leaving out the ball's radial one."""
         count = self.count
         active = multiplier[count:] != 0
         active[: len(self.problem.fixed)] = True
-        stiff = np.full(count, self.stiffness_across_ball(multiplier))
+        stiff = np.full(len(multiplier), self.stiffness_across_ball(multiplier), self.precision)
         if self.weight is not None and self.weight.costs is not None:  # a gross error pulls with a constant force
-            stiff[np.abs(multiplier[:count]) >= (1 - 1e-9) * self.weight.costs] *= _SLIPPING
-        return np.concatenate([stiff, self.hard_penalty * active])
+            stiff[:count][np.abs(multiplier[:count]) >= (1 - 1e-9) * self.weight.costs] *= _SLIPPING
+        stiff[count:] = self.hard_penalty * active
+        return stiff
 
     def stiffness_across_ball(self, multiplier: Array) -> float:
         penalty = self.ball_penalty
         pull = norm(multiplier[: self.count])
-        if self.weight is not None and self.delta > 0 and pull > 0:
+        may_stay_slack = self.spheres is not None  # elsewhere the nuclear norm soon presses X on the ball again
+        if self.weight is not None and self.delta > 0 and (pull > 0 or may_stay_slack):
             return penalty * (pull / (pull + penalty * self.delta))
         return penalty
 
@@ -123,5 +177,5 @@ class Lagrangian:
         """−⟨b, ξ⟩ − δ‖ξ‖ − ⟨d, η⟩: a lower bound on the stage's optimum if S is PSD."""
         ball = multiplier[: self.count]
         hard = multiplier[self.count :]
-        support = inner(ball, self.problem.values) + self.delta * norm(ball)
+        support = inner(ball, self._values) + self.delta * norm(ball)
         return -support - inner(hard, self.problem.hard_cells.values)

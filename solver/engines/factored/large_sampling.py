@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from rankstage.solver.engines.threads import in_parallel
-from rankstage.solver.problem.lowrank import Array
-from rankstage.solver.problem.operators import Sampling, products_at
+from rankstage.solver.problem.lowrank import Array, Factors
+from rankstage.solver.problem.operators import Sampling, pad_for_gathering, products_at
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,19 @@ class LargeSampling(Sampling):
 
     def apply_factors(self, left: Array, right: Array) -> Array:
         rows, columns = self._places
-        halves = slice(self.size // 2), slice(self.size // 2, None)
-        parts = in_parallel(lambda half: products_at(left, right, rows[half], columns[half]), halves)
-        return np.concatenate(list(parts))
+        padded_left = pad_for_gathering(left)
+        padded_right = padded_left if left is right else pad_for_gathering(right)
+        products = np.empty(self.size, left.dtype)
+
+        def fill(half: slice) -> None:
+            products_at(padded_left, padded_right, rows[half], columns[half], out=products[half])
+
+        list(in_parallel(fill, [slice(self.size // 2), slice(self.size // 2, None)]))
+        return products
+
+    def multiply_both_ways(self, adjoint: Any, left: Array, right: Array) -> Factors:
+        first, second = in_parallel(lambda pair: pair[0] @ pair[1], [(adjoint, right), (adjoint.T, left)])
+        return first, second
 
 
 class PanelSampling(LargeSampling):

@@ -18,6 +18,8 @@ _LEAST_MEMORY = 6
 _MOST_MEMORY = 60
 _CHEAP_HISTORY = 30_000  # numbers; up to here a longer memory costs less than Python's own overhead
 _LINE_SEARCH_STEPS = 30
+DOUBLE_ROUNDING = 1e-11
+"""The relative rounding of a value that is computed in double precision."""
 
 
 class Point(Protocol):
@@ -25,6 +27,8 @@ class Point(Protocol):
     def factor(self) -> Array: ...
     @property
     def value(self) -> float: ...
+    @property
+    def rounding(self) -> float: ...
     @property
     def gradient(self) -> Array: ...
 
@@ -35,13 +39,13 @@ P = TypeVar("P", bound=Point)
 def descend(evaluate: Callable[[Array], P], point: P, precondition: Callable[[Array], Array]) -> Iterator[P]:
     """Yield each accepted point; end when no step lowers the value.
 
-    The history is single precision, which halves its memory and time. Values and gradients are not.
+    The history is single precision, which halves its memory and time. Values and gradients need not be.
     """
     memory = min(max(_CHEAP_HISTORY // point.factor.size, _LEAST_MEMORY), _MOST_MEMORY)
     history: deque[tuple[Array, Array, float]] = deque(maxlen=memory)
     shape = point.factor.shape
     scale = 1.0
-    gradient = point.gradient.astype(np.float32).ravel()
+    gradient = point.gradient.astype(np.float32, copy=False).ravel()
     while True:
         direction = -gradient
         weights = []
@@ -57,7 +61,7 @@ def descend(evaluate: Callable[[Array], P], point: P, precondition: Callable[[Ar
             return
         point, length = found
         previous = gradient
-        gradient = point.gradient.astype(np.float32).ravel()
+        gradient = point.gradient.astype(np.float32, copy=False).ravel()
         step = direction if length == 1 else direction * np.float32(length)
         change = gradient - previous
         curvature = sdot(step, change)
@@ -74,7 +78,7 @@ def _line_search(evaluate: Callable[[Array], P], point: P, direction: Array, slo
     for _ in range(_LINE_SEARCH_STEPS):
         trial = evaluate(point.factor + (direction if length == 1 else length * direction))
         change = trial.value - point.value
-        if abs(change) <= 1e-11 * abs(point.value):
+        if abs(change) <= point.rounding:
             # The difference of values is rounding by now; the trapezoid rule on slopes is not.
             change = length * (slope + inner(trial.gradient, direction)) / 2
         if change <= 1e-4 * length * slope:

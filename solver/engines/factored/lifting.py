@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from rankstage.solver.engines.factored.large_sampling import LargeSampling, PanelSampling
-from rankstage.solver.engines.threads import in_parallel
-from rankstage.solver.problem.lowrank import Array, LowRank
+from rankstage.solver.problem.lowrank import Array, LowRank, Precision
 from rankstage.solver.problem.operators import Operator, Sampling
 from rankstage.solver.problem.panels import is_large_and_sparse, needs_panels
 from rankstage.solver.problem.problem import Problem
@@ -34,12 +33,13 @@ class Lifting:
         return np.ascontiguousarray(left) if self.hermitian else np.vstack([left, right])
 
     def matrix(self, factor: Array) -> LowRank:
-        return LowRank.from_factors(*self.split(factor))
+        return LowRank.from_factors(*self.split(factor.astype(float, copy=False)))
 
-    def factor(self, matrix: LowRank) -> Array:
-        return self.stack(*matrix.factors())
+    def factor(self, matrix: LowRank, precision: Precision = np.float64) -> Array:
+        return self.stack(*matrix.astype(precision).factors())
 
     def measure(self, factor: Array) -> Array:
+        """A new array, in the precision of `factor`."""
         first, *rest = (operator.apply_factors(*self.split(factor)) for operator in self._operators)
         return np.concatenate([first, *rest]) if rest else first
 
@@ -56,10 +56,7 @@ class Lifting:
         if self.hermitian and not self._triangle:
             return np.asarray(matrix @ block)
         upper, lower = self.split(block)
-        if isinstance(self._operators[0], LargeSampling):
-            first, second = in_parallel(lambda pair: pair[0] @ pair[1], [(matrix, lower), (matrix.T, upper)])
-        else:
-            first, second = matrix @ lower, matrix.T @ upper
+        first, second = self._operators[0].multiply_both_ways(matrix, upper, lower)
         if not self.hermitian:
             return np.concatenate([first, second])
         first += second

@@ -22,18 +22,21 @@ def row_preconditioner(lagrangian: Lagrangian, factor: Array, multiplier: Array)
     """
     lifting = lagrangian.lifting
     size, width = factor.shape
-    stiffness = lifting.curvature(lifting.multiplicity * lagrangian.stiffness(multiplier))
-    own = stiffness.diagonal()[:, None] if lifting.hermitian else np.zeros((size, 1))
-    diagonal = lifting.multiply(stiffness, factor**2)
-    damping = _SLACK_LEVEL * lifting.multiplicity
-    if lagrangian.weight is None:  # least squares has no slack
-        damping = 1e-4 * diagonal.mean() or 1.0
+    weights = lagrangian.stiffness(multiplier)
+    weights *= lifting.multiplicity
+    stiffness = lifting.curvature(weights)
+    own = stiffness.diagonal()[:, None] if lifting.hermitian else np.zeros((size, 1), factor.dtype)
     if width <= _BLOCK_WIDTH and size * width**2 <= _BLOCK_ELEMENTS:
-        rows, columns = np.triu_indices(width)
+        on_diagonal = np.equal(*np.triu_indices(width))
         outer = outer_products(factor)
-        blocks = lifting.multiply(stiffness, outer) + own * outer + damping * (rows == columns)
+        blocks = lifting.multiply(stiffness, outer)
+        blocks[:, on_diagonal] += _damping(lagrangian, blocks[:, on_diagonal])
+        outer *= own
+        blocks += outer
         inverses = invert_each(blocks, width)
         return lambda block: np.einsum("ijk,ik->ij", inverses, block)
+    diagonal = lifting.multiply(stiffness, factor**2)
+    damping = _damping(lagrangian, diagonal)
     inverse = 1 / (np.maximum(diagonal - own * factor**2, 0) + damping)
     compact = inverse.astype(np.float32)
     if not own.any():
@@ -43,6 +46,12 @@ def row_preconditioner(lagrangian: Lagrangian, factor: Array, multiplier: Array)
     spike *= np.sqrt(2 * own / (1 + 2 * own * np.einsum("ij,ij->i", spike, factor)[:, None]))
     spike = spike.astype(np.float32)
     return lambda block: compact * block - spike * np.einsum("ij,ij->i", spike, block)[:, None]
+
+
+def _damping(lagrangian: Lagrangian, diagonal: Array) -> float:
+    if lagrangian.weight is None:  # least squares has no slack
+        return 1e-4 * float(diagonal.mean()) or 1.0
+    return _SLACK_LEVEL * lagrangian.lifting.multiplicity
 
 
 def with_radial_term(precondition: Product, lagrangian: Lagrangian, point: Evaluation) -> Product:

@@ -52,6 +52,7 @@ class Rounds:
         used = 0
         point = lagrangian.evaluate(factor)
         if factor.size:
+            factor = point.factor
             first = norm(point.gradient)
             precondition = row_preconditioner(lagrangian, factor, point.multiplier)
             precondition = with_radial_term(precondition, lagrangian, point)
@@ -64,7 +65,8 @@ class Rounds:
                 if used % 5 == 0 and norm(point.gradient) <= 0.2 * first:
                     progress = self._measure(point)
                     if progress.stationarity <= max(0.3 * progress.step, self._floor):
-                        break
+                        self.iterations += used
+                        return progress
         self.iterations += max(used, 1)
         return self._measure(point)
 
@@ -92,7 +94,7 @@ class Rounds:
                     lagrangian.ball_penalty /= _PENALTY_GROWTH
                 self.penalty_raises -= 1
             return
-        change = progress.point.multiplier - lagrangian.multiplier
+        change = lagrangian.multiplier_step(progress.point)
         lagrangian.multiplier = progress.point.multiplier
         if not self._waits and progress.step > self._last_step / _BALL_GROWTH and self.stiffen_ball():
             self._last_step = math.inf
@@ -113,7 +115,7 @@ class Rounds:
     def keep_up_with_force(self) -> None:
         """For a start with a rough multiplier, which steps under a penalty softer than its force would hardly move."""
         lagrangian = self.lagrangian
-        if not len(lagrangian.problem.hard_cells):
+        if not lagrangian.penalises_cells:
             lagrangian.ball_penalty = max(lagrangian.ball_penalty, lagrangian.ball_force(lagrangian.multiplier))
 
     def stiffen_ball(self) -> bool:
@@ -121,7 +123,7 @@ class Rounds:
         lagrangian = self.lagrangian
         force = lagrangian.ball_force(lagrangian.multiplier)
         is_soft = force / _PENALTY_GROWTH < lagrangian.ball_penalty < _STIFF_BALL * force
-        if not is_soft or len(lagrangian.problem.hard_cells) or self.penalty_raises >= _MOST_RAISES:
+        if not is_soft or lagrangian.penalises_cells or self.penalty_raises >= _MOST_RAISES:
             return False
         lagrangian.ball_penalty *= _BALL_GROWTH
         self.penalty_raises += 1
@@ -132,11 +134,8 @@ class Rounds:
         return self.stopping.tolerance / 100
 
     def _measure(self, point: Evaluation) -> Progress:
-        lagrangian = self.lagrangian
         lifting = self.lagrangian.lifting
         scale = self._gradient_unit * norm(point.factor) or 1.0
-        change = point.multiplier - lagrangian.multiplier
-        if lagrangian.weight is None:
-            change[: lagrangian.count] = 0
+        change = self.lagrangian.multiplier_step(point)
         step = norm(lifting.multiply(lifting.adjoint(change), point.factor))
         return Progress(point, norm(point.gradient) / (lifting.multiplicity * scale), step / scale)

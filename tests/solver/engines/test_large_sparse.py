@@ -1,4 +1,4 @@
-"""The factored engine's ways with very many cells, tried on few: panels, threads and a loose first round."""
+"""The factored engine's ways with very many cells, tried on few."""
 
 import numpy as np
 import pytest
@@ -6,12 +6,18 @@ from oracle import make_case, stage_optimum
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from rankstage import recover
+from rankstage import Correlation, recover
+from rankstage.solver.engines.factored import engine
+from rankstage.solver.engines.factored.lagrangian import Lagrangian
 from rankstage.solver.engines.factored.large_sampling import LargeSampling, PanelSampling
 from rankstage.solver.engines.factored.rounds import Rounds
+from rankstage.solver.engines.factored.spheres import Spheres
+from rankstage.solver.estimators import multi_stage
 from rankstage.solver.problem import panels
 from rankstage.solver.problem.cells import Cells
-from rankstage.solver.stages import inexact
+from rankstage.solver.problem.lowrank import inner
+from rankstage.solver.problem.problem import Problem
+from rankstage.solver.stages import inexact, tiebreak
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankstage.RecoveryWarning")
 
@@ -92,6 +98,13 @@ def test_threads_change_no_digit_of_a_huge_correlation_matrix(large):
     assert np.array_equal(*factors)
 
 
+@pytest.fixture
+def under_a_penalty(monkeypatch):
+    """As the diagonal is when other cells are fixed too."""
+    monkeypatch.setattr(Spheres, "of", lambda problem, precision: None)
+
+
+@pytest.mark.usefixtures("under_a_penalty")
 def test_a_loose_first_round_saves_the_first_stage_iterations(monkeypatch):
     data, sigma = sparse_correlations(20_000, 3, 10)
     with_it = recover(data, "correlation", sigma=sigma)
@@ -100,9 +113,57 @@ def test_a_loose_first_round_saves_the_first_stage_iterations(monkeypatch):
     assert with_it.converged and without.stages[0].iterations > 1.1 * with_it.stages[0].iterations
 
 
+@pytest.mark.usefixtures("under_a_penalty")
 def test_one_full_row_does_not_hold_back_the_first_columns(monkeypatch):
     data, sigma = sparse_correlations(8000, 3, 15, full_first_row=True)
     with_it = recover(data, "correlation", sigma=sigma)
     monkeypatch.setattr(inexact, "_MOST_SLACK", np.inf)
     without = recover(data, "correlation", sigma=sigma, max_iter=500)
     assert with_it.converged and without.stages[0].iterations > 1.1 * with_it.stages[0].iterations
+
+
+def test_spheres_save_a_large_correlation_matrix_iterations(monkeypatch):
+    data, sigma = sparse_correlations(8000, 4, 15)
+    with_them = recover(data, "correlation", sigma=sigma)
+    monkeypatch.setattr(Spheres, "of", lambda problem, precision: None)
+    without = recover(data, "correlation", sigma=sigma)
+    ours, theirs = (sum(stage.iterations for stage in each.stages) for each in (with_them, without))
+    assert with_them.converged and theirs > 1.2 * ours
+
+
+@pytest.mark.parametrize("kind", ["general", "correlation", "covariance"])
+def test_only_inexact_solves_are_in_single_precision_and_they_lead_to_the_same_answer(kind, large, monkeypatch):
+    large()
+    precisions = []
+    original = Lagrangian.evaluate
+
+    def evaluate(self, factor):
+        point = original(self, factor)
+        precisions.append({point.factor.dtype.name, point.gradient.dtype.name, point.multiplier.dtype.name})
+        return point
+
+    monkeypatch.setattr(Lagrangian, "evaluate", evaluate)
+    case = make_case(kind, 0, shape=(400, 400), rank=3, share=0.12)
+    monkeypatch.setattr(multi_stage, "LARGEST_FOR_ADMM", 0)
+    ours = case.recover(engine="factored")
+    assert ours.converged and (precisions[0], precisions[-1]) == ({"float32"}, {"float64"})
+    assert all(len(each) == 1 for each in precisions)
+    monkeypatch.setattr(engine, "_SINGLE_TOLERANCE", 1.0)
+    theirs = case.recover(engine="factored")
+    assert np.linalg.norm(ours.estimate - theirs.estimate) < 0.01 * np.linalg.norm(theirs.estimate - case.truth)
+
+
+def test_a_long_sum_in_single_precision_keeps_its_digits():
+    values = np.random.default_rng(0).random(10_000_001, dtype=np.float32)
+    assert inner(values, values) == pytest.approx(np.sum(values.astype(float) ** 2), rel=2e-8)
+
+
+def test_the_rough_tie_break_is_near_the_exact_one(large, monkeypatch):
+    large()
+    data, _ = sparse_correlations(600, 3, 40)
+    problem = Problem.build(Cells.of(np.where(data.toarray() != 0, data.toarray(), np.nan)), Correlation())
+    exact = tiebreak.tiebreak_weight(problem)
+    monkeypatch.setattr(tiebreak, "_LARGE", 0)
+    rough = tiebreak.tiebreak_weight(problem)
+    assert np.linalg.norm(rough.dense() - exact.dense(), 2) < 0.06
+    assert rough.part.rank < exact.part.rank
