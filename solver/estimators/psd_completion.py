@@ -13,7 +13,8 @@ import numpy as np
 from rankstage.solver.estimators.max_determinant import LEAST_OWN_VARIANCE, MaxDeterminant
 from rankstage.solver.interface.estimator import Budget, Estimator, Fitted, Trial
 from rankstage.solver.interface.model import FACTOR_MODEL, LEAST_SQUARES, MAX_DETERMINANT, Model
-from rankstage.solver.local.identifiability import Pattern, open_cells
+from rankstage.solver.local.identifiability import open_cells
+from rankstage.solver.local.pattern import Pattern
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.problem import Problem

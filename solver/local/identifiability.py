@@ -14,15 +14,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rankstage.solver.local.colouring import is_settled_by_colouring
 from rankstage.solver.local.linearization import Linearization
-from rankstage.solver.problem.cells import Cells
-from rankstage.solver.problem.lowrank import Array, Factors, LowRank, Shape
-from rankstage.solver.problem.panels import needs_panels, panel_order
+from rankstage.solver.local.pattern import Pattern
+from rankstage.solver.problem.lowrank import Array, Factors, LowRank
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.structures import General
 
 _ZERO = 1e-8  # of a random direction's usual cell
-_MOST_ROUNDS = 30  # of dropping or adding lines; a pattern that needs more gets the whole test
 
 
 @dataclass(frozen=True)
@@ -51,76 +50,10 @@ def _pad(factor: Array, marked: Array) -> Array:
     return whole
 
 
-class Pattern:
-    """The known cells as a graph on the lines, which are the rows and then the columns."""
-
-    def __init__(self, shape: Shape, rows: Array, columns: Array) -> None:
-        self.shape = shape
-        self.size = sum(shape)
-        self._rows = rows.astype(np.int32, copy=False)
-        self._columns = columns.astype(np.int32, copy=False)
-
-    @classmethod
-    def of(cls, known: Cells, hermitian: bool) -> Pattern:
-        height, width = known.shape
-        return cls((height, width), *(known.unfolded() if hermitian else known).coordinates)
-
-    def cells(self) -> Cells:
-        index = np.ravel_multi_index((self._rows, self._columns), self.shape)
-        cells = Cells(self.shape, index, np.ones(len(index)))
-        return cells.take(panel_order(cells)) if needs_panels(cells) else cells
-
-    def masks(self, lines: Array) -> tuple[Array, Array]:
-        """The marked `lines` as rows and columns."""
-        height = self.shape[0]
-        return lines[:height], lines[height:]
-
-    def among(self, lines: Array) -> Pattern:
-        if lines.all():
-            return self
-        rows, columns = self.masks(lines)
-        inside = rows[self._rows] & columns[self._columns]
-        new_rows, new_columns = (np.cumsum(mask, dtype=np.int32) - 1 for mask in (rows, columns))
-        shape = int(rows.sum()), int(columns.sum())
-        return Pattern(shape, new_rows[self._rows[inside]], new_columns[self._columns[inside]])
-
-    def links_into(self, lines: Array) -> Array:
-        """For each line, how many of its cells lie in the marked `lines`."""
-        rows, columns = self.masks(lines)
-        in_rows = np.bincount(self._rows[columns[self._columns]], minlength=len(rows))
-        in_columns = np.bincount(self._columns[rows[self._rows]], minlength=len(columns))
-        return np.concatenate([in_rows, in_columns])
-
-    def core(self, rank: int) -> Array:
-        """Without the lines that have no cell to spare at this rank. They tie nothing together."""
-        lines = np.ones(self.size, dtype=bool)
-        for _ in range(_MOST_ROUNDS):
-            spare = lines & (self.links_into(lines) > rank)
-            if np.array_equal(spare, lines):
-                break
-            lines = spare
-        return lines
-
-    def follows_from(self, lines: Array, rank: int) -> bool:
-        """Whether all lines are determined once these are, each by `rank` cells in lines before it."""
-        for _ in range(_MOST_ROUNDS):
-            grown = lines | (self.links_into(lines) >= rank)
-            if grown.all() or np.array_equal(grown, lines):
-                return bool(grown.all())
-            lines = grown
-        return False
-
-    def sample(self, cells_a_line: int, random: np.random.Generator) -> Array:
-        """Random lines, so many that each has about `cells_a_line` cells in the others."""
-        height, width = self.shape
-        shares = np.repeat([width, height], [height, width]) * cells_a_line / max(len(self._rows), 1)
-        return np.asarray(random.random(self.size) < shares)
-
-
 def open_cells(pattern: Pattern, rank: int, seed: int) -> OpenCells | None:
     """None if there are none. A complex matrix has the open cells of a real one."""
     random = np.random.default_rng(seed)
-    if _is_settled_by_a_sample(pattern, rank, random):
+    if is_settled_by_colouring(pattern, rank, random) or _is_settled_by_a_sample(pattern, rank, random):
         return None
     first = _unseen_direction(pattern, rank, random)
     if first is None:

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from rankstage.solver.local.identifiability import Pattern, open_cells
+from rankstage.solver.local.identifiability import open_cells
+from rankstage.solver.local.pattern import Pattern
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.rows.links import link_variances
 
