@@ -19,7 +19,7 @@ from rankstage.solver.estimators.exact_table import ExactOrElse, ExactOrSearch
 from rankstage.solver.estimators.given_rank import TableAtRank
 from rankstage.solver.estimators.least_squares import FixedRank, Refit, TruncatedSvd
 from rankstage.solver.estimators.max_determinant import MOST_VARIABLES
-from rankstage.solver.estimators.multi_stage import GivenRadius, MultiStage, NoiseRadius
+from rankstage.solver.estimators.multi_stage import GivenRadius, MultiStage, NoiseRadius, asks_for_stages
 from rankstage.solver.estimators.nearest_psd import NearestPSD, is_given_in_full
 from rankstage.solver.estimators.plain_low_rank import PlainOrElse
 from rankstage.solver.estimators.psd_completion import Completed, search_against_max_determinant
@@ -28,6 +28,7 @@ from rankstage.solver.estimators.related import with_relations
 from rankstage.solver.estimators.settling import Settled
 from rankstage.solver.estimators.spectral_gaps import IfLowRank
 from rankstage.solver.estimators.stage_path import FEW_OBSERVATIONS, stage_paths
+from rankstage.solver.estimators.swept_refit import RefitOrShrink
 from rankstage.solver.interface.estimator import Budget, Estimator, Fitted, Trial
 from rankstage.solver.options import Auto, GivenDelta, GivenErrors, GivenRank, Options, Repeat, StagesOnly, resolve_mode
 from rankstage.solver.problem.columns import is_table
@@ -180,9 +181,7 @@ class _Request:
         return Refit(stages) if refit else stages
 
     def unless_plain(self, estimator: Estimator, rank: int | None = None, may_shrink: bool = True) -> Estimator:
-        """A user who names an engine or a number of stages has asked for the stages."""
-        asks_for_stages = self.budget.engine != "auto" or self.options.schedule.stages is not None
-        if asks_for_stages or not suits_sweeps(self.problem):
+        if asks_for_stages(self.options.schedule, self.budget) or not suits_sweeps(self.problem):
             return estimator
         return PlainOrElse(rank, may_shrink, estimator)
 
@@ -201,7 +200,7 @@ def _algorithm_1(request: _Request, mode: GivenDelta) -> Estimator:
     stages = MultiStage(mode.delta, request.options.schedule, within_bounds=True)
     if mode.rank is not None:
         return Refit(stages, mode.rank, rank_is_limit=True)
-    return Refit(stages) if mode.refit else stages
+    return RefitOrShrink(stages) if mode.refit else stages
 
 
 def _quantum_state(request: _Request, mode: GivenErrors) -> Estimator:

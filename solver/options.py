@@ -74,7 +74,10 @@ class Options(Storable):
 
     @property
     def insists_on_least_squares(self) -> bool:
-        return isinstance(self.mode, GivenDelta | GivenRank | StagesOnly) and bool(self.mode.refit)
+        """With a δ and no rank, `refit` is the only way to ask for a refit at all."""
+        if isinstance(self.mode, GivenDelta):
+            return self.mode.refit and self.mode.rank is not None
+        return isinstance(self.mode, GivenRank | StagesOnly) and bool(self.mode.refit)
 
     @property
     def rank(self) -> int | None:

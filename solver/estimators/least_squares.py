@@ -41,7 +41,10 @@ class Refit(Estimator):
     """Whether the user has asked for it, so that the stages' own matrix may not stand in if it is wider."""
 
     def fit(self, problem: Problem, budget: Budget, start: Fitted | None = None) -> Fitted:
-        staged = self.stages.fit_to_rank(self.rank or 0, problem, budget, start)
+        return self.finish(self.stages.fit_to_rank(self.rank or 0, problem, budget, start), problem, budget)
+
+    def finish(self, staged: Fitted, problem: Problem, budget: Budget) -> Fitted:
+        """From the fit of `stages`."""
         matrix = last_stage(staged).matrix
         rank = self.rank or staged.rank
         if self.rank_is_limit and matrix.rank < rank:  # a refit cannot add a component
@@ -53,10 +56,11 @@ class Refit(Estimator):
         solution = refit(problem, matrix, rank, stopping, budget.seed)
         budget.progress(f"refit at rank {rank}")
         may_stand_in = not budget.exploring and not (self.rank_is_limit and matrix.rank > rank)
-        if (
-            may_stand_in and solution.residuals.primal > stopping.tolerance
-        ):  # the last stage lies in Ω, and this does not
+        if may_stand_in and solution.residuals.primal > stopping.tolerance:  # the last stage does lie in Ω
             return replace(staged, converged=False, solve=Solve.of(solution, problem))
+        return self.present(solution, staged, rank, problem, budget)
+
+    def present(self, solution: Solution, staged: Fitted, rank: int, problem: Problem, budget: Budget) -> Fitted:
         model = started_from(self.stages, staged, _describe(solution, staged))
         return after_stages(_present(problem, solution, model, rank, budget), staged)
 

@@ -21,7 +21,7 @@ from rankstage.solver.problem.panels import is_large_and_sparse
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.rows.latent import LatentRows
-from rankstage.solver.stages.inexact import inexact_stopping
+from rankstage.solver.stages.inexact import inexact_stopping, swept_start
 from rankstage.solver.stages.multistage import Schedule, StageRun, algorithm1
 from rankstage.tools.storable import Storable
 
@@ -126,9 +126,12 @@ class MultiStage(Estimator):
         engine = choose_engine(budget.engine, posed, budget.stopping, budget.seed)
         runs = []
         inexact = None
+        start = None
         if engine.name == "factored" and self._may_be_inexact(problem, budget):
             inexact = inexact_stopping(problem, delta, budget.stopping)
-        for stage in algorithm1(engine, delta, self.schedule, inexact=inexact):
+            if not self.schedule.outliers:
+                start = swept_start(problem, delta, budget.seed, budget.progress)
+        for stage in algorithm1(engine, delta, self.schedule, start, inexact):
             runs.append(stage)
             budget.progress(f"stage {len(runs)} has rank {stage.rank}")
             if not (stage.solution.converged or stage.inexact) and self.schedule.stages is None:
@@ -136,11 +139,10 @@ class MultiStage(Estimator):
         return self._present(problem, delta, runs, engine.name, budget)
 
     def _may_be_inexact(self, problem: Problem, budget: Budget) -> bool:
-        """A user who names an engine or a number of stages gets each stage's optimum, unless the matrix is huge."""
+        """A user who asks for the stages gets each stage's optimum, unless the matrix is huge."""
         if math.prod(problem.shape) > LARGEST_FOR_ADMM:
             return True
-        asks_for_stages = budget.engine != "auto" or self.schedule.stages is not None
-        return not asks_for_stages and problem.observed is not None and is_large_and_sparse(problem.observed)
+        return is_large_and_sparse(problem.observed) and not asks_for_stages(self.schedule, budget)
 
     def _explore(self, problem: Problem, delta: float, budget: Budget, start: Fitted | None) -> Fitted:
         """Stages that `start` has already run at this δ are not run again."""
@@ -168,6 +170,11 @@ class MultiStage(Estimator):
             engine=engine,
             delta=parameters["delta"],
         )
+
+
+def asks_for_stages(schedule: Schedule, budget: Budget) -> bool:
+    """By naming an engine or a number of stages."""
+    return budget.engine != "auto" or schedule.stages is not None
 
 
 def explored_stages(schedule: Schedule) -> int:

@@ -47,7 +47,8 @@ class AlternatingLeastSquares(Estimator):
         with one_blas_thread():
             state = self._shrunk_state(problem, budget, None if start is None else start.state)
             if self.shrunk or not state.fit.matrix.rank:
-                return _present_shrunk(problem, budget, state)
+                fitted = present_shrunk(problem, budget, state.table, state.fit)
+                return replace(fitted, state=state if budget.exploring else None)
             return _least_squares(problem, budget, state)
 
     def _shrunk_state(self, problem: Problem, budget: Budget, before: _State | None) -> _State:
@@ -59,12 +60,12 @@ class AlternatingLeastSquares(Estimator):
         return _State(table, settle(table, before.fit, budget.progress) if self.shrunk else before.fit)
 
 
-def _present_shrunk(problem: Problem, budget: Budget, state: _State) -> Fitted:
-    matrix = state.fit.matrix
+def present_shrunk(problem: Problem, budget: Budget, table: BlockTable, fit: ShrunkFit) -> Fitted:
+    matrix = fit.matrix
     words = f"alternating least squares at rank {matrix.rank}, shrunk toward the usual row and column"
     model = Model("shrunk ALS", words, {"rank": matrix.rank}, refit="posterior")
-    fitted = low_rank_fit(problem, state.table.zero_empty_lines(matrix.factors()), model, budget)
-    return replace(fitted, steps=state.fit.sweeps, state=state if budget.exploring else None)
+    fitted = low_rank_fit(problem, table.zero_empty_lines(matrix.factors()), model, budget)
+    return replace(fitted, steps=fit.sweeps)
 
 
 def _least_squares(problem: Problem, budget: Budget, state: _State) -> Fitted:

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from rankstage.solver.engines.alternating.blocks import BlockTable
+from rankstage.solver.engines.alternating.growth import grow
+from rankstage.solver.engines.alternating.least_squares import suits_sweeps
+from rankstage.solver.engines.threads import one_blas_thread
 from rankstage.solver.problem.problem import Problem
-from rankstage.solver.problem.solution import StoppingCriteria
+from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria
 
 _TOLERANCE = 1e-3
 _SHARE_OF_DELTA = 0.01
@@ -24,6 +29,20 @@ def inexact_stopping(problem: Problem, delta: float, stopping: StoppingCriteria)
     allowance = _SLACK * max(_unevenness(problem) - _BY_CHANCE, 1) ** 2
     allowance = min(allowance, _MOST_SLACK)
     return replace(stopping, tolerance=tolerance, slack_allowance=allowance)
+
+
+def swept_start(problem: Problem, delta: float, seed: int, progress: Callable[[str], None]) -> Solution | None:
+    """For stage 1 of a large table. Sweeps find its clear components far sooner than the engine does from nothing."""
+    if not suits_sweeps(problem):
+        return None
+    table = BlockTable.of(problem.observed_cells)
+    with one_blas_thread():
+        fit = grow(table, None, seed, progress, delta)
+        if not fit.matrix.rank:
+            return None
+        matrix = table.zero_empty_lines(fit.matrix.factors())
+    primal = max(fit.misfit - delta, 0.0) / problem.magnitude
+    return Solution(matrix, Residuals(primal, math.inf, math.inf), 0, converged=False)
 
 
 def _unevenness(problem: Problem) -> float:

@@ -52,11 +52,13 @@ class ShrunkFit:
         return self.misfit <= MET * math.sqrt(table.column_squares.sum())
 
 
-def grow(table: BlockTable, most_rank: int | None, seed: int, progress: Callable[[str], None]) -> ShrunkFit:
-    """Until nothing stands out, a component is faint, or the fit has the `most_rank`."""
+def grow(
+    table: BlockTable, most_rank: int | None, seed: int, progress: Callable[[str], None], misfit: float = 0.0
+) -> ShrunkFit:
+    """Until nothing stands out, a component is faint, or the fit has the `most_rank` or is within the `misfit`."""
     random = np.random.default_rng(seed)
     fit = ShrunkFit.zero(table)
-    while fit.matrix.rank != most_rank and not fit.meets(table):
+    while fit.matrix.rank != most_rank and fit.misfit > misfit and not fit.meets(table):
         rank = fit.matrix.rank
         count = _AT_ONCE if most_rank is None else min(most_rank - rank, 2 * _AT_ONCE)
         spectrum = leading_spectrum(table.minus(fit.matrix.factors()) if rank else table, count, random)
