@@ -9,14 +9,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, cg
 
 from rankstage.solver.engines.fixed_blocks import find_fixed_blocks, split_derivative
-from rankstage.solver.problem.lowrank import Array, LowRank, inner, norm
+from rankstage.solver.engines.tracking import can_track, replace_lowest, track_negative_pairs
+from rankstage.solver.problem.lowrank import Array, LowRank, Precision, inner, norm
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria
 from rankstage.solver.problem.spectral import PsdCone, threshold_for_trace
@@ -30,6 +30,8 @@ _PRODUCTS_WHILE_FAR = 12
 _HALVINGS = 8
 _LEAST_DAMPING = 1e-3  # the Hessian is singular while the rank is below the size of a fixed block
 _ROUNDINGS = 30  # of the largest eigenvalue: a gradient below that may be all noise
+_FAR = 0.1  # the Hessian from where the gradient was larger is too stale for the last steps
+_TRACKING_ERROR = 0.03  # of the gradient that a Newton step should leave
 _DENSE_SHARE = 0.02  # of the cells given, past which whole products are faster than gathered ones
 
 
@@ -53,23 +55,40 @@ class _Point:
     vectors: Array
     objective: float
     gradient: Array
+    tracked_from: float | None = None
+    """If only the lowest eigenpairs are its own: the gradient's size at the earlier point that has the others."""
+
+    @property
+    def is_tracked(self) -> bool:
+        return self.tracked_from is not None
 
 
 def nearest_by_newton(problem: Problem, stopping: StoppingCriteria) -> Solution | None:
     """None if it does not converge. The cells are met to a tenth of the tolerance, in units of a variance."""
     dual = _Dual(problem)
+    goal = stopping.tolerance / 10
     large = problem.shape[0] >= _SINGLE_FROM
     point = dual.at(np.zeros(len(problem.fixed)), np.float32 if large else np.float64)
     for step in range(1, min(_MOST_STEPS, stopping.max_iterations) + 1):
-        size = norm(point.gradient) / dual.unit
+        if point.is_tracked and dual.size(point) <= goal:  # only a whole decomposition can vouch for it
+            start = point.multiplier
+            del point
+            point = dual.at(start, np.float64)
+        size = dual.size(point)
         kind = point.vectors.dtype.type
-        rounding = _ROUNDINGS * float(np.finfo(kind).eps * np.abs(point.values).max()) / dual.unit
-        if kind is np.float64 and size <= max(stopping.tolerance / 10, rounding):
+        rounding = 0.0
+        if not point.is_tracked:
+            rounding = _ROUNDINGS * float(np.finfo(kind).eps * np.abs(point.values).max()) / dual.unit
+        if kind is np.float64 and size <= max(goal, rounding):
             return dual.solution(point, step, stopping)
         single = large and step <= _SINGLE_STEPS
         direction = np.zeros_like(point.gradient)
         if size > rounding or (size and step > 1):  # a valid matrix is to stay as it is
             direction = _newton_direction(dual, point, size, single, stopping.tolerance)
+        if single and direction.any() and (tracked := dual.track(point, direction, goal)):
+            point = tracked
+            dual.damping = _next_damping(dual.damping, 1.0)
+            continue
         if not single or size <= max(_NEAR, rounding):
             kind = np.float64
         start = point.multiplier
@@ -78,7 +97,7 @@ def nearest_by_newton(problem: Problem, stopping: StoppingCriteria) -> Solution 
         for length in 0.5 ** np.arange(_HALVINGS):
             del point  # its vectors, before the next ones need room
             point = dual.at(start + length * direction, kind)
-            nearer = norm(point.gradient) / dual.unit < max(0.9 * size, rounding)
+            nearer = dual.size(point) < max(0.9 * size, rounding)
             if nearer or not slope or point.objective <= objective + 1e-4 * length * slope:
                 break
         dual.damping = _next_damping(dual.damping, length)
@@ -115,13 +134,44 @@ class _Dual:
         self.unit = self._trace / problem.shape[0]
         self.damping = _LEAST_DAMPING
 
-    def at(self, multiplier: Array, kind: type[np.floating[Any]]) -> _Point:
-        """Moved along I to where the trace is right, which changes no eigenvector and saves a step or two."""
+    def size(self, point: _Point) -> float:
+        """That of its gradient, in units of a variance."""
+        return norm(point.gradient) / self.unit
+
+    def _upper_triangle(self, multiplier: Array, kind: Precision) -> Array:
+        """That of G + 𝒜*y."""
         problem = self._problem
-        matrix = np.zeros(self._problem.shape, kind)
-        assert problem.observed is not None
-        matrix.put(problem.observed.index, problem.values)
+        matrix = np.zeros(problem.shape, kind)
+        matrix.put(problem.observed_cells.index, problem.values)
         matrix.put(problem.fixed.index, self._given + multiplier * self._sampler.gram)
+        return matrix
+
+    def track(self, point: _Point, direction: Array, goal: float) -> _Point | None:
+        """The end of a whole step, without a decomposition. None if that fails, or gains little. It reuses `point`."""
+        size = self.size(point)
+        origin = point.tracked_from or size
+        if not can_track(point.values) or size < _FAR < origin:
+            return None
+        multiplier = point.multiplier + direction
+        upper = self._upper_triangle(multiplier, np.float64)
+        accuracy = max(_TRACKING_ERROR * min(size, 1) * size, goal / 5) * self.unit
+        found = track_negative_pairs(upper, point.values, point.vectors, accuracy)
+        if found is None:
+            return None
+        lowest, basis = found
+        negative = np.minimum(lowest, 0)
+        gradient = multiplier * self._sampler.gram - self._entries(basis * negative, basis)
+        if norm(gradient) > 0.9 * norm(point.gradient):
+            return None
+        squares = 2 * inner(upper, upper) - norm(upper.diagonal()) ** 2 - norm(negative) ** 2
+        values = np.concatenate([lowest, point.values[len(lowest) :]])
+        replace_lowest(point.vectors, basis)
+        objective = squares / 2 - inner(self._given, multiplier)
+        return _Point(multiplier, values, point.vectors, objective, gradient, origin)
+
+    def at(self, multiplier: Array, kind: Precision) -> _Point:
+        """Moved along I to where the trace is right, which changes no eigenvector and saves a step or two."""
+        matrix = self._upper_triangle(multiplier, kind)
         values, vectors = linalg.eigh(matrix.T, overwrite_a=True, check_finite=False, driver="evd")
         values = values.astype(float)
         shift = threshold_for_trace(values[::-1], self._trace)
@@ -133,7 +183,7 @@ class _Dual:
         objective = norm(np.maximum(values, 0)) ** 2 / 2 - inner(self._given, multiplier)
         return _Point(multiplier, values, vectors, objective, gradient)
 
-    def newton_step(self, point: _Point, accuracy: float, most: int, kind: type[np.floating[Any]]) -> Array:
+    def newton_step(self, point: _Point, accuracy: float, most: int, kind: Precision) -> Array:
         """Π's derivative takes H to P(Ω∘PᵀHP)Pᵀ. Ω, or 1 − Ω, vanishes outside the rows and columns of the few."""
         few, negative = _fewer(point.values)
         gram = self._sampler.gram
