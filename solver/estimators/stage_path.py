@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rankstage.solver.engines.alternating.blocks import BlockTable
+from rankstage.solver.engines.alternating.growth import PAST_THE_EDGE
+from rankstage.solver.engines.alternating.spectrum import leading_spectrum
 from rankstage.solver.estimators.least_squares import Refit
 from rankstage.solver.estimators.multi_stage import (
     RELATIVE_DELTAS,
@@ -17,8 +21,9 @@ from rankstage.solver.estimators.multi_stage import (
     last_stage,
 )
 from rankstage.solver.estimators.probabilistic_pca import ProbabilisticPCA, is_affordable
-from rankstage.solver.interface.estimator import Estimator, Transform
+from rankstage.solver.interface.estimator import Estimator, Fitted, Transform
 from rankstage.solver.problem.columns import ColumnStatistics, is_table
+from rankstage.solver.problem.lowrank import norm
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.selection.paths import Path, Point
 from rankstage.solver.selection.policy import NARROW
@@ -35,6 +40,8 @@ _LOW_NOISE = 0.25  # a relative δ; above it the stages are quick and narrow, wh
 _NO_NOISE = 0.01  # a relative δ under which a lower one gives least squares no better start
 _NEAR_OMEGA = 1e-2  # a refit that misses the fixed cells by more is no candidate
 _IN_THE_NOISE = 1.2  # of the best score: a δ under this has let in all that can be told from the noise
+_BINDING = 0.85  # of the misfit that the stages have already
+_MANY = 50_000  # cells; with fewer, a δ below the noise is quick to try
 MOST_POLES = 24
 """Past this order, the fit of a series' poles takes longer than all its stages."""
 
@@ -80,15 +87,21 @@ class StagePath(Path):
     def points(self, validation: Validation) -> Iterator[Point]:
         staged = None
         settled = set[int]()
+        met = math.inf
         for share in self.shares or self._shares_from(validation):
+            if share > _BINDING * met:
+                continue  # it would give about the same fit, and so end the path
             factored = staged is not None and staged.fits[0].engine == "factored"
             if factored and share < min(_LOW_NOISE, validation.best_score / 2):
                 return  # this δ is below the noise, where the factors get wide and slow
+            if factored and share < validation.best_score and _leaves_only_noise(validation):
+                return
             stages = MultiStage(RelativeRadius(share), replace(self.schedule, stages=explored_stages(self.schedule)))
             try:
                 staged = validation.evaluate(self._preprocess(stages), staged)
             except DeltaTooSmallError:
                 return
+            met = share * _used_part_of_delta(validation.training, staged.fits[0])
             # Least squares comes first, since of exact fits the first is taken.
             yield [*self._refits(validation, stages, staged, settled), *self._each_stage(validation, stages, staged)]
             if self.has_rivals and _is_past_narrow_fits(validation, staged, share):
@@ -154,6 +167,26 @@ class StagePath(Path):
         if may_shrink and is_affordable(training.shape, rank) and all(last_stage(fit).rank for fit in staged.fits):
             shrunk = ProbabilisticPCA(rank, self.preprocessing.centered, self.preprocessing.scaled, stages)
             yield validation.evaluate(self._preprocess(shrunk), staged)
+
+
+def _used_part_of_delta(problem: Problem, staged: Fitted) -> float:
+    """The stages' misfit over their δ. That is 1, unless fixed variances hold their fit well inside the ball."""
+    if not problem.spectral_set.psd or not len(problem.fixed) or not staged.delta:
+        return 1.0
+    misfit = norm(staged.predict(problem) - problem.values) * problem.misfit_unit
+    return min(misfit / staged.delta, 1.0)
+
+
+def _leaves_only_noise(validation: Validation) -> bool:
+    """Whether the best fit to many cells is one of the stages', and no component stands out of its residuals."""
+    training = validation.training
+    best = validation.incumbent
+    if best is None or best.fits[0].stages is None or training.observed is None or len(training.observed) < _MANY:
+        return False
+    residuals = training.observed.with_values(training.values - best.fits[0].predict(training))
+    table = BlockTable.of(residuals.unfolded() if training.spectral_set.hermitian else residuals)
+    spectrum = leading_spectrum(table, 2, np.random.default_rng(validation.budget.seed))
+    return bool(spectrum.ratios[0] <= PAST_THE_EDGE)
 
 
 def _is_past_narrow_fits(validation: Validation, staged: Candidate, share: float) -> bool:
