@@ -60,7 +60,8 @@ def solve(data, truth, threads=1, **options):
 
 def time_product(data, factor):
     """The milliseconds of SciPy's product of the data with a factor, which grows only with the size and the cache."""
-    return 1000 * timed(lambda: data @ np.ascontiguousarray(factor))[1]
+    factor = np.ascontiguousarray(factor)
+    return 1000 * timed(lambda: data @ factor)[1]
 
 
 def correlation(size, threads=1):

@@ -62,7 +62,7 @@ def _clear_part(problem: Problem, fitted: Fitted) -> LowRank:
     residuals = fitted.predict(problem) - problem.values
     if is_table(problem):
         weights = ColumnStatistics.of(problem.known).weights
-        residuals = residuals * weights[problem.observed_cells.coordinates[1]]
+        residuals *= weights[problem.observed_cells.columns()[0]]
         right = right * weights[:, None]
     if fitted.model.parameters.get("centered"):
         left = left - left.mean(axis=0)

@@ -214,12 +214,12 @@ def _sparse_cells(data: Any, what: str) -> Cells:
         triplets = data.tocoo()
         stored = triplets.data
     index = np.ravel_multi_index(triplets.coords, data.shape)
-    order = np.argsort(index, kind="stable")
-    cells = Cells(tuple(map(int, data.shape)), index[order], as_numbers(stored[order], what))
-    repeats = np.flatnonzero(np.diff(cells.index) == 0)
+    cells = Cells(tuple(map(int, data.shape)), index, as_numbers(stored, what)).in_order()
+    repeats = np.flatnonzero(cells.index[1:] == cells.index[:-1])
     if len(repeats):
         raise InputError(f"{what} hold entry {cells.name(int(repeats[0]))} more than once; keep one value for it")
-    return cells.take(~np.isnan(cells.values))
+    is_gap = np.isnan(cells.values)
+    return cells.take(~is_gap) if is_gap.any() else cells
 
 
 def as_measurements(sensing: Sensing, structure: Structure) -> Measurements:

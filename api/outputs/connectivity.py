@@ -34,13 +34,16 @@ class Connectivity:
         height, width = known.shape
         if len(known) == (math.comb(width + 1, 2) if hermitian else height * width):
             return cls(np.zeros(0, int), np.zeros(0, int), [])
-        rows, columns = (each.astype(np.int32) for each in known.coordinates)
+        rows, columns = known.compact_coordinates()
         offset = 0 if hermitian else height
         # A variable of variance 0 has no covariance, and so neither links others nor needs a link.
         constant = known.on_diagonal(np.nan) == 0 if structure.spectral_set().psd else np.zeros(offset + width, bool)
-        links = (rows != columns + offset) & ~constant[rows] & ~constant[columns + offset]
-        ends = rows[links], columns[links] + offset
-        _, group = connected_components(sparse.coo_array((np.ones(links.sum()), ends), (offset + width,) * 2), False)
+        columns += offset
+        if constant.any():
+            links = ~constant[rows] & ~constant[columns]
+            rows, columns = rows[links], columns[links]
+        graph = sparse.coo_array((np.broadcast_to(1.0, len(rows)), (rows, columns)), (offset + width,) * 2)
+        _, group = connected_components(graph, directed=False)
         sizes = np.bincount(group)
         empty = (sizes[group] == 1) & ~constant & (np.count_nonzero(~constant) > 1)
         empty_rows = np.flatnonzero(empty[:height])

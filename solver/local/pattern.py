@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
+from scipy import sparse
 
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array, Shape
@@ -24,7 +28,7 @@ class Pattern:
     @classmethod
     def of(cls, known: Cells, hermitian: bool) -> Pattern:
         height, width = known.shape
-        rows, columns = (each.astype(np.int32) for each in known.coordinates)
+        rows, columns = known.compact_coordinates()
         if hermitian:
             mirrored = rows != columns
             rows, columns = np.append(rows, columns[mirrored]), np.append(columns, rows[mirrored])
@@ -52,9 +56,11 @@ class Pattern:
     def links_into(self, lines: Array) -> Array:
         """For each line, how many of its cells lie in the marked `lines`."""
         rows, columns = self.masks(lines)
-        in_rows = np.bincount(self.rows[columns[self.columns]], minlength=len(rows))
-        in_columns = np.bincount(self.columns[rows[self.rows]], minlength=len(columns))
-        return np.concatenate([in_rows, in_columns])
+        return np.concatenate([self._links @ columns, rows @ self._links])
+
+    @cached_property
+    def _links(self) -> Any:
+        return sparse.coo_array((np.ones(len(self.rows), np.int32), (self.rows, self.columns)), self.shape)
 
     def core(self, rank: int) -> Array:
         """Without the lines that have no cell to spare at this rank. They tie nothing together."""

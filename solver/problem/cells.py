@@ -17,6 +17,7 @@ from rankstage.solver.problem.lowrank import Array
 _MIRROR_TOLERANCE = 1e-6  # of the cell's own scale: the rounding of single precision and of printed tables
 _NAMED = 8
 _MOST_GAPS = 1_000_000
+_CACHED_CELLS = 2**16
 
 
 def listed(names: Sequence[str], count: int | None = None) -> str:
@@ -35,6 +36,18 @@ def _columns(index: Array, rows: Array, width: int) -> Array:
     rows *= -width
     rows += index
     return rows
+
+
+def compact_coordinates(index: Array, width: int) -> tuple[Array, Array]:
+    """Rows and columns as 32-bit integers, with no wider array on the way."""
+    rows = np.empty(len(index), np.int32)
+    columns = np.empty(len(index), np.int32)
+    for start in range(0, len(index), _CACHED_CELLS):
+        part = slice(start, start + _CACHED_CELLS)
+        own_rows = index[part] // max(width, 1)
+        rows[part] = own_rows
+        columns[part] = _columns(index[part], own_rows, width)
+    return rows, columns
 
 
 @dataclass(frozen=True)
@@ -68,6 +81,10 @@ class Cells:
         rows = self.index // max(self.shape[1], 1)  # far faster than a remainder or `unravel_index`
         return rows, _columns(self.index, rows.copy(), self.shape[1])
 
+    def compact_coordinates(self) -> tuple[Array, Array]:
+        """Those of a matrix's cells, in half the memory."""
+        return compact_coordinates(self.index, self.shape[1])
+
     def columns(self) -> tuple[Array, int]:
         """Each cell's column, and how many there are. A series is one column."""
         if len(self.shape) == 1:
@@ -81,7 +98,9 @@ class Cells:
         columns, width = self.columns()
         count = np.bincount(columns, minlength=width)
         mean = np.bincount(columns, self.values, width) / np.maximum(count, 1)
-        squares = np.bincount(columns, (self.values - mean[columns]) ** 2, width)
+        deviations = mean[columns]
+        deviations -= self.values  # in place, as is the square, which saves a large table two arrays
+        squares = np.bincount(columns, np.square(deviations, out=deviations), width)
         return count, mean, np.sqrt(squares / np.maximum(count, 1))
 
     @property
@@ -133,7 +152,7 @@ class Cells:
         if all(mask.all() for mask in masks):
             return self
         shape = tuple(int(mask.sum()) for mask in masks)
-        places = self.coordinates
+        places = self.compact_coordinates()
         inside = masks[0][places[0]] & masks[1][places[1]]
         row, column = ((np.cumsum(mask) - 1)[at[inside]] for mask, at in zip(masks, places, strict=True))
         labels = [

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from rankstage.solver.problem.cells import compact_coordinates
 from rankstage.solver.problem.lowrank import Array, Factors, Shape
 
 _GATHER_ELEMENTS = 2**15  # two gathered blocks of this size stay in the L2 cache
@@ -144,7 +145,7 @@ class Sampling(OrthogonalOperator):
     @cached_property
     def _places(self) -> tuple[Array, ...]:
         """`rows` and `columns` in half the memory."""
-        return tuple(each.astype(np.int32) for each in np.divmod(self.index, self.shape[1]))
+        return compact_coordinates(self.index, self.shape[1])
 
     @cached_property
     def _pattern(self) -> tuple[Array | None, Array, Array]:
@@ -153,8 +154,8 @@ class Sampling(OrthogonalOperator):
         if self.hermitian:
             index = np.concatenate([index, self.columns * self.shape[1] + self.rows])
         order = None if np.all(index[1:] >= index[:-1]) else np.argsort(index, kind="stable")
-        rows, columns = np.divmod(index if order is None else index[order], self.shape[1])
-        return order, columns.astype(np.int32), np.searchsorted(rows, np.arange(self.shape[0] + 1)).astype(np.int32)
+        rows, columns = compact_coordinates(index if order is None else index[order], self.shape[1])
+        return order, columns, np.searchsorted(rows, np.arange(self.shape[0] + 1, dtype=np.int32)).astype(np.int32)
 
     def compact_adjoint(self, values: Array) -> Any:
         order, columns, starts = self._pattern

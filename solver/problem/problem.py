@@ -72,8 +72,11 @@ class Problem:
 
     def take(self, keep: Array) -> Problem:
         """The problem with the observations at the positions `keep` only."""
-        observed = None if self.observed is None else self.observed.take(keep)
-        return replace(self, operator=self.operator.take(keep), values=self.values[keep], observed=observed)
+        if self.observed is None:
+            return replace(self, operator=self.operator.take(keep), values=self.values[keep])
+        observed = self.observed.take(keep)  # its arrays serve the operator too, which halves a large problem's memory
+        operator = self.structure.sampler(self.shape, observed.index)
+        return replace(self, operator=operator, values=observed.values, observed=observed)
 
     def among(self, rows: Array, columns: Array) -> Problem:
         """The part of a table in the rows and columns that these masks mark."""

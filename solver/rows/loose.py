@@ -60,8 +60,10 @@ def loose_lines(known: Cells, factors: Factors, interpolate: bool = False) -> li
     for axis, regression in enumerate((_Regressions(mask, left, right), _Regressions(mask.T, right, left))):
         if len(lines := regression.find_loose(least_variance)):
             units = noise[lines, None] if axis else np.ones((len(lines), 1))
-            in_noise = known.with_values(known.values / noise[known.columns()[0]])
-            means, covariances = regression.posterior(_as_rows(in_noise, axis, lines), sharpening)
+            cells = _as_rows(known, axis, lines).cells
+            own_noise = noise[lines[cells.coordinates[0]]] if axis else noise[cells.coordinates[1]]
+            in_noise = ZeroFilled(cells.with_values(cells.values / own_noise))
+            means, covariances = regression.posterior(in_noise, sharpening)
             found.append(LooseLines(axis, lines, means * units, covariances * units[:, :, None] ** 2))
     return found
 

@@ -20,10 +20,10 @@ _BORROWED_CELLS = 5  # the weight of all residuals in the noise of one column
 def column_noise(known: Cells, factors: Factors, statistics: ColumnStatistics) -> Array:
     height, width = known.shape
     rank = factors[0].shape[1]
-    columns = known.coordinates[1]
     weights = statistics.weights
-    residuals = Sampling((height, width), known.index).apply_factors(*factors) - known.values
-    squares = np.bincount(columns, (residuals * weights[columns]) ** 2, width)
+    residuals = Sampling((height, width), known.index).apply_factors(*factors)
+    residuals -= known.values
+    squares = np.bincount(known.columns()[0], np.square(residuals, out=residuals), width) * weights**2
     variances = (squares + _BORROWED_CELLS * squares.sum() / len(known)) / (statistics.count + _BORROWED_CELLS)
     spare = max(1 - rank * (height + width - rank) / len(known), 0.25)  # the fit has taken up the rest of the noise
     return np.asarray(np.sqrt(variances / spare) / weights)

@@ -152,12 +152,12 @@ def last_of_their_line(problem: Problem, held: Array) -> Array:
     """The observations in rows or columns that would be left with none to learn from."""
     if problem.observed is None or len(problem.observed.shape) != 2:
         return np.zeros(len(held), dtype=bool)
-    rows, columns = problem.observed.coordinates
+    rows, columns = problem.observed.compact_coordinates()
     if not problem.spectral_set.hermitian:
         columns += problem.shape[0]
     in_rows, in_columns = (np.bincount(lines[~held], minlength=sum(problem.shape)) for lines in (rows, columns))
     is_emptied = in_rows + in_columns == 0
-    return np.asarray(is_emptied[rows] | is_emptied[columns])
+    return np.asarray(is_emptied[rows] | is_emptied[columns]) if is_emptied.any() else np.zeros(len(held), dtype=bool)
 
 
 def _sample_rows(problem: Problem, seed: int) -> Problem:
