@@ -61,6 +61,7 @@ def recover(
         stages: Run exactly this many. By default they run until the rank settles or one fails to converge.
         engine: The solver of the stages: "auto", "admm" or "factored".
         refit: Whether to end with least squares at the rank found; by default only if self-tuning favours it.
+            With `delta` or `sigma` and no `rank`, a table's lines of very few cells are drawn toward the usual one.
         rank: End with the best fit of at most this rank that a local search finds. For a gappy table it is shrunk
             if held-out cells show that it overfits, unless `refit` is true.
         keep_observed: Return the observed cells as given. A PSD matrix is completed around them.

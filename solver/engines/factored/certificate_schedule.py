@@ -41,6 +41,7 @@ class CertificateSchedule:
         self._looked_at = math.inf
         self._look_by = 0
         self._goes_by_pull = before is not None and before.least > -stopping.slack_allowance
+        """Whether the last look asked for no column, so that the next can wait until the multiplier has grown."""
         if self._goes_by_pull:
             self._look_by = _LONGEST_WITHOUT_LOOK
 

@@ -28,7 +28,7 @@ _FIRM_PENALTY = 3000.0  # for a start inside the ball, which lacks no column but
 _HARD_PENALTY_RATIO = 3.0
 _SUSPICIOUS_RAISES = 6
 _NEARLY_FEASIBLE = 1e-5  # from here a diagnosis can take far longer than the rest of the solve
-_SINGLE_TOLERANCE = 1e-4
+_SINGLE_TOLERANCE = 1e-4  # under a stiff ball, single precision leaves the gradient few more digits
 
 
 class FactoredEngine:

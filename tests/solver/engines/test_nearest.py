@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from rankstage import Correlation, InfeasibleError, recover
-from rankstage.solver.engines import nearest
+from rankstage.solver.engines import nearest_dual
 from rankstage.solver.engines.fixed_blocks import find_fixed_blocks
 from rankstage.solver.problem.cells import Cells
 
@@ -98,11 +98,11 @@ def test_a_fixed_block_that_is_larger_than_the_rank_of_the_free_answer():
 def test_the_preconditioner_of_fixed_blocks_saves_most_products(monkeypatch):
     target, fixed = uniform_with_valid_blocks(200, [2, 2, 3, 10, 10, 25])
     products = []
-    monkeypatch.setattr(nearest, "cg", partial(nearest.cg, callback=products.append))
+    monkeypatch.setattr(nearest_dual, "cg", partial(nearest_dual.cg, callback=products.append))
     answer = recover(target, "correlation", fixed=fixed).estimate
     with_blocks = len(products)
     products.clear()
-    monkeypatch.setattr(nearest, "find_fixed_blocks", lambda fixed: [])
+    monkeypatch.setattr(nearest_dual, "find_fixed_blocks", lambda fixed: [])
     assert recover(target, "correlation", fixed=fixed).estimate == pytest.approx(answer, abs=1e-6)
     assert with_blocks < len(products) / 2
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rankstage import recover
-from rankstage.solver.engines import nearest, tracking
+from rankstage.solver.engines import nearest_dual, tracking
 from rankstage.solver.engines.tracking import track_negative_pairs
 
 SIZE = 500
@@ -47,9 +47,9 @@ def sectors_with_fixed_cells():
 def solve_and_count(monkeypatch, target, fixed):
     """The answer and the number of decompositions."""
     calls = []
-    original = nearest._Dual.at
+    original = nearest_dual.Dual.at
     with monkeypatch.context() as patch:
-        patch.setattr(nearest._Dual, "at", lambda *arguments: calls.append(1) or original(*arguments))
+        patch.setattr(nearest_dual.Dual, "at", lambda *arguments: calls.append(1) or original(*arguments))
         result = recover(target, "correlation", fixed=fixed)
     assert (result.engine, result.converged) == ("newton", True)
     return result.estimate, len(calls)
@@ -72,5 +72,5 @@ def test_an_eigenvalue_that_tracking_misses_is_caught_by_the_last_decomposition(
             found[0][np.count_nonzero(found[0] <= 0) - 1] = 1e-9
         return found
 
-    monkeypatch.setattr(nearest, "track_negative_pairs", miss_one)
+    monkeypatch.setattr(nearest_dual, "track_negative_pairs", miss_one)
     assert solve_and_count(monkeypatch, *sectors_with_fixed_cells())[0] == pytest.approx(right, abs=1e-6)
