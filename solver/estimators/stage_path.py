@@ -89,9 +89,9 @@ class StagePath(Path):
         settled = set[int]()
         met = math.inf
         for share in self.shares or self._shares_from(validation):
-            if share > _BINDING * met:
-                continue  # it would give about the same fit, and so end the path
             factored = staged is not None and staged.fits[0].engine == "factored"
+            if factored and share > _BINDING * met:
+                continue  # it would give about the same fit, and so end the path
             if factored and share < min(_LOW_NOISE, validation.best_score / 2):
                 return  # this δ is below the noise, where the factors get wide and slow
             if factored and share < validation.best_score and _leaves_only_noise(validation):
