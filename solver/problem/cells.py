@@ -50,6 +50,13 @@ def compact_coordinates(index: Array, width: int) -> tuple[Array, Array]:
     return rows, columns
 
 
+def _sample_in_order(count: int, random: np.random.Generator) -> Array:
+    """About `_MOST_GAPS` of `count` positions. Drawing the steps between them saves a sort."""
+    steps = random.geometric(_MOST_GAPS / count, int(1.01 * _MOST_GAPS))  # enough to pass the end
+    positions = np.cumsum(steps) - 1
+    return positions[: np.searchsorted(positions, count)]
+
+
 @dataclass(frozen=True)
 class Cells:
     """`values` at the distinct flat positions `index` of an array of the given shape."""
@@ -182,11 +189,7 @@ class Cells:
     def some_gaps(self, random: np.random.Generator) -> Cells:
         """The other cells, as zeros; of a very large array, those among a sample."""
         count = math.prod(self.shape)
-        index = (
-            np.arange(count)
-            if count <= _MOST_GAPS
-            else np.sort(random.choice(count, _MOST_GAPS, replace=False, shuffle=False))
-        )
+        index = np.arange(count) if count <= _MOST_GAPS else _sample_in_order(count, random)
         return replace(self, index=index, values=np.zeros(len(index))).without(self)
 
     def joined(self, other: Cells) -> Cells:
