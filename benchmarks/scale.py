@@ -1,6 +1,6 @@
 """Very large problems through `recover`: time and peak memory, and their growth with the size.
 
-    python benchmarks/scale.py [correlations tables million netflix]
+    python benchmarks/scale.py [correlations rank tables million netflix]
 
 Each case runs in a process of its own, and its peak counts everything, the data and their generator included. The last
 two take several minutes, and show their progress on a terminal.
@@ -64,8 +64,8 @@ def time_product(data, factor):
     return 1000 * timed(lambda: data @ factor)[1]
 
 
-def correlation(size, threads=1):
-    """Algorithm 1 at rank 5, 17 observations a variable and 10% noise."""
+def correlation(size, threads=1, given_rank=False):
+    """Algorithm 1, or least squares at the given rank. Rank 5, 17 observations a variable and 10% noise."""
     instance = psd_completion("correlation", size, 5, 17 * size, (0, 0), 1, seed=0)
     unit = instance.problem.unit
     cells = instance.problem.observed
@@ -73,7 +73,8 @@ def correlation(size, threads=1):
     truth = instance.truth.with_values(instance.truth.values * unit)
     delta = instance.delta * unit
     del instance, cells
-    row = solve(data, truth, threads, structure="correlation", delta=delta)
+    option = {"rank": 5} if given_rank else {"delta": delta}
+    row = solve(data, truth, threads, structure="correlation", **option)
     return row | {"one product, ms": time_product(data, truth.right)}
 
 
@@ -122,6 +123,7 @@ def netflix(share=1.0):
 
 CASES = {
     "correlations": [(correlation, size, threads) for size in (10_000, 100_000) for threads in (1, 2)],
+    "rank": [(correlation, size, threads, True) for size in (10_000, 100_000) for threads in (1, 2)],
     "tables": [(table, entries, threads) for entries in (1_500_000, 15_000_000) for threads in (1, 2)],
     "million": [(correlation, 1_000_000, threads) for threads in (1, 2)],
     "netflix": [(netflix,)],

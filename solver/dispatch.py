@@ -22,6 +22,7 @@ from rankstage.solver.estimators.max_determinant import MOST_VARIABLES
 from rankstage.solver.estimators.multi_stage import GivenRadius, MultiStage, NoiseRadius, asks_for_stages
 from rankstage.solver.estimators.nearest_psd import NearestPSD, is_given_in_full
 from rankstage.solver.estimators.plain_low_rank import PlainOrElse
+from rankstage.solver.estimators.plain_psd import PlainPSDOrElse, suits_spectral_start
 from rankstage.solver.estimators.psd_completion import Completed, search_against_max_determinant
 from rankstage.solver.estimators.quantum_state import QuantumState
 from rankstage.solver.estimators.related import with_relations
@@ -208,7 +209,10 @@ def _quantum_state(request: _Request, mode: GivenErrors) -> Estimator:
 
 
 def _least_squares(request: _Request, mode: GivenRank) -> Estimator:
-    return FixedRank(mode.rank, request.options.schedule)
+    from_stages = FixedRank(mode.rank, request.options.schedule)
+    if asks_for_stages(request.options.schedule, request.budget) or not suits_spectral_start(request.problem):
+        return from_stages
+    return PlainPSDOrElse(mode.rank, from_stages)
 
 
 def _table_at_rank(request: _Request, mode: GivenRank) -> Estimator:

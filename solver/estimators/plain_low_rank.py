@@ -18,7 +18,7 @@ from rankstage.solver.interface.estimator import Budget, Estimator, Fitted, Sele
 from rankstage.solver.interface.model import LEAST_SQUARES, Model
 from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.problem.problem import Problem
-from rankstage.solver.problem.solution import StoppingCriteria
+from rankstage.solver.problem.solution import Solution, StoppingCriteria
 from rankstage.solver.selection.scores import huber_score
 from rankstage.solver.selection.splits import folds
 from rankstage.solver.selection.validation import Validation
@@ -75,6 +75,10 @@ def _least_squares(problem: Problem, budget: Budget, state: _State) -> Fitted:
     else:
         budget.progress(f"least squares at rank {start.rank}")
         solution = refit(problem, start, start.rank, budget.stopping, budget.seed, state.table)
+    return present_least_squares(problem, budget, solution)
+
+
+def present_least_squares(problem: Problem, budget: Budget, solution: Solution) -> Fitted:
     rank = solution.matrix.rank
     model = Model(LEAST_SQUARES, f"least squares at rank {rank}, from a spectral start", {"rank": rank})
     fitted = low_rank_fit(problem, solution.matrix, model, budget)
@@ -122,7 +126,7 @@ class PlainOrElse(Estimator):
 def _is_plain(state: _State, seed: int) -> bool:
     """An exact table is left to the methods that give it all its digits."""
     table, fit = state.table, state.fit
-    return fit.is_clear and not fit.meets(table) and _has_even_noise(table, fit) and _is_well_mixed(table, seed)
+    return fit.is_clear and not fit.meets(table) and _has_even_noise(table, fit) and is_well_mixed(table, seed)
 
 
 def _has_even_noise(table: BlockTable, fit: ShrunkFit) -> bool:
@@ -136,7 +140,7 @@ def _has_even_noise(table: BlockTable, fit: ShrunkFit) -> bool:
     return bool(np.average((relative - 1) ** 2 - 2 / spare, weights=spare) < _UNEVEN_NOISE)
 
 
-def _is_well_mixed(table: BlockTable, seed: int) -> bool:
+def is_well_mixed(table: BlockTable, seed: int) -> bool:
     """Where the cells come in batches or bands, a spectral start gives each its own components, and too high a rank."""
     first, second = leading_spectrum(table.pattern(), 2, np.random.default_rng(seed)).ratios
     return bool(second <= max(PAST_THE_EDGE, _CLUSTERED * first))

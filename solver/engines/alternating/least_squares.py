@@ -18,10 +18,13 @@ _NEGLIGIBLE = 1e-10  # of the cells' mean square: a prior for so little noise on
 _SLOW = 0.8  # of the gradient: where a sweep leaves more, the factored engine is faster
 
 
+def is_large_with_gaps(problem: Problem) -> bool:
+    """On a small problem, more careful methods take little time."""
+    return problem.operator.size >= _FEWEST_CELLS and min(problem.shape) >= _SHORTEST_SIDE and problem.has_gaps
+
+
 def suits_sweeps(problem: Problem, rank: int = 1) -> bool:
-    """Whether it is a large table with gaps. In a small one, more careful methods take little time."""
-    is_large = problem.operator.size >= _FEWEST_CELLS and min(problem.shape) >= _SHORTEST_SIDE
-    return is_large and rank <= MOST_RANK and is_table(problem) and problem.has_gaps and not len(problem.fixed)
+    return is_table(problem) and is_large_with_gaps(problem) and rank <= MOST_RANK and not len(problem.fixed)
 
 
 def sweep_to_least_squares(table: BlockTable, start: LowRank, stopping: StoppingCriteria) -> Solution:
