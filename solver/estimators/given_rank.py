@@ -79,7 +79,7 @@ def _fit_if_exact(least_squares: FixedRank, problem: Problem, budget: Budget) ->
     """None unless the data have this rank, in every column, and are enough to show it."""
     uneven = ColumnStatistics.of(problem.known).uneven
     inner, restore = Standardize("none", "columns" if uneven else "none").apply(problem, budget)
-    stopping = replace(budget.stopping, max_iterations=min(SETTLING_ITERATIONS, budget.stopping.max_iterations))
+    stopping = budget.stopping.capped_at(SETTLING_ITERATIONS)
     fitted = least_squares.fit(inner, replace(budget, stopping=stopping))
     enough = inner.degrees_of_freedom(fitted.rank) <= inner.known_numbers
     met = norm(fitted.predict(inner) - inner.values) <= 100 * stopping.tolerance * inner.magnitude

@@ -14,11 +14,11 @@ from rankstage.solver.estimators.multi_stage import (
     MultiStage,
     RelativeRadius,
     last_stage,
-    low_rank_fit,
+    solved_fit,
 )
 from rankstage.solver.interface.estimator import Budget, Estimator, Fitted, Solve
 from rankstage.solver.interface.model import LEAST_SQUARES, Model
-from rankstage.solver.problem.lowrank import LowRank, norm
+from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Solution, StoppingCriteria
 from rankstage.solver.rows.latent import LatentRows
@@ -75,11 +75,11 @@ class FixedRank(Estimator):
     def fit(self, problem: Problem, budget: Budget, start: Fitted | None = None) -> Fitted:
         stopping = budget.stopping
         if budget.exploring:
-            stopping = replace(stopping, max_iterations=min(SETTLING_ITERATIONS, stopping.max_iterations))
+            stopping = stopping.capped_at(SETTLING_ITERATIONS)
         staged = self._lower_delta(problem, budget)
         first = nearest(problem, budget.stopping).matrix if staged is None else last_stage(staged).matrix
         solution = refit(problem, first, self.rank, stopping, budget.seed)
-        misfit = norm(problem.residual(solution.matrix)) * problem.misfit_unit
+        misfit = problem.misfit_in_user_units(solution.matrix)
         return replace(_present(problem, solution, _describe(solution, staged), self.rank, budget), delta=misfit)
 
     def _lower_delta(self, problem: Problem, budget: Budget) -> Fitted | None:
@@ -138,8 +138,7 @@ def _describe(solution: Solution, staged: Fitted | None) -> Model:
 
 
 def _present(problem: Problem, solution: Solution, model: Model, complexity: int, budget: Budget) -> Fitted:
-    fitted = low_rank_fit(problem, solution.matrix, model, budget)
-    return replace(fitted, complexity=complexity, converged=solution.converged, solve=Solve.of(solution, problem))
+    return replace(solved_fit(problem, solution, model, budget), complexity=complexity)
 
 
 def after_stages(fitted: Fitted, staged: Fitted) -> Fitted:

@@ -12,14 +12,14 @@ from rankstage.solver.engines.choice import LARGEST_FOR_ADMM, choose_engine
 from rankstage.solver.engines.feasibility import ANY_DELTA
 from rankstage.solver.engines.interface import Engine
 from rankstage.solver.engines.rounding import polish
-from rankstage.solver.interface.estimator import Budget, Estimator, Fitted, StageLog
+from rankstage.solver.interface.estimator import Budget, Estimator, Fitted, Solve, StageLog
 from rankstage.solver.interface.model import MULTI_STAGE, Model
 from rankstage.solver.problem.columns import ColumnStatistics, is_table
 from rankstage.solver.problem.errors import InfeasibleError
 from rankstage.solver.problem.lowrank import Factors, LowRank, norm
 from rankstage.solver.problem.panels import is_large_and_sparse
 from rankstage.solver.problem.problem import Problem
-from rankstage.solver.problem.solution import StoppingCriteria
+from rankstage.solver.problem.solution import Solution, StoppingCriteria
 from rankstage.solver.rows.latent import LatentRows
 from rankstage.solver.stages.inexact import inexact_stopping, swept_start
 from rankstage.solver.stages.multistage import Schedule, StageRun, algorithm1
@@ -191,6 +191,12 @@ def low_rank_fit(problem: Problem, matrix: LowRank, model: Model, budget: Budget
     factors = matrix.factors() if budget.exploring else polish(problem, matrix.factors())
     row_model = partial(_fit_rows, problem, factors) if is_table(problem) else None
     return Fitted(factors, model, matrix.rank, matrix.rank, row_model=row_model)
+
+
+def solved_fit(problem: Problem, solution: Solution, model: Model, budget: Budget) -> Fitted:
+    """`low_rank_fit` with the record of the solve."""
+    fitted = low_rank_fit(problem, solution.matrix, model, budget)
+    return replace(fitted, converged=solution.converged, solve=Solve.of(solution, problem))
 
 
 def _fit_rows(problem: Problem, factors: Factors) -> LatentRows:

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 
 from rankstage.solver.engines.feasibility import nearest
 from rankstage.solver.engines.nearest import has_newton_form, nearest_by_newton
-from rankstage.solver.estimators.multi_stage import low_rank_fit
-from rankstage.solver.interface.estimator import Budget, Estimator, Fitted, Solve
+from rankstage.solver.estimators.multi_stage import solved_fit
+from rankstage.solver.interface.estimator import Budget, Estimator, Fitted
 from rankstage.solver.interface.model import LEAST_SQUARES, Model
-from rankstage.solver.problem.lowrank import norm
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Solution
 
@@ -35,12 +34,6 @@ def is_given_in_full(problem: Problem) -> bool:
 def convex_fit(problem: Problem, solution: Solution, model: Model, engine: str, budget: Budget) -> Fitted:
     """The fit of one solve that needs no stages."""
     solution = replace(solution, matrix=solution.matrix.trimmed(1e-14 * problem.shape[0]))
-    misfit = norm(problem.residual(solution.matrix)) * problem.misfit_unit
-    return replace(
-        low_rank_fit(problem, solution.matrix, model, budget),
-        complexity=problem.shape[0],
-        converged=solution.converged,
-        solve=Solve.of(solution, problem),
-        engine=engine,
-        delta=misfit,
-    )
+    misfit = problem.misfit_in_user_units(solution.matrix)
+    fitted = solved_fit(problem, solution, model, budget)
+    return replace(fitted, complexity=problem.shape[0], engine=engine, delta=misfit)

@@ -13,8 +13,8 @@ from rankstage.solver.engines.alternating.least_squares import sweep_to_least_sq
 from rankstage.solver.engines.alternating.spectrum import leading_spectrum
 from rankstage.solver.engines.fixed_rank import refit
 from rankstage.solver.engines.threads import one_blas_thread
-from rankstage.solver.estimators.multi_stage import low_rank_fit
-from rankstage.solver.interface.estimator import Budget, Estimator, Fitted, Selection, Solve
+from rankstage.solver.estimators.multi_stage import low_rank_fit, solved_fit
+from rankstage.solver.interface.estimator import Budget, Estimator, Fitted, Selection
 from rankstage.solver.interface.model import LEAST_SQUARES, Model
 from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.problem.problem import Problem
@@ -81,8 +81,7 @@ def _least_squares(problem: Problem, budget: Budget, state: _State) -> Fitted:
 def present_least_squares(problem: Problem, budget: Budget, solution: Solution) -> Fitted:
     rank = solution.matrix.rank
     model = Model(LEAST_SQUARES, f"least squares at rank {rank}, from a spectral start", {"rank": rank})
-    fitted = low_rank_fit(problem, solution.matrix, model, budget)
-    return replace(fitted, converged=solution.converged, solve=Solve.of(solution, problem))
+    return solved_fit(problem, solution, model, budget)
 
 
 @dataclass(frozen=True)

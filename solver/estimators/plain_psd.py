@@ -16,7 +16,7 @@ from rankstage.solver.engines.threads import one_blas_thread
 from rankstage.solver.estimators.least_squares import SETTLING_ITERATIONS
 from rankstage.solver.estimators.plain_low_rank import is_well_mixed, present_least_squares
 from rankstage.solver.interface.estimator import Budget, Estimator, Fitted
-from rankstage.solver.problem.lowrank import LowRank, norm
+from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.problem.problem import Problem
 
 _SHORT_LINE = 2  # times the rank: a variable with fewer cells can settle in a wrong place
@@ -41,11 +41,11 @@ class PlainPSDOrElse(Estimator):
         if spectral is None:
             return self.estimator.fit(problem, budget)
         budget.progress(f"least squares at rank {self.rank}")
-        stopping = replace(budget.stopping, max_iterations=min(SETTLING_ITERATIONS, budget.stopping.max_iterations))
+        stopping = budget.stopping.capped_at(SETTLING_ITERATIONS)
         solution = refit(problem, spectral, self.rank, stopping, budget.seed)
         if not solution.converged or solution.matrix.rank < self.rank:
             return self.estimator.fit(problem, budget)
-        misfit = norm(problem.residual(solution.matrix)) * problem.misfit_unit
+        misfit = problem.misfit_in_user_units(solution.matrix)
         return replace(present_least_squares(problem, budget, solution), delta=misfit)
 
 

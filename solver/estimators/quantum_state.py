@@ -15,8 +15,8 @@ from scipy import special
 
 from rankstage.solver.engines.weighted_state import State, WeightedStates
 from rankstage.solver.estimators.least_squares import after_stages, started_from
-from rankstage.solver.estimators.multi_stage import MultiStage, last_stage, low_rank_fit
-from rankstage.solver.interface.estimator import Budget, Estimator, Fitted, Solve
+from rankstage.solver.estimators.multi_stage import MultiStage, last_stage, solved_fit
+from rankstage.solver.interface.estimator import Budget, Estimator, Fitted
 from rankstage.solver.interface.model import LEAST_SQUARES, Model
 from rankstage.solver.problem.lowrank import Array, inner, norm
 from rankstage.solver.problem.pauli import PauliOperator
@@ -57,8 +57,8 @@ class QuantumState(Estimator):
         solution = growth.states.solution(state)
         if solution.matrix.distance(last_stage(staged).matrix) * problem.unit <= 100 * budget.stopping.tolerance:
             return replace(staged, notes=notes)  # the stages had found it already
-        fitted = low_rank_fit(problem, solution.matrix, started_from(self.stages, staged, model), budget)
-        fitted = after_stages(replace(fitted, converged=solution.converged, solve=Solve.of(solution, problem)), staged)
+        fitted = solved_fit(problem, solution, started_from(self.stages, staged, model), budget)
+        fitted = after_stages(fitted, staged)
         # That δ had to be raised is no news: the noise exceeds its usual norm half of the time.
         return replace(fitted, notes=notes)
 

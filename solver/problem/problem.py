@@ -200,6 +200,10 @@ class Problem:
         """𝒜X − b."""
         return np.asarray(self.operator.apply_factors(*matrix.factors()) - self.values)
 
+    def misfit_in_user_units(self, matrix: LowRank) -> float:
+        """‖𝒜X − b‖, on the scale of the user's δ."""
+        return norm(self.residual(matrix)) * self.misfit_unit
+
     def hard_excess(self, entries: Array) -> Array:
         """How far `entries`, read at `hard_cells`, are from what Ω allows."""
         excess = entries - self.hard_cells.values

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from rankstage.solver.problem.lowrank import Array, LowRank
@@ -41,6 +41,9 @@ class StoppingCriteria:
     @property
     def is_inexact(self) -> bool:
         return self.slack_allowance > 0
+
+    def capped_at(self, iterations: int) -> StoppingCriteria:
+        return replace(self, max_iterations=min(iterations, self.max_iterations))
 
 
 @dataclass(frozen=True)
