@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # A strict editable install links each file into build/ under its import name, which editors and mypy can follow.
 INSTALL := $(BIN)/pip install -q --config-settings editable_mode=strict -e
 # Its name changes with the list of files, so the links are made again when one is added, moved or removed.
-SOURCES := $(shell find api reports solver theory tools -type f | grep -E '\.(py|toml|j2|css|js|v)$$' | sort)
+SOURCES := $(shell find api applied reports solver theory tools -type f | grep -E '\.(py|toml|j2|css|js|v)$$' | sort)
 LINKS := build/.links-$(firstword $(shell echo $(SOURCES) | cksum))
 
 .PHONY: venv docs tutorials report report-full proofs test lint wheel-check results clean

@@ -8,6 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from rankstage.applied.dispatch import estimator_for
+from rankstage.applied.interface.estimator import Fitted, StageLog
+from rankstage.applied.interface.model import MAX_DETERMINANT, refit_of
+from rankstage.applied.intervals.training import TrainingData
+from rankstage.applied.options import Auto, GivenDelta, GivenRank, Options
+from rankstage.applied.selection.scores import BASELINE_SCORE
+from rankstage.applied.statistics.scales import variable_scales
+from rankstage.applied.transforms.holding import ROUNDING, leeway
 from rankstage.checks import doubts
 from rankstage.checks.answer import Answer
 from rankstage.checks.determinacy import undetermined
@@ -18,19 +26,11 @@ from rankstage.outputs.levels import level_warnings, levels_of, within_limits
 from rankstage.outputs.progress import progress_line
 from rankstage.outputs.records import Convergence, Stage, Status
 from rankstage.result import Result
-from rankstage.solver.dispatch import estimator_for
 from rankstage.solver.engines.threads import threads_for
-from rankstage.solver.interface.estimator import Fitted, StageLog
-from rankstage.solver.interface.model import MAX_DETERMINANT, refit_of
-from rankstage.solver.intervals.training import TrainingData
-from rankstage.solver.options import Auto, GivenDelta, GivenRank, Options
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank, norm
 from rankstage.solver.problem.problem import Problem
-from rankstage.solver.problem.scales import variable_scales
 from rankstage.solver.problem.solution import Residuals, StoppingCriteria
-from rankstage.solver.selection.scores import BASELINE_SCORE
-from rankstage.solver.transforms.holding import ROUNDING, leeway
 
 _WORSE_THAN_GUESSING = 1.1
 

@@ -18,6 +18,9 @@ except ImportError as error:
     raise ImportError("LowRankImputer needs scikit-learn 1.6 or later: install the extra 'sklearn'") from error
 
 from rankstage.answering import answer
+from rankstage.applied.intervals.features import TableFeatures
+from rankstage.applied.rows.base import AffineRows, RowModel
+from rankstage.applied.rows.guards import LinkedRows, ScreenedRows, WithoutColumnsRows
 from rankstage.compat import stored
 from rankstage.compat.plain import State, from_plain, to_plain
 from rankstage.compat.released_imputer import upgrade_imputer
@@ -25,14 +28,11 @@ from rankstage.inputs.arrays import categorical_columns, with_limits_by_name
 from rankstage.inputs.request import check_request
 from rankstage.outputs.connectivity import LEFT_AS_NAN, Connectivity
 from rankstage.outputs.levels import round_table
-from rankstage.solver.intervals.features import TableFeatures
 from rankstage.solver.problem.cells import Cells, listed
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.errors import InputError, RecoveryWarning
 from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.structures import General
-from rankstage.solver.rows.base import AffineRows, RowModel
-from rankstage.solver.rows.guards import LinkedRows, ScreenedRows, WithoutColumnsRows
 
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]

@@ -11,6 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rankstage.applied.interface.model import Model
+from rankstage.applied.intervals.cell_intervals import Intervals
+from rankstage.applied.intervals.training import TrainingData
 from rankstage.compat import format3, stored
 from rankstage.compat.plain import State, shallow
 from rankstage.compat.records import Tuning
@@ -20,9 +23,6 @@ from rankstage.outputs.records import Convergence
 from rankstage.outputs.records import Stage as Stage
 from rankstage.outputs.records import Status as Status
 from rankstage.outputs.summary import Summary
-from rankstage.solver.interface.model import Model
-from rankstage.solver.intervals.cell_intervals import Intervals
-from rankstage.solver.intervals.training import TrainingData
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank
 

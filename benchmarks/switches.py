@@ -1,6 +1,6 @@
 """Each variant, rule and tuned constant of self-tuning, with the switch that turns it off and a problem that needs it.
 
-`mechanisms.py` measures the switches on real data, and `tests/solver/test_mechanisms.py` holds each to its problem.
+`mechanisms.py` measures the switches on real data, and `tests/applied/test_mechanisms.py` holds each to its problem.
 """
 
 import math
@@ -14,9 +14,10 @@ import generated as g
 import numpy as np
 
 from rankstage import RecoveryWarning, recover
-from rankstage.solver.estimators import autoregression, gaussian_paths
-from rankstage.solver.estimators.conditionals import GappyTable
-from rankstage.solver.selection.policy import POLICY
+from rankstage.applied.estimators import autoregression
+from rankstage.applied.estimators.conditionals import GappyTable
+from rankstage.applied.selection.policy import POLICY
+from rankstage.applied.strategies import gaussian_paths
 from rankstage.solver.stages import multistage
 
 
@@ -24,7 +25,7 @@ from rankstage.solver.stages import multistage
 class Mechanism:
     name: str
     off: dict
-    """The values that names under `rankstage.solver` are given to turn it off."""
+    """The values that names under `rankstage.applied` are given to turn it off."""
     problem: Callable
     buys: str = "error"
     """The key of `measure` that is higher on the `problem` without it."""
@@ -39,7 +40,7 @@ class Mechanism:
     def switched_off(self):
         with ExitStack() as stack:
             for name, value in self.off.items():
-                stack.enter_context(patch(f"rankstage.solver.{name}", value))
+                stack.enter_context(patch(f"rankstage.applied.{name}", value))
             yield
 
 
@@ -93,7 +94,7 @@ def _policy(**changes):
 
 def _without(variant):
     return {
-        "estimators.gaussian_paths.VARIANTS": tuple(each for each in gaussian_paths.VARIANTS if each is not variant)
+        "strategies.gaussian_paths.VARIANTS": tuple(each for each in gaussian_paths.VARIANTS if each is not variant)
     }
 
 
@@ -117,13 +118,13 @@ def _no_candidates(problem, schedule, budget):
     return np.zeros(problem.operator.size, dtype=bool)
 
 
-_PATHS = "estimators.gaussian_paths"
+_PATHS = "strategies.gaussian_paths"
 _EM = "estimators.gaussian_em"
 _MIXTURE = "estimators.gaussian_mixture"
 _ALS = "estimators.biased_als"
 _AR = "estimators.autoregression"
-_GAPS = "estimators.spectral_gaps"
-_STAGES = "estimators.stage_path"
+_GAPS = "strategies.spectral_gaps"
+_STAGES = "strategies.stage_path"
 _SCREENING = "robust.screening"
 
 SEARCH = (
@@ -168,12 +169,12 @@ GAUSSIAN = (
     Mechanism("Rows are shared out by heavy tails", _in(_MIXTURE, _TAILS=1e9), g.clusters_with_wild_rows),
 )
 BIASED_ALS = (
-    Mechanism("Biased ALS", _in(_ALS, _FACTORS=10**9), g.few_ratings, corpus="sparse"),
+    Mechanism("Biased ALS", _in("strategies.biased_als_paths", FACTORS=10**9), g.few_ratings, corpus="sparse"),
     Mechanism("A ridge on the biases", _in(_ALS, _BIAS_RIDGE=1e-3), g.few_ratings, corpus="sparse"),
     Mechanism("Five sweeps at each ridge", _in(_ALS, _SWEEPS=1), g.biased_ratings, corpus="sparse"),
 )
 AUTOREGRESSION = (
-    Mechanism("The autoregression", _in("estimators.catalog", SERIES_MODELS=()), g.short_memory, corpus=None),
+    Mechanism("The autoregression", _in("strategies.catalog", SERIES_MODELS=()), g.short_memory, corpus=None),
     Mechanism("Square roots of a series", _in(_AR, _GROWTH=math.inf), g.growing_seasons, corpus="series"),
     Mechanism("The mean of three orders", _in(_AR, _AVERAGED=1), g.long_seasons, corpus="series"),
     Mechanism("A short order is tried too", _in(_AR, _SHORT_ORDER=750), g.growing_seasons, corpus="series"),
@@ -202,11 +203,11 @@ STAGES = (
     Mechanism(
         "A fit that interpolates wins", _in(_STAGES, _interpolates=_always(False)), g.tiny_exact, corpus=None, draws=12
     ),
-    Mechanism("Gauss-Newton", _in("estimators.exact_table", fit_exactly=_always(None)), g.exact_low_rank, corpus=None),
+    Mechanism("Gauss-Newton", _in("strategies.exact_table", fit_exactly=_always(None)), g.exact_low_rank, corpus=None),
 )
 SYMMETRIC = (
     Mechanism(
-        "The squares of distances", _in("estimators.distances", _MOST_POINTS=0), g.distances, corpus=None, draws=1
+        "The squares of distances", _in("strategies.distances", _MOST_POINTS=0), g.distances, corpus=None, draws=1
     ),
     Mechanism("The factor model", _in(_STAGES, can_add_diagonal=_always(False)), g.factor_correlations, corpus=None),
     Mechanism("The maximum determinant", _in("dispatch", MOST_VARIABLES=0), g.chain_correlations, corpus=None),

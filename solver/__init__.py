@@ -1,1 +1,1 @@
-"""From a problem to a matrix. `dispatch.py` is the way in, and `interface/` says what the rest is made of."""
+"""The paper's solver: Algorithm 1 in `stages/`, its `engines/`, and its errors beside the bounds in `study/`."""

@@ -7,15 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
+from rankstage.applied.interface.estimator import Budget, Fitted
+from rankstage.applied.options import Options
+from rankstage.applied.statistics.scales import variable_scales
 from rankstage.outputs.layout import Layout
 from rankstage.outputs.levels import round_cells
-from rankstage.solver.interface.estimator import Budget, Fitted
-from rankstage.solver.options import Options
 from rankstage.solver.problem.cells import Cells, listed
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.lowrank import Array, Factors
 from rankstage.solver.problem.problem import Measurements, Problem
-from rankstage.solver.problem.scales import variable_scales
 
 
 @dataclass(frozen=True)

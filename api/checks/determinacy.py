@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import gammaln
 
+from rankstage.applied.determinacy.identifiability import OpenCells, open_cells
+from rankstage.applied.determinacy.pattern import Pattern
+from rankstage.applied.interface.estimator import Fitted
+from rankstage.applied.interface.model import AVERAGE, LEAST_SQUARES, MAX_DETERMINANT, Model
 from rankstage.checks.guesses import guesses
 from rankstage.outputs.connectivity import LEFT_AS_NAN, Connectivity
 from rankstage.solver.engines.choice import choose_engine
-from rankstage.solver.interface.estimator import Fitted
-from rankstage.solver.interface.model import AVERAGE, LEAST_SQUARES, MAX_DETERMINANT, Model
-from rankstage.solver.local.identifiability import OpenCells, open_cells
 from rankstage.solver.local.linearization import Linearization
-from rankstage.solver.local.pattern import Pattern
 from rankstage.solver.problem.cells import Cells, listed
 from rankstage.solver.problem.columns import ColumnStatistics, is_table
 from rankstage.solver.problem.lowrank import Array, LowRank, Weight, norm

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from rankstage.applied.interface.model import MULTI_STAGE
 from rankstage.checks.answer import Answer, worst
-from rankstage.solver.interface.model import MULTI_STAGE
 from rankstage.solver.problem.lowrank import norm
 
 _VISIBLE = 0.01  # of a cell's own scale

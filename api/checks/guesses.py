@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from rankstage.applied.interface.estimator import Fitted
+from rankstage.applied.rows.links import link_variances
+from rankstage.applied.rows.loose import loose_lines
+from rankstage.applied.rows.posterior import LOOSE, usual_errors
+from rankstage.applied.selection.table_gaps import TableGaps
+from rankstage.applied.strategies.settling import has_narrow_factors
 from rankstage.outputs.connectivity import Connectivity
-from rankstage.solver.estimators.settling import has_narrow_factors
-from rankstage.solver.interface.estimator import Fitted
 from rankstage.solver.problem.cells import Cells, plural
 from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.problem import Problem
-from rankstage.solver.rows.links import link_variances
-from rankstage.solver.rows.loose import loose_lines
-from rankstage.solver.rows.posterior import LOOSE, usual_errors
-from rankstage.solver.selection.table_gaps import TableGaps
 
 _MANY = 0.1  # of the gaps
 

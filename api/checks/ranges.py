@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from rankstage.applied.selection.scores import EXACT
+from rankstage.applied.statistics.robust import Groups, in_a_long_tail
 from rankstage.checks.answer import Answer, worst
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.lowrank import Array, norm
-from rankstage.solver.problem.robust_statistics import Groups, in_a_long_tail
-from rankstage.solver.selection.scores import EXACT
 
 _FEWEST = 8  # values in a column, for its range to mean something
 _APART = 10.0  # ranges of the other values

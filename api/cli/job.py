@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from rankstage.applied.interface.model import Model
 from rankstage.cli.shared import chosen_phi, print_json
 from rankstage.compat.plain import shallow
 from rankstage.files.formats.suffixes import format_of
@@ -33,7 +34,6 @@ from rankstage.inputs.symmetry import looks_symmetric
 from rankstage.outputs.summary import describe
 from rankstage.recovering import recover
 from rankstage.result import Result
-from rankstage.solver.interface.model import Model
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.errors import InputError, RecoveryWarning
 from rankstage.solver.problem.structures import Structure, Symmetric

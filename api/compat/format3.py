@@ -5,23 +5,23 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+from rankstage.applied.dispatch import Recovery
+from rankstage.applied.estimators.autoregression import Autoregression
+from rankstage.applied.estimators.biased_als import standardized_als
+from rankstage.applied.estimators.least_squares import Refit
+from rankstage.applied.estimators.max_determinant import MaxDeterminant
+from rankstage.applied.estimators.multi_stage import GivenRadius, MultiStage, RelativeRadius
+from rankstage.applied.estimators.probabilistic_pca import ProbabilisticPCA
+from rankstage.applied.interface.estimator import Estimator
+from rankstage.applied.interface.model import FACTOR_MODEL, LEAST_SQUARES, MAX_DETERMINANT, MULTI_STAGE, Model
+from rankstage.applied.options import Options, Repeat, resolve_mode
+from rankstage.applied.selection.averaging import Average, average_model
+from rankstage.applied.strategies.gaussian_paths import GaussianVariant
+from rankstage.applied.strategies.stage_path import Preprocessing
+from rankstage.applied.transforms.pipeline import Transformed, pipeline
+from rankstage.applied.transforms.square_root import SquareRootSeries
 from rankstage.compat.records import Recipe, Tuning
-from rankstage.solver.dispatch import Recovery
-from rankstage.solver.estimators.autoregression import Autoregression
-from rankstage.solver.estimators.biased_als import standardized_als
-from rankstage.solver.estimators.gaussian_paths import GaussianVariant
-from rankstage.solver.estimators.least_squares import Refit
-from rankstage.solver.estimators.max_determinant import MaxDeterminant
-from rankstage.solver.estimators.multi_stage import GivenRadius, MultiStage, RelativeRadius
-from rankstage.solver.estimators.probabilistic_pca import ProbabilisticPCA
-from rankstage.solver.estimators.stage_path import Preprocessing
-from rankstage.solver.interface.estimator import Estimator
-from rankstage.solver.interface.model import FACTOR_MODEL, LEAST_SQUARES, MAX_DETERMINANT, MULTI_STAGE, Model
-from rankstage.solver.options import Options, Repeat, resolve_mode
-from rankstage.solver.selection.averaging import Average, average_model
 from rankstage.solver.stages.multistage import Schedule
-from rankstage.solver.transforms.pipeline import Transformed, pipeline
-from rankstage.solver.transforms.square_root import SquareRootSeries
 
 # For each string of `Result.refit`: the model's name, and its words.
 _MODELS = {

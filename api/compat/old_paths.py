@@ -1,4 +1,4 @@
-"""Modules and classes that released pickles name, and that have moved since."""
+"""Modules and classes that released programs or pickles name, and that have moved since."""
 
 import sys
 from importlib import import_module
@@ -6,6 +6,7 @@ from types import ModuleType
 from typing import Any
 
 _MOVED = {
+    # Named by pickles of format 1.
     "coverage": "outputs.connectivity",
     "presenting": "outputs.layout",
     "solver.cells": "solver.problem.cells",
@@ -13,26 +14,39 @@ _MOVED = {
     "solver.frame": "compat.records",
     "solver.hankel": "solver.problem.hankel",
     "solver.pauli": "solver.problem.pauli",
-    "solver.posterior": "solver.rows.latent",
+    "solver.posterior": "applied.rows.latent",
     "solver.recipe": "compat.records",
     "solver.structures": "solver.problem.structures",
-    # The homes of the public classes in release c2819ec, which a user may have pickled on their own.
+    # Earlier homes of public classes, which a user may have pickled on their own.
     "solver.model.errors": "solver.problem.errors",
     "solver.model.hankel": "solver.problem.hankel",
     "solver.model.pauli": "solver.problem.pauli",
     "solver.model.structures": "solver.problem.structures",
 }
+_DOCUMENTED = {
+    "solver.interface": "applied.interface",
+    "solver.interface.model": "applied.interface.model",
+}
+"""Paths of the reference, each after its parent. A program may also reach these as attributes."""
 _RENAMED = {"Coverage": "Connectivity", "Form": "Layout", "RowModel": "LatentRows"}
 
 
 class _Alias(ModuleType):
+    """A module that loads its new home once a name is asked of it."""
+
+    def __init__(self, old: str, home: str) -> None:
+        super().__init__(f"rankstage.{old}")
+        self._home = f"rankstage.{home}"
+
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):  # tools that look over all modules must not load this one
             raise AttributeError(name)
-        home = _MOVED[self.__name__.removeprefix("rankstage.")]
-        return getattr(import_module(f"rankstage.{home}"), _RENAMED.get(name, name))
+        return getattr(import_module(self._home), _RENAMED.get(name, name))
 
 
 def serve_old_paths() -> None:
-    for old in _MOVED:
-        sys.modules[f"rankstage.{old}"] = _Alias(f"rankstage.{old}")
+    for old, home in (_MOVED | _DOCUMENTED).items():
+        sys.modules[f"rankstage.{old}"] = _Alias(old, home)
+    for old in _DOCUMENTED:
+        parent, _, name = f"rankstage.{old}".rpartition(".")
+        setattr(import_module(parent), name, sys.modules[f"rankstage.{old}"])

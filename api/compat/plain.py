@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import Any
 
-import rankstage.solver.dispatch  # noqa: F401 (it imports every storable class of the solver)
+import rankstage.applied.dispatch  # noqa: F401 (it imports every storable class)
 from rankstage.solver.stages.multistage import Schedule
 from rankstage.theory.phi import Phi1, Phi2
 from rankstage.tools.storable import Storable

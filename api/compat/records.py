@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from rankstage.solver.interface.estimator import Selection
-from rankstage.solver.interface.model import AVERAGE, FACTOR_MODEL, MULTI_STAGE, Model, refit_of
+from rankstage.applied.interface.estimator import Selection
+from rankstage.applied.interface.model import AVERAGE, FACTOR_MODEL, MULTI_STAGE, Model, refit_of
 
 
 @dataclass(frozen=True)

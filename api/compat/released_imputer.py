@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from rankstage.applied.rows.base import Imputation, RowModel
+from rankstage.applied.rows.guards import in_unseen_block
+from rankstage.applied.rows.latent import LatentRows
 from rankstage.solver.problem.lowrank import Array
-from rankstage.solver.rows.base import Imputation, RowModel
-from rankstage.solver.rows.guards import in_unseen_block
-from rankstage.solver.rows.latent import LatentRows
 
 _LAST_BITS = 16  # of 52, which leaves eleven digits
 

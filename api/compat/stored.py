@@ -8,15 +8,15 @@ from __future__ import annotations
 
 from dataclasses import asdict
 
+from rankstage.applied.interface.estimator import Budget
+from rankstage.applied.interface.model import Model
+from rankstage.applied.intervals.training import TrainingData
 from rankstage.compat import format3
 from rankstage.compat.plain import State, from_plain, schedule_from, shallow, to_plain
 from rankstage.compat.records import Recipe, Treatment, Trial, Tuning
 from rankstage.inputs.arrays import STRUCTURES
 from rankstage.outputs.connectivity import Connectivity
 from rankstage.outputs.layout import Layout
-from rankstage.solver.interface.estimator import Budget
-from rankstage.solver.interface.model import Model
-from rankstage.solver.intervals.training import TrainingData
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.solution import StoppingCriteria
 

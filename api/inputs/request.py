@@ -8,6 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from rankstage.applied.estimators.multi_stage import GivenRadius
+from rankstage.applied.interface.estimator import Budget
+from rankstage.applied.options import GivenErrors, Options, resolve_mode
+from rankstage.applied.transforms.rescale import can_rescale
 from rankstage.inputs.arrays import (
     Sensing,
     aligned,
@@ -26,9 +30,6 @@ from rankstage.inputs.options import checked_errors, delta_from_sigma, errors_of
 from rankstage.outputs.layout import Layout
 from rankstage.outputs.levels import Categories
 from rankstage.solver.engines.choice import ENGINES
-from rankstage.solver.estimators.multi_stage import GivenRadius
-from rankstage.solver.interface.estimator import Budget
-from rankstage.solver.options import GivenErrors, Options, resolve_mode
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array, norm
@@ -36,7 +37,6 @@ from rankstage.solver.problem.problem import Measurements, Problem
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.problem.structures import Density, Structure, outside
 from rankstage.solver.stages.multistage import Schedule
-from rankstage.solver.transforms.rescale import can_rescale
 from rankstage.theory.phi_choice import as_phi
 
 _PAPER_MU = 1.25

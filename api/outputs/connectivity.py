@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from rankstage.solver.local.identifiability import OpenCells
+from rankstage.applied.determinacy.identifiability import OpenCells
 from rankstage.solver.problem.cells import Cells, plural
 from rankstage.solver.problem.lowrank import Array, Factors
 from rankstage.solver.problem.structures import Structure

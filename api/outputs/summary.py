@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rankstage.applied.interface.model import AVERAGE, MULTI_STAGE, Model
 from rankstage.outputs.records import Convergence, Stage, Status
-from rankstage.solver.interface.model import AVERAGE, MULTI_STAGE, Model
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.lowrank import Array

@@ -7,12 +7,12 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from rankstage import Correlation, recover
+from rankstage.applied.estimators import multi_stage
 from rankstage.solver.engines.factored import engine
 from rankstage.solver.engines.factored.lagrangian import Lagrangian
 from rankstage.solver.engines.factored.large_sampling import LargeSampling, PanelSampling
 from rankstage.solver.engines.factored.rounds import Rounds
 from rankstage.solver.engines.factored.spheres import Spheres
-from rankstage.solver.estimators import multi_stage
 from rankstage.solver.problem import panels
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import inner

@@ -5,12 +5,12 @@ import pytest
 from oracle import make_case, stage_optimum
 
 from rankstage import recover
+from rankstage.applied.estimators import multi_stage
 from rankstage.solver.engines import admm
 from rankstage.solver.engines.factored import engine, rounds
 from rankstage.solver.engines.factored.certificate_schedule import CertificateSchedule
 from rankstage.solver.engines.splitting import datafit
 from rankstage.solver.engines.splitting.gram import Gram
-from rankstage.solver.estimators import multi_stage
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankstage.RecoveryWarning")
 

@@ -5,11 +5,11 @@ import pytest
 from oracle import make_case, stage_optimum
 
 from rankstage import Covariance, recover
+from rankstage.applied.estimators import multi_stage
 from rankstage.solver.engines.factored.engine import FactoredEngine
 from rankstage.solver.engines.factored.lagrangian import Lagrangian
 from rankstage.solver.engines.factored.lifting import Lifting
 from rankstage.solver.engines.factored.spheres import Spheres
-from rankstage.solver.estimators import multi_stage
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import LowRank, Weight
 from rankstage.solver.problem.problem import Problem

@@ -5,8 +5,8 @@ import pytest
 from oracle import make_case
 
 from rankstage import recover
+from rankstage.applied.estimators import multi_stage
 from rankstage.solver.engines.factored.rounds import Rounds
-from rankstage.solver.estimators import multi_stage
 from rankstage.solver.problem import panels
 from rankstage.solver.stages import inexact, multistage
 

@@ -1,0 +1,1 @@
+"""Which cells or directions the data leave open, at the rank of a fit."""

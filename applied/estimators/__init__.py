@@ -1,0 +1,1 @@
+"""One file for each model, under the literature's name."""

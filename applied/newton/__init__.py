@@ -1,0 +1,1 @@
+"""Methods that need no stages: the nearest matrix, the maximum determinant, an exact table and a weighted state."""

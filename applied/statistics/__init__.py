@@ -1,0 +1,1 @@
+"""Scales of data that a few wild values do not move."""
