@@ -26,7 +26,7 @@ from rankstage.outputs.levels import level_warnings, levels_of, within_limits
 from rankstage.outputs.progress import progress_line
 from rankstage.outputs.records import Convergence, Stage, Status
 from rankstage.result import Result
-from rankstage.solver.engines.threads import threads_for
+from rankstage.solver.engines.shared.threads import threads_for
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank, norm
 from rankstage.solver.problem.problem import Problem

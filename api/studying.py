@@ -35,7 +35,7 @@ from rankstage.solver.problem.hankel import Hankel
 from rankstage.solver.problem.lowrank import LowRank, Shape, norm
 from rankstage.solver.problem.operators import Operator
 from rankstage.solver.problem.structures import Density, Structure, Symmetric
-from rankstage.solver.stages.multistage import Schedule
+from rankstage.solver.stages.algorithm1 import Schedule
 from rankstage.theory.phi_choice import as_phi
 
 _MOST_FACTOR_ENTRIES = 100_000_000

@@ -16,9 +16,9 @@ from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
 from rankstage.reports.problems import completion, psd_completion, sensing
-from rankstage.solver.engines.choice import choose_engine
+from rankstage.solver.engines.choice.opening import choose_engine
 from rankstage.solver.problem.solution import StoppingCriteria
-from rankstage.solver.stages.multistage import Schedule, algorithm1
+from rankstage.solver.stages.algorithm1 import Schedule, algorithm1
 from rankstage.solver.stages.tiebreak import tiebreak_weight
 
 PROBLEMS = {

@@ -19,7 +19,7 @@ from rankstage.solver.problem.lowrank import Array, LowRank, norm
 from rankstage.solver.problem.problem import Measurements, Problem
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.problem.structures import General
-from rankstage.solver.stages.multistage import Schedule
+from rankstage.solver.stages.algorithm1 import Schedule
 from rankstage.theory.arithmetic import HypothesisError
 from rankstage.theory.bounds import gamma_0
 from rankstage.theory.convergence import Contraction

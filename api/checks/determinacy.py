@@ -14,7 +14,7 @@ from rankstage.applied.interface.estimator import Fitted
 from rankstage.applied.interface.model import AVERAGE, LEAST_SQUARES, MAX_DETERMINANT, Model
 from rankstage.checks.guesses import guesses
 from rankstage.outputs.connectivity import LEFT_AS_NAN, Connectivity
-from rankstage.solver.engines.choice import choose_engine
+from rankstage.solver.engines.choice.opening import choose_engine
 from rankstage.solver.local.linearization import Linearization
 from rankstage.solver.problem.cells import Cells, listed
 from rankstage.solver.problem.columns import ColumnStatistics, is_table

@@ -17,12 +17,12 @@ from rankstage.applied.estimators.multi_stage import (
 from rankstage.applied.interface.estimator import Budget, Estimator, Fitted, Solve
 from rankstage.applied.interface.model import LEAST_SQUARES, Model
 from rankstage.applied.rows.latent import LatentRows
-from rankstage.solver.engines.feasibility import nearest
-from rankstage.solver.engines.fixed_rank import refit
+from rankstage.solver.engines.admm.feasibility import nearest
+from rankstage.solver.engines.choice.fixed_rank import refit
 from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Solution, StoppingCriteria
-from rankstage.solver.stages.multistage import Schedule
+from rankstage.solver.stages.algorithm1 import Schedule
 
 _EXPLORED_ITERATIONS = 40  # from the stages, least squares at the right rank has its digits by then
 SETTLING_ITERATIONS = 300

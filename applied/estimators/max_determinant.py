@@ -12,7 +12,7 @@ from rankstage.applied.interface.estimator import Budget, Estimator, Fitted, den
 from rankstage.applied.interface.model import MAX_DETERMINANT, Model
 from rankstage.applied.newton.determinant import Completion, max_determinant
 from rankstage.applied.selection.scores import EXACT
-from rankstage.solver.engines.feasibility import nearest
+from rankstage.solver.engines.admm.feasibility import nearest
 from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria

@@ -12,17 +12,17 @@ from rankstage.applied.interface.estimator import Budget, Estimator, Fitted, Sol
 from rankstage.applied.interface.model import MULTI_STAGE, Model
 from rankstage.applied.newton.rounding import polish
 from rankstage.applied.rows.latent import LatentRows
-from rankstage.solver.engines.choice import LARGEST_FOR_ADMM, choose_engine
-from rankstage.solver.engines.feasibility import ANY_DELTA
-from rankstage.solver.engines.interface import Engine
+from rankstage.solver.engines.admm.feasibility import ANY_DELTA
+from rankstage.solver.engines.choice.opening import LARGEST_FOR_ADMM, choose_engine
+from rankstage.solver.engines.shared.interface import Engine
 from rankstage.solver.problem.columns import ColumnStatistics, is_table
 from rankstage.solver.problem.errors import InfeasibleError
 from rankstage.solver.problem.lowrank import Factors, LowRank, norm
 from rankstage.solver.problem.panels import is_large_and_sparse
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Solution, StoppingCriteria
+from rankstage.solver.stages.algorithm1 import Schedule, StageRun, algorithm1
 from rankstage.solver.stages.inexact import inexact_stopping, swept_start
-from rankstage.solver.stages.multistage import Schedule, StageRun, algorithm1
 from rankstage.tools.storable import Storable
 
 RELATIVE_DELTAS = (0.9, 0.7, 0.45, 0.25, 0.1, 0.03, 0.01, 0.003, 1e-3, 1e-4, 1e-5)

@@ -8,7 +8,7 @@ from rankstage.applied.estimators.multi_stage import solved_fit
 from rankstage.applied.interface.estimator import Budget, Estimator, Fitted
 from rankstage.applied.interface.model import LEAST_SQUARES, Model
 from rankstage.applied.newton.nearest import has_newton_form, nearest_by_newton
-from rankstage.solver.engines.feasibility import nearest
+from rankstage.solver.engines.admm.feasibility import nearest
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Solution
 

@@ -30,7 +30,7 @@ from rankstage.applied.statistics.robust import Groups
 from rankstage.applied.strategies.psd_completion import identifiable_entries
 from rankstage.applied.strategies.settling import has_narrow_factors
 from rankstage.applied.transforms.decimation import Lattice
-from rankstage.solver.engines.threads import threads_for
+from rankstage.solver.engines.shared.threads import threads_for
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.errors import InputError

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rankstage.solver.engines.triangles import outer_products, unfold_each
+from rankstage.solver.engines.shared.triangles import outer_products, unfold_each
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.lowrank import Array, Factors

@@ -17,8 +17,8 @@ from rankstage.solver.engines.alternating.blocks import BlockTable
 from rankstage.solver.engines.alternating.growth import PAST_THE_EDGE, ShrunkFit, grow, settle
 from rankstage.solver.engines.alternating.least_squares import sweep_to_least_squares
 from rankstage.solver.engines.alternating.spectrum import leading_spectrum
-from rankstage.solver.engines.fixed_rank import refit
-from rankstage.solver.engines.threads import one_blas_thread
+from rankstage.solver.engines.choice.fixed_rank import refit
+from rankstage.solver.engines.shared.threads import one_blas_thread
 from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Solution, StoppingCriteria

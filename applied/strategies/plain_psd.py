@@ -13,9 +13,9 @@ from rankstage.solver.engines.alternating.blocks import BlockTable
 from rankstage.solver.engines.alternating.growth import MOST_RANK, PAST_THE_EDGE
 from rankstage.solver.engines.alternating.least_squares import is_large_with_gaps
 from rankstage.solver.engines.alternating.spectrum import leading_spectrum
-from rankstage.solver.engines.choice import can_factor
-from rankstage.solver.engines.fixed_rank import refit
-from rankstage.solver.engines.threads import one_blas_thread
+from rankstage.solver.engines.choice.fixed_rank import refit
+from rankstage.solver.engines.choice.opening import can_factor
+from rankstage.solver.engines.shared.threads import one_blas_thread
 from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.problem.problem import Problem
 

@@ -10,9 +10,9 @@ from rankstage.reports.problems import psd_completion
 from rankstage.reports.section import Section, Table
 from rankstage.reports.study.stages import measure_floor_and_limit
 from rankstage.reports.sweep_plan import Plan, median, quoted, summary, unconverged
-from rankstage.solver.engines.fixed_rank import refit
+from rankstage.solver.engines.choice.fixed_rank import refit
 from rankstage.solver.problem.solution import StoppingCriteria
-from rankstage.solver.stages.multistage import Schedule
+from rankstage.solver.stages.algorithm1 import Schedule
 
 KINDS = {"table2": "correlation", "table3": "covariance"}
 _REDUCTION = 5  # the reduced size has n and the fixed entries divided by this, at the same samples per row

@@ -22,7 +22,7 @@ from rankstage.reports.style import COLORS, new_figure
 from rankstage.reports.sweep_plan import Plan, draw_seed
 from rankstage.solver.problem.lowrank import Array, inner, norm
 from rankstage.solver.problem.solution import StoppingCriteria
-from rankstage.solver.stages.multistage import Schedule
+from rankstage.solver.stages.algorithm1 import Schedule
 from rankstage.theory.arithmetic import HypothesisError
 from rankstage.theory.inexact import certified_gap, inexact_error, inexact_stages
 from rankstage.theory.tangent import nuclear_norm, spectral_norm

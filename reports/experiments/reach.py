@@ -23,7 +23,7 @@ from rankstage.reports.style import COLORS, new_figure, plain_log_ticks
 from rankstage.reports.sweep_plan import Plan
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.structures import General
-from rankstage.solver.stages.multistage import Schedule
+from rankstage.solver.stages.algorithm1 import Schedule
 
 _SMALL_SIDE, _SMALL_RANK, _SMALL_STAGES = 20, 2, 5
 # Measurements per degree of freedom, in a full plan and in a reduced one.

@@ -13,9 +13,9 @@ from rankstage.reports.problems import sensing
 from rankstage.reports.section import Plot, Section, Table
 from rankstage.reports.style import COLORS, new_figure
 from rankstage.reports.sweep_plan import Plan, unconverged
-from rankstage.solver.engines.choice import choose_engine
+from rankstage.solver.engines.choice.opening import choose_engine
 from rankstage.solver.problem.solution import StoppingCriteria
-from rankstage.solver.stages.multistage import Schedule, algorithm1
+from rankstage.solver.stages.algorithm1 import Schedule, algorithm1
 
 _STAGES, _NU = 5, 1.5
 _SCALES, _FACTORS = (0.3, 1, 3, 10, 30, 100, 300), (1, 1.25, 2, 4)

@@ -10,7 +10,7 @@ from rankstage.reports.problems import Instance
 from rankstage.reports.study.stages import MeasuredStage, measure_stages
 from rankstage.reports.sweep_plan import summary
 from rankstage.solver.problem.solution import StoppingCriteria
-from rankstage.solver.stages.multistage import Schedule
+from rankstage.solver.stages.algorithm1 import Schedule
 
 
 def run_stages(

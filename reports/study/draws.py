@@ -13,7 +13,7 @@ from rankstage.reports.study.assumption import decide_assumption
 from rankstage.reports.study.designs import FixedDesign
 from rankstage.reports.study.setup import Setup
 from rankstage.reports.study.stages import MeasuredStage, measure_floor_and_limit, measure_stages
-from rankstage.solver.engines.fixed_rank import refit
+from rankstage.solver.engines.choice.fixed_rank import refit
 from rankstage.solver.problem.lowrank import norm
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.theory.gaussian import relative_noise_bound

@@ -10,7 +10,7 @@ import numpy as np
 
 from rankstage.reports.problems import NOISE, Instance
 from rankstage.reports.study.designs import Design, FixedDesign
-from rankstage.solver.engines.splitting.datafit import ReducedMap
+from rankstage.solver.engines.admm.datafit import ReducedMap
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.linear_map import LARGEST_DENSE, LinearMap
@@ -19,7 +19,7 @@ from rankstage.solver.problem.operators import Operator
 from rankstage.solver.problem.pauli import PauliOperator
 from rankstage.solver.problem.problem import Measurements, Problem
 from rankstage.solver.problem.structures import Structure
-from rankstage.solver.stages.multistage import Schedule
+from rankstage.solver.stages.algorithm1 import Schedule
 
 
 @dataclass(frozen=True)

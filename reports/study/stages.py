@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from rankstage.reports.problems import Instance
-from rankstage.solver.engines.choice import choose_engine
+from rankstage.solver.engines.choice.opening import choose_engine
 from rankstage.solver.local.errors import LocalErrors, local_errors
 from rankstage.solver.problem.lowrank import Array, LowRank, norm
 from rankstage.solver.problem.solution import StoppingCriteria
-from rankstage.solver.stages.multistage import Schedule, StageRun, algorithm1
+from rankstage.solver.stages.algorithm1 import Schedule, StageRun, algorithm1
 from rankstage.theory.phi import weight_spectrum
 from rankstage.theory.recursion import nth_mu
 from rankstage.theory.tangent import gamma_from_norms

@@ -11,7 +11,7 @@ import numpy as np
 from rankstage.solver.engines.alternating.blocks import BlockTable
 from rankstage.solver.engines.alternating.growth import grow
 from rankstage.solver.engines.alternating.least_squares import suits_sweeps
-from rankstage.solver.engines.threads import one_blas_thread
+from rankstage.solver.engines.shared.threads import one_blas_thread
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria
 

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from rankstage import Sensing, recover
 from rankstage.cli import job
-from rankstage.solver.engines.threads import one_blas_thread
+from rankstage.solver.engines.shared.threads import one_blas_thread
 
 COMMAND = [sys.executable, "-m", "rankstage"]
 

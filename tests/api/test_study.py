@@ -19,9 +19,9 @@ from rankstage.reports.study.findings import BOUNDS
 from rankstage.reports.study.setup import Setup
 from rankstage.reports.study.stages import measure_stages
 from rankstage.reports.study.truths import draw_truth
-from rankstage.solver.engines.splitting.gram import Gram
+from rankstage.solver.engines.admm.gram import Gram
 from rankstage.solver.problem.linear_map import LinearMap
-from rankstage.solver.stages.multistage import Schedule
+from rankstage.solver.stages.algorithm1 import Schedule
 from rankstage.theory import TangentSpace
 
 RANDOM = np.random.default_rng(0)

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from rankstage.solver.engines.threads import in_parallel
+from rankstage.solver.engines.shared.threads import in_parallel
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank
 from rankstage.solver.problem.operators import products_at

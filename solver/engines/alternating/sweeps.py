@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rankstage.solver.engines.alternating.blocks import Block, BlockTable
-from rankstage.solver.engines.triangles import multiply_each, outer_products, solve_each
+from rankstage.solver.engines.shared.triangles import multiply_each, outer_products, solve_each
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank, norm
 
 _LEAST_VARIANCE = 1e-12  # of a component's mean square; a factor with a constant column would else have no prior

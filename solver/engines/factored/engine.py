@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from rankstage.solver.engines.admm.feasibility import ANY_DELTA, can_diagnose, refuse_if_infeasible
 from rankstage.solver.engines.factored.certificate import Product, least_eigenvalue, lowest_outside
 from rankstage.solver.engines.factored.certificate_schedule import CertificateSchedule, Look
 from rankstage.solver.engines.factored.lagrangian import Lagrangian
@@ -15,7 +16,6 @@ from rankstage.solver.engines.factored.lifting import Lifting
 from rankstage.solver.engines.factored.rounds import Progress, Rounds
 from rankstage.solver.engines.factored.spheres import Spheres
 from rankstage.solver.engines.factored.width import with_new_columns, without_dead_columns
-from rankstage.solver.engines.feasibility import ANY_DELTA, can_diagnose, refuse_if_infeasible
 from rankstage.solver.problem.errors import InfeasibleError
 from rankstage.solver.problem.lowrank import Array, LowRank, Precision, Weight, norm
 from rankstage.solver.problem.panels import is_large_and_sparse

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rankstage.solver.engines.threads import in_parallel
+from rankstage.solver.engines.shared.threads import in_parallel
 from rankstage.solver.problem.lowrank import Array, Factors
 from rankstage.solver.problem.operators import Sampling, pad_for_gathering, products_at
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from rankstage.solver.engines.factored.certificate import Product
 from rankstage.solver.engines.factored.lagrangian import Evaluation, Lagrangian
-from rankstage.solver.engines.triangles import invert_each, outer_products
+from rankstage.solver.engines.shared.triangles import invert_each, outer_products
 from rankstage.solver.problem.lowrank import Array, inner, norm
 
 _BLOCK_WIDTH = 16  # wider blocks cost more to apply than the iterations they save

@@ -8,7 +8,7 @@ from rankstage import recover
 from rankstage.applied.estimators import multi_stage
 from rankstage.solver.engines.factored.rounds import Rounds
 from rankstage.solver.problem import panels
-from rankstage.solver.stages import inexact, multistage
+from rankstage.solver.stages import algorithm1, inexact
 
 CASES = {
     "table": lambda: make_case("general", 0, shape=(300, 150), rank=3, share=0.12),
@@ -66,7 +66,7 @@ SWITCHES = {
     "a penalty that keeps up": ((0.6, 0.08, (10, 5, 1)), (Rounds, "keep_up_with_force", lambda self: None)),
     "room for the noise in the slack": ((0.0, 0.03), (inexact, "_SLACK", 0.3)),
     "room for uneven counts": ((0.8, 0.05), (inexact, "_unevenness", lambda problem: 1.0)),
-    "waiting for hidden columns to fade": ((0.7, 0.03), (multistage, "_hides_columns", lambda stage: False)),
+    "waiting for hidden columns to fade": ((0.7, 0.03), (algorithm1, "_hides_columns", lambda stage: False)),
 }
 
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from rankstage.solver.engines.splitting.consensus import Block, Iterate, Splitting
-from rankstage.solver.engines.splitting.datafit import data_blocks
+from rankstage.solver.engines.admm.consensus import Block, Iterate, Splitting
+from rankstage.solver.engines.admm.datafit import data_blocks
 from rankstage.solver.problem.lowrank import Array, LowRank, norm
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria

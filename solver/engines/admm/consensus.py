@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rankstage.solver.engines.splitting.anderson import Anderson
+from rankstage.solver.engines.admm.anderson import Anderson
 from rankstage.solver.problem.lowrank import Array, LowRank, norm
 
 Block = Callable[[Array, float], Array]

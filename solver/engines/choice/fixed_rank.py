@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from rankstage.solver.engines.alternating.blocks import BlockTable
 from rankstage.solver.engines.alternating.least_squares import suits_sweeps, sweep_to_least_squares
-from rankstage.solver.engines.choice import fitting_engine
-from rankstage.solver.engines.threads import one_blas_thread
+from rankstage.solver.engines.choice.opening import fitting_engine
+from rankstage.solver.engines.shared.threads import one_blas_thread
 from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria

@@ -5,15 +5,15 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from rankstage import General
-from rankstage.solver.engines import threads
 from rankstage.solver.engines.alternating import blocks
 from rankstage.solver.engines.alternating.blocks import BlockTable
 from rankstage.solver.engines.alternating.growth import PAST_THE_EDGE, grow
 from rankstage.solver.engines.alternating.least_squares import sweep_to_least_squares
 from rankstage.solver.engines.alternating.spectrum import leading_spectrum
 from rankstage.solver.engines.alternating.sweeps import Ridge, sweep
-from rankstage.solver.engines.choice import fitting_engine
-from rankstage.solver.engines.triangles import invert_each, multiply_each, outer_products, solve_each
+from rankstage.solver.engines.choice.opening import fitting_engine
+from rankstage.solver.engines.shared import threads
+from rankstage.solver.engines.shared.triangles import invert_each, multiply_each, outer_products, solve_each
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import StoppingCriteria

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from rankstage.solver.engines.feasibility import ANY_DELTA, refuse_if_infeasible
-from rankstage.solver.engines.splitting.consensus import Iterate, Splitting
-from rankstage.solver.engines.splitting.datafit import DataFit, OrthogonalFit
-from rankstage.solver.engines.splitting.least_squares import Blocks, least_squares
+from rankstage.solver.engines.admm.consensus import Iterate, Splitting
+from rankstage.solver.engines.admm.datafit import DataFit, OrthogonalFit
+from rankstage.solver.engines.admm.feasibility import ANY_DELTA, refuse_if_infeasible
+from rankstage.solver.engines.admm.least_squares import Blocks, least_squares
 from rankstage.solver.problem.gross import Pull
 from rankstage.solver.problem.lowrank import Array, LowRank, Weight, inner, norm
 from rankstage.solver.problem.problem import Problem

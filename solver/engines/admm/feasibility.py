@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from rankstage.solver.engines.splitting.anderson import Anderson
-from rankstage.solver.engines.splitting.least_squares import Blocks, least_squares
+from rankstage.solver.engines.admm.anderson import Anderson
+from rankstage.solver.engines.admm.least_squares import Blocks, least_squares
 from rankstage.solver.problem.errors import InfeasibleError
 from rankstage.solver.problem.lowrank import LowRank, inner, norm
 from rankstage.solver.problem.problem import Problem

@@ -11,7 +11,7 @@ from itertools import count
 
 import numpy as np
 
-from rankstage.solver.engines.interface import Engine
+from rankstage.solver.engines.shared.interface import Engine
 from rankstage.solver.problem.gross import pursuit_costs
 from rankstage.solver.problem.lowrank import LowRank, Weight
 from rankstage.solver.problem.problem import Problem

@@ -8,8 +8,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.optimize import brentq
 
-from rankstage.solver.engines.splitting.gram import INFINITE_PULL, Gram
-from rankstage.solver.engines.splitting.incremental import Incremental, Product
+from rankstage.solver.engines.admm.gram import INFINITE_PULL, Gram
+from rankstage.solver.engines.admm.incremental import Incremental, Product
 from rankstage.solver.problem.gross import Pull, pulled
 from rankstage.solver.problem.linear_map import LinearMap
 from rankstage.solver.problem.lowrank import Array, norm

@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from rankstage.solver.engines.admm import AdmmEngine
+from rankstage.solver.engines.admm.engine import AdmmEngine
 from rankstage.solver.engines.factored.engine import FactoredEngine
 from rankstage.solver.engines.factored.in_panels import FactoredInPanels
-from rankstage.solver.engines.interface import Engine
-from rankstage.solver.engines.threads import one_blas_thread
+from rankstage.solver.engines.shared.interface import Engine
+from rankstage.solver.engines.shared.threads import one_blas_thread
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.linear_map import LARGEST_DENSE, LinearMap
 from rankstage.solver.problem.lowrank import LowRank, Weight, norm

@@ -1,0 +1,1 @@
+"""What the engines have in common: their interface, their threads and their small linear systems."""
