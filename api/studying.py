@@ -23,12 +23,9 @@ from rankstage.inputs.arrays import (
     with_limits_by_name,
 )
 from rankstage.inputs.options import growth_factors, number, whole
-from rankstage.reports.runner import open_runner
-from rankstage.reports.study.designs import Design, FixedDesign, GaussianDesign, UniformDesign, mask_design
+from rankstage.reports.running.runner import open_runner
+from rankstage.reports.running.studies import run_studies
 from rankstage.reports.study.result import Study
-from rankstage.reports.study.running import run_studies
-from rankstage.reports.study.setup import Setup
-from rankstage.reports.study.truths import draw_truth, given_truth
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.hankel import Hankel
@@ -36,6 +33,9 @@ from rankstage.solver.problem.lowrank import LowRank, Shape, norm
 from rankstage.solver.problem.operators import Operator
 from rankstage.solver.problem.structures import Density, Structure, Symmetric
 from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.study.designs import Design, FixedDesign, GaussianDesign, UniformDesign, mask_design
+from rankstage.solver.study.setup import Setup
+from rankstage.solver.study.truths import draw_truth, given_truth
 from rankstage.theory.phi_choice import as_phi
 
 _MOST_FACTOR_ENTRIES = 100_000_000

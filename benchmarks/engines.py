@@ -15,11 +15,11 @@ from scipy.optimize import brentq
 from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
-from rankstage.reports.problems import completion, psd_completion, sensing
 from rankstage.solver.engines.choice.opening import choose_engine
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.stages.algorithm1 import Schedule, algorithm1
 from rankstage.solver.stages.tiebreak import tiebreak_weight
+from rankstage.solver.study.instances import completion, psd_completion, sensing
 
 PROBLEMS = {
     "covariance": (lambda: psd_completion("covariance", 1000, 5, 9559, (100, 100), 1.21, seed=0), 4),

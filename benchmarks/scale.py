@@ -19,9 +19,9 @@ from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
 from rankstage import recover
-from rankstage.reports.problems import psd_completion
 from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.problem.operators import products_at
+from rankstage.solver.study.instances import psd_completion
 
 MOST_RUNS = 5
 REPEATED_SECONDS = 45

@@ -1,1 +1,1 @@
-"""Experiments, the claims ledger and the report."""
+"""The report: experiments, the ledger of claims with their proofs, and how they are run and shown."""

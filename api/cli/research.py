@@ -11,12 +11,12 @@ from typing import Any
 from rankstage.cli.shared import print_json
 from rankstage.reports.claims import ledger
 from rankstage.reports.claims.smtlib import write_queries
-from rankstage.reports.kernel.checking import require_coq
-from rankstage.reports.report import SECTIONS, document, write_report, write_section
-from rankstage.reports.runner import open_runner
-from rankstage.reports.section import Section
-from rankstage.reports.sweep_plan import Plan
-from rankstage.reports.webpage.verdict import verdict_lines
+from rankstage.reports.document.report import SECTIONS, document, write_report, write_section
+from rankstage.reports.document.webpage.verdict import verdict_lines
+from rankstage.reports.output.section import Section
+from rankstage.reports.proofs.coq.checking import require_coq
+from rankstage.reports.running.runner import open_runner
+from rankstage.reports.running.sweep_plan import Plan
 
 
 def report(options: Namespace) -> int:

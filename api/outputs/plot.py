@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rankstage.outputs.layout import Layout
-from rankstage.reports.style import COLORS, new_figure, whole_ticks
+from rankstage.reports.output.style import COLORS, new_figure, whole_ticks
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.lowrank import Array

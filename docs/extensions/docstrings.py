@@ -14,7 +14,7 @@ from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 
-from rankstage.reports.webpage.typesetting import SCRIPT
+from rankstage.reports.document.webpage.typesetting import SCRIPT
 
 logger = logging.getLogger(__name__)
 

@@ -8,9 +8,9 @@ from functools import cache
 import numpy as np
 
 from rankstage.reports.claims.searching import Draw, Inequality
-from rankstage.reports.measuring import Trajectory, first_bound, measure
-from rankstage.reports.provable import Family
 from rankstage.solver.problem.lowrank import Array, inner, norm
+from rankstage.solver.study.provable import Family
+from rankstage.solver.study.trajectory import Trajectory, first_bound, measure
 from rankstage.theory.admissible import least_alpha, rho1_interval
 from rankstage.theory.bounds import Assumption
 from rankstage.theory.inexact import inexact_error

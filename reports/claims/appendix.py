@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 from rankstage.reports.claims.finding import Kind
 from rankstage.reports.claims.registry import claim, inequality, proved
 from rankstage.reports.claims.searching import Draw, Inequality
-from rankstage.reports.proofs import exact, perturbation, restricted, subspaces
+from rankstage.reports.proofs.smt import exact, perturbation, restricted, subspaces
 from rankstage.solver.problem.lowrank import Array, inner, norm
 from rankstage.theory.recursion import sharp_subspace_bound, subspace_bound
 from rankstage.theory.tangent import TangentSpace, nuclear_norm, spectral_norm

@@ -8,9 +8,9 @@ import numpy as np
 
 from rankstage.reports.claims.finding import Finding, UndecidedError, Verdict
 from rankstage.reports.claims.registry import CLAIMS, Context, Proof, claim
-from rankstage.reports.proofs.chain import Ground, Theorem
-from rankstage.reports.proofs.scenes import draw_scene
-from rankstage.reports.proofs.terms import Term
+from rankstage.reports.proofs.smt.chain import Ground, Theorem
+from rankstage.reports.proofs.smt.scenes import draw_scene
+from rankstage.reports.proofs.smt.terms import Term
 
 _SCENES = 30
 _FURTHER_SCENES = 60

@@ -13,8 +13,8 @@ from rankstage.reports.claims.finding import Finding, together
 from rankstage.reports.claims.proving import Below, enclosure, prove_exactly
 from rankstage.reports.claims.registry import Context, Proof, claim, proved
 from rankstage.reports.paper import PAPER
-from rankstage.reports.proofs import induction, monotone, remarks
-from rankstage.reports.proofs.terms import sqrt
+from rankstage.reports.proofs.smt import induction, monotone, remarks
+from rankstage.reports.proofs.smt.terms import sqrt
 from rankstage.theory.admissible import least_alpha
 from rankstage.theory.arithmetic import Arithmetic, Number, intervals, symbolic
 from rankstage.theory.bounds import Assumption, c_from_rip, gamma_0, statistical_error

@@ -6,7 +6,7 @@ import numpy as np
 
 from rankstage.reports.claims.registry import claim, inequality, proved
 from rankstage.reports.claims.searching import Draw
-from rankstage.reports.proofs import duality as proofs
+from rankstage.reports.proofs.smt import duality as proofs
 from rankstage.solver.engines.factored.engine import FactoredEngine
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.linear_map import LinearMap

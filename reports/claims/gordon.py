@@ -11,8 +11,8 @@ from scipy.stats import binom
 
 from rankstage.reports.claims.finding import Finding, UndecidedError, Verdict
 from rankstage.reports.claims.registry import Context, claim
-from rankstage.reports.problems import NOISE, with_noise
 from rankstage.solver.problem.lowrank import Array, LowRank, Shape, norm
+from rankstage.solver.study.instances import NOISE, with_noise
 from rankstage.theory.gaussian import GaussianBound, relative_noise_bound
 
 CONFIDENCE = 0.95

@@ -13,7 +13,7 @@ from rankstage.reports.claims.finding import Finding, Kind, with_gap
 from rankstage.reports.claims.proving import prove_exactly
 from rankstage.reports.claims.registry import Context, Proof, claim, inequality, prove, proved
 from rankstage.reports.claims.searching import Draw
-from rankstage.reports.proofs import duality, exact, geometric, induction, sharp, stage, variants
+from rankstage.reports.proofs.smt import duality, exact, geometric, induction, sharp, stage, variants
 from rankstage.theory.arithmetic import precision
 from rankstage.theory.bounds import Assumption
 from rankstage.theory.convergence import Contraction

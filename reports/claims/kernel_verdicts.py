@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 from rankstage.reports.claims.finding import Verdict, withdraw
-from rankstage.reports.kernel.checking import KernelCheck
-from rankstage.reports.kernel.theorems import DEFINITIONS, uses_the_logarithm
+from rankstage.reports.proofs.coq.checking import KernelCheck
+from rankstage.reports.proofs.coq.theorems import DEFINITIONS, uses_the_logarithm
 
 
 def with_kernel(record: dict[str, Any], check: KernelCheck | None) -> dict[str, Any]:

@@ -13,10 +13,10 @@ from typing import Any
 from rankstage.reports.claims.finding import NOT_THE_PAPERS, Kind, Verdict, withdraw
 from rankstage.reports.claims.kernel_verdicts import kernel_finding, with_kernel
 from rankstage.reports.claims.registry import CLAIMS, Claim, Context, Proof
-from rankstage.reports.kernel.checking import KernelCheck, check_with_kernel
-from rankstage.reports.proofs.chain import SOURCES
-from rankstage.reports.section import Section, Table
-from rankstage.reports.sweep_plan import Plan
+from rankstage.reports.output.section import Section, Table
+from rankstage.reports.proofs.coq.checking import KernelCheck, check_with_kernel
+from rankstage.reports.proofs.smt.chain import SOURCES
+from rankstage.reports.running.sweep_plan import Plan
 from rankstage.tools.json_types import plain
 
 _FIRST_MODULES = (

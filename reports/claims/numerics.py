@@ -14,8 +14,8 @@ from rankstage.reports.claims.proving import prove_exactly
 from rankstage.reports.claims.registry import Context, claim, inequality
 from rankstage.reports.claims.searching import Draw
 from rankstage.reports.paper import PAPER
-from rankstage.reports.problems import NOISE
 from rankstage.solver.problem.lowrank import norm
+from rankstage.solver.study.instances import NOISE
 from rankstage.theory.certify import Certificate, decide
 from rankstage.theory.tangent import nuclear_norm
 

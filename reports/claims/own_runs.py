@@ -13,7 +13,7 @@ from rankstage.reports.claims.finding import Finding, UndecidedError, Verdict
 from rankstage.reports.claims.registry import Context, Experiment, claim
 from rankstage.reports.experiments import completion, sensing
 from rankstage.reports.paper import PAPER
-from rankstage.reports.sweep_plan import median
+from rankstage.reports.running.sweep_plan import median
 
 Runs = Sequence[dict[str, Any]]
 

@@ -7,7 +7,7 @@ import numpy as np
 from rankstage.reports.claims.finding import Kind
 from rankstage.reports.claims.registry import claim, inequality, proved
 from rankstage.reports.claims.searching import Draw
-from rankstage.reports.proofs import penalty as proofs
+from rankstage.reports.proofs.smt import penalty as proofs
 from rankstage.solver.problem.lowrank import Array, inner
 from rankstage.theory.convergence import penalty_threshold
 from rankstage.theory.phi import Phi, Phi1, Phi2, w_step

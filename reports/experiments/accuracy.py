@@ -8,11 +8,11 @@ import numpy as np
 
 from rankstage.reports.experiments.predicted import predictions, unsolved
 from rankstage.reports.experiments.staged import run_stages, stage_record
-from rankstage.reports.problems import completion, sensing
-from rankstage.reports.section import Plot, Section, Table
-from rankstage.reports.style import COLORS, new_figure
-from rankstage.reports.sweep_plan import Plan, unconverged
+from rankstage.reports.output.section import Plot, Section, Table
+from rankstage.reports.output.style import COLORS, new_figure
+from rankstage.reports.running.sweep_plan import Plan, unconverged
 from rankstage.solver.problem.solution import StoppingCriteria
+from rankstage.solver.study.instances import completion, sensing
 
 _STAGES = 5
 _LEAST_DRAWS = 6

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from rankstage.reports.experiments.bounds_plots import bound_plots
-from rankstage.reports.measuring import first_bound, measure
+from rankstage.reports.output.section import Section, Table
 from rankstage.reports.paper import PHI_NAMES
-from rankstage.reports.provable import FAMILIES
-from rankstage.reports.section import Section, Table
-from rankstage.reports.sweep_plan import Plan
+from rankstage.reports.running.sweep_plan import Plan
 from rankstage.solver.problem.lowrank import Array, norm
+from rankstage.solver.study.provable import FAMILIES
+from rankstage.solver.study.trajectory import first_bound, measure
 from rankstage.theory.admissible import least_alpha, rho1_interval
 from rankstage.theory.phi_choice import as_phi
 from rankstage.theory.recursion import Setting

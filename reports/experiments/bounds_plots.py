@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from rankstage.reports.output.section import Plot
+from rankstage.reports.output.style import COLORS, new_figure, whole_ticks
 from rankstage.reports.paper import PHI_NAMES
-from rankstage.reports.section import Plot
-from rankstage.reports.style import COLORS, new_figure, whole_ticks
 
 Run = dict[str, Any]
 _ERROR_CURVES = (

@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 from rankstage.reports.experiments.staged import run_stages, stage_record
+from rankstage.reports.output.section import Section, Table
 from rankstage.reports.paper import PAPER
-from rankstage.reports.problems import psd_completion
-from rankstage.reports.section import Section, Table
-from rankstage.reports.study.stages import measure_floor_and_limit
-from rankstage.reports.sweep_plan import Plan, median, quoted, summary, unconverged
+from rankstage.reports.running.sweep_plan import Plan, median, quoted, summary, unconverged
 from rankstage.solver.engines.choice.fixed_rank import refit
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.study.instances import psd_completion
+from rankstage.solver.study.measuring import measure_floor_and_limit
 
 KINDS = {"table2": "correlation", "table3": "covariance"}
 _REDUCTION = 5  # the reduced size has n and the fixed entries divided by this, at the same samples per row

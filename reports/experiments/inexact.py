@@ -12,17 +12,17 @@ import numpy as np
 from matplotlib.ticker import NullLocator
 
 from rankstage.reports.experiments.bounds import draw_instance
-from rankstage.reports.measuring import first_bound, provable_instance
+from rankstage.reports.output.section import Plot, Section, Table
+from rankstage.reports.output.style import COLORS, new_figure
 from rankstage.reports.paper import PHI_NAMES
-from rankstage.reports.provable import FAMILIES
-from rankstage.reports.section import Plot, Section, Table
-from rankstage.reports.study.paper_bounds import where_defined
-from rankstage.reports.study.stages import measure_stages
-from rankstage.reports.style import COLORS, new_figure
-from rankstage.reports.sweep_plan import Plan, draw_seed
+from rankstage.reports.running.sweep_plan import Plan, draw_seed
 from rankstage.solver.problem.lowrank import Array, inner, norm
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.study.bounds import where_defined
+from rankstage.solver.study.measuring import measure_stages
+from rankstage.solver.study.provable import FAMILIES
+from rankstage.solver.study.trajectory import first_bound, provable_instance
 from rankstage.theory.arithmetic import HypothesisError
 from rankstage.theory.inexact import certified_gap, inexact_error, inexact_stages
 from rankstage.theory.tangent import nuclear_norm, spectral_norm

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from rankstage.reports.experiments.staged import recovered_shares, run_stages, stage_record
-from rankstage.reports.problems import corrupted
-from rankstage.reports.section import Plot, Section, Table
-from rankstage.reports.style import new_figure
-from rankstage.reports.sweep_plan import Plan
+from rankstage.reports.output.section import Plot, Section, Table
+from rankstage.reports.output.style import new_figure
+from rankstage.reports.running.sweep_plan import Plan
 from rankstage.solver.problem.solution import StoppingCriteria
+from rankstage.solver.study.instances import corrupted
 
 _SUCCESS = 1e-3
 _STAGES = 6

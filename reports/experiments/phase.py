@@ -9,11 +9,11 @@ import numpy as np
 
 from rankstage.reports.experiments.predicted import boundary, unsolved
 from rankstage.reports.experiments.staged import recovered_shares, run_stages, stage_record
-from rankstage.reports.problems import completion
-from rankstage.reports.section import Plot, Section, Table
-from rankstage.reports.style import COLORS, new_figure
-from rankstage.reports.sweep_plan import Plan
+from rankstage.reports.output.section import Plot, Section, Table
+from rankstage.reports.output.style import COLORS, new_figure
+from rankstage.reports.running.sweep_plan import Plan
 from rankstage.solver.problem.solution import StoppingCriteria
+from rankstage.solver.study.instances import completion
 
 _SUCCESS = 1e-3
 _STAGES = 8

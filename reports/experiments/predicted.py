@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from rankstage.reports.problems import NOISE
-from rankstage.reports.sweep_plan import Plan
+from rankstage.reports.running.sweep_plan import Plan
+from rankstage.solver.study.instances import NOISE
 from rankstage.theory.budget import measurements_needed
 from rankstage.theory.prediction import predict, typical_singular_values
 

@@ -9,21 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from rankstage.reports.output.section import Plot, Section
+from rankstage.reports.output.style import COLORS, new_figure, plain_log_ticks
 from rankstage.reports.paper import PAPER
-from rankstage.reports.problems import FIXED_ENTRIES
-from rankstage.reports.section import Plot, Section
-from rankstage.reports.study.designs import GaussianDesign
+from rankstage.reports.running.studies import run_studies
+from rankstage.reports.running.sweep_plan import Plan
 from rankstage.reports.study.findings import SettingFindings, StageFindings, mean_of_given
 from rankstage.reports.study.plots import add_legend, draw_stages, draw_sweep, fit_scale
 from rankstage.reports.study.result import findings_table
-from rankstage.reports.study.running import run_studies
-from rankstage.reports.study.setup import Setup
-from rankstage.reports.study.truths import draw_truth
-from rankstage.reports.style import COLORS, new_figure, plain_log_ticks
-from rankstage.reports.sweep_plan import Plan
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.structures import General
 from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.study.designs import GaussianDesign
+from rankstage.solver.study.instances import FIXED_ENTRIES
+from rankstage.solver.study.setup import Setup
+from rankstage.solver.study.truths import draw_truth
 
 _SMALL_SIDE, _SMALL_RANK, _SMALL_STAGES = 20, 2, 5
 # Measurements per degree of freedom, in a full plan and in a reduced one.

@@ -10,11 +10,11 @@ import numpy as np
 
 from rankstage.reports.experiments.completion import row_settings
 from rankstage.reports.experiments.staged import run_stages, stage_record
+from rankstage.reports.output.section import Section, Table
 from rankstage.reports.paper import PAPER
-from rankstage.reports.problems import NOISE, psd_completion
-from rankstage.reports.section import Section, Table
-from rankstage.reports.sweep_plan import Plan, draw_seed, unconverged
+from rankstage.reports.running.sweep_plan import Plan, draw_seed, unconverged
 from rankstage.solver.problem.solution import StoppingCriteria
+from rankstage.solver.study.instances import NOISE, psd_completion
 
 _STATED, _AVERAGED = "as stated: 10% noise, δ = 0.1‖b‖", "noise averaged over each mirror pair: 7.1%, δ = 0.1‖b‖"
 READINGS = {

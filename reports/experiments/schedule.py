@@ -9,13 +9,13 @@ import numpy as np
 from matplotlib.colors import LogNorm
 
 from rankstage.reports.experiments.predicted import predictions, unsolved
-from rankstage.reports.problems import sensing
-from rankstage.reports.section import Plot, Section, Table
-from rankstage.reports.style import COLORS, new_figure
-from rankstage.reports.sweep_plan import Plan, unconverged
+from rankstage.reports.output.section import Plot, Section, Table
+from rankstage.reports.output.style import COLORS, new_figure
+from rankstage.reports.running.sweep_plan import Plan, unconverged
 from rankstage.solver.engines.choice.opening import choose_engine
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.stages.algorithm1 import Schedule, algorithm1
+from rankstage.solver.study.instances import sensing
 
 _STAGES, _NU = 5, 1.5
 _SCALES, _FACTORS = (0.3, 1, 3, 10, 30, 100, 300), (1, 1.25, 2, 4)

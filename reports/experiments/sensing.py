@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 
 from rankstage.reports.experiments.predicted import predictions, unsolved
 from rankstage.reports.experiments.staged import run_stages, stage_record
+from rankstage.reports.output.section import Plot, Section, Table
+from rankstage.reports.output.style import COLORS, new_figure, whole_ticks
 from rankstage.reports.paper import PAPER
-from rankstage.reports.problems import sensing
-from rankstage.reports.section import Plot, Section, Table
-from rankstage.reports.style import COLORS, new_figure, whole_ticks
-from rankstage.reports.sweep_plan import Plan, interval, median, quoted, summary, unconverged
+from rankstage.reports.running.sweep_plan import Plan, interval, median, quoted, summary, unconverged
+from rankstage.solver.study.instances import sensing
 
 _REDUCED_SIZE = 40
 _SETUP = "Gaussian measurements with 10% noise, five fixed entries, ‖X‖ ≤ 2‖X̄‖ and δ = 0.1‖b‖."

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from rankstage.reports.problems import Instance
-from rankstage.reports.study.stages import MeasuredStage, measure_stages
-from rankstage.reports.sweep_plan import summary
+from rankstage.reports.running.sweep_plan import summary
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.study.instances import Instance
+from rankstage.solver.study.measuring import MeasuredStage, measure_stages
 
 
 def run_stages(

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from rankstage.reports.experiments.staged import run_stages, stage_record
-from rankstage.reports.problems import Instance, with_noise
-from rankstage.reports.section import Plot, Section, Table
-from rankstage.reports.style import COLORS, new_figure, whole_ticks
-from rankstage.reports.sweep_plan import Plan, quoted, summary, unconverged
+from rankstage.reports.output.section import Plot, Section, Table
+from rankstage.reports.output.style import COLORS, new_figure, whole_ticks
+from rankstage.reports.running.sweep_plan import Plan, quoted, summary, unconverged
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.hankel import Hankel
 from rankstage.solver.problem.lowrank import LowRank, norm
 from rankstage.solver.problem.pauli import PauliOperator
 from rankstage.solver.problem.problem import Measurements, Problem
 from rankstage.solver.problem.structures import Density
+from rankstage.solver.study.instances import Instance, with_noise
 
 _STAGES = 4
 _SHOWN_VALUES = 16

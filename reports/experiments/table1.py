@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+from rankstage.reports.output.section import Section, Table
 from rankstage.reports.paper import PAPER, PHI_NAMES, table1_setting
-from rankstage.reports.section import Section, Table
-from rankstage.reports.sweep_plan import Plan
+from rankstage.reports.running.sweep_plan import Plan
 from rankstage.theory.admissible import rho1_interval
 from rankstage.theory.arithmetic import FLOATS, Arithmetic
 from rankstage.theory.phi_choice import as_phi

@@ -1,1 +1,1 @@
-"""Proofs for every dimension: z3 checks the scalar steps, and textbook facts tie the scalars to matrices."""
+"""The two provers: z3 in `smt/`, and Coq in `coq/`. A new theorem is proved in Coq only."""

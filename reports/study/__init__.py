@@ -1,1 +1,1 @@
-"""Algorithm 1 on a known X̄, with each stage measured and set beside what the theory says of it."""
+"""What `study` returns: its findings, its table and its figure. `rankstage.solver.study` computes them."""

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from rankstage.reports.output.style import COLORS, new_figure, plain_log_ticks, whole_ticks
 from rankstage.reports.study.findings import BOUNDS, SettingFindings, StageFindings, mean_of_given
-from rankstage.reports.style import COLORS, new_figure, plain_log_ticks, whole_ticks
 
 _BOUND_STYLES = {
     "gaussian_bounds": ("red", "s--"),

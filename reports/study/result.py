@@ -10,9 +10,9 @@ from pathlib import Path
 from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
-from rankstage.reports.section import Plot, Table, csv_text
+from rankstage.reports.output.section import Plot, Table, csv_text
+from rankstage.reports.output.writing import versions, write_plot, write_text
 from rankstage.reports.study.findings import BOUNDS, SettingFindings, StageFindings, mean_of_given
-from rankstage.reports.writing import versions, write_plot, write_text
 from rankstage.tools.json_types import plain
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ import pytest
 from oracle import gappy
 
 from rankstage.cli.parser import EXPERIMENTS
+from rankstage.reports.document.report import SECTIONS
 from rankstage.reports.paper import PAPER
-from rankstage.reports.report import SECTIONS
 
 SETTING = ["bounds", "--r", 10, "--s", 5, "--c", 0.3, "--alpha", 4.5]
 PREDICT = ["predict", "--shape", 20, 24]

@@ -13,15 +13,15 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from rankstage import Covariance, General, Sensing, study
-from rankstage.reports.provable import FAMILIES
-from rankstage.reports.study.designs import FixedDesign, UniformDesign
 from rankstage.reports.study.findings import BOUNDS
-from rankstage.reports.study.setup import Setup
-from rankstage.reports.study.stages import measure_stages
-from rankstage.reports.study.truths import draw_truth
 from rankstage.solver.engines.admm.gram import Gram
 from rankstage.solver.problem.linear_map import LinearMap
 from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.study.designs import FixedDesign, UniformDesign
+from rankstage.solver.study.measuring import measure_stages
+from rankstage.solver.study.provable import FAMILIES
+from rankstage.solver.study.setup import Setup
+from rankstage.solver.study.truths import draw_truth
 from rankstage.theory import TangentSpace
 
 RANDOM = np.random.default_rng(0)
@@ -203,7 +203,7 @@ def test_processes_and_a_cluster_give_the_same_numbers_and_a_study_resumes(tmp_p
     with LocalCluster(n_workers=1, threads_per_worker=1, dashboard_address=None, **on_loopback) as cluster:
         assert study(**problem, scheduler=cluster.scheduler_address).to_json() == expected
 
-    monkeypatch.setattr("rankstage.reports.study.draws.measure_stages", lambda *_: 1 / 0)
+    monkeypatch.setattr("rankstage.solver.study.draws.measure_stages", lambda *_: 1 / 0)
     assert study(**problem, out=tmp_path).to_json() == expected
     for change in ({"noise": 0.2}, {"truth": TRUTH[::-1]}, {"operator": MATRIX[::-1]}, {"structure": General(99)}):
         with pytest.raises(ZeroDivisionError):

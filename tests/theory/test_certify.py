@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from rankstage import Sensing, certify
-from rankstage.reports.provable import FAMILIES, hurwitz_radon
+from rankstage.solver.study.provable import FAMILIES, hurwitz_radon
 from rankstage.theory.restricted import DiscBounds, SpectralBounds, find_witness
 
 

@@ -10,7 +10,7 @@ import sympy
 
 from rankstage.reports.claims import Inequality, adversary, ledger, penalty, prove_exactly, search
 from rankstage.reports.claims.registry import Claim, Context, Proof
-from rankstage.reports.sweep_plan import Plan
+from rankstage.reports.running.sweep_plan import Plan
 from rankstage.theory import Setting
 
 CLAIMS = ledger.all_claims()

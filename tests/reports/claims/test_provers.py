@@ -10,8 +10,8 @@ import sympy
 from rankstage.reports.claims import Inequality, UndecidedError, prove_exactly, prove_on_box, search
 from rankstage.reports.claims.finding import with_gap
 from rankstage.reports.claims.proving import Below
-from rankstage.reports.proofs.chain import ProofError, Theorem, given, step
-from rankstage.reports.proofs.terms import symbol
+from rankstage.reports.proofs.smt.chain import ProofError, Theorem, given, step
+from rankstage.reports.proofs.smt.terms import symbol
 from rankstage.theory import intervals
 
 t, y = sympy.Symbol("t", positive=True), sympy.Symbol("y", real=True)

@@ -10,12 +10,12 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from rankstage import Covariance, General, InfeasibleError, InputError, Sensing, recover
-from rankstage.reports.problems import completion, psd_completion
 from rankstage.solver.engines.admm.incremental import Incremental
 from rankstage.solver.engines.choice.opening import choose_engine
 from rankstage.solver.engines.factored.engine import FactoredEngine
 from rankstage.solver.problem.lowrank import LowRank, Weight
 from rankstage.solver.problem.solution import StoppingCriteria
+from rankstage.solver.study.instances import completion, psd_completion
 
 ENGINES = ["admm", "factored"]
 CASES = {

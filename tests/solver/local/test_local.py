@@ -5,7 +5,6 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
-from rankstage.reports.problems import completion, psd_completion
 from rankstage.solver.engines.choice.opening import choose_engine
 from rankstage.solver.local import linearization
 from rankstage.solver.local.errors import local_errors
@@ -19,6 +18,7 @@ from rankstage.solver.problem.problem import Measurements, Problem
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.problem.structures import Correlation, Covariance, Density, General
 from rankstage.solver.stages.algorithm1 import Schedule, algorithm1
+from rankstage.solver.study.instances import completion, psd_completion
 from rankstage.theory.phi import Phi2, weight_spectrum
 
 

@@ -1,0 +1,1 @@
+"""The whole report: its sections in order, and its web page."""

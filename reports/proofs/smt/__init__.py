@@ -1,0 +1,1 @@
+"""Proofs for every dimension: z3 checks the scalar steps, and textbook facts tie the scalars to matrices."""

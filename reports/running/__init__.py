@@ -1,0 +1,1 @@
+"""Spreading runs over processes or a cluster, and keeping the finished ones."""

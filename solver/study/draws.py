@@ -1,0 +1,91 @@
+"""The runs of a study, each from a setup and a few numbers to JSON, so that any worker can do it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from rankstage.solver.engines.choice.fixed_rank import refit
+from rankstage.solver.problem.lowrank import norm
+from rankstage.solver.problem.solution import StoppingCriteria
+from rankstage.solver.study.assumption import decide_assumption
+from rankstage.solver.study.designs import FixedDesign
+from rankstage.solver.study.instances import Instance
+from rankstage.solver.study.measuring import MeasuredStage, measure_floor_and_limit, measure_stages
+from rankstage.solver.study.setup import Setup
+from rankstage.theory.gaussian import relative_noise_bound
+from rankstage.theory.prediction import predict
+
+Record = dict[str, Any]
+CONFIDENCE = 0.95
+
+
+def run_draw(setup: Setup, count: int, draw: int, seed: int) -> Record:
+    """Algorithm 1 and a refit on one draw. Lengths are in the user's units."""
+    instance = setup.draw_instance(count, np.random.default_rng([seed, count, draw]))
+    problem = instance.problem
+    stages = measure_stages(instance, setup.schedule)
+    refit_error = None
+    if setup.refit:
+        fit = refit(problem, stages[-1].run.matrix, stages[-1].run.rank, StoppingCriteria())
+        refit_error = instance.relative_error(fit.matrix) if fit.converged else None
+    record: Record = {
+        "stages": [_stage_record(stage) for stage in stages],
+        "refit_error": refit_error,
+        "noise_norm": norm(problem.residual(instance.truth)) * problem.misfit_unit,
+        "delta": instance.delta * problem.misfit_unit,
+        "rho1": setup.schedule.first_rho(problem, stages[0].run.matrix) / problem.unit,
+    }
+    if not isinstance(setup.design, FixedDesign):
+        record["design"] = _examine(setup, instance, seed)
+    return record
+
+
+def examine_fixed_design(setup: Setup, count: int, seed: int) -> Record:
+    """What holds of the operator, whatever the noise. δ = noise·‖b‖ is taken at its root mean square."""
+    instance = setup.draw_instance(count, np.random.default_rng(seed))
+    if setup.delta is None and setup.noise:
+        instance = replace(instance, delta=norm(instance.problem.residual(instance.truth)) * math.hypot(1, setup.noise))
+    return _examine(setup, instance, seed)
+
+
+def bound_gaussian_stages(setup: Setup, count: int, draws: list[Record], seed: int) -> Record:
+    """Theorem D for each draw and stage, relative to ‖X̄‖_F. It is read at the misfit that the stage really has."""
+    psd, values = setup.structure.spectral_set().hermitian, setup.truth.values
+    bound = relative_noise_bound(setup.shape, values, count, setup.noise, setup.delta, CONFIDENCE, seed, psd)
+
+    def of_stage(stage: Record, noise_norm: float) -> float:
+        # Without noise, the ‖ξ‖ that was measured is rounding.
+        noise_norm, misfit = (noise_norm, stage["misfit"]) if setup.noise else (0.0, stage["misfit"] + noise_norm)
+        return bound.error_given(stage["rank"], stage["nuclear_norm"], noise_norm, misfit) / setup.size
+
+    return {"bounds": [[of_stage(stage, draw["noise_norm"]) for stage in draw["stages"]] for draw in draws]}
+
+
+def predict_stages(setup: Setup, count: int) -> Record:
+    schedule = setup.schedule
+    assert schedule.stages is not None
+    options: dict[str, Any] = {"phi": schedule.phi, "rho1": schedule.rho1, "mu": schedule.mu}
+    found = predict(setup.shape, setup.truth.values, count, setup.noise, schedule.stages, **options)
+    return {"errors": [stage.error for stage in found.stages]}
+
+
+def _stage_record(stage: MeasuredStage) -> Record:
+    return {
+        "error": stage.relative_error,
+        "rank": stage.run.rank,
+        "gamma": stage.gamma,
+        "nuclear_norm": stage.nuclear_norm,
+        "misfit": stage.misfit,
+        "objective_over_truth": stage.objective_over_truth,
+        "converged": stage.run.solution.converged,
+    }
+
+
+def _examine(setup: Setup, instance: Instance, seed: int) -> Record:
+    """The floor, the limit and Assumption 1."""
+    local = measure_floor_and_limit(instance, setup.schedule)
+    return asdict(local) | {"assumption": asdict(decide_assumption(instance.problem, instance.truth, seed))}
