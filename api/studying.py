@@ -32,7 +32,7 @@ from rankstage.solver.problem.hankel import Hankel
 from rankstage.solver.problem.lowrank import LowRank, Shape, norm
 from rankstage.solver.problem.operators import Operator
 from rankstage.solver.problem.structures import Density, Structure, Symmetric
-from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.stages.schedule import Schedule
 from rankstage.solver.study.designs import Design, FixedDesign, GaussianDesign, UniformDesign, mask_design
 from rankstage.solver.study.setup import Setup
 from rankstage.solver.study.truths import draw_truth, given_truth

@@ -54,7 +54,7 @@ from rankstage.applied.transforms.mirror import Mirror
 from rankstage.applied.transforms.pipeline import Transformed, pipeline
 from rankstage.applied.transforms.rescale import Rescale, can_rescale
 from rankstage.applied.transforms.span_period import SpanPeriod
-from rankstage.solver.engines.alternating.least_squares import suits_sweeps
+from rankstage.solver.engines.plan import suits_sweeps
 from rankstage.solver.problem.columns import is_table
 from rankstage.solver.problem.hankel import Hankel
 from rankstage.solver.problem.lowrank import norm

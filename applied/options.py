@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from rankstage.applied.estimators.multi_stage import GivenRadius, NoiseRadius
 from rankstage.applied.interface.estimator import Estimator
 from rankstage.solver.problem.lowrank import Array
-from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.stages.schedule import Schedule
 from rankstage.tools.storable import Storable
 
 

@@ -15,9 +15,12 @@ from scipy.optimize import brentq
 from tabulate import tabulate
 from threadpoolctl import threadpool_limits
 
-from rankstage.solver.engines.choice.opening import choose_engine
+from rankstage.solver.engines.choice.opening import open_engine
+from rankstage.solver.engines.plan import plan_stages
 from rankstage.solver.problem.solution import StoppingCriteria
-from rankstage.solver.stages.algorithm1 import Schedule, algorithm1
+from rankstage.solver.stages.algorithm1 import algorithm1
+from rankstage.solver.stages.schedule import Schedule
+from rankstage.solver.stages.stage_solver import StageSolver
 from rankstage.solver.stages.tiebreak import tiebreak_weight
 from rankstage.solver.study.instances import completion, psd_completion, sensing
 
@@ -32,9 +35,10 @@ PROBLEMS = {
 
 def ours(name):
     def solve(instance, weights, tolerance):
-        engine, solution = choose_engine(name, instance.problem, StoppingCriteria(tolerance)), None
+        engine = open_engine(instance.problem, plan_stages(instance.problem, tolerance, name))
+        solution = None
         for weight in weights:
-            solution = engine.solve(weight, instance.delta, solution)
+            solution = engine.solve(weight, instance.delta, StoppingCriteria(tolerance), solution)
             yield weight.objective(solution.matrix)
 
     return solve
@@ -105,10 +109,10 @@ def plain_admm(instance, weights, tolerance):
 def compare(name, tolerance):
     make, stages = PROBLEMS[name]
     instance = make()
-    engine = choose_engine("auto", instance.problem, StoppingCriteria(1e-7))
-    weights = [run.weight for run in algorithm1(engine, instance.delta, Schedule(stages=stages))]
+    solver = StageSolver.open(instance.problem, instance.delta, StoppingCriteria(1e-7))
+    weights = [run.weight for run in algorithm1(solver, Schedule(stages=stages))]
     if instance.problem.structure.constant_nuclear_norm:
-        weights[0] = tiebreak_weight(instance.problem)
+        weights[0] = tiebreak_weight(instance.problem, solver.plan)
     reference = np.array(list(ours("auto")(instance, weights, 1e-7)))
     peer = {"plain ADMM": plain_admm} if name == "figure1" else {"CVXPY + SCS": scs}
     seconds, rows = {}, []
@@ -117,7 +121,7 @@ def compare(name, tolerance):
         objectives = np.array(list(solve(instance, weights, tolerance)))
         seconds[label] = time.process_time() - began
         rows.append([name, label, seconds[label], np.abs(objectives / reference - 1).max()])
-    return [[*row, row[2] / seconds[engine.name]] for row in rows]
+    return [[*row, row[2] / seconds[solver.engine.name]] for row in rows]
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from tabulate import tabulate
 
 from rankstage import study
 from rankstage.reports.paper import PAPER
-from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.stages.schedule import Schedule
 from rankstage.solver.study.instances import completion, psd_completion
 from rankstage.solver.study.measuring import measure_floor_and_limit
 from rankstage.theory import gaussian_bound, typical_singular_values

@@ -18,7 +18,7 @@ from rankstage.applied.estimators import autoregression
 from rankstage.applied.estimators.conditionals import GappyTable
 from rankstage.applied.selection.policy import POLICY
 from rankstage.applied.strategies import gaussian_paths
-from rankstage.solver.stages import algorithm1
+from rankstage.solver.stages.stage_solver import StageSolver
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def _counting_iterations():
 
         return patch.object(owner, name, run)
 
-    stages = counted(algorithm1, "_solve_stage", lambda stage: stage.solution.iterations)
+    stages = counted(StageSolver, "solve", lambda stage: stage.solution.iterations)
     with stages, counted(GappyTable, "condition"), counted(autoregression, "refill"):
         yield counts
 

@@ -14,7 +14,8 @@ from rankstage.applied.interface.estimator import Fitted
 from rankstage.applied.interface.model import AVERAGE, LEAST_SQUARES, MAX_DETERMINANT, Model
 from rankstage.checks.guesses import guesses
 from rankstage.outputs.connectivity import LEFT_AS_NAN, Connectivity
-from rankstage.solver.engines.choice.opening import choose_engine
+from rankstage.solver.engines.choice.opening import open_engine
+from rankstage.solver.engines.plan import plan_stages
 from rankstage.solver.local.linearization import Linearization
 from rankstage.solver.problem.cells import Cells, listed
 from rankstage.solver.problem.columns import ColumnStatistics, is_table
@@ -112,7 +113,8 @@ def _is_held_by_positivity(problem: Problem, fitted: Fitted, point: LowRank) -> 
     answer = point.with_values(np.ones(1))
     # The stage with this weight finds the state of the least fidelity to the answer.
     weight = Weight(answer.with_values(-answer.values), shift=1.0)
-    farthest = choose_engine("admm", problem, StoppingCriteria(1e-3, 200)).solve(weight, delta)
+    stopping = StoppingCriteria(1e-3, 200)
+    farthest = open_engine(problem, plan_stages(problem, stopping.tolerance, "admm")).solve(weight, delta, stopping)
     return farthest.converged and answer.inner(farthest.matrix) >= _NEAR_FIDELITY * farthest.matrix.values.sum()
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from rankstage.cli.flags import phi_flags, positive
 from rankstage.inputs.arrays import STRUCTURES
-from rankstage.solver.engines.choice.opening import ENGINES
+from rankstage.solver.engines.plan import ENGINES
 
 
 class _NamedStructure(argparse.Action):

@@ -21,7 +21,7 @@ from rankstage.applied.strategies.stage_path import Preprocessing
 from rankstage.applied.transforms.pipeline import Transformed, pipeline
 from rankstage.applied.transforms.square_root import SquareRootSeries
 from rankstage.compat.records import Recipe, Tuning
-from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.stages.schedule import Schedule
 
 # For each string of `Result.refit`: the model's name, and its words.
 _MODELS = {

@@ -6,7 +6,7 @@ from dataclasses import fields
 from typing import Any
 
 import rankstage.applied.dispatch  # noqa: F401 (it imports every storable class)
-from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.stages.schedule import Schedule
 from rankstage.theory.phi import Phi1, Phi2
 from rankstage.tools.storable import Storable
 

@@ -29,14 +29,14 @@ from rankstage.inputs.arrays import (
 from rankstage.inputs.options import checked_errors, delta_from_sigma, errors_of_parts, growth_factors, number, whole
 from rankstage.outputs.layout import Layout
 from rankstage.outputs.levels import Categories
-from rankstage.solver.engines.choice.opening import ENGINES
+from rankstage.solver.engines.plan import ENGINES
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.problem import Measurements, Problem
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.problem.structures import Density, Structure, outside
-from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.stages.schedule import Schedule
 from rankstage.theory.phi_choice import as_phi
 
 _PAPER_MU = 1.25

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from rankstage.solver.engines.plan import choose_products
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array, Shape
-from rankstage.solver.problem.panels import needs_panels, panel_order
+from rankstage.solver.problem.panels import panel_order
 
 MOST_ROUNDS = 30
 """Of dropping or adding lines. A pattern that needs more gets the whole test."""
@@ -37,7 +38,7 @@ class Pattern:
     def cells(self) -> Cells:
         index = np.ravel_multi_index((self.rows, self.columns), self.shape)
         cells = Cells(self.shape, index, np.ones(len(index)))
-        return cells.take(panel_order(cells)) if needs_panels(cells) else cells.in_order()
+        return cells.take(panel_order(cells)) if choose_products(cells) == "panels" else cells.in_order()
 
     def masks(self, lines: Array) -> tuple[Array, Array]:
         """The marked `lines` as rows and columns."""

@@ -22,7 +22,7 @@ from rankstage.solver.engines.choice.fixed_rank import refit
 from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Solution, StoppingCriteria
-from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.stages.schedule import Schedule
 
 _EXPLORED_ITERATIONS = 40  # from the stages, least squares at the right rank has its digits by then
 SETTLING_ITERATIONS = 300

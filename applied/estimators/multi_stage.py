@@ -13,16 +13,15 @@ from rankstage.applied.interface.model import MULTI_STAGE, Model
 from rankstage.applied.newton.rounding import polish
 from rankstage.applied.rows.latent import LatentRows
 from rankstage.solver.engines.admm.feasibility import ANY_DELTA
-from rankstage.solver.engines.choice.opening import LARGEST_FOR_ADMM, choose_engine
-from rankstage.solver.engines.shared.interface import Engine
+from rankstage.solver.engines.plan import ExactStages, plan_stages
 from rankstage.solver.problem.columns import ColumnStatistics, is_table
 from rankstage.solver.problem.errors import InfeasibleError
 from rankstage.solver.problem.lowrank import Factors, LowRank, norm
-from rankstage.solver.problem.panels import is_large_and_sparse
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Solution, StoppingCriteria
-from rankstage.solver.stages.algorithm1 import Schedule, StageRun, algorithm1
-from rankstage.solver.stages.inexact import inexact_stopping, swept_start
+from rankstage.solver.stages.algorithm1 import algorithm1
+from rankstage.solver.stages.schedule import Schedule
+from rankstage.solver.stages.stage_solver import StageRun, StageSolver
 from rankstage.tools.storable import Storable
 
 RELATIVE_DELTAS = (0.9, 0.7, 0.45, 0.25, 0.1, 0.03, 0.01, 0.003, 1e-3, 1e-4, 1e-5)
@@ -82,8 +81,7 @@ Radius = GivenRadius | NoiseRadius | RelativeRadius
 
 @dataclass(frozen=True)
 class _Explored:
-    engine: Engine
-    delta: float
+    solver: StageSolver
     runs: list[StageRun]
 
 
@@ -123,34 +121,25 @@ class MultiStage(Estimator):
 
     def _solve(self, problem: Problem, delta: float, budget: Budget) -> Fitted:
         posed = problem.boxed() if self.within_bounds else problem
-        engine = choose_engine(budget.engine, posed, budget.stopping, budget.seed)
+        exact = ExactStages.PREFERRED if asks_for_stages(self.schedule, budget) else ExactStages.OPTIONAL
+        plan = plan_stages(posed, budget.stopping.tolerance, budget.engine, exact, self.schedule.outliers)
+        solver = StageSolver.open(posed, delta, budget.stopping, plan, budget.seed, budget.progress)
         runs = []
-        inexact = None
-        start = None
-        if engine.name == "factored" and self._may_be_inexact(problem, budget):
-            inexact = inexact_stopping(problem, delta, budget.stopping)
-            if not self.schedule.outliers:
-                start = swept_start(problem, delta, budget.seed, budget.progress)
-        for stage in algorithm1(engine, delta, self.schedule, start, inexact):
+        for stage in algorithm1(solver, self.schedule):
             runs.append(stage)
             budget.progress(f"stage {len(runs)} has rank {stage.rank}")
             if not (stage.solution.converged or stage.inexact) and self.schedule.stages is None:
                 break
-        return self._present(problem, delta, runs, engine.name, budget)
-
-    def _may_be_inexact(self, problem: Problem, budget: Budget) -> bool:
-        """A user who asks for the stages gets each stage's optimum, unless the matrix is huge."""
-        if math.prod(problem.shape) > LARGEST_FOR_ADMM:
-            return True
-        return is_large_and_sparse(problem.observed) and not asks_for_stages(self.schedule, budget)
+        return self._present(problem, delta, runs, solver.engine.name, budget)
 
     def _explore(self, problem: Problem, delta: float, budget: Budget, start: Fitted | None) -> Fitted:
         """Stages that `start` has already run at this δ are not run again."""
         count = explored_stages(self.schedule)
         state: _Explored | None = None if start is None else start.state
-        if state is None or state.delta != delta or len(state.runs) < count:
+        if state is None or state.solver.delta != delta or len(state.runs) < count:
             state = _run_roughly(problem, delta, replace(self.schedule, stages=count), budget, state)
-        return replace(self._present(problem, delta, state.runs[:count], state.engine.name, budget), state=state)
+        fitted = self._present(problem, delta, state.runs[:count], state.solver.engine.name, budget)
+        return replace(fitted, state=state)
 
     def _present(self, problem: Problem, delta: float, runs: list[StageRun], engine: str, budget: Budget) -> Fitted:
         last = runs[-1]
@@ -173,7 +162,7 @@ class MultiStage(Estimator):
 
 
 def asks_for_stages(schedule: Schedule, budget: Budget) -> bool:
-    """By naming an engine or a number of stages."""
+    """Return whether the user named an engine or a number of stages, and so wants each stage's optimum."""
     return budget.engine != "auto" or schedule.stages is not None
 
 
@@ -208,19 +197,23 @@ def _run_roughly(
     problem: Problem, delta: float, schedule: Schedule, budget: Budget, before: _Explored | None
 ) -> _Explored:
     stopping = budget.stopping
-    engine = choose_engine(budget.engine, problem, stopping, budget.seed) if before is None else before.engine
     tolerance = min(max(0.2 * delta / problem.magnitude, stopping.tolerance), 5e-3)
     iterations = _EXPLORED_ITERATIONS
     if problem.structure.data_dimensions == 1:
         flops = math.prod(problem.shape) * min(problem.shape)
         iterations = int(np.clip(_SERIES_FLOPS / flops, 15, iterations))
-    engine.stopping = StoppingCriteria(tolerance, min(iterations, stopping.max_iterations))
+    rough = StoppingCriteria(tolerance, min(iterations, stopping.max_iterations))
+    if before is None:
+        plan = plan_stages(problem, stopping.tolerance, budget.engine)
+        solver = StageSolver.open(problem, delta, rough, plan, budget.seed)
+    else:
+        solver = replace(before.solver, delta=delta, stopping=rough, start=before.runs[0].solution)
     try:
-        runs = list(algorithm1(engine, delta, schedule, None if before is None else before.runs[0].solution))
+        runs = list(algorithm1(solver, schedule))
     except InfeasibleError as error:
         if error.least_delta is None:
             raise
         raise DeltaTooSmallError from None
     if problem.spectral_set.psd and runs[0].solution.residuals.primal > 3 * tolerance:
         raise DeltaTooSmallError
-    return _Explored(engine, delta, runs)
+    return _Explored(solver, runs)

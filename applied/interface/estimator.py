@@ -16,7 +16,7 @@ from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank, scaled_factors
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria
-from rankstage.solver.stages.algorithm1 import StageRun
+from rankstage.solver.stages.stage_solver import StageRun
 from rankstage.tools.storable import Storable
 
 

@@ -30,6 +30,7 @@ from rankstage.applied.statistics.robust import Groups
 from rankstage.applied.strategies.psd_completion import identifiable_entries
 from rankstage.applied.strategies.settling import has_narrow_factors
 from rankstage.applied.transforms.decimation import Lattice
+from rankstage.solver.engines.plan import LARGEST_DENSE_SIDE
 from rankstage.solver.engines.shared.threads import threads_for
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
@@ -43,7 +44,6 @@ _ENOUGH = 1500
 _MOST_WORK = 2_000_000  # observations of a table of 20 columns, over all the fits: some ten seconds
 _LARGE = 250_000  # observations; past this one fit has to do
 _CHUNK = 50_000
-_LARGEST_SYMMETRIC = 7000
 _FeatureMap = TableFeatures | PanelFeatures | SymmetricFeatures | SeriesFeatures | CorrelationFeatures
 
 
@@ -69,8 +69,8 @@ class Intervals:
         self._is_table = not self._is_series and not self._hermitian
         if np.iscomplexobj(self._known.values) or isinstance(structure, Density):
             raise InputError("intervals are for real tables, series and symmetric matrices")
-        if self._hermitian and len(factors[0]) > _LARGEST_SYMMETRIC:
-            raise InputError(f"intervals for a {structure.name} matrix are limited to {_LARGEST_SYMMETRIC} variables")
+        if self._hermitian and len(factors[0]) > LARGEST_DENSE_SIDE:
+            raise InputError(f"intervals for a {structure.name} matrix are limited to {LARGEST_DENSE_SIDE} variables")
         if self._is_series and (lattice := Lattice.of(self._known)):
             raise InputError(
                 f"the series is known at one sample in {lattice.step}, so none like its gaps can be held out"

@@ -24,7 +24,7 @@ from rankstage.solver.problem.hankel import Hankel
 from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.structures import Covariance, General, Symmetric
-from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.stages.schedule import Schedule
 
 _ORDINARY = 100.0  # times the usual size of an observation: the tolerance is relative to those up to this
 _FARTHEST = 1e4  # the same: a larger one is drawn in to this

@@ -16,7 +16,7 @@ from rankstage.applied.statistics.robust import OUTLYING, Groups, deviation, dev
 from rankstage.applied.statistics.scales import variable_scales
 from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.problem import Problem
-from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.stages.schedule import Schedule
 
 _FOLDS = 5
 _ROUNDS = 3

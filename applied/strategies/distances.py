@@ -12,7 +12,7 @@ from rankstage.applied.selection.paths import Path, WarmPath
 from rankstage.applied.transforms.pipeline import Transformed
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.structures import BothTriangles, General
-from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.stages.schedule import Schedule
 
 _MOST_POINTS = 2000  # the answer has full rank, and so dense factors
 _DIMENSIONS = range(2, 11)

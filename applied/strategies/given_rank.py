@@ -20,7 +20,7 @@ from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.lowrank import LowRank, norm
 from rankstage.solver.problem.operators import Sampling
 from rankstage.solver.problem.problem import Problem
-from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.stages.schedule import Schedule
 
 _NEAR_TIE = 1.05  # the user asked for least squares at this rank, so it gives way only to a gain that would be noticed
 

@@ -10,11 +10,10 @@ from rankstage.applied.estimators.least_squares import SETTLING_ITERATIONS
 from rankstage.applied.interface.estimator import Budget, Estimator, Fitted
 from rankstage.applied.strategies.plain_low_rank import is_well_mixed, present_least_squares
 from rankstage.solver.engines.alternating.blocks import BlockTable
-from rankstage.solver.engines.alternating.growth import MOST_RANK, PAST_THE_EDGE
-from rankstage.solver.engines.alternating.least_squares import is_large_with_gaps
+from rankstage.solver.engines.alternating.growth import PAST_THE_EDGE
 from rankstage.solver.engines.alternating.spectrum import leading_spectrum
 from rankstage.solver.engines.choice.fixed_rank import refit
-from rankstage.solver.engines.choice.opening import can_factor
+from rankstage.solver.engines.plan import MOST_SWEPT_RANK, can_factor, is_large_with_gaps
 from rankstage.solver.engines.shared.threads import one_blas_thread
 from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.problem.problem import Problem
@@ -51,7 +50,7 @@ class PlainPSDOrElse(Estimator):
 
 def _spectral_start(problem: Problem, rank: int, seed: int) -> LowRank | None:
     """None where it may lead to a poor local optimum: with short lines, batches of cells or faint components."""
-    if rank > MOST_RANK:
+    if rank > MOST_SWEPT_RANK:
         return None
     observed = problem.observed_cells
     table = BlockTable.of(observed.take(~observed.is_diagonal).unfolded())

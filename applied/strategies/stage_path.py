@@ -32,7 +32,7 @@ from rankstage.solver.engines.alternating.spectrum import leading_spectrum
 from rankstage.solver.problem.columns import ColumnStatistics, is_table
 from rankstage.solver.problem.lowrank import norm
 from rankstage.solver.problem.problem import Problem
-from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.stages.schedule import Schedule
 
 FEW_OBSERVATIONS = 200
 """So few may be exact at a rank before a low δ is reached, and are quick to try in every way."""

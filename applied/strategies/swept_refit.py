@@ -12,7 +12,8 @@ from rankstage.applied.interface.estimator import Budget, Estimator, Fitted
 from rankstage.applied.strategies.plain_low_rank import present_shrunk
 from rankstage.solver.engines.alternating.blocks import BlockTable
 from rankstage.solver.engines.alternating.growth import ShrunkFit, settle
-from rankstage.solver.engines.alternating.least_squares import suits_sweeps, sweep_to_least_squares
+from rankstage.solver.engines.alternating.least_squares import sweep_to_least_squares
+from rankstage.solver.engines.plan import suits_sweeps
 from rankstage.solver.engines.shared.threads import one_blas_thread
 from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.problem.problem import Problem

@@ -12,7 +12,8 @@ from rankstage.applied.statistics.scales import balanced, standard_deviations
 from rankstage.applied.transforms.holding import misses_cells
 from rankstage.applied.transforms.pipeline import Transformed
 from rankstage.applied.transforms.rescale import Rescale, Rescaled, keep_variances
-from rankstage.solver.engines.admm.feasibility import can_diagnose, refuse_if_infeasible
+from rankstage.solver.engines.admm.feasibility import refuse_if_infeasible
+from rankstage.solver.engines.plan import can_diagnose
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.errors import InfeasibleError
 from rankstage.solver.problem.lowrank import Array, norm

@@ -15,7 +15,8 @@ from rankstage.applied.interface.model import MULTI_STAGE
 from rankstage.applied.newton.rounding import polish
 from rankstage.applied.statistics.scales import standard_deviations, variable_scales
 from rankstage.applied.transforms.rescale import Standard
-from rankstage.solver.engines.admm.feasibility import can_diagnose, nearest
+from rankstage.solver.engines.admm.feasibility import nearest
+from rankstage.solver.engines.plan import can_diagnose
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array, LowRank
 from rankstage.solver.problem.problem import Problem

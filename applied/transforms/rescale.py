@@ -9,14 +9,13 @@ import numpy as np
 from scipy import linalg
 
 from rankstage.applied.interface.estimator import Budget, Fitted, Restore, Transform
+from rankstage.solver.engines.plan import LARGEST_DENSE_SIDE
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.errors import InfeasibleError, InputError
 from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.problem import Measurements, Problem
 from rankstage.solver.problem.spectral import PsdCone
 from rankstage.solver.problem.structures import Correlation, Covariance, Projection, Structure
-
-_LARGEST_WITH_FLOOR = 7000  # the answer has full rank, and so dense factors
 
 
 @dataclass(frozen=True)
@@ -88,8 +87,8 @@ class Rescaled:
         """`floor` is in the user's units. Without a `scale`, D is I and no variable is left out."""
         size = problem.shape[0]
         structure = problem.structure
-        if floor and size > _LARGEST_WITH_FLOOR:
-            raise InputError(f"min_eigenvalue gives a dense answer, and is limited to {_LARGEST_WITH_FLOOR} variables")
+        if floor and size > LARGEST_DENSE_SIDE:
+            raise InputError(f"min_eigenvalue gives a dense answer, and is limited to {LARGEST_DENSE_SIDE} variables")
         fixed, capped = map(problem.in_user_units, (problem.fixed, problem.capped))
         _refuse_below(fixed.joined(capped), floor)
         observed = None if problem.observed is None else problem.in_user_units(problem.observed_cells)

@@ -8,6 +8,7 @@ from rankstage.reports.claims.registry import claim, inequality, proved
 from rankstage.reports.claims.searching import Draw
 from rankstage.reports.proofs.smt import duality as proofs
 from rankstage.solver.engines.factored.engine import FactoredEngine
+from rankstage.solver.engines.plan import SolvePlan
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.linear_map import LinearMap
 from rankstage.solver.problem.lowrank import Array, LowRank, Weight, inner, norm
@@ -29,7 +30,7 @@ def _solved(draw: Draw, structure: Structure, truth: Array, weight: Array) -> tu
         draw.uniform(0.1, 0.5) * norm(problem.values),
         Weight(LowRank.from_factors(weight, np.eye(_SIZE))),
     )
-    solution = FactoredEngine(problem, StoppingCriteria(1e-7)).solve(stage, delta)
+    solution = FactoredEngine(problem, SolvePlan("factored")).solve(stage, delta, StoppingCriteria(1e-7))
     # Weak duality is searched by moving off the optimal dual point, strong duality by staying on it.
     return problem, delta, stage.objective(solution.matrix), solution.dual
 

@@ -10,7 +10,7 @@ from rankstage.reports.paper import PAPER
 from rankstage.reports.running.sweep_plan import Plan, median, quoted, summary, unconverged
 from rankstage.solver.engines.choice.fixed_rank import refit
 from rankstage.solver.problem.solution import StoppingCriteria
-from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.stages.schedule import Schedule
 from rankstage.solver.study.instances import psd_completion
 from rankstage.solver.study.measuring import measure_floor_and_limit
 

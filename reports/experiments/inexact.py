@@ -18,7 +18,7 @@ from rankstage.reports.paper import PHI_NAMES
 from rankstage.reports.running.sweep_plan import Plan, draw_seed
 from rankstage.solver.problem.lowrank import Array, inner, norm
 from rankstage.solver.problem.solution import StoppingCriteria
-from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.stages.schedule import Schedule
 from rankstage.solver.study.bounds import where_defined
 from rankstage.solver.study.measuring import measure_stages
 from rankstage.solver.study.provable import FAMILIES

@@ -19,7 +19,7 @@ from rankstage.reports.study.plots import add_legend, draw_stages, draw_sweep, f
 from rankstage.reports.study.result import findings_table
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.structures import General
-from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.stages.schedule import Schedule
 from rankstage.solver.study.designs import GaussianDesign
 from rankstage.solver.study.instances import FIXED_ENTRIES
 from rankstage.solver.study.setup import Setup

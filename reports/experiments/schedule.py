@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -12,9 +13,10 @@ from rankstage.reports.experiments.predicted import predictions, unsolved
 from rankstage.reports.output.section import Plot, Section, Table
 from rankstage.reports.output.style import COLORS, new_figure
 from rankstage.reports.running.sweep_plan import Plan, unconverged
-from rankstage.solver.engines.choice.opening import choose_engine
 from rankstage.solver.problem.solution import StoppingCriteria
-from rankstage.solver.stages.algorithm1 import Schedule, algorithm1
+from rankstage.solver.stages.algorithm1 import algorithm1
+from rankstage.solver.stages.schedule import Schedule
+from rankstage.solver.stages.stage_solver import StageSolver
 from rankstage.solver.study.instances import sensing
 
 _STAGES, _NU = 5, 1.5
@@ -26,13 +28,14 @@ _LEAST_DRAWS = 4
 def run(n: int, r: int, m: int, schedules: list[list[float]], seed: int) -> dict[str, Any]:
     """One instance under each (ρ₁·‖X¹‖, μ)."""
     instance = sensing((n, n), r, m, seed)
-    engine = choose_engine("auto", instance.problem, StoppingCriteria(1e-5))
-    (first,) = algorithm1(engine, instance.delta, Schedule(stages=1))
-    size, errors, converged = first.matrix.spectral_norm * instance.problem.unit, [], True
+    solver = StageSolver.open(instance.problem, instance.delta, StoppingCriteria(1e-5))
+    (first,) = algorithm1(solver, Schedule(stages=1))
+    solver = replace(solver, start=first.solution)
+    size = first.matrix.spectral_norm * instance.problem.unit
+    errors = []
+    converged = True
     for scale, mu in schedules:
-        stages = list(
-            algorithm1(engine, instance.delta, Schedule(rho1=scale / size, mu=[mu], stages=_STAGES), first.solution)
-        )
+        stages = list(algorithm1(solver, Schedule(rho1=scale / size, mu=[mu], stages=_STAGES)))
         errors.append(instance.relative_error(stages[-1].matrix))
         converged &= all(stage.solution.converged for stage in stages)
     return {"relerr": errors, "converged": converged}

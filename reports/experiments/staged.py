@@ -8,7 +8,7 @@ import numpy as np
 
 from rankstage.reports.running.sweep_plan import summary
 from rankstage.solver.problem.solution import StoppingCriteria
-from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.stages.schedule import Schedule
 from rankstage.solver.study.instances import Instance
 from rankstage.solver.study.measuring import MeasuredStage, measure_stages
 

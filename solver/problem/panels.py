@@ -12,21 +12,8 @@ import numpy as np
 
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array
-from rankstage.solver.problem.operators import is_sparse
 
-_MANY_CELLS = 2**18  # fewer fit the cache in any order, and a product with them takes no longer than starting a thread
-_CACHED_COLUMNS = 2**14  # up to here the cells do as well row by row
 _CELLS_A_COLUMN = 0.6  # in a panel; with fewer, most of the right factor is read for nothing
-
-
-def is_large_and_sparse(cells: Cells | None) -> bool:
-    if cells is None or len(cells.shape) != 2:
-        return False
-    return len(cells) >= _MANY_CELLS and is_sparse(len(cells), cells.shape)
-
-
-def needs_panels(cells: Cells | None) -> bool:
-    return cells is not None and is_large_and_sparse(cells) and cells.shape[1] > _CACHED_COLUMNS
 
 
 def panel_order(cells: Cells) -> Array:

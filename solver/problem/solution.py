@@ -56,5 +56,5 @@ class Solution:
     """The dual point, in the form of the engine that found it; a warm start for that engine."""
     sparse: Array | None = None
     """S, one value for each observation, if the stage allows gross errors."""
-    narrow: bool = False
+    lacks_columns: bool = False
     """Whether the dual slack shows that the optimum has more columns."""

@@ -1,1 +1,1 @@
-"""Algorithm 1, its schedule and its tie-break."""
+"""Algorithm 1 in `algorithm1.py`, and the parts of its loop."""

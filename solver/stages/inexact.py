@@ -10,7 +10,6 @@ import numpy as np
 
 from rankstage.solver.engines.alternating.blocks import BlockTable
 from rankstage.solver.engines.alternating.growth import grow
-from rankstage.solver.engines.alternating.least_squares import suits_sweeps
 from rankstage.solver.engines.shared.threads import one_blas_thread
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria
@@ -23,7 +22,7 @@ _BY_CHANCE = 0.4  # of the unevenness, in cells that are spread at random
 
 
 def inexact_stopping(problem: Problem, delta: float, stopping: StoppingCriteria) -> StoppingCriteria:
-    """For all stages but the last, which has the criteria `stopping`."""
+    """Return the criteria of all stages but the last, which has `stopping`."""
     tolerance = max(min(_SHARE_OF_DELTA * delta / problem.magnitude, _TOLERANCE), stopping.tolerance)
     # Once for the noise's spectral norm, and once since short lines take up δ and so raise the multiplier.
     allowance = _SLACK * max(_unevenness(problem) - _BY_CHANCE, 1) ** 2
@@ -32,9 +31,7 @@ def inexact_stopping(problem: Problem, delta: float, stopping: StoppingCriteria)
 
 
 def swept_start(problem: Problem, delta: float, seed: int, progress: Callable[[str], None]) -> Solution | None:
-    """For stage 1 of a large table. Sweeps find its clear components far sooner than the engine does from nothing."""
-    if not suits_sweeps(problem):
-        return None
+    """Start stage 1 of a large table by sweeps, which find its clear components far sooner than the engine does."""
     table = BlockTable.of(problem.observed_cells)
     with one_blas_thread():
         fit = grow(table, None, seed, progress, delta)

@@ -11,25 +11,28 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from rankstage.solver.engines.factored.lifting import Lifting
+from rankstage.solver.engines.plan import Products, SolvePlan
 from rankstage.solver.problem.lowrank import Array, LowRank, Weight
-from rankstage.solver.problem.panels import needs_panels, panel_order
+from rankstage.solver.problem.panels import panel_order
 from rankstage.solver.problem.problem import Problem
 
 _DIRECTIONS = 20
 _DENSE_SIZE = 200
-_LARGE = 7000  # past this the last directions are noise, and so close together that more digits take long
 _FAINT = 0.05  # of the first direction's weight: those few digits cannot tell less from 0
 
 
-def tiebreak_weight(problem: Problem) -> Weight:
-    """(M − λ)₊ scaled to norm 1, where M = 𝒜*b and λ is its 21st eigenvalue, or 0 if that is larger."""
+def tiebreak_weight(problem: Problem, plan: SolvePlan) -> Weight:
+    """Return (M − λ)₊ scaled to norm 1, where M = 𝒜*b and λ is its 21st eigenvalue, or 0 if that is larger."""
     size = problem.shape[0]
     hard_values = np.zeros(len(problem.hard_cells), problem.fixed.values.dtype)
     hard_values[: len(problem.fixed)] = np.where(problem.fixed.is_diagonal, 0, problem.fixed.values)
     if not problem.values.any() and not hard_values.any():
         return Weight(LowRank.zero(problem.shape))
-    is_rough = size > _LARGE and problem.observed is not None and not problem.is_complex
-    values, vectors = _rough_eigenpairs(problem, hard_values) if is_rough else _eigenpairs(problem, hard_values)
+    is_rough = plan.tiebreak == "rough"
+    if is_rough:
+        values, vectors = _rough_eigenpairs(problem, hard_values, plan.products)
+    else:
+        values, vectors = _eigenpairs(problem, hard_values)
     values = values[::-1]
     vectors = vectors[:, ::-1]
     excess = values - (max(values[_DIRECTIONS], 0) if size > _DIRECTIONS else 0)
@@ -40,7 +43,7 @@ def tiebreak_weight(problem: Problem) -> Weight:
 
 
 def _eigenpairs(problem: Problem, hard_values: Array) -> tuple[Array, Array]:
-    """At least the leading ones of M, in rising order."""
+    """Return at least the leading eigenpairs of M, in rising order."""
     size = problem.shape[0]
     data = problem.operator.compact_adjoint(problem.values) + problem.hard_sampler.compact_adjoint(hard_values)
     if sparse.issparse(data) and size > _DENSE_SIZE and not np.iscomplexobj(data):
@@ -51,11 +54,11 @@ def _eigenpairs(problem: Problem, hard_values: Array) -> tuple[Array, Array]:
     return values, vectors
 
 
-def _rough_eigenpairs(problem: Problem, hard_values: Array) -> tuple[Array, Array]:
-    """In single precision and to two digits, by the factored engine's products."""
-    if needs_panels(problem.observed):
+def _rough_eigenpairs(problem: Problem, hard_values: Array, products: Products) -> tuple[Array, Array]:
+    """Return them in single precision and to two digits, by the factored engine's products."""
+    if products == "panels":
         problem = problem.take(panel_order(problem.observed_cells))
-    lifting = Lifting(problem)
+    lifting = Lifting(problem, products)
     triangle = lifting.adjoint(np.concatenate([problem.values, hard_values], dtype=np.float32))
     data = LinearOperator(problem.shape, lambda vector: lifting.multiply(triangle, vector), dtype=np.float32)
     start = np.random.default_rng(0).standard_normal(problem.shape[0]).astype(np.float32)

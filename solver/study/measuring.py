@@ -8,11 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from rankstage.solver.engines.choice.opening import choose_engine
 from rankstage.solver.local.errors import LocalErrors, local_errors
 from rankstage.solver.problem.lowrank import Array, LowRank, norm
 from rankstage.solver.problem.solution import StoppingCriteria
-from rankstage.solver.stages.algorithm1 import Schedule, StageRun, algorithm1
+from rankstage.solver.stages.algorithm1 import algorithm1
+from rankstage.solver.stages.schedule import Schedule
+from rankstage.solver.stages.stage_solver import StageRun, StageSolver
 from rankstage.solver.study.instances import Instance
 from rankstage.theory.phi import weight_spectrum
 from rankstage.theory.recursion import nth_mu
@@ -94,8 +95,8 @@ def measure_stages(
     schedule: Schedule,
     stopping: StoppingCriteria = StoppingCriteria(),  # noqa: B008
 ) -> list[MeasuredStage]:
-    engine = choose_engine("auto", instance.problem, stopping)
-    return [MeasuredStage(instance, run) for run in algorithm1(engine, instance.delta, schedule)]
+    solver = StageSolver.open(instance.problem, instance.delta, stopping)
+    return [MeasuredStage(instance, run) for run in algorithm1(solver, schedule)]
 
 
 def measure_floor_and_limit(instance: Instance, schedule: Schedule) -> LocalErrors:

@@ -17,7 +17,7 @@ from rankstage.solver.problem.operators import Operator
 from rankstage.solver.problem.pauli import PauliOperator
 from rankstage.solver.problem.problem import Measurements, Problem
 from rankstage.solver.problem.structures import Structure
-from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.stages.schedule import Schedule
 from rankstage.solver.study.designs import Design, FixedDesign
 from rankstage.solver.study.instances import NOISE, Instance
 

@@ -15,7 +15,7 @@ from rankstage.solver.problem.lowrank import Array, LowRank, norm
 from rankstage.solver.problem.problem import Measurements, Problem
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.problem.structures import General
-from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.stages.schedule import Schedule
 from rankstage.solver.study.bounds import where_defined
 from rankstage.solver.study.instances import Instance
 from rankstage.solver.study.measuring import measure_stages

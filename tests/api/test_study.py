@@ -16,7 +16,7 @@ from rankstage import Covariance, General, Sensing, study
 from rankstage.reports.study.findings import BOUNDS
 from rankstage.solver.engines.admm.gram import Gram
 from rankstage.solver.problem.linear_map import LinearMap
-from rankstage.solver.stages.algorithm1 import Schedule
+from rankstage.solver.stages.schedule import Schedule
 from rankstage.solver.study.designs import FixedDesign, UniformDesign
 from rankstage.solver.study.measuring import measure_stages
 from rankstage.solver.study.provable import FAMILIES

@@ -18,7 +18,7 @@ from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.structures import Projection
 
 _WELL_CONDITIONED = 1e-2  # the least eigenvalue of 𝒜𝒜* over its largest, for single precision to do
-_CACHED_ENTRIES = 500_000  # past this the products wait on memory, and single precision pays
+_CACHED_ENTRIES = 500_000  # past this the products wait on memory, and increments in single precision pay
 
 
 class DataFit(ABC):
@@ -192,7 +192,7 @@ class SensingFit(DataFit):
         self._sampler = problem.structure.sampler(problem.shape, problem.fixed.index)
         rows, gain = operator.real_rows(problem.dtype)
         self._free = _free_columns(problem, rows)
-        single = rows.astype(np.float32) if rows.size > _CACHED_ENTRIES else None
+        single = rows.astype(np.float32) if may_round or rows.size > _CACHED_ENTRIES else None
         reduction = None
         if isinstance(operator, ReducedMap) and np.array_equal(operator.free, self._free):
             reduction = operator.reduction

@@ -1,4 +1,25 @@
-"""The ADMM engine. It takes every structure, and holds the matrix dense."""
+"""ADMM for one stage. It takes every structure, and holds the matrix dense.
+
+The stage is to minimise ‖X‖_* − ⟨W, X⟩ subject to ‖𝒜X − b‖ ≤ δ and X ∈ Ω. Write Ω as a spectral set K, such as the PSD
+cone or ‖X‖ ≤ R, cut by further convex sets. Let C₁ be the δ-ball, with those cuts that it can be projected on at once,
+and let C₂, …, C_p be the rest. The splitting gives each Cᵢ its own copy Zᵢ of X:
+
+    minimise ‖X‖_* − ⟨W, X⟩   subject to   X ∈ K,   Zᵢ ∈ Cᵢ,   Zᵢ = X.
+
+With the multipliers Yᵢ and the penalty σ, the state is Vᵢ = Zᵢ + Yᵢ/σ. An iteration is
+
+    Zᵢ = the projection of Vᵢ on Cᵢ                                    (datafit.py)
+    Yᵢ = σ(Vᵢ − Zᵢ)
+    X  = argmin over K of ‖X‖_*/(pσ) + ½‖X − M‖²_F,                    (problem/spectral.py)
+         where M = mean(Zᵢ − Yᵢ/σ) + W/(pσ)
+    Vᵢ ← Vᵢ + 1.6·(X − Zᵢ)                                             (consensus.py)
+
+The step in X lowers each singular value of M by 1/(pσ). Anderson mixing accelerates the step in V. This is consensus
+ADMM with over-relaxation, as in Boyd, Parikh, Chu, Peleato and Eckstein, "Distributed optimization and statistical
+learning via the alternating direction method of multipliers" (2011).
+
+Section 5 of the paper solves the same stages by another method, a semi-proximal ADMM on their duals.
+"""
 
 from __future__ import annotations
 
@@ -9,19 +30,17 @@ from rankstage.solver.engines.admm.consensus import Iterate, Splitting
 from rankstage.solver.engines.admm.datafit import DataFit, OrthogonalFit
 from rankstage.solver.engines.admm.feasibility import ANY_DELTA, refuse_if_infeasible
 from rankstage.solver.engines.admm.least_squares import Blocks, least_squares
+from rankstage.solver.engines.admm.penalty import PenaltySchedule
+from rankstage.solver.engines.admm.residuals import measure_residuals, measure_sharp_residuals
+from rankstage.solver.engines.plan import LOGGER, SolvePlan
 from rankstage.solver.problem.gross import Pull
-from rankstage.solver.problem.lowrank import Array, LowRank, Weight, inner, norm
+from rankstage.solver.problem.lowrank import Array, LowRank, Weight, norm
 from rankstage.solver.problem.problem import Problem
-from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria, relative_gap
+from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria
 
-_FIRST_BALANCE = 5  # the iteration at which the penalty σ is first adjusted
-_LOPSIDED = 500.0  # the largest ratio of the dual residual to the primal one that σ may bring about
-_WIDEST_SWING = 1e10  # of σ from its first value, either way
 _SLOW_ITERATIONS = 100  # from here on, sharper residuals are worth their extra decomposition
 _SUSPICIOUS_ITERATIONS = 300  # from here on, the problem may be infeasible
-_SUSPICIOUS_GROWTH = 1e4  # so too once σ has grown by this factor
 _STALLED_ITERATIONS = 2000
-_ROUNDING_UNNOTICED = 1e-6  # a tolerance from which 𝒜𝒜* may be reduced in single precision
 
 
 @dataclass(frozen=True)
@@ -30,94 +49,106 @@ class _Dual:
     penalty: float
 
 
-class _DataStep:
-    """The block of the observations. With `costs` it keeps the gross errors S of its last step."""
+class _Stage:
+    """The two steps that depend on W and δ, and the residuals of an iterate."""
 
-    def __init__(self, fit: DataFit, delta: float, costs: Array | None) -> None:
-        self.radius = delta
-        self.fit = fit
-        self._costs = costs
+    def __init__(self, blocks: Blocks, weight: Weight, delta: float) -> None:
+        self._blocks = blocks
+        self._weight = weight
+        self._dense_weight = weight.dense()
         self._pull = Pull(delta)
+        self.delta = delta
+        self.radius = delta
+        """That of the ball that is projected on."""
+        self.fit: DataFit = blocks.data_fit
         self.sparse: Array | None = None
+        """The gross errors S of the last data step, if the stage allows them."""
 
-    def __call__(self, point: Array, penalty: float) -> Array:
-        if self._costs is None:
+    @property
+    def feasible_delta(self) -> float:
+        """The δ at which the problem has to be feasible. Gross errors can take up any misfit."""
+        return self.delta if self._weight.costs is None else ANY_DELTA
+
+    def spectral_step(self, point: Array, penalty: float) -> LowRank:
+        return self._blocks.problem.spectral_set.prox(point + self._dense_weight / penalty, 1 / penalty)
+
+    def data_step(self, point: Array, penalty: float) -> Array:
+        if self._weight.costs is None:
             return self.fit.project(point, self.radius)
         assert isinstance(self.fit, OrthogonalFit)
-        matrix, self.sparse = self.fit.absorb(point, self._costs / penalty, self._pull)
+        matrix, self.sparse = self.fit.absorb(point, self._weight.costs / penalty, self._pull)
         return matrix
+
+    def residuals(self, iterate: Iterate) -> Residuals:
+        return measure_residuals(self._blocks, iterate, self._weight, self.sparse)
+
+    def closer_look(self, iterate: Iterate, first: Residuals, iterations: int, stopping: StoppingCriteria) -> Residuals:
+        """Return the residuals that decide whether to stop. They cost more than the `first`, and are not always due."""
+        residuals = first
+        if iterations >= _SLOW_ITERATIONS and iterations % 4 == 0 and first.primal <= stopping.tolerance:
+            sharper = measure_sharp_residuals(self._blocks, iterate, self._weight, self._dense_weight, self.sparse)
+            residuals = min(first, sharper, key=lambda candidate: candidate.worst)
+        if residuals.worst <= stopping.tolerance or iterations == stopping.max_iterations:
+            violation = self._blocks.problem.violation(iterate.matrix, self.delta, self.sparse)
+            residuals = replace(residuals, primal=max(residuals.primal, violation))
+        return residuals
 
 
 class AdmmEngine:
     name = "admm"
 
-    def __init__(self, problem: Problem, stopping: StoppingCriteria) -> None:
+    def __init__(self, problem: Problem, plan: SolvePlan) -> None:
         self.problem = problem
-        self.stopping = stopping
-        self._blocks = Blocks(problem, may_round=stopping.tolerance >= _ROUNDING_UNNOTICED)
+        self._blocks = Blocks(problem, may_round=plan.precision == "single")
         self._feasible_from = math.inf
 
-    def solve(self, weight: Weight, delta: float, start: Solution | None = None) -> Solution:
-        problem = self.problem
-        tolerance = self.stopping.tolerance
-        blocks = self._blocks
-        reach = delta if weight.costs is None else ANY_DELTA  # gross errors can take up any misfit
-        if blocks.data_fit.floor > reach + tolerance * problem.magnitude:
-            self._check_feasible(reach)
-        dense_weight = weight.dense()
-        data_step = _DataStep(blocks.data_fit, delta, weight.costs)
+    def solve(
+        self, weight: Weight, delta: float, stopping: StoppingCriteria, start: Solution | None = None
+    ) -> Solution:
+        stage = _Stage(self._blocks, weight, delta)
+        if stage.fit.floor > stage.feasible_delta + stopping.tolerance * self.problem.magnitude:
+            self._check_feasible(stage.feasible_delta, stopping)
         state, first_penalty = self._starting_point(delta, start)
-        splitting = Splitting(
-            lambda point, penalty: problem.spectral_set.prox(point + dense_weight / penalty, 1 / penalty),
-            [data_step, *blocks.others],
-            state,
-            first_penalty,
-        )
-        balance_at = _FIRST_BALANCE
-        for iterations in range(1, self.stopping.max_iterations + 1):
+        splitting = Splitting(stage.spectral_step, [stage.data_step, *self._blocks.others], state, first_penalty)
+        penalty = PenaltySchedule(first_penalty, stopping.tolerance)
+
+        for iterations in range(1, stopping.max_iterations + 1):
             iterate = splitting.step()
-            residuals = measured = self._residuals(iterate, weight, data_step.sparse)
-            if iterations >= _SLOW_ITERATIONS and iterations % 4 == 0 and residuals.primal <= tolerance:
-                sharper = self._sharp_residuals(iterate, weight, dense_weight, data_step.sparse)
-                residuals = min(residuals, sharper, key=lambda candidate: candidate.worst)
-            if residuals.worst <= tolerance or iterations == self.stopping.max_iterations:
-                violation = problem.violation(iterate.matrix, delta, data_step.sparse)
-                residuals = replace(residuals, primal=max(residuals.primal, violation))
-                if residuals.worst <= tolerance:
-                    self._feasible_from = min(self._feasible_from, reach)
-                    break
-            if iterations >= _SUSPICIOUS_ITERATIONS or iterate.penalty > _SUSPICIOUS_GROWTH * first_penalty:
-                data_step.fit = self._exact_blocks().data_fit
-                self._check_feasible(reach)
-            if iterations == _STALLED_ITERATIONS and problem.spectral_set.psd:
-                # A feasible set with no interior has no multipliers. Half the tolerance gives it one.
-                data_step.radius = delta + tolerance * problem.magnitude / 2
-            if iterations == balance_at:
-                ceiling = first_penalty * _WIDEST_SWING
-                if measured.primal <= 10 * tolerance and measured.dual > 0 and data_step.radius == delta:
-                    # Once the primal residual is nearly met, a σ that keeps growing only inflates the dual one.
-                    ceiling = min(ceiling, iterate.penalty * _LOPSIDED * measured.primal / measured.dual)
-                splitting.balance(iterate, first_penalty / _WIDEST_SWING, ceiling)
-                balance_at += max(10, iterations // 3)
+            measured = stage.residuals(iterate)
+            residuals = stage.closer_look(iterate, measured, iterations, stopping)
+            converged = residuals.worst <= stopping.tolerance
+            if converged:
+                self._feasible_from = min(self._feasible_from, stage.feasible_delta)
+                break
+            if iterations >= _SUSPICIOUS_ITERATIONS or penalty.has_run_away(iterate):
+                self._rescue_slow_solve(stage, iterations, stopping)
+            penalty.balance_if_due(splitting, iterate, iterations, measured, is_widened=stage.radius != delta)
+
         dual = _Dual(iterate.multipliers, iterate.penalty)
-        return Solution(iterate.matrix, residuals, iterations, residuals.worst <= tolerance, dual, data_step.sparse)
+        return Solution(iterate.matrix, residuals, iterations, converged, dual, stage.sparse)
 
-    def fit(self, start: LowRank, rank: int) -> Solution:
-        return least_squares(self._blocks, self.stopping, start, rank)
+    def fit(self, start: LowRank, rank: int, stopping: StoppingCriteria) -> Solution:
+        return least_squares(self._blocks, stopping, start, rank)
 
-    def _exact_blocks(self) -> Blocks:
-        """For a slow solve, which the rounding may be holding back."""
+    def _rescue_slow_solve(self, stage: _Stage, iterations: int, stopping: StoppingCriteria) -> None:
+        """Rule out three causes: the rounding of 𝒜𝒜*, an empty feasible set, and one with no interior."""
         if self._blocks.data_fit.is_rounded:
+            LOGGER.debug("ADMM is slow after %d iterations, so A is reduced again in double precision", iterations)
             self._blocks = Blocks(self.problem)
-        return self._blocks
+            stage.fit = self._blocks.data_fit
+        self._check_feasible(stage.feasible_delta, stopping)
+        if iterations == _STALLED_ITERATIONS and self.problem.spectral_set.psd:
+            # A feasible set with no interior has no multipliers. Half the tolerance gives it one.
+            LOGGER.debug("ADMM has stalled after %d iterations, so delta is widened by half the tolerance", iterations)
+            stage.radius = stage.delta + stopping.tolerance * self.problem.magnitude / 2
 
-    def _check_feasible(self, delta: float) -> None:
+    def _check_feasible(self, delta: float, stopping: StoppingCriteria) -> None:
         if delta < self._feasible_from:
-            stopping = replace(self.stopping, max_iterations=5000)
-            refuse_if_infeasible(self.problem, delta, stopping, self._blocks)
+            refuse_if_infeasible(self.problem, delta, replace(stopping, max_iterations=5000), self._blocks)
             self._feasible_from = delta
 
     def _starting_point(self, delta: float, start: Solution | None) -> tuple[Array, float]:
+        """Return the state V and the penalty σ."""
         blocks = self._blocks
         if start is None or not start.matrix.rank:
             state = blocks.spread(blocks.data_fit.project(blocks.blank(), delta))
@@ -126,31 +157,3 @@ class AdmmEngine:
             if isinstance(start.dual, _Dual):
                 return state + start.dual.multipliers / start.dual.penalty, start.dual.penalty
         return state, math.sqrt(min(self.problem.shape)) / (norm(state[0]) or self.problem.magnitude)
-
-    def _residuals(self, iterate: Iterate, weight: Weight, sparse: Array | None) -> Residuals:
-        """The dual equation is W − ΣYᵢ − Γ = 0 with Γ ∈ ∂‖X‖_*; its residual is σ·Σ(X − Zᵢ)."""
-        matrix = iterate.matrix
-        equation = iterate.penalty * iterate.disagreement.sum(axis=0)
-        difference = abs(inner(iterate.multipliers, iterate.disagreement))
-        difference += abs(inner(equation, iterate.copies[0] + iterate.disagreement[0]))
-        return Residuals(
-            self._blocks.infeasibility(iterate),
-            norm(equation) / math.sqrt(min(self.problem.shape)),
-            relative_gap(difference, weight.objective(matrix, sparse), float(matrix.values.sum())),
-        )
-
-    def _sharp_residuals(
-        self, iterate: Iterate, weight: Weight, dense_weight: Array, sparse: Array | None
-    ) -> Residuals:
-        """The residuals with the best Γ for these multipliers, at the price of another decomposition."""
-        excess = self.problem.spectral_set.dual_excess(dense_weight - iterate.multipliers.sum(axis=0))
-        objective = weight.objective(iterate.matrix)
-        nuclear = float(iterate.matrix.values.sum())
-        difference = (
-            abs(objective + inner(iterate.multipliers, iterate.copies)) + float(excess.max(initial=0)) * nuclear
-        )
-        return Residuals(
-            self._blocks.infeasibility(iterate),
-            norm(excess) / math.sqrt(min(self.problem.shape)),
-            relative_gap(difference, weight.objective(iterate.matrix, sparse), nuclear),
-        )

@@ -15,16 +15,10 @@ from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Solution, StoppingCriteria
 from rankstage.solver.problem.spectral import NormBall
 
-_LARGEST_DIAGNOSED = 4_000_000
 _FAR = 1e6
 _SETTLED = 0.9
 ANY_DELTA = 1e100
 """As good as infinite, and its square still fits a float."""
-
-
-def can_diagnose(problem: Problem) -> bool:
-    """Whether the dense diagnosis is affordable."""
-    return math.prod(problem.shape) <= _LARGEST_DIAGNOSED
 
 
 def refuse_if_infeasible(

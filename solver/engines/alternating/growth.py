@@ -11,10 +11,9 @@ import numpy as np
 from rankstage.solver.engines.alternating.blocks import BlockTable
 from rankstage.solver.engines.alternating.spectrum import leading_spectrum
 from rankstage.solver.engines.alternating.sweeps import sweep_with_priors
+from rankstage.solver.engines.plan import MOST_SWEPT_RANK
 from rankstage.solver.problem.lowrank import Array, LowRank
 
-MOST_RANK = 64
-"""A sweep's time grows with the square of the rank."""
 PAST_THE_EDGE = 1.1
 """No singular value of noise is so far past the edge of its spectrum."""
 MET = 1e-4
@@ -65,7 +64,7 @@ def grow(
         found = spectrum.ratios > PAST_THE_EDGE
         if not found.any():
             break
-        if rank + found.sum() > MOST_RANK:
+        if rank + found.sum() > MOST_SWEPT_RANK:
             return replace(fit, is_clear=False)
         left, right = (
             np.hstack([old, new[:, found]]) for old, new in zip(fit.matrix.factors(), spectrum.factors, strict=True)

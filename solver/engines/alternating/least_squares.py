@@ -5,30 +5,16 @@ from __future__ import annotations
 import math
 
 from rankstage.solver.engines.alternating.blocks import BlockTable
-from rankstage.solver.engines.alternating.growth import MOST_RANK
 from rankstage.solver.engines.alternating.sweeps import sweep_with_priors
-from rankstage.solver.problem.columns import is_table
 from rankstage.solver.problem.lowrank import LowRank, norm
-from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria
 
-_FEWEST_CELLS = 100_000
-_SHORTEST_SIDE = 200
 _NEGLIGIBLE = 1e-10  # of the cells' mean square: a prior for so little noise only settles what they leave free
 _SLOW = 0.8  # of the gradient: where a sweep leaves more, the factored engine is faster
 
 
-def is_large_with_gaps(problem: Problem) -> bool:
-    """On a small problem, more careful methods take little time."""
-    return problem.operator.size >= _FEWEST_CELLS and min(problem.shape) >= _SHORTEST_SIDE and problem.has_gaps
-
-
-def suits_sweeps(problem: Problem, rank: int = 1) -> bool:
-    return is_table(problem) and is_large_with_gaps(problem) and rank <= MOST_RANK and not len(problem.fixed)
-
-
 def sweep_to_least_squares(table: BlockTable, start: LowRank, stopping: StoppingCriteria) -> Solution:
-    """It gives up, unconverged, once the sweeps are slow."""
+    """Sweep until the gradient meets the tolerance. Give up, unconverged, once the sweeps are slow."""
     leading = start.right[:, 0]
     data_norm = norm(table.stack(lambda block: block.values @ leading)) or 1.0  # at most ‖𝒜*b‖, and near it
     noise_variance = _NEGLIGIBLE * table.column_squares.sum() / table.size

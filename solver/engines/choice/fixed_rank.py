@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 
 from rankstage.solver.engines.alternating.blocks import BlockTable
-from rankstage.solver.engines.alternating.least_squares import suits_sweeps, sweep_to_least_squares
-from rankstage.solver.engines.choice.opening import fitting_engine
+from rankstage.solver.engines.alternating.least_squares import sweep_to_least_squares
+from rankstage.solver.engines.choice.opening import open_engine
+from rankstage.solver.engines.plan import LOGGER, plan_fit
 from rankstage.solver.engines.shared.threads import one_blas_thread
 from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.problem.problem import Problem
@@ -32,17 +33,20 @@ def refit(
         solution = problem.structure.own_fit(problem.observed, problem.fixed, start, rank, stopping)
     if solution is None:
         truncated = LowRank.from_factors(*problem.rounded(start.select(slice(rank)).factors()))
-        if suits_sweeps(problem, truncated.rank):
-            solution = _by_sweeps(problem, table or BlockTable.of(problem.observed_cells), truncated, stopping, seed)
-        else:
-            solution = fitting_engine(problem, stopping, seed).fit(truncated, rank)
+        solution = _fit_as_planned(problem, truncated, rank, stopping, seed, table)
     return replace(solution, matrix=solution.matrix.trimmed(min(stopping.tolerance, 1e-6)))
 
 
-def _by_sweeps(problem: Problem, table: BlockTable, start: LowRank, stopping: StoppingCriteria, seed: int) -> Solution:
-    """Where they are slow, some lines have run off with their few cells. The engine's damped steps then start anew."""
-    with one_blas_thread():
-        swept = sweep_to_least_squares(table, start, stopping)
-    if swept.converged or swept.iterations == stopping.max_iterations:
-        return swept
-    return fitting_engine(problem, stopping, seed).fit(start, start.rank)
+def _fit_as_planned(
+    problem: Problem, start: LowRank, rank: int, stopping: StoppingCriteria, seed: int, table: BlockTable | None
+) -> Solution:
+    plan = plan_fit(problem, stopping.tolerance, start.rank)
+    if plan.start == "sweeps":
+        table = table or BlockTable.of(problem.observed_cells)
+        with one_blas_thread():
+            swept = sweep_to_least_squares(table, start, stopping)
+        if swept.converged or swept.iterations == stopping.max_iterations:
+            return swept
+        # Some lines have run off with their few cells. The engine's steps are damped.
+        LOGGER.debug("the sweeps slowed down after %d, so the factored engine starts anew", swept.iterations)
+    return open_engine(problem, plan, seed).fit(start, rank, stopping)

@@ -24,8 +24,7 @@ _NEARLY_STATIONARY = 0.05  # of the negative eigenvalue that it may leave
 class Look:
     least: float
     """The lowest eigenvalue that it found."""
-    pull: float
-    """The multiplier's norm at the time."""
+    multiplier_norm: float
 
 
 class CertificateSchedule:
@@ -40,31 +39,31 @@ class CertificateSchedule:
         self.last_look = before or Look(0.0, math.inf)
         self._looked_at = math.inf
         self._look_by = 0
-        self._goes_by_pull = before is not None and before.least > -stopping.slack_allowance
+        self._waits_for_multiplier = before is not None and before.least > -stopping.slack_allowance
         """Whether the last look asked for no column, so that the next can wait until the multiplier has grown."""
-        if self._goes_by_pull:
+        if self._waits_for_multiplier:
             self._look_by = _LONGEST_WITHOUT_LOOK
 
     @property
-    def narrow(self) -> bool:
+    def lacks_columns(self) -> bool:
         """Whether the last look found a column to be missing."""
         return self.last_look.least < -self._stopping.tolerance
 
     def is_near_enough(self, residuals: Residuals) -> bool:
         """A factor that is kept narrow may chase the noise for ever, so only its feasibility has to be good."""
         tolerance = self._stopping.tolerance
-        chasing = self.narrow and residuals.dual < _NEARLY_STATIONARY * self._stopping.slack_allowance
+        chasing = self.lacks_columns and residuals.dual < _NEARLY_STATIONARY * self._stopping.slack_allowance
         return (residuals.primal if chasing else residuals.worst) <= tolerance
 
-    def is_due(self, stationarity: float, iterations: int, pull: float) -> bool:
-        """`pull` is the multiplier's norm. I − S grows with it, so a column that was left out may be wanted by now."""
+    def is_due(self, stationarity: float, iterations: int, multiplier_norm: float) -> bool:
+        """Return whether to look again. I − S grows with the multiplier, so a column left out may be wanted by now."""
         last = self.last_look
-        has_outgrown = (1 - last.least) * pull > last.pull * (1 + self._stopping.slack_allowance)
-        if iterations >= self._look_by or (has_outgrown and (self._inexact or self._goes_by_pull)):
+        has_outgrown = (1 - last.least) * multiplier_norm > last.multiplier_norm * (1 + self._stopping.slack_allowance)
+        if iterations >= self._look_by or (has_outgrown and (self._inexact or self._waits_for_multiplier)):
             return True
-        return not self._goes_by_pull and stationarity <= 0.1 * self._looked_at and last.least < _CLEAR
+        return not self._waits_for_multiplier and stationarity <= 0.1 * self._looked_at and last.least < _CLEAR
 
-    def lowest(self, slack: Product, basis: Array, closing: bool, pull: float) -> Eigenpairs:
+    def lowest(self, slack: Product, basis: Array, closing: bool, multiplier_norm: float) -> Eigenpairs:
         """A closing look is the certificate, and is a close one unless the answer is clear."""
         start = self._random.standard_normal(len(basis))
         columns = min(max(basis.shape[1], _FEWEST_NEW_COLUMNS), _MOST_NEW_COLUMNS)
@@ -88,7 +87,7 @@ class CertificateSchedule:
             if found.least < _CLEAR:
                 self._expects_columns = True
                 found = look(columns)
-        self.last_look = Look(found.least, pull)
+        self.last_look = Look(found.least, multiplier_norm)
         return found
 
     def level(self, stationarity: float) -> float:
@@ -97,6 +96,6 @@ class CertificateSchedule:
         return min(level, _LEADING * self.last_look.least) if self._inexact else level
 
     def postpone(self, stationarity: float, iterations: int, widened: bool) -> None:
-        self._goes_by_pull = self._inexact and not widened
+        self._waits_for_multiplier = self._inexact and not widened
         self._looked_at = math.inf if widened else stationarity
         self._look_by = iterations + _LONGEST_WITHOUT_LOOK

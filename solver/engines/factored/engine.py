@@ -1,4 +1,10 @@
-"""The factored engine: it widens and narrows F until the dual slack certifies the convex optimum."""
+"""The factored engine: the method of Burer and Monteiro (Mathematical Programming 95, 2003) for a stage.
+
+With X = FFᵀ if X is PSD, and else X = LRᵀ with F = [L; R], the nuclear norm at balanced factors is a multiple of
+‖F‖²_F. L-BFGS lowers the augmented Lagrangian of `lagrangian.py` in F, and multiplier steps move y. A stationary F is
+optimal if the dual slack S = I − W + 𝒜*y is PSD. So Lanczos finds the low end of S: its negative eigenvectors become
+new columns of F, and its least eigenvalue enters the duality gap.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rankstage.solver.engines.admm.feasibility import ANY_DELTA, can_diagnose, refuse_if_infeasible
+from rankstage.solver.engines.admm.feasibility import ANY_DELTA, refuse_if_infeasible
 from rankstage.solver.engines.factored.certificate import Product, least_eigenvalue, lowest_outside
 from rankstage.solver.engines.factored.certificate_schedule import CertificateSchedule, Look
 from rankstage.solver.engines.factored.lagrangian import Lagrangian
@@ -16,9 +22,9 @@ from rankstage.solver.engines.factored.lifting import Lifting
 from rankstage.solver.engines.factored.rounds import Progress, Rounds
 from rankstage.solver.engines.factored.spheres import Spheres
 from rankstage.solver.engines.factored.width import with_new_columns, without_dead_columns
+from rankstage.solver.engines.plan import SolvePlan
 from rankstage.solver.problem.errors import InfeasibleError
 from rankstage.solver.problem.lowrank import Array, LowRank, Precision, Weight, norm
-from rankstage.solver.problem.panels import is_large_and_sparse
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria, relative_gap
 
@@ -36,24 +42,26 @@ class FactoredEngine:
 
     name = "factored"
 
-    def __init__(self, problem: Problem, stopping: StoppingCriteria, seed: int = 0) -> None:
+    def __init__(self, problem: Problem, plan: SolvePlan, seed: int = 0) -> None:
         self.problem = problem
-        self.stopping = stopping
-        self._lifting = Lifting(problem)
+        self._plan = plan
+        self._lifting = Lifting(problem, plan.products)
         self._random = np.random.default_rng(seed)
         self._last_inexact_look: Look | None = None
 
-    def solve(self, weight: Weight, delta: float, start: Solution | None = None) -> Solution:
+    def solve(
+        self, weight: Weight, delta: float, stopping: StoppingCriteria, start: Solution | None = None
+    ) -> Solution:
         lifting = self._lifting
-        lagrangian = self._lagrangian(weight, delta, start)
+        lagrangian = self._lagrangian(weight, delta, stopping, start)
         matrix = start.matrix if start else LowRank.zero(self.problem.shape)
         factor = lifting.factor(matrix, lagrangian.precision)
-        rounds = Rounds(lagrangian, self.stopping)
+        rounds = Rounds(lagrangian, stopping)
         last_look = self._last_inexact_look if start else None
-        if self.stopping.is_inexact or last_look:
+        if stopping.is_inexact or last_look:
             rounds.keep_up_with_force()
         rounds.stiffen_ball()
-        schedule = CertificateSchedule(self.stopping, self._random, start is None or start.narrow, last_look)
+        schedule = CertificateSchedule(stopping, self._random, start is None or start.lacks_columns, last_look)
         diagnosed = False
         while True:
             progress = rounds.descend(factor)
@@ -63,20 +71,20 @@ class FactoredEngine:
             factor = without_dead_columns(lagrangian, lifting.factor(matrix, lagrangian.precision), multiplier)
             settled = factor.shape[1] == matrix.rank
             closing = rounds.spent or (settled and schedule.is_near_enough(residuals))
-            pull = norm(multiplier)
-            if closing or (settled and schedule.is_due(progress.stationarity, rounds.iterations, pull)):
+            multiplier_norm = norm(multiplier)
+            if closing or (settled and schedule.is_due(progress.stationarity, rounds.iterations, multiplier_norm)):
                 slack = lagrangian.slack(multiplier)
                 basis = factor / np.linalg.norm(factor, axis=0)
-                lowest = schedule.lowest(slack, basis, closing, pull)
+                lowest = schedule.lowest(slack, basis, closing, multiplier_norm)
                 if closing:
                     negativity = max(-least_eigenvalue(slack, basis, lowest), 0.0)
                     residuals = self._residuals(lagrangian, matrix, progress, negativity)
-                    converged = residuals.worst <= self.stopping.tolerance
-                    if converged or rounds.spent or negativity < self.stopping.slack_allowance:
-                        self._last_inexact_look = schedule.last_look if self.stopping.is_inexact else None
+                    converged = residuals.worst <= stopping.tolerance
+                    if converged or rounds.spent or negativity < stopping.slack_allowance:
+                        self._last_inexact_look = schedule.last_look if stopping.is_inexact else None
                         sparse = progress.point.sparse
                         return Solution(
-                            matrix, residuals, rounds.iterations, converged, multiplier, sparse, schedule.narrow
+                            matrix, residuals, rounds.iterations, converged, multiplier, sparse, schedule.lacks_columns
                         )
                 factor = with_new_columns(lagrangian, factor, multiplier, lowest, schedule.level(progress.stationarity))
                 schedule.postpone(progress.stationarity, rounds.iterations, widened=factor.shape[1] > matrix.rank)
@@ -85,20 +93,22 @@ class FactoredEngine:
             if factor.shape[1] <= matrix.rank:
                 rounds.step_multiplier(progress, residuals.primal)
             if rounds.penalty_raises >= _SUSPICIOUS_RAISES and residuals.primal > _NEARLY_FEASIBLE and not diagnosed:
-                diagnosed = self._diagnose(lagrangian, matrix)
+                diagnosed = self._diagnose(lagrangian, matrix, stopping)
 
-    def _lagrangian(self, weight: Weight, delta: float, start: Solution | None) -> Lagrangian:
-        lagrangian = Lagrangian(self.problem, self._lifting, weight, delta, self._precision(weight))
-        lagrangian.ball_penalty = self._first_penalty(start) / self._data_norm
+    def _lagrangian(
+        self, weight: Weight, delta: float, stopping: StoppingCriteria, start: Solution | None
+    ) -> Lagrangian:
+        lagrangian = Lagrangian(self.problem, self._lifting, weight, delta, self._precision(stopping))
+        lagrangian.ball_penalty = self._first_penalty(stopping, start) / self._data_norm
         lagrangian.hard_penalty = _HARD_PENALTY_RATIO * lagrangian.ball_penalty
         if start and isinstance(start.dual, np.ndarray) and start.dual.shape == lagrangian.multiplier.shape:
             lagrangian.multiplier = start.dual.astype(lagrangian.precision, copy=False)
         if start and start.matrix.rank:
-            lagrangian.spheres = self._spheres(lagrangian.precision)
+            lagrangian.spheres = self._spheres(stopping, lagrangian.precision)
         return lagrangian
 
-    def _first_penalty(self, start: Solution | None) -> float:
-        if not self.stopping.is_inexact:
+    def _first_penalty(self, stopping: StoppingCriteria, start: Solution | None) -> float:
+        if not stopping.is_inexact:
             return _FIRST_PENALTY
         if start is None:
             return _GENTLE_PENALTY
@@ -106,32 +116,29 @@ class FactoredEngine:
             return _FIRM_PENALTY
         return _FIRST_PENALTY
 
-    def _precision(self, weight: Weight) -> Precision:
-        """Single precision serves an inexact solve of a large problem, and halves what goes through the cache."""
-        is_rough = self.stopping.is_inexact and self.stopping.tolerance >= _SINGLE_TOLERANCE
-        if is_rough and weight.costs is None and is_large_and_sparse(self.problem.observed):
-            return np.float32
-        return np.float64
+    def _precision(self, stopping: StoppingCriteria) -> Precision:
+        is_rough = stopping.is_inexact and stopping.tolerance >= _SINGLE_TOLERANCE
+        return np.float32 if is_rough and self._plan.precision == "single" else np.float64
 
-    def _spheres(self, precision: Precision) -> Spheres | None:
-        """They pay for narrow factors. The wide ones of exact early stages do as well under a penalty."""
-        stays_narrow = self.stopping.is_inexact or self._last_inexact_look is not None
+    def _spheres(self, stopping: StoppingCriteria, precision: Precision) -> Spheres | None:
+        """Return the spheres of a fixed diagonal, if the factors stay narrow. Wide ones do as well under a penalty."""
+        stays_narrow = stopping.is_inexact or self._last_inexact_look is not None
         return Spheres.of(self.problem, precision) if stays_narrow else None
 
     def _hold_fixed_cells(self, rounds: Rounds, first_columns: Array) -> Array:
-        """On spheres if they serve. Else an inexact solve first lets the rows find their places."""
+        """Put the rows on spheres if those serve. Else let an inexact solve's rows first find their places."""
         lagrangian = rounds.lagrangian
-        lagrangian.spheres = self._spheres(lagrangian.precision)
-        if self.stopping.is_inexact and lagrangian.penalises_cells:
+        lagrangian.spheres = self._spheres(rounds.stopping, lagrangian.precision)
+        if rounds.stopping.is_inexact and lagrangian.penalises_cells:
             return rounds.descend_loosely(first_columns)
         return first_columns
 
-    def fit(self, start: LowRank, rank: int) -> Solution:
+    def fit(self, start: LowRank, rank: int, stopping: StoppingCriteria) -> Solution:
         lifting = self._lifting
-        tolerance = self.stopping.tolerance
+        tolerance = stopping.tolerance
         lagrangian = Lagrangian(self.problem, lifting, None)
         lagrangian.hard_penalty = 10.0
-        rounds = Rounds(lagrangian, self.stopping, gradient_unit=self._data_norm)
+        rounds = Rounds(lagrangian, stopping, gradient_unit=self._data_norm)
         factor = lifting.factor(start.select(slice(rank)))
         while True:
             progress = rounds.descend(factor)
@@ -156,12 +163,12 @@ class FactoredEngine:
             relative_gap(difference + negativity * (nuclear or self.problem.magnitude), objective, nuclear),
         )
 
-    def _diagnose(self, lagrangian: Lagrangian, matrix: LowRank) -> bool:
+    def _diagnose(self, lagrangian: Lagrangian, matrix: LowRank, stopping: StoppingCriteria) -> bool:
         """Refuse an empty feasible set. Returns whether the question is settled."""
-        if can_diagnose(self.problem):
+        if self._plan.diagnosis == "dense":
             absorbing = lagrangian.weight is not None and lagrangian.weight.costs is not None
             refuse_if_infeasible(
-                self.problem, ANY_DELTA if absorbing else lagrangian.delta, replace(self.stopping, max_iterations=5000)
+                self.problem, ANY_DELTA if absorbing else lagrangian.delta, replace(stopping, max_iterations=5000)
             )
             return True
         # Weak duality: every feasible X has (2 − λ_min(S))·‖X‖_* ≥ the dual objective.
@@ -186,7 +193,7 @@ class FactoredEngine:
         problem = self.problem
         lifting = self._lifting
         data = np.concatenate([problem.values, problem.fixed.values, np.zeros(len(problem.capped))])
-        precision = np.float32 if is_large_and_sparse(problem.observed) else np.float64
+        precision = np.float64 if self._plan.products == "plain" else np.float32
         adjoint = lifting.adjoint(np.negative(data, dtype=precision))
         largest = 1.0
         if data.any():

@@ -55,7 +55,7 @@ class Lagrangian:
         self.delta = delta
         self.count = problem.operator.size
         self.precision = precision
-        """That of F and y."""
+        """The floating-point type of the factor F and the multiplier y."""
         self.multiplier: Array = np.zeros(self.count + len(problem.hard_cells), precision)
         self.ball_penalty = self.hard_penalty = 1.0
         self.spheres: Spheres | None = None

@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 
 from rankstage.solver.engines.factored.large_sampling import LargeSampling, PanelSampling
+from rankstage.solver.engines.plan import Products
 from rankstage.solver.problem.lowrank import Array, LowRank, Precision
 from rankstage.solver.problem.operators import Operator, Sampling
-from rankstage.solver.problem.panels import is_large_and_sparse, needs_panels
 from rankstage.solver.problem.problem import Problem
 
 
 class Lifting:
     """The map from F to the measurements followed by the fixed and capped cells, and its adjoint."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, products: Products = "plain") -> None:
         self.hermitian = problem.spectral_set.hermitian
         self.rows = problem.shape[0]
         self.size = self.rows if self.hermitian else sum(problem.shape)
         self.multiplicity = 2.0 if self.hermitian else 1.0
         """The gradient of ⟨G, X⟩ in F is this times `multiply(G, F)`."""
-        self._operators = _operators(problem)
+        self._operators = _operators(problem, products)
         self._triangle = self.hermitian and problem.observed is not None
         """Whether G is held as a triangle T, with G = (T + Tᵀ)/2. Mirroring it takes longer than using it."""
 
@@ -68,15 +68,15 @@ class Lifting:
         return list(zip(self._operators, (values[:count], values[count:]), strict=False))
 
 
-def _operators(problem: Problem) -> list[Operator]:
+def _operators(problem: Problem, products: Products) -> list[Operator]:
     """One for the measurements and one for the fixed and capped cells, or a single one for all cells."""
     observed = problem.observed
     if observed is None:
         return [problem.operator, problem.hard_sampler] if len(problem.hard_cells) else [problem.operator]
     index = observed.joined(problem.hard_cells).index
-    if needs_panels(observed):
+    if products == "panels":
         return [PanelSampling(problem.shape, index)]
-    if is_large_and_sparse(observed):
+    if products == "threads":
         return [LargeSampling(problem.shape, index)]
     if problem.spectral_set.hermitian or len(problem.hard_cells):
         return [Sampling(problem.shape, index)]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -14,13 +13,11 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from rankstage.solver.problem.operators import is_sparse
+from rankstage.solver.engines.plan import has_large_dense_steps
 from rankstage.solver.problem.problem import Problem
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
-_WORTH_THREADS = 20_000_000  # flops of one dense step
-_HUGE_SIDE = 7100  # a square of this side has more entries than ADMM takes
 
 
 @cache
@@ -70,12 +67,5 @@ def one_blas_thread() -> Iterator[None]:
 
 
 def threads_for(problem: Problem) -> AbstractContextManager[Any]:
-    """BLAS's own threads serve large dense steps. A huge sparse matrix has none, and they would change its rounding."""
-    entries = math.prod(problem.shape)
-    if problem.observed is None:
-        has_large_steps = entries * problem.operator.size > _WORTH_THREADS
-    elif min(problem.shape) > _HUGE_SIDE:
-        has_large_steps = not is_sparse(problem.operator.size, problem.shape)
-    else:
-        has_large_steps = entries * min(problem.shape) > _WORTH_THREADS
-    return nullcontext() if has_large_steps else one_blas_thread()
+    """Hold BLAS to one thread, unless the problem has large dense steps."""
+    return nullcontext() if has_large_dense_steps(problem) else one_blas_thread()

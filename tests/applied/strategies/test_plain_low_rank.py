@@ -9,7 +9,8 @@ from scipy import sparse
 from rankstage import LowRankImputer, recover
 from rankstage.applied.selection.search import Search
 from rankstage.applied.strategies import plain_low_rank
-from rankstage.solver.engines.alternating import growth, least_squares
+from rankstage.solver.engines import plan
+from rankstage.solver.engines.alternating import growth
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankstage.RecoveryWarning")
 SHAPE = 500, 200
@@ -32,8 +33,8 @@ def was_swept(result):
 
 @pytest.fixture
 def any_size(monkeypatch):
-    monkeypatch.setattr(least_squares, "_FEWEST_CELLS", 0)
-    monkeypatch.setattr(least_squares, "_SHORTEST_SIDE", 0)
+    monkeypatch.setattr(plan, "_SWEPT_FROM_CELLS", 0)
+    monkeypatch.setattr(plan, "_SWEPT_FROM_SIDE", 0)
 
 
 @pytest.mark.parametrize("options", [{}, {"rank": 4}, {"rank": 9}, {"rank": 4, "refit": True}])
@@ -57,7 +58,7 @@ def rows_of_uneven_length():
 def test_the_search_would_have_done_no_better(options, monkeypatch):
     truth, data = draw(**options)
     swept = recover(data)
-    monkeypatch.setattr(least_squares, "_FEWEST_CELLS", np.inf)
+    monkeypatch.setattr(plan, "_SWEPT_FROM_CELLS", np.inf)
     searched = recover(data)
     assert was_swept(swept) and not was_swept(searched)
     assert error(swept, truth, data) < 1.02 * error(searched, truth, data)

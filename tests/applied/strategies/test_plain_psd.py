@@ -5,7 +5,7 @@ import pytest
 
 from rankstage import recover
 from rankstage.applied.strategies import plain_psd
-from rankstage.solver.engines.alternating import least_squares
+from rankstage.solver.engines import plan
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankstage.RecoveryWarning")
 
@@ -82,7 +82,7 @@ def batches():
     ],
 )
 def test_the_stages_run_where_the_spectrum_would_lead_to_a_worse_optimum(case, name, switched_off, monkeypatch):
-    monkeypatch.setattr(least_squares, "_FEWEST_CELLS", 0)
+    monkeypatch.setattr(plan, "_SWEPT_FROM_CELLS", 0)
     truth, data = case()
     ours = recover(data, "correlation", rank=4)
     assert ran_stages(ours)

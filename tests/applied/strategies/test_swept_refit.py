@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from rankstage import recover
-from rankstage.applied.estimators import multi_stage
 from rankstage.applied.strategies import swept_refit
 from rankstage.solver.engines.factored import engine
 from rankstage.solver.engines.factored.certificate_schedule import CertificateSchedule
+from rankstage.solver.stages import stage_solver
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankstage.RecoveryWarning")
 
@@ -72,7 +72,7 @@ def test_a_small_table_has_its_loose_rows_shrunk_unless_least_squares_is_insiste
 
 
 SWITCHES = {
-    "a start by sweeps": (multi_stage, "swept_start", lambda *arguments: None),
+    "a start by sweeps": (stage_solver, "swept_start", lambda *arguments: None),
     "a firm penalty for it": (engine, "_FIRM_PENALTY", engine._FIRST_PENALTY),
 }
 

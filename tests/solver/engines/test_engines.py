@@ -10,9 +10,10 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from rankstage import Covariance, General, InfeasibleError, InputError, Sensing, recover
+from rankstage.solver.engines.admm.engine import AdmmEngine
 from rankstage.solver.engines.admm.incremental import Incremental
-from rankstage.solver.engines.choice.opening import choose_engine
 from rankstage.solver.engines.factored.engine import FactoredEngine
+from rankstage.solver.engines.plan import SolvePlan
 from rankstage.solver.problem.lowrank import LowRank, Weight
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.study.instances import completion, psd_completion
@@ -123,7 +124,7 @@ def test_the_certificate_agrees_with_a_dense_decomposition():
     instance = psd_completion("correlation", 300, 3, 2500, (0, 20), 2.0, seed=0)
     problem, direction = instance.problem, instance.truth.select(slice(1))
     weight = Weight(direction.with_values(np.array([0.5])))
-    solution = FactoredEngine(problem, StoppingCriteria()).solve(weight, instance.delta)
+    solution = FactoredEngine(problem, SolvePlan("factored")).solve(weight, instance.delta, StoppingCriteria())
     ball, hard = np.split(solution.dual, [problem.operator.size])
     slack = np.eye(300) - weight.dense() + problem.operator.adjoint(ball) + problem.hard_sampler.adjoint(hard)
     dual = -ball @ problem.values - instance.delta * np.linalg.norm(ball) - hard @ problem.hard_cells.values
@@ -135,9 +136,11 @@ def test_the_certificate_agrees_with_a_dense_decomposition():
 def test_a_stationary_point_of_too_low_a_rank_is_not_taken_for_the_optimum():
     instance = completion((120, 90), 4, 3000, seed=0)
     blank = Weight(LowRank.zero((120, 90)))
-    exact = choose_engine("admm", instance.problem, StoppingCriteria()).solve(blank, instance.delta)
+    exact = AdmmEngine(instance.problem, SolvePlan("admm")).solve(blank, instance.delta, StoppingCriteria())
     narrow = replace(exact, matrix=exact.matrix.select(slice(4)), dual=None)
-    found = FactoredEngine(instance.problem, StoppingCriteria()).solve(blank, instance.delta, narrow)
+    found = FactoredEngine(instance.problem, SolvePlan("factored")).solve(
+        blank, instance.delta, StoppingCriteria(), narrow
+    )
     assert found.matrix.rank == exact.matrix.rank > 4
     assert blank.objective(found.matrix) == pytest.approx(blank.objective(exact.matrix), rel=1e-5)
 

@@ -5,7 +5,6 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
-from rankstage.solver.engines.choice.opening import choose_engine
 from rankstage.solver.local import linearization
 from rankstage.solver.local.errors import local_errors
 from rankstage.solver.local.linearization import Linearization
@@ -17,7 +16,9 @@ from rankstage.solver.problem.pauli import PauliOperator
 from rankstage.solver.problem.problem import Measurements, Problem
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.problem.structures import Correlation, Covariance, Density, General
-from rankstage.solver.stages.algorithm1 import Schedule, algorithm1
+from rankstage.solver.stages.algorithm1 import algorithm1
+from rankstage.solver.stages.schedule import Schedule
+from rankstage.solver.stages.stage_solver import StageSolver
 from rankstage.solver.study.instances import completion, psd_completion
 from rankstage.theory.phi import Phi2, weight_spectrum
 
@@ -188,9 +189,7 @@ def test_the_stages_end_at_the_limit(draw):
         problem, truth = instance.problem, instance.truth
         weights = weight_spectrum(Phi2(), 40 / truth.spectral_norm, truth.values)
         found = local_errors(problem, truth, norm(problem.residual(truth)), instance.delta, weights)
-        *_, last = algorithm1(
-            choose_engine("auto", problem, StoppingCriteria(1e-4)), instance.delta, Schedule(stages=8)
-        )
+        *_, last = algorithm1(StageSolver.open(problem, instance.delta, StoppingCriteria(1e-4)), Schedule(stages=8))
         assert found.floor < found.limit
         limits.append(found.limit)
         errors.append(instance.relative_error(last.matrix))

@@ -5,10 +5,9 @@ import pytest
 from oracle import make_case
 
 from rankstage import recover
-from rankstage.applied.estimators import multi_stage
+from rankstage.solver.engines import plan
 from rankstage.solver.engines.factored.rounds import Rounds
-from rankstage.solver.problem import panels
-from rankstage.solver.stages import algorithm1, inexact
+from rankstage.solver.stages import ending, inexact
 
 CASES = {
     "table": lambda: make_case("general", 0, shape=(300, 150), rank=3, share=0.12),
@@ -20,7 +19,7 @@ CASES = {
 
 def both(case, monkeypatch, **options):
     exact = case.recover(engine="factored", **options)
-    monkeypatch.setattr(multi_stage, "LARGEST_FOR_ADMM", 0)
+    monkeypatch.setattr(plan, "INEXACT_PAST_ENTRIES", 0)
     return exact, case.recover(engine="factored", **options)
 
 
@@ -66,14 +65,14 @@ SWITCHES = {
     "a penalty that keeps up": ((0.6, 0.08, (10, 5, 1)), (Rounds, "keep_up_with_force", lambda self: None)),
     "room for the noise in the slack": ((0.0, 0.03), (inexact, "_SLACK", 0.3)),
     "room for uneven counts": ((0.8, 0.05), (inexact, "_unevenness", lambda problem: 1.0)),
-    "waiting for hidden columns to fade": ((0.7, 0.03), (algorithm1, "_hides_columns", lambda stage: False)),
+    "waiting for hidden columns to fade": ((0.7, 0.03), (ending, "_hides_columns", lambda stage: False)),
 }
 
 
 @pytest.mark.filterwarnings("ignore::rankstage.RecoveryWarning")
 @pytest.mark.parametrize("name", SWITCHES)
 def test_the_stages_take_more_iterations_times_columns_without(name, monkeypatch):
-    monkeypatch.setattr(multi_stage, "LARGEST_FOR_ADMM", 0)
+    monkeypatch.setattr(plan, "INEXACT_PAST_ENTRIES", 0)
     pattern, switch = SWITCHES[name]
     with_it = recover(uneven_table(*pattern), sigma=0.2)
     monkeypatch.setattr(*switch)
@@ -85,6 +84,6 @@ def test_the_stages_take_more_iterations_times_columns_without(name, monkeypatch
 
 @pytest.mark.parametrize(("options", "exact"), [({}, False), ({"stages": 3}, True), ({"engine": "factored"}, True)])
 def test_a_large_sparse_table_keeps_each_optimum_for_a_user_who_asks_for_the_stages(options, exact, monkeypatch):
-    monkeypatch.setattr(panels, "_MANY_CELLS", 1)
+    monkeypatch.setattr(plan, "INEXACT_FROM_CELLS", 1)
     result = CASES["table"]().recover(**options)
     assert result.converged and result.stages[0].converged == exact

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from oracle import make_case, stage_optimum
 
+from rankstage.solver.engines import plan
 from rankstage.solver.engines.admm import datafit
-from rankstage.solver.engines.admm import engine as admm
 from rankstage.solver.engines.admm.gram import Gram
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankstage.RecoveryWarning")
@@ -17,6 +17,7 @@ def reductions(monkeypatch):
     kinds = []
     original = Gram.tridiagonal
     monkeypatch.setattr(datafit, "_CACHED_ENTRIES", 0)
+    monkeypatch.setattr(plan, "_CACHED_SENSING_ENTRIES", 0)
     monkeypatch.setattr(Gram, "tridiagonal", lambda rows, *rest: kinds.append(rows.dtype) or original(rows, *rest))
     return kinds
 
@@ -40,7 +41,7 @@ def test_ill_conditioned_measurements_are_reduced_in_double_precision(reductions
 
 
 def test_a_solve_that_the_rounding_holds_back_goes_on_without_it(reductions, monkeypatch):
-    monkeypatch.setattr(admm, "_ROUNDING_UNNOTICED", 0)
+    monkeypatch.setattr(plan, "_ROUNDING_UNNOTICED", 0)
     result = make_case("general", 0, sensing=True, share=0.5, noise=0).recover(stages=1, engine="admm", tol=1e-10)
     assert result.converged and reductions == [np.float32, np.float64]
 

@@ -7,12 +7,13 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from rankstage import Correlation, recover
-from rankstage.applied.estimators import multi_stage
+from rankstage.solver.engines import plan
 from rankstage.solver.engines.factored import engine
 from rankstage.solver.engines.factored.lagrangian import Lagrangian
 from rankstage.solver.engines.factored.large_sampling import LargeSampling, PanelSampling
 from rankstage.solver.engines.factored.rounds import Rounds
 from rankstage.solver.engines.factored.spheres import Spheres
+from rankstage.solver.engines.plan import SolvePlan
 from rankstage.solver.problem import panels
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import inner
@@ -27,8 +28,9 @@ def large(request, monkeypatch):
     """Makes any sparse problem count as large."""
 
     def switch_on():
-        monkeypatch.setattr(panels, "_MANY_CELLS", 1)
-        monkeypatch.setattr(panels, "_CACHED_COLUMNS", request.param)
+        monkeypatch.setattr(plan, "_THREADED_FROM_CELLS", 1)
+        monkeypatch.setattr(plan, "INEXACT_FROM_CELLS", 1)
+        monkeypatch.setattr(plan, "_CACHED_COLUMNS", request.param)
 
     return switch_on
 
@@ -144,7 +146,7 @@ def test_only_inexact_solves_are_in_single_precision_and_they_lead_to_the_same_a
 
     monkeypatch.setattr(Lagrangian, "evaluate", evaluate)
     case = make_case(kind, 0, shape=(400, 400), rank=3, share=0.12)
-    monkeypatch.setattr(multi_stage, "LARGEST_FOR_ADMM", 0)
+    monkeypatch.setattr(plan, "INEXACT_PAST_ENTRIES", 0)
     ours = case.recover(engine="factored")
     assert ours.converged and (precisions[0], precisions[-1]) == ({"float32"}, {"float64"})
     assert all(len(each) == 1 for each in precisions)
@@ -158,12 +160,11 @@ def test_a_long_sum_in_single_precision_keeps_its_digits():
     assert inner(values, values) == pytest.approx(np.sum(values.astype(float) ** 2), rel=2e-8)
 
 
-def test_the_rough_tie_break_is_near_the_exact_one(large, monkeypatch):
-    large()
+@pytest.mark.parametrize("products", ["threads", "panels"])
+def test_the_rough_tie_break_is_near_the_exact_one(products):
     data, _ = sparse_correlations(600, 3, 40)
     problem = Problem.build(Cells.of(np.where(data.toarray() != 0, data.toarray(), np.nan)), Correlation())
-    exact = tiebreak.tiebreak_weight(problem)
-    monkeypatch.setattr(tiebreak, "_LARGE", 0)
-    rough = tiebreak.tiebreak_weight(problem)
+    exact = tiebreak.tiebreak_weight(problem, SolvePlan("factored"))
+    rough = tiebreak.tiebreak_weight(problem, SolvePlan("factored", products=products, tiebreak="rough"))
     assert np.linalg.norm(rough.dense() - exact.dense(), 2) < 0.06
     assert rough.part.rank < exact.part.rank

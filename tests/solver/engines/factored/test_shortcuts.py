@@ -5,7 +5,7 @@ import pytest
 from oracle import make_case
 
 from rankstage import recover
-from rankstage.applied.estimators import multi_stage
+from rankstage.solver.engines import plan
 from rankstage.solver.engines.factored import engine, rounds
 from rankstage.solver.engines.factored.certificate_schedule import CertificateSchedule
 
@@ -18,7 +18,7 @@ def falling_spectrum():
     return np.where(random.random(truth.shape) < 0.07, truth + 0.02 * random.standard_normal(truth.shape), np.nan)
 
 
-def never_overdue(self, stationarity, iterations, pull, original=CertificateSchedule.is_due):
+def never_overdue(self, stationarity, iterations, multiplier_norm, original=CertificateSchedule.is_due):
     return original(self, stationarity, iterations, 0.0)
 
 
@@ -31,7 +31,7 @@ SWITCHES = {
 
 @pytest.mark.parametrize("name", SWITCHES)
 def test_the_stages_take_more_iterations_without(name, monkeypatch):
-    monkeypatch.setattr(multi_stage, "LARGEST_FOR_ADMM", 0)
+    monkeypatch.setattr(plan, "INEXACT_PAST_ENTRIES", 0)
     with_it = recover(falling_spectrum(), sigma=0.02, engine="factored")
     monkeypatch.setattr(*SWITCHES[name])
     without = recover(falling_spectrum(), sigma=0.02, engine="factored")
@@ -43,7 +43,7 @@ def test_the_stages_take_more_iterations_without(name, monkeypatch):
 def test_a_nearly_feasible_solve_is_not_searched_for_infeasibility(monkeypatch):
     violations = []
 
-    def record(self, lagrangian, matrix):
+    def record(self, lagrangian, matrix, stopping):
         violations.append(self.problem.violation(matrix, lagrangian.delta))
         return False
 

@@ -5,7 +5,7 @@ import pytest
 from oracle import make_case, stage_optimum
 
 from rankstage import Covariance, recover
-from rankstage.applied.estimators import multi_stage
+from rankstage.solver.engines import plan
 from rankstage.solver.engines.factored.engine import FactoredEngine
 from rankstage.solver.engines.factored.lagrangian import Lagrangian
 from rankstage.solver.engines.factored.lifting import Lifting
@@ -50,11 +50,10 @@ def test_a_stage_that_is_solved_on_from_an_inexact_one_matches_cvxpy(monkeypatch
     monkeypatch.setattr(Spheres, "project", lambda *arguments: projections.append(1) or original(*arguments))
     case, problem = covariance_with_its_variances()
     weight = some_weight()
-    engine = FactoredEngine(problem, StoppingCriteria(1e-3, slack_allowance=1.0))
-    rough = engine.solve(weight, case.delta / problem.unit)
+    engine = FactoredEngine(problem, plan.SolvePlan("factored", inexact=True))
+    rough = engine.solve(weight, case.delta / problem.unit, StoppingCriteria(1e-3, slack_allowance=1.0))
     projections.clear()
-    engine.stopping = StoppingCriteria()
-    solution = engine.solve(weight, case.delta / problem.unit, rough)
+    solution = engine.solve(weight, case.delta / problem.unit, StoppingCriteria(), rough)
     assert solution.converged and projections
     objective = weight.objective(solution.matrix) * problem.unit
     assert objective == pytest.approx(stage_optimum(case, weight.dense()), rel=1e-5)
@@ -62,7 +61,7 @@ def test_a_stage_that_is_solved_on_from_an_inexact_one_matches_cvxpy(monkeypatch
 
 @pytest.mark.parametrize("rank", [1, 3])
 def test_a_variable_with_no_observation_gets_its_unit_variance(rank, monkeypatch):
-    monkeypatch.setattr(multi_stage, "LARGEST_FOR_ADMM", 0)
+    monkeypatch.setattr(plan, "INEXACT_PAST_ENTRIES", 0)
     case = make_case("correlation", 0, shape=(250, 250), rank=rank, share=0.15)
     case.data[7] = case.data[:, 7] = np.nan
     result = recover(case.data, "correlation", delta=case.delta, engine="factored")
