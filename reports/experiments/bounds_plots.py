@@ -8,21 +8,21 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rankstage.reports.output.section import Plot
-from rankstage.reports.output.style import COLORS, new_figure, whole_ticks
+from rankstage.reports.output.style import BOUND_COLORS, MEASURED_COLOR, new_figure, whole_ticks
 from rankstage.reports.paper import PHI_NAMES
 
 Run = dict[str, Any]
 _ERROR_CURVES = (
-    ("geometric_printed", "Theorem 4.2", "orange", "-."),
-    ("xi_predicted", r"Theorem 4.1, $\Xi(\tilde\gamma_{k-1})$", "red", "--"),
-    ("sharp_predicted", r"our Theorem A, $\Xi^\sharp(\tilde\gamma^\sharp_{k-1})$", "purple", ":"),
-    ("xi_measured", r"Proposition 4.1, $\Xi(\gamma_{k-1})$", "green", "-"),
-    ("error", r"measured $\|X^k-\bar X\|_F$", "blue", "o-"),
+    ("geometric_printed", "Theorem 4.2", BOUND_COLORS["Theorem 4.2"], "-."),
+    ("xi_predicted", r"Theorem 4.1, $\Xi(\tilde\gamma_{k-1})$", BOUND_COLORS["Theorem 4.1"], "--"),
+    ("sharp_predicted", r"our Theorem A, $\Xi^\sharp(\tilde\gamma^\sharp_{k-1})$", BOUND_COLORS["Theorem A"], ":"),
+    ("xi_measured", r"Proposition 4.1, $\Xi(\gamma_{k-1})$", BOUND_COLORS["Proposition 4.1"], "-"),
+    ("error", r"measured $\|X^k-\bar X\|_F$", MEASURED_COLOR, "o-"),
 )
 _RANK_CURVES = (
-    ("rank_predicted", r"Theorem 4.1, $\Gamma(\tilde\gamma_{k-1})$", "red", "--"),
-    ("rank_measured", r"Proposition 4.1, $\Gamma(\gamma_{k-1})$", "green", "-"),
-    ("tail", r"measured $\|P_{T^\perp}(X^k)\|_*$", "blue", "o-"),
+    ("rank_predicted", r"Theorem 4.1, $\Gamma(\tilde\gamma_{k-1})$", BOUND_COLORS["Theorem 4.1"], "--"),
+    ("rank_measured", r"Proposition 4.1, $\Gamma(\gamma_{k-1})$", BOUND_COLORS["Proposition 4.1"], "-"),
+    ("tail", r"measured $\|P_{T^\perp}(X^k)\|_*$", MEASURED_COLOR, "o-"),
 )
 _SHOWN = "16 x 16, m = 247"
 
@@ -93,6 +93,6 @@ def _draw(axes: Axes, runs: list[Run], curves: Any) -> None:
     for key, label, color, style in curves:
         values = np.array([run[key] for run in runs], dtype=float)
         stages = np.arange(1, values.shape[1] + 1)
-        axes.plot(stages, np.median(values, axis=0), style, color=COLORS[color], label=label, markersize=4)
-        axes.fill_between(stages, values.min(axis=0), values.max(axis=0), color=COLORS[color], alpha=0.15, lw=0)
+        axes.plot(stages, np.median(values, axis=0), style, color=color, label=label, markersize=4)
+        axes.fill_between(stages, values.min(axis=0), values.max(axis=0), color=color, alpha=0.15, lw=0)
     whole_ticks(axes.xaxis)

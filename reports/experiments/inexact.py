@@ -13,13 +13,13 @@ from matplotlib.ticker import NullLocator
 
 from rankstage.reports.experiments.bounds import draw_instance
 from rankstage.reports.output.section import Plot, Section, Table
-from rankstage.reports.output.style import COLORS, new_figure
+from rankstage.reports.output.style import BOUND_COLORS, MEASURED_COLOR, new_figure
 from rankstage.reports.paper import PHI_NAMES
 from rankstage.reports.running.sweep_plan import Plan, draw_seed
 from rankstage.solver.problem.lowrank import Array, inner, norm
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.stages.schedule import Schedule
-from rankstage.solver.study.bounds import where_defined
+from rankstage.solver.study.comparison import where_defined
 from rankstage.solver.study.measuring import measure_stages
 from rankstage.solver.study.provable import FAMILIES
 from rankstage.solver.study.trajectory import first_bound, provable_instance
@@ -33,10 +33,10 @@ _LEAST_DRAWS = 3
 _ITERATIONS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 _OPERATORS = ("16 x 16, m = 247", "10 x 14, full rank", "16 x 24, m = 336")
 _CURVES = (
-    ("bound_predicted", r"Theorem C over all stages, $E_k$", "red", "s--"),
-    ("bound_measured", r"Theorem C at the measured $\gamma$ and $w$", "green", "^-"),
-    ("exact_bound", r"$\Xi(\tilde\gamma_{k-1})$, a bound for exact stages only", "grey", ":"),
-    ("error", r"measured $\|X^k-\bar X\|_F$", "blue", "o-"),
+    ("bound_predicted", r"Theorem C over all stages, $E_k$", BOUND_COLORS["Theorem C"], "s--"),
+    ("bound_measured", r"Theorem C at the measured $\gamma$ and $w$", BOUND_COLORS["Theorem C"], "^-"),
+    ("exact_bound", r"Theorem 4.1, a bound for exact stages only", BOUND_COLORS["Theorem 4.1"], ":"),
+    ("error", r"measured $\|X^k-\bar X\|_F$", MEASURED_COLOR, "o-"),
 )
 Run = dict[str, Any]
 
@@ -96,7 +96,7 @@ def _plot(runs: list[Run]) -> Plot:
         shown = [run for run in runs if (run["operator"], run["phi"]) == (_OPERATORS[0], phi)]
         for key, name, color, style in _CURVES:
             values = np.array([run[key][stage] for run in shown], dtype=float)
-            panel.loglog(_ITERATIONS, values, style, color=COLORS[color], label=name, markersize=3.5)
+            panel.loglog(_ITERATIONS, values, style, color=color, label=name, markersize=3.5)
         panel.set(
             title=f"{label}, stage {stage + 1}",
             xlabel="iterations a stage" * (phi == "phi2"),

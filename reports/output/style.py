@@ -18,6 +18,16 @@ COLORS = {
     "grey": "#777777",
     "ink": "#1A1A1A",
 }
+BOUND_COLORS = {
+    "Proposition 4.1": COLORS["green"],
+    "Theorem 4.1": COLORS["red"],
+    "Theorem 4.2": COLORS["orange"],
+    "Theorem A": COLORS["purple"],
+    "Theorem C": "#999933",
+    "Theorem D": "#882255",
+}
+"""Each bound's colour in every figure and on the page. The last two are Tol's olive and wine."""
+MEASURED_COLOR = COLORS["blue"]
 
 
 def new_figure(rows: int, columns: int, width: float = 4.8, height: float = 3.6) -> tuple[Figure, list[Axes]]:

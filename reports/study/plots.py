@@ -8,15 +8,22 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rankstage.reports.output.style import COLORS, new_figure, plain_log_ticks, whole_ticks
+from rankstage.reports.output.style import (
+    BOUND_COLORS,
+    COLORS,
+    MEASURED_COLOR,
+    new_figure,
+    plain_log_ticks,
+    whole_ticks,
+)
 from rankstage.reports.study.findings import BOUNDS, SettingFindings, StageFindings, mean_of_given
 
 _BOUND_STYLES = {
-    "gaussian_bounds": ("red", "s--"),
-    "paper_bounds": ("green", "D--"),
-    "sharp_bounds": ("purple", ".:"),  # it often lies on the one before
-    "recursion_bounds": ("orange", "^--"),
-    "geometric_bounds": ("sky", "x--"),
+    "gaussian_bounds": "s--",
+    "paper_bounds": "D--",
+    "sharp_bounds": ".:",  # it often lies on the one before
+    "recursion_bounds": "^--",
+    "geometric_bounds": "x--",
 }
 _WIDE_RANGE = 12  # from this ratio of the largest value to the least, the axis is logarithmic
 
@@ -54,7 +61,7 @@ def _fill_by_count(axes: list[Axes], settings: Sequence[SettingFindings]) -> Non
         draw_sweep(panel, counts, settings, at)
         panel.set_title(f"stage {settings[0].stages[at].stage}")
     fit_scale(axes[:2])
-    for at, color in ((0, "orange"), (-1, "blue")):
+    for at, color in ((0, COLORS["sky"]), (-1, MEASURED_COLOR)):
         ranks = [setting.stages[at].ranks for setting in settings]
         _draw_measured(axes[2], counts, ranks, f"stage {settings[0].stages[at].stage}", color, joined=True)
     axes[2].legend(frameon=False)
@@ -102,17 +109,17 @@ def add_legend(figure: Figure, axes: Sequence[Axes], columns: int) -> None:
 
 
 def _draw_curves(axes: Axes, places: Sequence[float], stages: Sequence[StageFindings]) -> None:
-    for key, (color, style) in _BOUND_STYLES.items():
+    for key, style in _BOUND_STYLES.items():
         means = [mean_of_given(getattr(stage, key)) for stage in stages]
         label = f"{BOUNDS[key]}, a bound" + (" at 95%" if key == "gaussian_bounds" else "")
-        _draw_line(axes, places, means, style, color, label)
+        _draw_line(axes, places, means, style, BOUND_COLORS[BOUNDS[key]], label)
     _draw_measured(axes, places, [stage.errors for stage in stages], "measured")
-    _draw_line(axes, places, [stage.predicted for stage in stages], "-", "blue", "predicted")
+    _draw_line(axes, places, [stage.predicted for stage in stages], "-", MEASURED_COLOR, "predicted")
 
 
 def _draw_local(axes: Axes, places: Sequence[float], settings: Sequence[SettingFindings]) -> None:
-    _draw_line(axes, places, [setting.limit for setting in settings], "-.", "ink", "limit")
-    _draw_line(axes, places, [setting.floor for setting in settings], ":", "ink", "floor")
+    _draw_line(axes, places, [setting.limit for setting in settings], "-.", COLORS["ink"], "limit")
+    _draw_line(axes, places, [setting.floor for setting in settings], ":", COLORS["ink"], "floor")
 
 
 def _draw_line(
@@ -121,7 +128,7 @@ def _draw_line(
     given = sum(bool(value) for value in values)
     if given:
         numbers = np.array(values, dtype=float)
-        (line,) = axes.plot(places, numbers, style, color=COLORS[color], label=label, linewidth=1.4, markersize=5)
+        (line,) = axes.plot(places, numbers, style, color=color, label=label, linewidth=1.4, markersize=5)
         if given == 1 and line.get_marker() == "None":
             line.set(marker="_", markersize=14)
 
@@ -131,10 +138,10 @@ def _draw_measured(
     places: Sequence[float],
     values: Sequence[Sequence[float | None]],
     label: str | None = None,
-    color: str = "blue",
+    color: str = MEASURED_COLOR,
     joined: bool = False,
 ) -> None:
     """The mean of the draws, and each draw faintly."""
     means = np.array([mean_of_given(own) for own in values], dtype=float)
-    axes.plot(places, np.array(values, dtype=float), ".", color=COLORS[color], alpha=0.3, markersize=5)
-    axes.plot(places, means, "o-" if joined else "o", color=COLORS[color], markersize=5, label=label, zorder=3)
+    axes.plot(places, np.array(values, dtype=float), ".", color=color, alpha=0.3, markersize=5)
+    axes.plot(places, means, "o-" if joined else "o", color=color, markersize=5, label=label, zorder=3)

@@ -1,4 +1,4 @@
-"""Running Algorithm 1 on a provable operator, and setting each stage beside each curve of Section 4.
+"""Algorithm 1 on a provable operator at δ = 1, with every curve of its `Comparison`.
 
 Unlike a study, it gives the curves outside their hypotheses too, so that the report can show them fail.
 """
@@ -16,13 +16,11 @@ from rankstage.solver.problem.problem import Measurements, Problem
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.problem.structures import General
 from rankstage.solver.stages.schedule import Schedule
-from rankstage.solver.study.bounds import where_defined
+from rankstage.solver.study.comparison import Comparison, StageFacts
 from rankstage.solver.study.instances import Instance
 from rankstage.solver.study.measuring import measure_stages
 from rankstage.solver.study.provable import Family
-from rankstage.theory.arithmetic import HypothesisError
 from rankstage.theory.bounds import gamma_0
-from rankstage.theory.convergence import Contraction
 from rankstage.theory.recursion import Growth, Setting
 
 
@@ -52,12 +50,12 @@ class Trajectory:
 
 
 def first_bound(family: Family, delta: float = 1.0) -> float:
-    """Ξ(γ₀)."""
+    """Return Ξ(γ₀)."""
     return float(family.statistical_error(delta) * family.assumption.error_factor(gamma_0()))
 
 
 def provable_instance(family: Family, matrix: Array, truth: Array, noise: Array) -> Instance:
-    """δ is 1, and Ω is ‖X‖ ≤ 2‖X̄‖."""
+    """Return the problem with b = `matrix`·vec(`truth`) + `noise`, δ = 1 and Ω = {‖X‖ ≤ 2‖X̄‖}."""
     data = Measurements(LinearMap(matrix, family.shape), matrix @ truth.ravel() + noise)
     left, values, right = np.linalg.svd(truth, full_matrices=False)
     problem = Problem.build(data, General(2 * values[0]))
@@ -75,44 +73,47 @@ def measure(
     stages: int,
     iterations: int = 20_000,
 ) -> Trajectory:
-    """δ is 1."""
-    assumption, unit, unmet = family.assumption, first_bound(family), []
-    if norm(noise) > 1 + 1e-12:
-        unmet.append("‖ξ‖ > δ, so X̄ is infeasible")
+    """Run the `stages` on the `provable_instance`, with the φ and ρ₁ of the `setting`.
+
+    `matrix` is a member of the `family`, and each stage gets at most so many `iterations`.
+    """
+    unit = first_bound(family)
+    schedule = Schedule(setting.phi, setting.rho1 / unit, _growth_factors(setting, mu, stages), stages)
+    instance = provable_instance(family, matrix, truth, noise)
+    runs = measure_stages(instance, schedule, StoppingCriteria(1e-8, iterations))
+    facts = [
+        StageFacts(stage.error / unit, stage.gamma, stage.objective_over_truth / unit, stage.misfit) for stage in runs
+    ]
+    comparison = Comparison(family.assumption, setting.alpha, setting.phi, setting.rho1, mu, norm(noise), facts)
+
+    # Theorem 4.2 has the hypotheses of all the others. A γ ≥ 1/c is none of them: it would refute Theorem 4.1.
+    geometric = comparison.theorem_4_2()
+    unmet = [fault.value for fault in dict.fromkeys(geometric.faults) if fault is not None]
     values = np.linalg.svd(truth, compute_uv=False)
     if values[family.r - 1] < setting.alpha * unit * (1 - 1e-12) or values[family.r] > 1e-12 * values[0]:
         unmet.append("X̄ does not have rank r with σ_r ≥ αΞ(γ₀)")
-    try:
-        steps, sharp = (setting.steps(stages, mu, sharp=option) for option in (False, True))
-        mu = [after.rho / before.rho for before, after in pairwise(steps)] or [1.0]
-    except HypothesisError:
-        steps, sharp = (setting.steps(stages, sharp=option) for option in (False, True))
-        unmet.append("μ is outside Theorem 4.1's range")
-    schedule = Schedule(setting.phi, setting.rho1 / unit, list(map(float, mu)), stages)
-    runs = measure_stages(provable_instance(family, matrix, truth, noise), schedule, StoppingCriteria(1e-8, iterations))
     if not all(stage.run.solution.converged for stage in runs):
         unmet.append("a stage did not converge")
-
-    contraction = Contraction.of(setting)
-    errors = [stage.error / unit for stage in runs]
-    measured = [stage.gamma for stage in runs]
-    predicted = [gamma_0(), *(step.gamma(family.r) for step in steps[:-1])]
-
-    def curve(factor: str, gammas: list[float]) -> list[float]:
-        return [assumption.error_ratio(0) * where_defined(getattr(assumption, factor), gamma) for gamma in gammas]
-
     return Trajectory(
-        errors,
-        curve("error_factor", measured),
-        curve("error_factor", predicted),
-        curve("sharp_error_factor", measured),
-        [step.error for step in sharp],
-        [contraction.printed_bound(k, errors[0]) for k in range(1, stages + 1)],
-        [contraction.proved_bound(k, errors[0]) for k in range(1, stages + 1)],
-        [stage.tail / unit for stage in runs],
-        curve("rank_factor", measured),
-        curve("rank_factor", predicted),
-        measured,
-        predicted,
-        unmet,
+        error=[stage.error for stage in facts],
+        xi_measured=comparison.proposition_4_1().values,
+        xi_predicted=comparison.theorem_4_1().values,
+        sharp_measured=comparison.theorem_a().values,
+        sharp_predicted=comparison.theorem_a_by_recursion().values,
+        geometric_printed=geometric.values,
+        geometric_proved=comparison.theorem_4_2_as_proved().values,
+        tail=[stage.tail / unit for stage in runs],
+        rank_measured=comparison.proposition_4_1_rank().values,
+        rank_predicted=comparison.theorem_4_1_rank().values,
+        gamma_measured=[stage.gamma for stage in facts],
+        gamma_predicted=comparison.predicted_gammas().values,
+        unmet=unmet,
     )
+
+
+def _growth_factors(setting: Setting, mu: Growth, stages: int) -> list[float]:
+    """Return μ₂, μ₃, … as numbers."""
+    if not isinstance(mu, str):
+        return [float(factor) for factor in mu]
+    steps = setting.steps(stages, mu)
+    return [float(after.rho / before.rho) for before, after in pairwise(steps)] or [1.0]

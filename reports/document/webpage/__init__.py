@@ -16,8 +16,14 @@ from rankstage.reports.document.webpage.grouping import grouped
 from rankstage.reports.document.webpage.typesetting import typeset
 from rankstage.reports.document.webpage.verdict import verdict_lines
 from rankstage.reports.output.section import Plot, Section
+from rankstage.reports.output.style import BOUND_COLORS
 from rankstage.reports.proofs.coq.theorems import sources, stated_in_coq
 from rankstage.reports.running.sweep_plan import Plan
+
+_BOUND_STYLES = f"""
+.explorer .papers {{ color: {BOUND_COLORS["Theorem 4.1"]}; }}
+.explorer .ours {{ color: {BOUND_COLORS["Theorem A"]}; }}
+"""
 
 
 def _source(name: str) -> str:
@@ -45,6 +51,6 @@ def render(sections: Sequence[Section], plan: Plan, versions: Mapping[str, str])
         graph=dependency_graph(claims),
         coq_statements=sources()["Statements"],
         explorer=explorer.starting_point(),
-        style=Markup(_source("page.css")),
+        style=Markup(_source("page.css") + _BOUND_STYLES),
         script=Markup("\n".join([explorer.generated_formulas(), _source("explorer.js"), _source("page.js")])),
     )
