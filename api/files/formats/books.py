@@ -98,8 +98,10 @@ class Book:
         return any(name.startswith("_xmlsignatures/") or name.endswith("documentsignatures.xml") for name in names)
 
     def load(self, name: str) -> Sheet:
-        sheet = self._reader.get_sheet_by_name(name)
-        return Sheet(name, sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges or [], name in self._hidden)
+        has_merged_ranges = not isinstance(self.xml, Ods)  # calamine refuses to look for them there
+        sheet = self._reader.get_sheet_by_name(name, load_merged_cells=has_merged_ranges)
+        merged = sheet.merged_cell_ranges if has_merged_ranges else []
+        return Sheet(name, sheet.to_python(skip_empty_area=False), merged, name in self._hidden)
 
     def special_cells(self, name: str) -> list[SpecialCells]:
         if self.xml is None:

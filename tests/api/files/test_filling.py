@@ -157,10 +157,13 @@ def test_a_workbook_as_libreoffice_saves_it(cli, suffix, written):
     run = cli("fill", f"office{suffix}")
     assert run.status == 0
     old, new = (CalamineWorkbook.from_path(name) for name in (f"office{suffix}", f"office.filled{written}"))
-    expected = old.get_sheet_by_name("Data").to_python()
+    expected = old.get_sheet_by_name("Data", load_merged_cells=False).to_python()
     expected[3][2:4], expected[5][4] = [5, 7.5], 18
-    assert new.get_sheet_by_name("Data").to_python() == expected
-    assert new.get_sheet_by_name("Notes").to_python() == old.get_sheet_by_name("Notes").to_python()
+    assert new.get_sheet_by_name("Data", load_merged_cells=False).to_python() == expected
+    assert (
+        new.get_sheet_by_name("Notes", load_merged_cells=False).to_python()
+        == old.get_sheet_by_name("Notes", load_merged_cells=False).to_python()
+    )
     if suffix == written:
         parts = zipfile.ZipFile(f"office.filled{written}")
         assert any(b"SUM(" in parts.read(name) for name in parts.namelist())
