@@ -72,16 +72,18 @@ def array_file(path: Path, name: str | None = None) -> ArrayFile:
             return _Mtx(path)
         if suffix == ".mat":
             return _Mat(path, name)
-        with path.open("rb") as stream:
-            zipped = stream.read(2) == b"PK"
-        return _Npz(path, name) if zipped else _Npy(path)
+        _require_size(_promised_entries(path))
+        # NumPy tells an archive from a single array, whatever the suffix. Neither is read into memory yet.
+        stored = np.load(path, mmap_mode="r", allow_pickle=False)
+        if isinstance(stored, np.ndarray):
+            return _Npy(stored)
+        with stored:
+            return _Npz(path, stored, name)
 
 
 class _Npy(ArrayFile):
-    def __init__(self, path: Path) -> None:
-        with path.open("rb") as stream:
-            _require_size(_promised_entries(stream))
-        self.array = np.array(np.load(path, mmap_mode="r", allow_pickle=False))
+    def __init__(self, mapped: Array) -> None:
+        self.array = np.array(mapped)
 
     def read_back(self, content: bytes) -> Any:
         return np.load(io.BytesIO(content))
@@ -91,19 +93,17 @@ class _Npy(ArrayFile):
 
 
 class _Npz(ArrayFile):
-    def __init__(self, path: Path, name: str | None) -> None:
+    def __init__(self, path: Path, stored: Any, name: str | None) -> None:
         self._path = path
-        with zipfile.ZipFile(path) as archive:
-            _require_size(sum(member.file_size for member in archive.infolist()) // 8)
-        with np.load(path, allow_pickle=False) as stored:
-            if {"format", "shape", "data"} <= set(stored.files):
-                self.array = sparse.load_npz(path)
-                if hasattr(self.array, "check_format"):
-                    self.array.check_format(full_check=True)
-            else:
-                self.name = _chosen(stored.files, name)
-                self.has_others = len(stored.files) > 1
-                self.array = stored[self.name]
+        _require_size(sum(member.file_size for member in stored.zip.infolist()) // 8)
+        if {"format", "shape", "data"} <= set(stored.files):
+            self.array = sparse.load_npz(path)
+            if hasattr(self.array, "check_format"):
+                self.array.check_format(full_check=True)
+        else:
+            self.name = _chosen(stored.files, name)
+            self.has_others = len(stored.files) > 1
+            self.array = stored[self.name]
 
     def read_back(self, content: bytes) -> Any:
         if self.name is None:
@@ -230,14 +230,15 @@ def _chosen(names: list[str], wanted: str | None) -> str:
     raise InputError(f"the file holds the arrays {names}; choose one with --name")
 
 
-def _promised_entries(stream: Any) -> int:
-    """By the header of a .npy file; 0 if that cannot be read, which NumPy's own loading then explains."""
-    try:
-        is_first_version = np.lib.format.read_magic(stream) == (1, 0)
-        read_header = np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
-        return math.prod(read_header(stream)[0])
-    except ValueError:
-        return 0
+def _promised_entries(path: Path) -> int:
+    """Return their number by the header of a .npy file, or 0 if there is no such header."""
+    with path.open("rb") as stream:
+        try:
+            if np.lib.format.read_magic(stream) == (1, 0):
+                return math.prod(np.lib.format.read_array_header_1_0(stream)[0])
+            return math.prod(np.lib.format.read_array_header_2_0(stream)[0])
+        except ValueError:
+            return 0
 
 
 def _require_size(entries: int) -> None:
