@@ -92,7 +92,7 @@ def study(
         seed: Seeds X̄ and every draw.
         out: A folder for the figure and the tables. Finished draws are kept there, so that the same call resumes;
             not with a structure or φ of your own.
-        jobs: Local processes, or None for one a core. With more than one, a script needs a `__main__` guard.
+        jobs: Local processes, or None for one a core.
         scheduler: The address of a Dask cluster to run on.
 
     Raises:

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 from rankstage.reports.claims.finding import Finding, Kind, Verdict, together
 from rankstage.reports.claims.searching import Inequality, search
 from rankstage.reports.proofs.smt.chain import ProofError, Theorem
-from rankstage.reports.running.runner import Call
 from rankstage.reports.running.sweep_plan import Plan
+from rankstage.reports.running.tasks import Call
 
 
 @dataclass(frozen=True)

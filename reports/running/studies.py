@@ -7,7 +7,8 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from rankstage.reports.running.runner import Attachment, Call, Runner
+from rankstage.reports.running.runner import Runner
+from rankstage.reports.running.tasks import Attachment, Call
 from rankstage.reports.study.findings import AdmissibleSchedule, SettingFindings, StageFindings, mean_of_given
 from rankstage.solver.problem.structures import General
 from rankstage.solver.study.bounds import PaperBounds, paper_bounds

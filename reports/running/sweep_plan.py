@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from rankstage.reports.running.runner import Call, Runner
+from rankstage.reports.running.runner import Runner
+from rankstage.reports.running.tasks import Call
 
 INTERVAL = (10, 90)
 """The percentiles quoted around a median."""

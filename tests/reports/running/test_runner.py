@@ -1,6 +1,7 @@
 """Sweeps give the same numbers anywhere, and resume."""
 
 import json
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -9,12 +10,16 @@ import threading
 import time
 
 import dask
+import numpy as np
 import pytest
 from distributed import LocalCluster
 
+from rankstage import General, InfeasibleError, study
 from rankstage.reports.experiments import sensing
 from rankstage.reports.running import store
 from rankstage.reports.running.runner import Runner
+from rankstage.reports.running.tasks import Attachment
+from rankstage.tools.atomic import replace_text
 
 ON_LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
 CALLS = [(sensing.run, {"n": 30, "r": 2, "m": 300, "stages": 3, "seed": seed}) for seed in range(24)]
@@ -111,6 +116,48 @@ def test_a_stale_or_damaged_entry_is_recomputed(expected, tmp_path, harm):
 def test_a_dead_worker_gets_one_line(tmp_path):
     with Runner(jobs=2, store=tmp_path) as runner, pytest.raises(ConnectionError, match=r"died.*--jobs.*resumes"):
         runner.map("", [(os._exit, {"status": status}) for status in (1, 2)])
+
+
+def test_a_failing_study_ends_no_process_of_its_caller():
+    own = multiprocessing.get_context("spawn").Process(target=time.sleep, args=(600,))
+    own.start()
+    try:
+        with pytest.raises(InfeasibleError):
+            study(gaussian=60, shape=(6, 6), rank=1, delta=0, draws=2, jobs=2)
+        own.join(0.5)
+        assert own.is_alive()
+    finally:
+        own.kill()
+
+
+def test_a_failure_ends_the_runs_that_are_under_way(tmp_path):
+    def fail_or_hang(fails):
+        if fails:
+            while not (tmp_path / "pid").exists():
+                time.sleep(0.01)
+            raise ArithmeticError
+        replace_text(tmp_path / "pid", str(os.getpid()))
+        time.sleep(600)
+
+    with Runner(jobs=2) as runner, pytest.raises(ArithmeticError):
+        runner.map("", [(fail_or_hang, {"fails": fails}) for fails in (False, True)])
+    assert int((tmp_path / "pid").read_text()) not in [child.pid for child in multiprocessing.active_children()]
+
+
+def test_a_large_operator_and_a_local_class_reach_other_processes():
+    class Bounded(General):
+        def project(self, matrix):
+            return matrix.clip(-3, 3)
+
+    operator = np.random.default_rng(0).standard_normal((400, 400))  # large enough to travel as a file
+    problem = {"operator": operator, "truth": np.ones((20, 20)), "structure": Bounded(), "stages": 1, "draws": 2}
+    assert study(**problem, jobs=2) == study(**problem)
+
+
+def test_what_cannot_be_pickled_is_refused_in_one_line():
+    calls = [(dict, {"held": Attachment(threading.Lock(), "lock"), "seed": seed}) for seed in range(2)]
+    with Runner(jobs=2) as runner, pytest.raises(ValueError, match="cannot be pickled"):
+        runner.map("", calls)
 
 
 def test_a_cluster_without_workers_and_then_without_a_scheduler(cli, tmp_path):
