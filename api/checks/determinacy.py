@@ -2,30 +2,22 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import gammaln
 
+from rankstage.applied.determinacy.blindness import clear_part, has_blind_direction, is_held_by_positivity
 from rankstage.applied.determinacy.identifiability import OpenCells, open_cells
+from rankstage.applied.determinacy.pairs import apart_by_design
 from rankstage.applied.determinacy.pattern import Pattern
 from rankstage.applied.interface.estimator import Fitted
 from rankstage.applied.interface.model import AVERAGE, LEAST_SQUARES, MAX_DETERMINANT, Model
 from rankstage.checks.guesses import guesses
 from rankstage.outputs.connectivity import LEFT_AS_NAN, Connectivity
-from rankstage.solver.engines.choice.opening import open_engine
-from rankstage.solver.engines.plan import plan_stages
-from rankstage.solver.local.linearization import Linearization
 from rankstage.solver.problem.cells import Cells, listed
-from rankstage.solver.problem.columns import ColumnStatistics, is_table
-from rankstage.solver.problem.lowrank import Array, LowRank, Weight, norm
+from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.problem.problem import Problem
-from rankstage.solver.problem.solution import StoppingCriteria
 
-_FAINT = 0.01  # of the data's size: a wrong component this small spoils no fill
-_BY_CHANCE = 0.001  # that scattered gaps would keep any two columns apart
-_NEAR_FIDELITY = 0.9
 _SCARCE_SAMPLES = 3  # for each degree of freedom of a series; with more, the test would outlast the fit
 
 
@@ -40,10 +32,10 @@ def undetermined(problem: Problem, fitted: Fitted, seed: int) -> tuple[Connectiv
     full_rank = _part_of_full_rank(problem, fitted)
     if full_rank is not None:
         return connectivity, [] if connectivity is None else _apart_warnings(problem, full_rank, connectivity)
-    point = _clear_part(problem, fitted)
+    point = clear_part(problem, fitted)
     if connectivity is None:
         warnings = _blind_warnings(problem, model, point, seed)
-        return None, [] if warnings and _is_held_by_positivity(problem, fitted, point) else warnings
+        return None, [] if warnings and is_held_by_positivity(problem, fitted, point) else warnings
     connectivity, warnings = _with_open_cells(problem, point.rank, connectivity, seed)
     return connectivity, warnings or guesses(problem, fitted, connectivity)
 
@@ -55,23 +47,6 @@ def _part_of_full_rank(problem: Problem, fitted: Fitted) -> Model | None:
         if part.rank is None or (fitted.selection is not None and part.rank >= min(problem.shape)):
             return part
     return None
-
-
-def _clear_part(problem: Problem, fitted: Fitted) -> LowRank:
-    """The components that are larger than the noise. Those of a table are without its means, and on one scale."""
-    left, right = fitted.factors
-    residuals = fitted.predict(problem) - problem.values
-    if is_table(problem):
-        weights = ColumnStatistics.of(problem.known).weights
-        residuals *= weights[problem.observed_cells.columns()[0]]
-        right = right * weights[:, None]
-    if fitted.model.parameters.get("centered"):
-        left = left - left.mean(axis=0)
-    matrix = LowRank.from_factors(left, right).select(slice(fitted.model.rank))
-    if problem.structure.data_dimensions == 1:
-        return matrix
-    noise = norm(residuals) * math.sqrt(math.prod(problem.shape) / max(len(residuals), 1))
-    return matrix.select(matrix.values > max(noise, _FAINT * norm(matrix.values)))
 
 
 def _too_few(count: int, rank: int, freedom: int) -> str:
@@ -92,30 +67,12 @@ def _blind_warnings(problem: Problem, model: Model, point: LowRank, seed: int) -
         return [_too_few(known, rank, freedom)]
     if problem.observed is not None and (model.name != LEAST_SQUARES or known > _SCARCE_SAMPLES * freedom):
         return []
-    try:
-        found = Linearization(problem, point, seed).hardly_seen_direction()
-    except ArithmeticError:  # the series is not of this order to enough digits
-        return []
-    if found is None or not found[1]:
+    if not has_blind_direction(problem, point, seed):
         return []
     return [
         f"the measurements are blind to a way in which an answer of rank {rank} can change: others fit them as well; "
         "add measurements of another kind"
     ]
-
-
-def _is_held_by_positivity(problem: Problem, fitted: Fitted, point: LowRank) -> bool:
-    """Whether every state that fits is near a pure answer. ⟨XX⟩ = ⟨ZZ⟩ = 1 is enough for a Bell state."""
-    if not problem.structure.constant_nuclear_norm or point.rank != 1:
-        return False
-    misfit = norm(fitted.predict(problem) - problem.values)
-    delta = max(misfit, (fitted.delta or 0) / problem.misfit_unit, _FAINT * problem.magnitude)
-    answer = point.with_values(np.ones(1))
-    # The stage with this weight finds the state of the least fidelity to the answer.
-    weight = Weight(answer.with_values(-answer.values), shift=1.0)
-    stopping = StoppingCriteria(1e-3, 200)
-    farthest = open_engine(problem, plan_stages(problem, stopping.tolerance, "admm")).solve(weight, delta, stopping)
-    return farthest.converged and answer.inner(farthest.matrix) >= _NEAR_FIDELITY * farthest.matrix.values.sum()
 
 
 def _with_open_cells(
@@ -177,7 +134,7 @@ def _apart_warnings(problem: Problem, model: Model, connectivity: Connectivity) 
     known = problem.known.unfolded() if problem.spectral_set.hermitian else problem.known
     axis = 0 if model.parameters.get("transposed") else 1
     mask = ~np.isnan(known.dense())
-    first, second = _apart_by_design(mask if axis else mask.T)
+    first, second = apart_by_design(mask if axis else mask.T)
     if connectivity.blocks is not None:
         linked = connectivity.blocks[axis][first] == connectivity.blocks[axis][second]
         first, second = first[linked], second[linked]
@@ -193,17 +150,3 @@ def _apart_warnings(problem: Problem, model: Model, connectivity: Connectivity) 
         f"that only the remaining {kind} relate them, which the held-out error cannot check; "
         f"observe both in some {other}"
     ]
-
-
-def _apart_by_design(mask: Array) -> tuple[Array, Array]:
-    """The pairs of columns that share no row, though scattered gaps would have left them some."""
-    height, width = mask.shape
-    marks = mask.astype(np.float32)
-    first, second = np.nonzero(np.triu(marks.T @ marks == 0, 1))
-    counts = mask.sum(axis=0)
-    one = height - counts[first]
-    other = height - counts[second]
-    # The hypergeometric probability of no common row.
-    log_chance = gammaln(one + 1) + gammaln(other + 1) - gammaln(height + 1) - gammaln(one + other - height + 1)
-    by_design = log_chance < math.log(_BY_CHANCE / math.comb(max(width, 2), 2))
-    return first[by_design], second[by_design]

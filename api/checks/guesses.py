@@ -6,18 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from rankstage.applied.determinacy.weak_links import weakly_linked_cells
 from rankstage.applied.interface.estimator import Fitted
-from rankstage.applied.rows.links import link_variances
 from rankstage.applied.rows.loose import loose_lines
-from rankstage.applied.rows.posterior import LOOSE, usual_errors
-from rankstage.applied.selection.table_gaps import TableGaps
 from rankstage.applied.strategies.settling import has_narrow_factors
 from rankstage.outputs.connectivity import Connectivity
 from rankstage.solver.problem.cells import Cells, plural
 from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.problem import Problem
-
-_MANY = 0.1  # of the gaps
 
 
 def guesses(problem: Problem, fitted: Fitted, connectivity: Connectivity) -> list[str]:
@@ -56,20 +52,10 @@ def _loose_lines(known: Cells, fitted: Fitted, errors: Array | None, connectivit
 
 
 def _weak_links(known: Cells, fitted: Fitted, errors: Array | None, connectivity: Connectivity) -> list[str]:
-    """Scattered gaps leave none."""
-    gaps = TableGaps.of(known)
-    if gaps is None or gaps.run_axis is None or connectivity.warnings:
+    found = None if connectivity.warnings else weakly_linked_cells(known, fitted.factors, errors)
+    if found is None:
         return []
-    links = link_variances(known, fitted.factors)
-    if links is None:
-        return []
-    variances, usual = links
-    if errors is not None:
-        usual = np.maximum(usual, usual_errors(known, errors) ** 2)
-    excess = np.where(gaps.mask, variances / usual, 0).ravel()
-    count = int(np.count_nonzero(excess > LOOSE))
-    if count < _MANY * gaps.mask.sum():
-        return []
+    count, excess = found
     worst = replace(known, index=np.sort(np.argsort(-excess)[: min(count, 3)]), values=np.zeros(min(count, 3)))
     return [
         f"the observations form blocks that are only just linked at rank {fitted.model.rank}, so {count} cells between "

@@ -37,9 +37,9 @@ def build_parser() -> argparse.ArgumentParser:
         ("reproduce", "research", "regenerate one table or figure", _reproduce),
         ("verify", "research", "compute a verdict for each claim of the paper", _verify),
         ("study", "study_command", "set each stage's error beside the bounds, on your own problem", _study),
-        ("bounds", "theory", "evaluate the theory at your own setting", _bounds),
+        ("bounds", "bounds_command", "evaluate the theory at your own setting", _bounds),
         ("predict", "prediction", "predict each stage's error for Gaussian sensing", _predict),
-        ("certify", "theory", "decide Assumption 1 for your own operator", _certify),
+        ("certify", "certify_command", "decide Assumption 1 for your own operator", _certify),
         ("fill", "fill_command", "fill the gaps in your own file, and change nothing else", fill_flags),
         ("recover", "recover_command", "recover your own matrix or series", recover_flags),
     ):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,10 +13,12 @@ from rankstage.files.detect.table import Table
 from rankstage.files.formats.arrays import ArrayFile
 from rankstage.files.formats.numerals import Kind
 from rankstage.inputs.arrays import as_cells
-from rankstage.result import Result
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.structures import Structure
+
+if TYPE_CHECKING:  # `certify` and `study` read files too, and need no estimator
+    from rankstage.result import Result
 
 Rows = Iterable[list[Any]]
 

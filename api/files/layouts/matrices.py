@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas
@@ -14,8 +14,10 @@ from rankstage.files.detect.table import Table
 from rankstage.files.formats.numerals import Kind
 from rankstage.files.layouts.documents import Rows, TableDocument
 from rankstage.inputs.labels import label_text
-from rankstage.result import Result
 from rankstage.solver.problem.lowrank import Array
+
+if TYPE_CHECKING:  # `certify` and `study` read files too, and need no estimator
+    from rankstage.result import Result
 
 _NUMBERED = re.compile(r"\(?(\d+)(?:[.)]?(?:\s.*)?|[.)]\D.*)")
 

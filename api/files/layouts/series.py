@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas
@@ -13,9 +13,11 @@ from rankstage.files.detect.table import Table
 from rankstage.files.layouts.documents import Rows, TableDocument, require_labels
 from rankstage.files.layouts.matrices import places_in
 from rankstage.inputs.timeline import UnevenError, timeline
-from rankstage.result import Result
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array
+
+if TYPE_CHECKING:  # `certify` and `study` read files too, and need no estimator
+    from rankstage.result import Result
 
 _PARTS = re.compile(r"re(al)?(\b|_).*\nim(ag|aginary)?(\b|_).*", re.IGNORECASE)
 

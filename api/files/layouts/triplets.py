@@ -6,7 +6,7 @@ import re
 import unicodedata
 from contextlib import suppress
 from itertools import combinations
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas
@@ -18,10 +18,12 @@ from rankstage.files.layouts.documents import Rows, TableDocument, require_label
 from rankstage.files.options import ReadOptions
 from rankstage.inputs.arrays import LONGEST_SIDE
 from rankstage.inputs.labels import label_text
-from rankstage.result import Result
 from rankstage.solver.problem.cells import Cells, listed
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array
+
+if TYPE_CHECKING:  # `certify` and `study` read files too, and need no estimator
+    from rankstage.result import Result
 
 _NAMES = (
     {"row", "rows", "i", "user", "userid"},

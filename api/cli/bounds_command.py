@@ -1,15 +1,12 @@
-"""`bounds` and `certify`."""
+"""`bounds`."""
 
 from __future__ import annotations
 
 from argparse import Namespace
-from dataclasses import asdict
 from typing import Any
 
 from tabulate import tabulate
 
-from rankstage.certifying import certify as certify_operator
-from rankstage.cli.design_files import read_operator_or_mask
 from rankstage.cli.shared import chosen_phi, print_json
 from rankstage.theory import (
     Assumption,
@@ -135,13 +132,3 @@ def _theorem_4_2(setting: Setting, stages: int) -> dict[str, Any]:
         "printed": [contraction.printed_bound(k) for k in range(1, stages + 1)],
         "proved": [contraction.proved_bound(k) for k in range(1, stages + 1)],
     }
-
-
-def certify(options: Namespace) -> int:
-    operator = read_operator_or_mask(options.file, options.name)
-    found = certify_operator(operator, tuple(options.shape), options.rank, seed=options.seed)
-    if options.json:
-        print_json(asdict(found))
-        return 0
-    print(found)
-    return 0
