@@ -13,7 +13,6 @@ from enum import Enum, auto
 from typing import Any
 
 from rankstage.applied.estimators.least_squares import FixedRank, Refit, TruncatedSvd
-from rankstage.applied.estimators.max_determinant import MOST_VARIABLES
 from rankstage.applied.estimators.multi_stage import GivenRadius, MultiStage, NoiseRadius, asks_for_stages
 from rankstage.applied.estimators.nearest_psd import NearestPSD, is_given_in_full
 from rankstage.applied.estimators.quantum_state import QuantumState
@@ -34,6 +33,7 @@ from rankstage.applied.selection.paths import Path
 from rankstage.applied.selection.rules import simplest_near_best
 from rankstage.applied.selection.scores import CONVINCING
 from rankstage.applied.selection.search import Search
+from rankstage.applied.sizes import FEW_OBSERVATIONS, MOST_DETERMINANT_VARIABLES
 from rankstage.applied.strategies import catalog
 from rankstage.applied.strategies.distances import distance_paths
 from rankstage.applied.strategies.exact_table import ExactOrElse, ExactOrSearch
@@ -44,7 +44,7 @@ from rankstage.applied.strategies.psd_completion import Completed, search_agains
 from rankstage.applied.strategies.related import with_relations
 from rankstage.applied.strategies.settling import Settled
 from rankstage.applied.strategies.spectral_gaps import IfLowRank
-from rankstage.applied.strategies.stage_path import FEW_OBSERVATIONS, stage_paths
+from rankstage.applied.strategies.stage_path import stage_paths
 from rankstage.applied.strategies.swept_refit import RefitOrShrink
 from rankstage.applied.transforms.correlation_scale import OnBetterScale, OnCorrelationScale
 from rankstage.applied.transforms.decimation import Decimated
@@ -149,7 +149,7 @@ def _kind_of(problem: Problem) -> _Kind:
         return _Kind.SERIES
     if is_given_in_full(problem):
         return _Kind.IN_FULL
-    if problem.structure.unit_free and can_rescale(problem) and problem.shape[0] <= MOST_VARIABLES:
+    if problem.structure.unit_free and can_rescale(problem) and problem.shape[0] <= MOST_DETERMINANT_VARIABLES:
         return _Kind.CORRELATIONS
     return _Kind.ANY
 

@@ -207,10 +207,16 @@ STAGES = (
 )
 SYMMETRIC = (
     Mechanism(
-        "The squares of distances", _in("strategies.distances", _MOST_POINTS=0), g.distances, corpus=None, draws=1
+        "The squares of distances",
+        _in("strategies.distances", MOST_DISTANCE_POINTS=0),
+        g.distances,
+        corpus=None,
+        draws=1,
     ),
     Mechanism("The factor model", _in(_STAGES, can_add_diagonal=_always(False)), g.factor_correlations, corpus=None),
-    Mechanism("The maximum determinant", _in("dispatch", MOST_VARIABLES=0), g.chain_correlations, corpus=None),
+    Mechanism(
+        "The maximum determinant", _in("dispatch", MOST_DETERMINANT_VARIABLES=0), g.chain_correlations, corpus=None
+    ),
     Mechanism(
         "The scale of each variable's noise",
         _in("transforms.correlation_scale", _REWEIGHTINGS=0),

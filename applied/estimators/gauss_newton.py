@@ -14,6 +14,7 @@ import numpy as np
 from rankstage.applied.interface.estimator import Budget, Estimator, Fitted
 from rankstage.applied.interface.model import LEAST_SQUARES, Model
 from rankstage.applied.newton.wiberg import Wiberg
+from rankstage.applied.sizes import MOST_JACOBIAN_ENTRIES
 from rankstage.solver.problem.lowrank import Array, LowRank, inner, norm
 from rankstage.solver.problem.problem import Problem
 
@@ -26,7 +27,6 @@ _LEAST_RIDGE = 0.03
 _STALLED = 0.95  # of the last misfit
 _MOST_STEPS = 150
 _MOST_PRODUCTS = 15  # of conjugate gradients, in one step
-_MOST_ENTRIES = 20_000_000  # of each Jacobian: the observations times the rank
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Growth:
     def advance(self) -> None:
         self.rounds += 1
         rank = self._matrix.rank + 1
-        if rank <= self._most_rank and self._freedom(rank) < self._count <= _MOST_ENTRIES / rank:
+        if rank <= self._most_rank and self._freedom(rank) < self._count <= MOST_JACOBIAN_ENTRIES / rank:
             self._add_component()
         stalled = False
         while not (stalled or self.finished):

@@ -17,8 +17,6 @@ from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria
 
-MOST_VARIABLES = 1000
-"""Each Newton step takes some 100 dense products."""
 LEAST_OWN_VARIANCE = 0.01
 """In a prior; one that is nearer to singular takes Newton's method hundreds of steps to leave."""
 _MODEL = Model(MAX_DETERMINANT, "the completion of maximum determinant, in the middle of the valid ones")

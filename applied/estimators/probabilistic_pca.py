@@ -15,18 +15,18 @@ from rankstage.applied.interface.estimator import Budget, Estimator, Fitted
 from rankstage.applied.interface.model import Model
 from rankstage.applied.newton.rounding import move_to_fixed_cells
 from rankstage.applied.rows.latent import LatentRows, ZeroFilled
+from rankstage.applied.sizes import LARGEST_PPCA_WORKSPACE
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank, norm
 from rankstage.solver.problem.problem import Problem
 
 _STEPS_FROM_STAGES = 6  # the error of a truly low-rank table has settled by then
 _STEPS_FROM_SCRATCH = 12
 _POWER_STEPS = 8
-_LARGEST_WORKSPACE = 30_000_000
 
 
 def is_affordable(shape: tuple[int, ...], rank: int) -> bool:
     """Each row and each column has a rank x rank matrix."""
-    return sum(shape) * rank**2 <= _LARGEST_WORKSPACE
+    return sum(shape) * rank**2 <= LARGEST_PPCA_WORKSPACE
 
 
 @dataclass(frozen=True)

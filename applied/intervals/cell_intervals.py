@@ -26,6 +26,7 @@ from rankstage.applied.intervals.training import TrainingData
 from rankstage.applied.intervals.valid_ends import cut_to_valid
 from rankstage.applied.selection.splits import Fold, folds
 from rankstage.applied.selection.table_gaps import TableGaps
+from rankstage.applied.sizes import ONE_INTERVAL_FIT_PAST_CELLS
 from rankstage.applied.statistics.robust import Groups
 from rankstage.applied.strategies.psd_completion import identifiable_entries
 from rankstage.applied.strategies.settling import has_narrow_factors
@@ -42,7 +43,6 @@ from rankstage.solver.problem.structures import Density, Structure, WithLimits
 _PER_COLUMN = 150  # held-out cells: the coverage of a column is then good to 2.5 points
 _ENOUGH = 1500
 _MOST_WORK = 2_000_000  # observations of a table of 20 columns, over all the fits: some ten seconds
-_LARGE = 250_000  # observations; past this one fit has to do
 _CHUNK = 50_000
 _FeatureMap = TableFeatures | PanelFeatures | SymmetricFeatures | SeriesFeatures | CorrelationFeatures
 
@@ -198,7 +198,9 @@ class Intervals:
             wanted = max(wanted, _PER_COLUMN * problem.shape[1])
         count = max(problem.operator.size, 1)
         work = count * max(min(problem.shape) / 20, 1)
-        most = int(np.clip(_MOST_WORK // work, 4 if count <= _LARGE else 1, 20 if self._is_table else 10))
+        most = int(
+            np.clip(_MOST_WORK // work, 4 if count <= ONE_INTERVAL_FIT_PAST_CELLS else 1, 20 if self._is_table else 10)
+        )
         # Fits on fewer data err more than ours, so each gives up as little as the time allows. The seed is another
         # than the search's, so that the cells that chose the fit do not also judge it.
         return folds(problem, self._training.budget.seed + 1, wanted, most, share=min(1 / most, 0.1))

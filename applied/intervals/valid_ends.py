@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from rankstage.applied.estimators.max_determinant import MOST_VARIABLES, complete
+from rankstage.applied.estimators.max_determinant import complete
 from rankstage.applied.intervals.valid_range import within_reach
+from rankstage.applied.sizes import MOST_DETERMINANT_VARIABLES
 from rankstage.applied.transforms.rescale import Rescaled
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array
@@ -26,7 +27,7 @@ def cut_to_valid(
     largest = np.sqrt(np.outer(variances, variances))
     ends = np.triu(np.clip([low, high], -largest, largest), 1)
     covariances = known.take(~known.is_diagonal)
-    if np.all(variances > 0) and len(variances) <= MOST_VARIABLES:
+    if np.all(variances > 0) and len(variances) <= MOST_DETERMINANT_VARIABLES:
         problem = Problem.build(covariances, structure, Cells.diagonal(variances))
         central = complete(Rescaled.of(problem, 0.0, np.sqrt(variances)).problem, replace(stopping, tolerance=1e-9))
         if central.misfit <= 1e-5:

@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
+from rankstage.applied.sizes import MOST_GAPS_FOR_ASCENT, MOST_GAPS_FOR_LINES
 from rankstage.solver.problem.lowrank import Array
 
-_MOST_FOR_ASCENT = 120  # gaps; each step then factorises a matrix of this size
-_MOST_FOR_A_LINE = 3000
 _MOST_FLOPS = 3e10  # for the eigenvalues of all the lines
 _ACCURACY = 1e-4
 
@@ -25,7 +24,7 @@ def within_reach(centre: Array, rows: Array, columns: Array, wanted: Array) -> A
     alone = start - 1 / (roots + inverse[rows, columns]), start + 1 / (roots - inverse[rows, columns])
     reached = np.clip(wanted, *alone)
     short = np.argwhere(reached != wanted)
-    if not len(short) or len(rows) > _MOST_FOR_A_LINE or len(short) * 10 * len(centre) ** 3 > _MOST_FLOPS:
+    if not len(short) or len(rows) > MOST_GAPS_FOR_LINES or len(short) * 10 * len(centre) ** 3 > _MOST_FLOPS:
         return np.asarray(reached)
     lines = np.linalg.pinv(_hessian(inverse, rows, columns), 1e-15, hermitian=True)
     half = np.linalg.cholesky(inverse)
@@ -33,7 +32,7 @@ def within_reach(centre: Array, rows: Array, columns: Array, wanted: Array) -> A
         sign = np.sign(wanted[side, gap] - start[gap])
         rates = np.linalg.eigvalsh(half.T @ _spread(sign * lines[gap], rows, columns, len(centre)) @ half)
         far = max(sign * reached[side, gap], sign * start[gap] + lines[gap, gap] / max(-rates[0], 1e-300))
-        if far < sign * wanted[side, gap] and len(rows) <= _MOST_FOR_ASCENT:
+        if far < sign * wanted[side, gap] and len(rows) <= MOST_GAPS_FOR_ASCENT:
             far = max(far, _ascent(centre, rows, columns, gap, sign, sign * wanted[side, gap]))
         reached[side, gap] = sign * min(far, sign * wanted[side, gap])
     return np.asarray(reached)

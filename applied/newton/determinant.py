@@ -14,12 +14,11 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, cg
 
+from rankstage.applied.sizes import MOST_CHOLESKY_CELLS, QUICK_CHOLESKY_CELLS
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array, inner, norm
 from rankstage.solver.problem.solution import StoppingCriteria
 
-_QUICK_CHOLESKY = 600  # known cells; past this conjugate gradients are faster
-_LARGEST_CHOLESKY = 2500  # but up to here it takes over where they fail
 _MOST_CG_STEPS = 300
 _MOST_STEPS = 300
 _PATIENCE = 15  # Newton steps at one small μ; only rounding makes it take more
@@ -81,7 +80,7 @@ class _Dual:
         self._size = cells.shape[0]
         self._hard = hard
         self._start = self._read(start)
-        self._direct = len(cells) <= _QUICK_CHOLESKY
+        self._direct = len(cells) <= QUICK_CHOLESKY_CELLS
         self._copies = np.where(self._rows == self._columns, 1.0, 2.0)
         self.known = self._spread(cells.values)
         self.mask = self._spread(np.ones(len(cells))) > 0
@@ -123,7 +122,7 @@ class _Dual:
         return precision + length * change, decrement
 
     def _solve_directly(self, matrix: Array, slack: Array, target: Array) -> Array:
-        if len(target) > _LARGEST_CHOLESKY:
+        if len(target) > MOST_CHOLESKY_CELLS:
             raise np.linalg.LinAlgError("the Newton system is too large to factorise")
         by_row = matrix[self._rows]
         by_column = matrix[self._columns]

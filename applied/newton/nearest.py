@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from rankstage.applied.newton.nearest_dual import Dual, Point
+from rankstage.applied.sizes import SINGLE_NEWTON_FROM_VARIABLES
 from rankstage.solver.problem.lowrank import Array, inner
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Solution, StoppingCriteria
 from rankstage.solver.problem.spectral import PsdCone
 
 _MOST_STEPS = 40  # it takes under 20 unless the given cells leave no interior, and then ADMM has to decide
-_SINGLE_FROM = 150  # variables; below, single precision saves nothing
 _SINGLE_STEPS = 12
 _NEAR = 1e-2  # from a gradient this small, a step lands within the rounding of single precision
 _MOST_PRODUCTS = 200  # of conjugate gradients; six cost about one decomposition
@@ -36,7 +36,7 @@ def nearest_by_newton(problem: Problem, stopping: StoppingCriteria) -> Solution 
     """None if it does not converge. The cells are met to a tenth of the tolerance, in units of a variance."""
     dual = Dual(problem)
     goal = stopping.tolerance / 10
-    large = problem.shape[0] >= _SINGLE_FROM
+    large = problem.shape[0] >= SINGLE_NEWTON_FROM_VARIABLES
     point = dual.at(np.zeros(len(problem.fixed)), np.float32 if large else np.float64)
     for step in range(1, min(_MOST_STEPS, stopping.max_iterations) + 1):
         if point.is_tracked and dual.size(point) <= goal:  # only a whole decomposition can vouch for it

@@ -9,16 +9,16 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg.blas import dsymm
 
+from rankstage.applied.sizes import TRACKED_FROM_VARIABLES
 from rankstage.solver.problem.lowrank import Array, norm
 
-_FEWEST_ROWS = 400  # a smaller matrix is decomposed as soon
 _MOST_TRACKED = 1 / 12  # of the eigenpairs
 _SPARE = 10  # positive eigenvalues that are followed too, since they may turn negative
 _MOST_STEPS = 8
 
 
 def can_track(values: Array) -> bool:
-    return len(values) >= _FEWEST_ROWS and _width(values) <= _MOST_TRACKED * len(values)
+    return len(values) >= TRACKED_FROM_VARIABLES and _width(values) <= _MOST_TRACKED * len(values)
 
 
 def _width(values: Array) -> int:

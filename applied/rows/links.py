@@ -10,19 +10,19 @@ import numpy as np
 from scipy import linalg
 
 from rankstage.applied.rows.posterior import column_noise, prior_of, sum_outer, with_prior
+from rankstage.applied.sizes import MOST_WEAK_LINK_WORK
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.lowrank import Array, Factors
 
 _LEAST_NOISE = 1e-4  # of a column's size, so that the prior outlasts the rounding of the elimination
-_MOST_WORK = 5e6  # cells times coordinates of the shorter factor
 
 
 def link_variances(known: Cells, factors: Factors) -> tuple[Array, Array] | None:
     """What each cell's fit owes to the doubt in the shorter factor, and each column's noise. None for a large table."""
     left, right = factors
     short, long = sorted(known.shape)
-    if short < 2 or long * short**2 * left.shape[1] > _MOST_WORK:
+    if short < 2 or long * short**2 * left.shape[1] > MOST_WEAK_LINK_WORK:
         return None
     statistics = ColumnStatistics.of(known)
     least_noise = _LEAST_NOISE * np.hypot(statistics.mean, statistics.scale)

@@ -8,15 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from rankstage.applied.rows.base import Imputation, RowModel
+from rankstage.applied.sizes import MOST_RELATION_CELLS, MOST_RELATION_FLOPS
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array
 from rankstage.tools.storable import Storable
 
 _EXACT = 1e-9  # of a column's deviation
 _ROUNDING = 1e-6  # of a relation's coefficients, and of what a row may miss it by
-_MOST_CELLS = 30_000_000
 _MOST_COMPLETE_ROWS = 5000  # to find the relations in; all rows then check them
-_MOST_FLOPS = 2e9
 
 
 @dataclass(frozen=True)
@@ -37,12 +36,12 @@ class Relations(Storable):
         """
         height, width = known.shape
         is_complete = np.bincount(known.coordinates[0], minlength=height) == width
-        if is_complete.sum() < width + spare_rows or height * width > _MOST_CELLS:
+        if is_complete.sum() < width + spare_rows or height * width > MOST_RELATION_CELLS:
             return None
         table = known.dense()
         stride = math.ceil(is_complete.sum() / _MOST_COMPLETE_ROWS)
         found = cls._among(np.unique(table[is_complete][::stride], axis=0), spare_rows)
-        if found is None or height * found.count**2 * len(found.columns) > _MOST_FLOPS:
+        if found is None or height * found.count**2 * len(found.columns) > MOST_RELATION_FLOPS:
             return None
         if not np.isnan(table[:, found.columns]).any():
             return None

@@ -12,6 +12,7 @@ import numpy as np
 from rankstage.applied.selection.patterns import depths, held_out_sets, shares_of_gaps
 from rankstage.applied.selection.table_gaps import TableGaps
 from rankstage.applied.selection.transplants import transplant
+from rankstage.applied.sizes import MANY_FOLDS_UP_TO_ENTRIES
 from rankstage.solver.problem.columns import ColumnStatistics, is_table
 from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.problem import Problem
@@ -20,7 +21,6 @@ from rankstage.solver.problem.structures import BothTriangles
 _SHARE = 0.1  # so that a fold is nearly as well sampled as the whole
 _ENOUGH = 250  # held-out observations over all folds, for an error good to about 5%
 _MOST_FOLDS = 5  # each costs a whole search
-_CHEAP_ENTRIES = 50_000  # past this two folds have to do
 _ENOUGH_CELLS = 100_000  # a tenth of them tells two errors apart to a fraction of a percent
 _FEWEST_SCATTERED = 25  # beside transplants, so that the rest of the table has a say in the choice
 _ROWS_A_COLUMN = 100  # with so many, a covariance no longer improves with more
@@ -59,7 +59,7 @@ def folds(
     if count < 2 or not norm(problem.values):
         return []
     if most is None:
-        most = _MOST_FOLDS if math.prod(problem.shape) <= _CHEAP_ENTRIES else 2
+        most = _MOST_FOLDS if math.prod(problem.shape) <= MANY_FOLDS_UP_TO_ENTRIES else 2
     random = np.random.default_rng(seed)
     gaps = TableGaps.of(problem.known) if is_table(problem) and not scattered else None
     if isinstance(problem.structure, BothTriangles):

@@ -9,12 +9,12 @@ import numpy as np
 from rankstage.applied.estimators.least_squares import FixedRank
 from rankstage.applied.interface.estimator import Budget, Fitted, Restore, Transform, dense_factors
 from rankstage.applied.selection.paths import Path, WarmPath
+from rankstage.applied.sizes import MOST_DISTANCE_POINTS
 from rankstage.applied.transforms.pipeline import Transformed
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.structures import BothTriangles, General
 from rankstage.solver.stages.schedule import Schedule
 
-_MOST_POINTS = 2000  # the answer has full rank, and so dense factors
 _DIMENSIONS = range(2, 11)
 
 
@@ -28,7 +28,7 @@ def distance_paths(problem: Problem, schedule: Schedule) -> list[Path]:
 
 
 def _may_be_distances(problem: Problem) -> bool:
-    if not isinstance(problem.structure, BothTriangles) or problem.shape[0] > _MOST_POINTS:
+    if not isinstance(problem.structure, BothTriangles) or problem.shape[0] > MOST_DISTANCE_POINTS:
         return False
     known = problem.known
     return bool(known.values.min() >= 0 and not known.values[known.is_diagonal].any())

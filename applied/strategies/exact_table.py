@@ -19,7 +19,7 @@ from rankstage.applied.selection.rules import PathSoFar
 from rankstage.applied.selection.search import Search
 from rankstage.applied.selection.splits import Fold
 from rankstage.applied.selection.validation import Candidate, Validation, column_errors
-from rankstage.applied.strategies.stage_path import FEW_OBSERVATIONS
+from rankstage.applied.sizes import FEW_OBSERVATIONS
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank, norm

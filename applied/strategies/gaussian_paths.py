@@ -14,6 +14,7 @@ from rankstage.applied.interface.estimator import Estimator, Transform
 from rankstage.applied.selection.paths import Path, WarmPath
 from rankstage.applied.selection.table_gaps import TableGaps
 from rankstage.applied.selection.validation import Candidate
+from rankstage.applied.sizes import CHEAP_EM_FLOPS, MOST_EM_CELLS, MOST_EM_FLOPS_A_CELL
 from rankstage.applied.transforms.pipeline import pipeline
 from rankstage.applied.transforms.square_root import SquareRootColumns, skewed_columns
 from rankstage.applied.transforms.standardize import Standardize
@@ -21,10 +22,7 @@ from rankstage.applied.transforms.transpose import Transpose
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.problem import Problem
 
-_MOST_CELLS = 30_000_000  # of which EM holds some eight copies
 _SPARSEST = 0.1  # of the cells known; below it a pair of columns shares too few rows to have a covariance of its own
-_MOST_FLOPS = 4000  # of one step, for each known cell: some ten sweeps of biased ALS
-_CHEAP_FLOPS = 1e9  # or this many in all, a fifth of a second
 _NEARLY_SQUARE = 3.0  # the other orientation is tried if it costs at most this many times as much
 _ALIKE = 15.0  # the ratio of deviations that a hundredfold range of counts gives, and some chance
 _COMPONENTS = (3, 8)  # a few, and many for a tall table
@@ -75,9 +73,9 @@ def gaussian_paths(problem: Problem) -> list[Path]:
 
 def can_afford_gaussian(problem: Problem) -> bool:
     known = problem.operator.size
-    if math.prod(problem.shape) > min(_MOST_CELLS, known / _SPARSEST):
+    if math.prod(problem.shape) > min(MOST_EM_CELLS, known / _SPARSEST):
         return False
-    return _step_flops(problem, _is_wide(problem)) <= max(_MOST_FLOPS * known, _CHEAP_FLOPS)
+    return _step_flops(problem, _is_wide(problem)) <= max(MOST_EM_FLOPS_A_CELL * known, CHEAP_EM_FLOPS)
 
 
 def as_it_is(plain: GaussianVariant, problem: Problem) -> GaussianVariant | None:
@@ -111,7 +109,7 @@ def with_units_as_draws(plain: GaussianVariant, problem: Problem) -> GaussianVar
     gaps = TableGaps.of(problem.known)
     if not plain.scaled or gaps is None or not gaps.columns_are_units:
         return None
-    if _step_flops(problem, True) > max(_NEARLY_SQUARE * _step_flops(problem, plain.transposed), _CHEAP_FLOPS):
+    if _step_flops(problem, True) > max(_NEARLY_SQUARE * _step_flops(problem, plain.transposed), CHEAP_EM_FLOPS):
         return None
     return GaussianVariant(scaled=False, transposed=True)
 

@@ -20,11 +20,10 @@ from rankstage.applied.selection.rules import simplest_near_best
 from rankstage.applied.selection.scores import BASELINE_SCORE, CONVINCING, EXACT, clearly_better
 from rankstage.applied.selection.search import Search
 from rankstage.applied.selection.validation import Validation
+from rankstage.applied.sizes import QUICK_DETERMINANT_VARIABLES
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.problem import Problem
-
-_QUICK = 300  # variables, up to which the maximum determinant is tried against all but an exact fit
 
 
 def search_against_max_determinant(low_rank_paths: Sequence[Path]) -> Search:
@@ -33,7 +32,7 @@ def search_against_max_determinant(low_rank_paths: Sequence[Path]) -> Search:
 
 class _MaxDeterminantPath(Path):
     def points(self, validation: Validation) -> Iterator[Point]:
-        good_enough = EXACT if validation.training.shape[0] <= _QUICK else CONVINCING
+        good_enough = EXACT if validation.training.shape[0] <= QUICK_DETERMINANT_VARIABLES else CONVINCING
         if validation.best_score > good_enough:
             yield [validation.evaluate(MaxDeterminant())]
 

@@ -23,6 +23,7 @@ from rankstage.applied.selection.paths import Path, Point
 from rankstage.applied.selection.policy import NARROW
 from rankstage.applied.selection.scores import EXACT
 from rankstage.applied.selection.validation import Candidate, Validation
+from rankstage.applied.sizes import FEW_OBSERVATIONS, STOP_AT_NOISE_FROM_CELLS
 from rankstage.applied.transforms.pipeline import pipeline
 from rankstage.applied.transforms.plus_diagonal import PlusDiagonal, can_add_diagonal
 from rankstage.applied.transforms.standardize import standardization
@@ -34,14 +35,11 @@ from rankstage.solver.problem.lowrank import norm
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.stages.schedule import Schedule
 
-FEW_OBSERVATIONS = 200
-"""So few may be exact at a rank before a low δ is reached, and are quick to try in every way."""
 _LOW_NOISE = 0.25  # a relative δ; above it the stages are quick and narrow, whatever the data
 _NO_NOISE = 0.01  # a relative δ under which a lower one gives least squares no better start
 _NEAR_OMEGA = 1e-2  # a refit that misses the fixed cells by more is no candidate
 _IN_THE_NOISE = 1.2  # of the best score: a δ under this has let in all that can be told from the noise
 _BINDING = 0.85  # of the misfit that the stages have already
-_MANY = 50_000  # cells; with fewer, a δ below the noise is quick to try
 MOST_POLES = 24
 """Past this order, the fit of a series' poles takes longer than all its stages."""
 
@@ -181,7 +179,12 @@ def _leaves_only_noise(validation: Validation) -> bool:
     """Whether the best fit to many cells is one of the stages', and no component stands out of its residuals."""
     training = validation.training
     best = validation.incumbent
-    if best is None or best.fits[0].stages is None or training.observed is None or len(training.observed) < _MANY:
+    if (
+        best is None
+        or best.fits[0].stages is None
+        or training.observed is None
+        or len(training.observed) < STOP_AT_NOISE_FROM_CELLS
+    ):
         return False
     residuals = training.observed.with_values(training.values - best.fits[0].predict(training))
     table = BlockTable.of(residuals.unfolded() if training.spectral_set.hermitian else residuals)

@@ -13,6 +13,7 @@ import numpy as np
 from rankstage.applied.interface.estimator import Budget, Fitted, Restore, Transform
 from rankstage.applied.interface.model import MULTI_STAGE
 from rankstage.applied.newton.rounding import polish
+from rankstage.applied.sizes import CHEAP_HOLDING_VARIABLES
 from rankstage.applied.statistics.scales import standard_deviations, variable_scales
 from rankstage.applied.transforms.rescale import Standard
 from rankstage.solver.engines.admm.feasibility import nearest
@@ -24,7 +25,6 @@ from rankstage.solver.problem.solution import StoppingCriteria
 
 ROUNDING = 1e-11
 """An error in a cell that is no more than rounding, on the scale of its two variables."""
-_CHEAP_SIZE = 200  # up to here even an error within the tolerance is worth a dense solve
 _MOST_ITERATIONS = 3000
 
 
@@ -97,7 +97,7 @@ def _enforce_fixed(problem: Problem, factor: Array, stopping: StoppingCriteria, 
         return float(np.abs(bare.hard_excess(bare.hard_sampler.apply_factors(candidate, candidate))).max())
 
     factor = polish(bare, (factor, factor))[0]
-    allowed = ROUNDING if len(factor) <= _CHEAP_SIZE else stopping.tolerance
+    allowed = ROUNDING if len(factor) <= CHEAP_HOLDING_VARIABLES else stopping.tolerance
     if may_widen and excess(factor) > allowed and can_diagnose(problem):
         target = Cells.of(np.where(np.tri(len(factor), k=-1), np.nan, factor @ factor.T)).without(problem.fixed)
         tight = replace(

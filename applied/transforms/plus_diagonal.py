@@ -8,11 +8,11 @@ import numpy as np
 
 from rankstage.applied.interface.estimator import Budget, Fitted, Restore, Transform
 from rankstage.applied.interface.model import FACTOR_MODEL, Model, refit_of
+from rankstage.applied.sizes import MOST_FACTOR_MODEL_VARIABLES
 from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.structures import Covariance
 
-_LARGEST = 2000  # variables; the answer has full rank, and so dense factors
 _COMPLEXITY_OF_A_DIAGONAL = 2  # so that it does not tie with one more factor
 
 
@@ -20,7 +20,7 @@ def can_add_diagonal(problem: Problem) -> bool:
     structure = problem.structure
     if problem.observed is None or not structure.unit_free or structure.project is not None:
         return False
-    return bool(problem.fixed.is_diagonal.any()) and problem.shape[0] <= _LARGEST
+    return bool(problem.fixed.is_diagonal.any()) and problem.shape[0] <= MOST_FACTOR_MODEL_VARIABLES
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,7 @@ def solve_and_count(monkeypatch, target, fixed):
 
 def test_the_nearest_matrix_is_the_same_from_fewer_decompositions(monkeypatch):
     ours, our_count = solve_and_count(monkeypatch, *sectors_with_fixed_cells())
-    monkeypatch.setattr(tracking, "_FEWEST_ROWS", np.inf)
+    monkeypatch.setattr(tracking, "TRACKED_FROM_VARIABLES", np.inf)
     theirs, their_count = solve_and_count(monkeypatch, *sectors_with_fixed_cells())
     assert ours == pytest.approx(theirs, abs=1e-6)
     assert our_count < their_count - 1

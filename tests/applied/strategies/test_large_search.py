@@ -31,7 +31,7 @@ def test_it_ends_once_a_refit_leaves_only_noise(widest, monkeypatch):
     truth, data = gappy_correlations((1, 1, 1), noise=0.08)
     ours = recover(data, "correlation")
     assert ours.rank == max(widest) == 3
-    monkeypatch.setattr(stage_path, "_MANY", np.inf)
+    monkeypatch.setattr(stage_path, "STOP_AT_NOISE_FROM_CELLS", np.inf)
     theirs = recover(data, "correlation")
     assert max(widest) > 10
     assert np.linalg.norm(ours.estimate - truth) <= 1.001 * np.linalg.norm(theirs.estimate - truth)
