@@ -7,7 +7,7 @@ INSTALL := $(BIN)/pip install -q --config-settings editable_mode=strict -e
 SOURCES := $(shell find api applied reports solver theory tools -type f | grep -E '\.(py|toml|j2|css|js|v)$$' | sort)
 LINKS := build/.links-$(firstword $(shell echo $(SOURCES) | cksum))
 
-.PHONY: venv docs tutorials report report-full proofs test lint wheel-check results clean
+.PHONY: venv docs tutorials report report-full proofs test quick lint wheel-check results clean
 
 report: $(LINKS)
 	$(BIN)/rankstage report --out report
@@ -30,6 +30,10 @@ tutorials: $(VENV)/.docs
 test: $(VENV)/.test
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
+# The theory and the paper's solver, without the tests that are marked slow.
+quick: $(VENV)/.test
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m "not slow" tests/theory tests/solver tests/reports/experiments tests/api/test_study.py
+
 venv: $(VENV)/.test $(VENV)/.lint
 
 lint: venv
@@ -37,6 +41,7 @@ lint: venv
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p rankstage
 	$(BIN)/lint-imports --no-cache
+	.ci/check-layout
 	$(BIN)/pyright --pythonpath $(BIN)/python
 
 wheel-check: $(VENV)/.lint

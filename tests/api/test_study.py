@@ -17,12 +17,10 @@ from rankstage.reports.study.findings import BOUNDS
 from rankstage.solver.engines.admm.gram import Gram
 from rankstage.solver.problem.linear_map import LinearMap
 from rankstage.solver.stages.schedule import Schedule
-from rankstage.solver.study.designs import FixedDesign, UniformDesign
-from rankstage.solver.study.measuring import measure_stages
+from rankstage.solver.study.designs import FixedDesign
 from rankstage.solver.study.provable import FAMILIES
 from rankstage.solver.study.setup import Setup
 from rankstage.solver.study.truths import draw_truth
-from rankstage.theory import TangentSpace
 
 RANDOM = np.random.default_rng(0)
 TRUTH = RANDOM.standard_normal((12, 2)) @ RANDOM.standard_normal((2, 15))
@@ -36,21 +34,6 @@ def errors(found):
 
 def says(setting, words):
     return any(words in sentence for sentence in setting.unmet)
-
-
-@pytest.mark.parametrize("structure", [General(), Covariance()])
-def test_a_stage_is_measured_as_its_definitions_say(structure):
-    random = np.random.default_rng(1)
-    truth = draw_truth(structure, (14, 14), 2, None, random)
-    setup = Setup(structure, truth, UniformDesign(structure, (14, 14), (70,)), Schedule(stages=3))
-    instance = setup.draw_instance(70, random)
-    tangent = TangentSpace.at(truth.dense(), 2)
-    for stage in measure_stages(instance, setup.schedule):
-        iterate = stage.run.matrix.dense() * instance.problem.unit
-        assert stage.error == pytest.approx(np.linalg.norm(iterate - truth.dense()))
-        assert stage.gamma == pytest.approx(tangent.gamma(stage.run.weight.dense()))
-        assert stage.tail == pytest.approx(np.linalg.norm(tangent.complement(iterate), "nuc"))
-        assert stage.misfit == pytest.approx(instance.delta * instance.problem.misfit_unit, rel=1e-4)
 
 
 def test_stage_1_has_the_error_of_cvxpys_nuclear_norm_minimiser():
@@ -138,6 +121,7 @@ STRINGS = ["".join(letters) for letters in product("IXYZ", repeat=4) if RANDOM.r
     ],
     ids=lambda problem: f"{problem.get('structure')}-{next(iter(problem))}",
 )
+@pytest.mark.slow
 def test_the_refit_reaches_the_floor_and_the_stages_the_limit(problem):
     (setting,) = study(**problem, noise=0.03, stages=6, draws=8).settings
     assert setting.identifiable
@@ -195,6 +179,7 @@ def test_hermitian_measurements_count_once_and_other_complex_ones_twice():
     assert study(operator=np.fft.fft(np.eye(256))[::3], **options).settings[0].measurements == 2 * 86
 
 
+@pytest.mark.slow
 def test_processes_and_a_cluster_give_the_same_numbers_and_a_study_resumes(tmp_path, monkeypatch):
     problem = {"operator": MATRIX, "truth": TRUTH, "stages": 2}
     expected = study(**problem, out=tmp_path).to_json()

@@ -7,6 +7,7 @@ LEAST_GAIN = {"error": 1.01}  # and a tenth of anything that is counted
 
 
 @pytest.mark.parametrize("mechanism", MECHANISMS, ids=lambda mechanism: mechanism.name)
+@pytest.mark.slow
 def test_it_earns_its_place(mechanism):
     cases = mechanism.cases()
     with_it = measure(cases)[mechanism.buys]

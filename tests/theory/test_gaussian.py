@@ -61,6 +61,7 @@ def farthest_in_ellipsoid(matrix, noise, delta):
     return np.linalg.norm(centre + step(shift))
 
 
+@pytest.mark.slow
 def test_the_exact_farthest_vector_passes_the_bound_rarely_and_one_without_the_deviation_often():
     random = np.random.default_rng(0)
     exact = []
@@ -76,6 +77,7 @@ def test_the_exact_farthest_vector_passes_the_bound_rarely_and_one_without_the_d
     assert failure_rate(0.5) <= 0.5
 
 
+@pytest.mark.slow
 def test_figure_1_is_bounded_closely_at_every_stage():
     random = np.random.default_rng(2)
     truth = random.standard_normal((100, 6)) @ random.standard_normal((6, 100))

@@ -39,6 +39,7 @@ def measured(shape, values, count, noise, stages, draws, **options):
         ((15, 15), [2, 1], 400, 0.1, 2, {}),
     ],
 )
+@pytest.mark.slow
 def test_the_prediction_is_near_the_mean_of_real_runs(shape, values, count, noise, stages, options):
     predicted = errors(shape, values, count, noise, stages, **options)[-1]
     assert predicted == pytest.approx(measured(shape, values, count, noise, stages, 24, **options), rel=0.07)

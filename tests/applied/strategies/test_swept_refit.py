@@ -78,6 +78,7 @@ SWITCHES = {
 
 
 @pytest.mark.parametrize("name", SWITCHES)
+@pytest.mark.slow
 def test_the_stages_take_more_iterations_without(name, monkeypatch):
     _, data = draw(1.0)
     with_it = recover(data, sigma=0.3)

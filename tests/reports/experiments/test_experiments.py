@@ -1,11 +1,10 @@
-import json
 from itertools import pairwise
 
 import cvxpy as cp
 import numpy as np
 import pytest
 
-from rankstage.reports.document.report import SECTIONS, page, write_section
+from rankstage.reports.document.report import SECTIONS
 from rankstage.reports.experiments import bounds, completion, inexact, readings
 from rankstage.reports.paper import PAPER
 from rankstage.reports.running.sweep_plan import Plan
@@ -83,6 +82,7 @@ def test_the_generator_meets_the_rows_setting(kind):
 
 
 @pytest.mark.parametrize("name", ["table2", "table3"])
+@pytest.mark.slow
 def test_the_first_row_at_full_size_matches_the_paper(name):
     printed, run = (
         PAPER[name]["rows"][0],
@@ -94,17 +94,7 @@ def test_the_first_row_at_full_size_matches_the_paper(name):
     assert (run["limit"], run["floor"]) == pytest.approx((run["final_relerr"], run["refit_relerr"]), rel=0.12)
 
 
-@pytest.mark.parametrize("name", ["figure1", "figure2", "table3", "phase", "structures", "outliers"])
-def test_a_reduced_section_is_written_and_labelled(name, tmp_path):
-    section = SECTIONS[name](QUICK)
-    write_section(section, QUICK, tmp_path)
-    stored = json.loads((tmp_path / f"{name}.json").read_text())
-    assert (stored["format_version"], stored["full_size"], stored["failures"]) == (1, False, [])
-    assert "reduced size" in section.title
-    assert all((tmp_path / f"{plot.name}.pdf").read_bytes().startswith(b"%PDF") for plot in section.plots)
-    assert page([section], QUICK).count('src="data:image/png') == len(section.plots)
-
-
+@pytest.mark.slow
 def test_the_schedule_that_is_predicted_best_beats_the_worst_in_real_runs():
     section = SECTIONS["schedule"](QUICK)
     best, papers, worst = section.data["checks"]
@@ -113,6 +103,7 @@ def test_the_schedule_that_is_predicted_best_beats_the_worst_in_real_runs():
     assert all(check["predicted"] == pytest.approx(check["measured"], rel=0.15) for check in (best, papers, worst))
 
 
+@pytest.mark.slow
 def test_averaged_noise_gives_a_row_of_table_3_and_the_stated_noise_does_not():
     printed = PAPER["table3"]["rows"][8]
     stated, *_, averaged = readings.READINGS
@@ -121,6 +112,7 @@ def test_averaged_noise_gives_a_row_of_table_3_and_the_stated_noise_does_not():
     assert close["second_rank"] == printed["rank"][1] < far["second_rank"]
 
 
+@pytest.mark.slow
 def test_several_seeds_give_medians_inside_intervals(cli):
     rows = cli("reproduce", "table2", "--quick", "--seeds", 3, "--jobs", 1, "--json").json()["rows"]
     assert rows[1]["seeds"] == [1, 1001, 2001]

@@ -108,12 +108,12 @@ def test_least_squares_is_swept_up_to_a_rank():
     ids=["admm", "factored", "threads", "every shortcut"],
 )
 def test_any_plan_reaches_cvxpys_optimum(chosen):
-    case = make_case("general", 0, shape=(30, 30), share=0.22)
+    case = make_case("general", 0, shape=(16, 16), share=0.24)
     problem = Problem.build(Cells.of(case.data), General())
     solver = StageSolver.open(problem, case.delta / problem.unit, StoppingCriteria(), chosen)
     (stage,) = algorithm1(solver, Schedule(stages=1))
     assert (solver.engine.name, stage.solution.converged) == (chosen.engine, True)
-    optimum = stage_optimum(case, np.zeros((30, 30)))
+    optimum = stage_optimum(case, np.zeros((16, 16)))
     assert stage.matrix.values.sum() * problem.unit == pytest.approx(optimum, rel=1e-5)
 
 

@@ -182,6 +182,7 @@ def test_two_blocks_that_share_one_column_leave_just_the_cells_between_them_open
         lambda seed: psd_completion("correlation", 120, 4, round(2.5 * 474), (0, 10), 3.0, seed),
     ],
 )
+@pytest.mark.slow
 def test_the_stages_end_at_the_limit(draw):
     limits, errors = [], []
     for seed in range(100, 104):

@@ -61,6 +61,7 @@ def test_stage_optima_match_cvxpy(structure, sensing):
 @pytest.mark.parametrize("options", [{}, {"rank": 2}, {"sigma": 0.05 * 2**0.5, "refit": True}])
 @pytest.mark.parametrize("sensing", [False, True])
 @pytest.mark.parametrize("structure", ["general", "covariance"])
+@pytest.mark.slow
 def test_every_mode_finds_the_matrix_and_its_rank(structure, sensing, options):
     truth, data = problem(structure, sensing, 18, 0.05)
     result = pickle.loads(pickle.dumps(recover(data, structure, **options)))
@@ -71,6 +72,7 @@ def test_every_mode_finds_the_matrix_and_its_rank(structure, sensing, options):
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, aslinearoperator])
 @pytest.mark.parametrize("options", [{}, {"delta": 0}, {"rank": 1}])
+@pytest.mark.slow
 def test_phase_retrieval(form, options):
     rng = np.random.default_rng(1)
     signal, probes = normal(rng, 10), normal(rng, 60, 10)

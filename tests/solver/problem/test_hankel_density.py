@@ -63,6 +63,7 @@ def test_stages_within_limits_match_cvxpy():
 
 
 @pytest.mark.parametrize("options", [{}, {"rank": 3}, {"outliers": True}])
+@pytest.mark.slow
 def test_a_series_and_its_intervals_keep_to_the_limits_in_any_units(options):
     rng = np.random.default_rng(0)
     sun = 500 * np.maximum(0, np.sin(2 * np.pi * np.arange(120) / 24)) * rng.uniform(0.8, 1, 120)
@@ -76,6 +77,7 @@ def test_a_series_and_its_intervals_keep_to_the_limits_in_any_units(options):
 
 
 @pytest.mark.parametrize("lying", [False, True])
+@pytest.mark.slow
 def test_the_command_takes_limits_on_a_series(cli, tmp_path, lying):
     sun = np.maximum(0, np.sin(2 * np.pi * np.arange(96) / 24)).round(2)
     cells = ["NA" if at % 7 == 3 else str(value) for at, value in enumerate(sun)]
@@ -204,6 +206,7 @@ def test_bad_pauli_strings(strings, cause):
 
 @pytest.mark.parametrize("options", [{}, {"sigma": 0.05, "refit": True}, {"rank": 3}])
 @pytest.mark.parametrize(("step", "offset", "stray"), [(2, 0, None), (3, 1, None), (4, 3, None), (2, 0, 7)])
+@pytest.mark.slow
 def test_regular_gaps_get_the_slow_alias(step, offset, stray, options):
     times = np.arange(80)
     truth = 20 + np.sin(times / 4)

@@ -96,6 +96,7 @@ def test_gross_errors_are_found_in_pairs():
 
 @pytest.mark.parametrize("dimensions", [2, 3])
 @pytest.mark.parametrize("form", ["full", "lower", "no diagonal", "columns reversed"])
+@pytest.mark.slow
 def test_distances_are_known_by_their_looks_and_filled_to_their_rounding(form, dimensions):
     truth, full = distances(30, dimensions)
     lower = full.where(np.tri(30, dtype=bool))

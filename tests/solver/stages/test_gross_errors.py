@@ -66,6 +66,7 @@ def test_stage_1_of_a_series_matches_cvxpy(wave):
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("size", [5, 1e12])
 @pytest.mark.parametrize("refit", [False, True])
+@pytest.mark.slow
 def test_with_the_noise_level_given_the_wild_cells_are_listed(refit, size, engine):
     truth, clean = gappy(0, (60, 40), 3, 0.7, noise=0.05)
     data = spoilt(clean, 1, size)

@@ -44,6 +44,7 @@ def test_a_single_stage_is_the_last_and_keeps_its_optimum(monkeypatch):
     assert rough.converged and rough.stages[0].objective == pytest.approx(exact.stages[0].objective, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_delta_below_the_noise_gets_its_columns_before_the_penalty_runs_away(monkeypatch):
     case = make_case("general", 0, shape=(600, 300), rank=3, share=0.15)
     case.delta *= 0.92
@@ -71,6 +72,7 @@ SWITCHES = {
 
 @pytest.mark.filterwarnings("ignore::rankstage.RecoveryWarning")
 @pytest.mark.parametrize("name", SWITCHES)
+@pytest.mark.slow
 def test_the_stages_take_more_iterations_times_columns_without(name, monkeypatch):
     monkeypatch.setattr(plan, "INEXACT_PAST_ENTRIES", 0)
     pattern, switch = SWITCHES[name]

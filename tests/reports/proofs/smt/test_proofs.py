@@ -33,6 +33,7 @@ def cvc5_answers(*paths):
     return subprocess.run(command, capture_output=True, text=True, timeout=600, check=True).stdout.splitlines()
 
 
+@pytest.mark.slow
 def test_cvc5_confirms_every_written_query(cli, tmp_path):
     assert cli("verify", *PROOFS, "--smtlib", tmp_path, "--effort", 0.05, "--jobs", 1).status == 0
     index = json.loads((tmp_path / "index.json").read_text(encoding="utf-8"))

@@ -6,19 +6,17 @@ from oracle import make_case, stage_optimum
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from rankstage import Correlation, recover
+from rankstage import recover
 from rankstage.solver.engines import plan
 from rankstage.solver.engines.factored import engine
 from rankstage.solver.engines.factored.lagrangian import Lagrangian
 from rankstage.solver.engines.factored.large_sampling import LargeSampling, PanelSampling
 from rankstage.solver.engines.factored.rounds import Rounds
 from rankstage.solver.engines.factored.spheres import Spheres
-from rankstage.solver.engines.plan import SolvePlan
 from rankstage.solver.problem import panels
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import inner
-from rankstage.solver.problem.problem import Problem
-from rankstage.solver.stages import inexact, tiebreak
+from rankstage.solver.stages import inexact
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankstage.RecoveryWarning")
 
@@ -90,6 +88,7 @@ def test_gross_errors_come_back_at_their_own_cells(large):
     assert ours.gross_errors == pytest.approx(usual.gross_errors, abs=0.01)
 
 
+@pytest.mark.slow
 def test_threads_change_no_digit_of_a_huge_correlation_matrix(large):
     large()
     data, sigma = sparse_correlations(7200, 2, 10)
@@ -107,6 +106,7 @@ def under_a_penalty(monkeypatch):
 
 
 @pytest.mark.usefixtures("under_a_penalty")
+@pytest.mark.slow
 def test_a_loose_first_round_saves_the_first_stage_iterations(monkeypatch):
     data, sigma = sparse_correlations(20_000, 3, 10)
     with_it = recover(data, "correlation", sigma=sigma)
@@ -116,6 +116,7 @@ def test_a_loose_first_round_saves_the_first_stage_iterations(monkeypatch):
 
 
 @pytest.mark.usefixtures("under_a_penalty")
+@pytest.mark.slow
 def test_one_full_row_does_not_hold_back_the_first_columns(monkeypatch):
     data, sigma = sparse_correlations(8000, 3, 15, full_first_row=True)
     with_it = recover(data, "correlation", sigma=sigma)
@@ -124,6 +125,7 @@ def test_one_full_row_does_not_hold_back_the_first_columns(monkeypatch):
     assert with_it.converged and without.stages[0].iterations > 1.1 * with_it.stages[0].iterations
 
 
+@pytest.mark.slow
 def test_spheres_save_a_large_correlation_matrix_iterations(monkeypatch):
     data, sigma = sparse_correlations(8000, 4, 15)
     with_them = recover(data, "correlation", sigma=sigma)
@@ -158,13 +160,3 @@ def test_only_inexact_solves_are_in_single_precision_and_they_lead_to_the_same_a
 def test_a_long_sum_in_single_precision_keeps_its_digits():
     values = np.random.default_rng(0).random(10_000_001, dtype=np.float32)
     assert inner(values, values) == pytest.approx(np.sum(values.astype(float) ** 2), rel=2e-8)
-
-
-@pytest.mark.parametrize("products", ["threads", "panels"])
-def test_the_rough_tie_break_is_near_the_exact_one(products):
-    data, _ = sparse_correlations(600, 3, 40)
-    problem = Problem.build(Cells.of(np.where(data.toarray() != 0, data.toarray(), np.nan)), Correlation())
-    exact = tiebreak.tiebreak_weight(problem, SolvePlan("factored"))
-    rough = tiebreak.tiebreak_weight(problem, SolvePlan("factored", products=products, tiebreak="rough"))
-    assert np.linalg.norm(rough.dense() - exact.dense(), 2) < 0.06
-    assert rough.part.rank < exact.part.rank

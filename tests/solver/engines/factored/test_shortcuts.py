@@ -30,6 +30,7 @@ SWITCHES = {
 
 
 @pytest.mark.parametrize("name", SWITCHES)
+@pytest.mark.slow
 def test_the_stages_take_more_iterations_without(name, monkeypatch):
     monkeypatch.setattr(plan, "INEXACT_PAST_ENTRIES", 0)
     with_it = recover(falling_spectrum(), sigma=0.02, engine="factored")
