@@ -18,6 +18,7 @@ from rankstage.applied.rows.base import Imputation, RowModel
 from rankstage.applied.rows.latent import ZeroFilled
 from rankstage.applied.transforms.pipeline import Transformed
 from rankstage.applied.transforms.standardize import Standardize
+from rankstage.solver.engines.shared.triangles import sum_outer
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array, Factors, norm
 from rankstage.solver.problem.problem import Problem
@@ -121,10 +122,7 @@ def _solve_side(values: Any, mask: Any, other: Array, ridge: float) -> Array:
     """Ridge regression for each row of `values`, on the factors of the `other` side and a constant."""
     design = np.column_stack([other[:, :-1], np.ones(len(other))])
     width = design.shape[1]
-    first, second = np.triu_indices(width)
-    places = np.zeros((width, width), dtype=int)
-    places[first, second] = places[second, first] = np.arange(len(first))
-    normal = (mask @ (design[:, first] * design[:, second])).take(places, axis=1)
+    normal = sum_outer(mask, design)
     ridges = np.full(width, ridge)
     ridges[-1] = min(_BIAS_RIDGE, ridge)
     normal[:, np.arange(width), np.arange(width)] += ridges

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
+from rankstage.solver.engines.shared.triangles import sum_outer
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import Array, inner
 
@@ -84,7 +85,7 @@ class Wiberg:
 
 def _inverse_blocks(marks: Any, factor: Array, ridge: Array) -> Array:
     width = factor.shape[1]
-    blocks = (marks @ (factor[:, :, None] * factor[:, None]).reshape(len(factor), -1)).reshape(-1, width, width)
+    blocks = sum_outer(marks, factor)
     own = np.einsum("ijj->ij", blocks)
     # A line with fewer cells than the rank is singular without the ridge.
     own += ridge + np.where(marks.sum(axis=1) < width, 1e-7, 1e-14)[:, None] * own

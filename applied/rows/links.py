@@ -9,8 +9,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
-from rankstage.applied.rows.posterior import column_noise, prior_of, sum_outer, with_prior
+from rankstage.applied.rows.posterior import column_noise, prior_of, with_prior
 from rankstage.applied.sizes import MOST_WEAK_LINK_WORK
+from rankstage.solver.engines.shared.triangles import sum_outer
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.lowrank import Array, Factors

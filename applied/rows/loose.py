@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from rankstage.applied.rows.latent import ZeroFilled
-from rankstage.applied.rows.posterior import LOOSE, column_noise, prior_of, sum_outer, usual_errors, with_prior
+from rankstage.applied.rows.posterior import LOOSE, column_noise, prior_of, usual_errors, with_prior
+from rankstage.solver.engines.shared.triangles import sum_outer
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.lowrank import Array, Factors

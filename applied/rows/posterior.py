@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from rankstage.solver.engines.shared.triangles import outer_products, unfold_each
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.lowrank import Array, Factors
@@ -46,11 +43,6 @@ def prior_of(scores: Array) -> tuple[Array, Array]:
     scale[scale == 0] = 1
     values, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
     return scores.mean(axis=0), scale[:, None] * axes * np.sqrt(values.clip(0))
-
-
-def sum_outer(mask: Any, vectors: Array) -> Array:
-    """For each row of `mask`, the sum of vvᵀ over the `vectors` that it marks."""
-    return unfold_each(mask @ outer_products(vectors), vectors.shape[1])
 
 
 def with_prior(information: Array, weight: float = 1.0) -> Array:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from rankstage.solver.problem.lowrank import Array
@@ -18,6 +20,11 @@ def outer_products(vectors: Array) -> Array:
 def unfold_each(triangles: Array, size: int) -> Array:
     """The whole matrices."""
     return np.asarray(triangles.take(_places(size), axis=1))
+
+
+def sum_outer(mask: Any, vectors: Array) -> Array:
+    """Return each row's normal matrix: the sum of vvᵀ over the `vectors` that its row of `mask` marks."""
+    return unfold_each(mask @ outer_products(vectors), vectors.shape[1])
 
 
 def multiply_each(triangles: Array, vectors: Array) -> Array:

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from rankstage.applied.rows.posterior import prior_of, sum_outer
+from rankstage.applied.rows.posterior import prior_of
+from rankstage.solver.engines.shared.triangles import sum_outer
 
 
 def test_each_rows_information_is_the_gram_matrix_of_its_known_columns():
