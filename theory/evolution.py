@@ -1,6 +1,12 @@
 """The state evolution of Algorithm 1 under Gaussian sensing. docs/predicting.md derives these equations.
 
 Lengths are in units of ‖X̄‖_F. Each matrix is a stack of independent samples, and ⟨·, ·⟩ is the mean over the stack.
+A stage is X = SVT_τ(X̄ + τW + Σ lᵢEᵢ + Σ vᵢUᵢ + λZ), with Δ = X − X̄. The code names the symbols so:
+
+    lᵢ  shares        Eᵢ  errors    xᵢ   noise_parts    λ  length
+    vᵢ  pulls         Uᵢ  images    ‖ξ‖  noise          τ  threshold
+
+`known` counts the Eᵢ, and `stiffness` is δ/‖(v, λ)‖.
 """
 
 from __future__ import annotations
@@ -104,6 +110,10 @@ class Evolution:
         return self._delta / (1 + flatness**2)
 
     def _residuals(self, unknowns: Array, moments: Array, scale: float) -> Array:
+        """Return how far these equations are from holding, the first two over `scale`.
+
+        lᵢ = ⟨Eᵢ, Δ⟩ + xᵢ‖ξ‖;   xᵢ‖ξ‖ − ⟨Uᵢ, Δ⟩ = stiffness·vᵢ;   1 − ⟨Z, Δ⟩/λ = stiffness;   ln λ = ln ‖fresh part‖.
+        """
         known, length = len(self._errors), math.exp(unknowns[-2])
         shares, pulls, seen = unknowns[:known], unknowns[known:-2], self._noise * self._noise_parts
         stiffness = self._radius(unknowns[known:]) / math.hypot(*pulls, length)
@@ -118,11 +128,17 @@ class Evolution:
         )
 
     def _jacobian(self, point: _Point, scale: float) -> Array:
-        known, (length, threshold) = len(self._errors), np.exp(point.unknowns[-2:])
+        """Return the derivatives of `_residuals` in the unknowns, from the exact derivatives of the moments."""
+        known = len(self._errors)
+        length, threshold = np.exp(point.unknowns[-2:])
         # Raising τ moves X as Y moving by W − UVᵀ does.
         raising = self._weight - point.estimate.with_values(np.ones_like(point.estimate.values))
+        # Entry (a, b) is the derivative of ⟨D_a, X⟩ as Y moves along D_b, for D = (Eᵢ, Uᵢ, Z, raising, 2·fresh).
         table = point.estimate.sensitivities(np.concatenate([self._basis, [raising, 2 * point.fresh]]))
-        slopes = np.delete(table, -2, axis=0)[:, :-1] / len(self._truth) * [*[1] * 2 * known, length, threshold]
+        moments_by_unknowns = np.delete(table, -2, axis=0)[:, :-1]  # `raising` is no moment, and `fresh` no unknown
+        from_logarithms = [*[1] * 2 * known, length, threshold]  # the last two unknowns are ln λ and ln τ
+        slopes = moments_by_unknowns / len(self._truth) * from_logarithms
+        # The fresh part also depends on l directly.
         left_over = self._noise - point.unknowns[:known] @ self._noise_parts
         slopes[-1, :known] -= 2 * (self._inners(self._errors, point.fresh) + left_over * self._noise_parts)
 

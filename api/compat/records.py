@@ -1,4 +1,4 @@
-"""`Result.tuning`, in the records that release c2819ec had."""
+"""`Result.tuning`, in the records that it has had since pickles of format 3."""
 
 from __future__ import annotations
 

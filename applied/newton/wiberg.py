@@ -61,7 +61,10 @@ class Wiberg:
         return np.asarray(np.einsum("ij,ij->i", *gathered) - self.values)
 
     def step(self, point: Point, ridge: Array, accuracy: float, most: int) -> Point:
-        """Or `point` itself, if no step lowers the objective. At most `most` conjugate gradients find it."""
+        """Return the point after a Gauss-Newton step, or `point` itself if no step lowers the objective.
+
+        The direction is found by at most `most` conjugate gradients.
+        """
         shape = point.right.shape
         by_left = _jacobian(self._rows, point.right[self._columns], len(point.left))
         by_right = _jacobian(self._columns, point.left[self._rows], shape[0])

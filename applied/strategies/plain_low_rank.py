@@ -129,7 +129,10 @@ def _is_plain(state: _State, seed: int) -> bool:
 
 
 def _has_even_noise(table: BlockTable, fit: ShrunkFit) -> bool:
-    """Else factor analysis does better. A column's relative variance varies by 2 over its spare cells, by chance."""
+    """Return whether the columns are about equally noisy. Where they are not, factor analysis does better.
+
+    By chance alone, a column's relative noise variance has a variance of 2 over the number of its spare cells.
+    """
     spare = table.counts[1] - fit.matrix.rank
     misfits = fit.column_misfits[spare > 0]
     spare = spare[spare > 0]
