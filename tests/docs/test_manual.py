@@ -42,10 +42,13 @@ def test_commands_parse_and_links_resolve(page):
         assert (page.parent / target).exists()
 
 
-def test_the_readme_shows_what_its_example_prints(tmp_path):
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    (step,) = run_page(readme[readme.index("```python") :], tmp_path)
-    assert step.shown == step.printed
+@pytest.mark.parametrize(
+    ("page", "start", "count"), [("README.md", "Table 1 takes one command", 2), ("docs/guide.md", "```python", 1)]
+)
+def test_a_front_page_shows_what_its_examples_print(page, start, count, tmp_path):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    steps = list(run_page(text[text.index(start) :], tmp_path))
+    assert [step.is_as_shown and bool(step.shown) for step in steps] == [True] * count
 
 
 def test_the_help_of_a_result_opens_with_its_use_and_its_example_is_right():
