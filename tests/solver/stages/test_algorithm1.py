@@ -1,6 +1,7 @@
 """Algorithm 1 against the paper's text, stage by stage and step by step."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import as_printed
 import numpy as np
@@ -13,6 +14,7 @@ from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.lowrank import LowRank, Weight
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria
+from rankstage.solver.stages import stage_solver
 from rankstage.solver.stages.algorithm1 import algorithm1
 from rankstage.solver.stages.ending import is_last_stage, rank_settled
 from rankstage.solver.stages.schedule import Schedule
@@ -75,7 +77,7 @@ def test_each_gross_error_is_weighed_against_the_largest_entry_of_the_first_stag
     penalty = 1 / np.sqrt(4 / 36 * 6)
     assert weights.first().costs == pytest.approx([penalty] * 4)
     sparse = np.array([0, -3.0, 0.5, 0])
-    for values, rho in (([8, 2, 1], 1.5), ([50, 4], 3.0)):  # ‖X¹‖ = 8, and its largest observed entry is 2
+    for values, rho in (([2, 0.5, 0.1], 1.5), ([50, 4], 3.0)):  # ‖X¹‖ is 4 times its largest observed entry
         weight = weights.after(stage_with(values, sparse=sparse), rho)
         assert weight.costs == pytest.approx(penalty * (1 - as_printed.weight_of(rho * 4 * np.abs(sparse))))
         assert weight.part.values == pytest.approx(as_printed.weight_of(rho * np.array(values)))
@@ -90,6 +92,7 @@ def test_each_gross_error_is_weighed_against_the_largest_entry_of_the_first_stag
         ([3, 1], [3, 1, 0.1], False),
         ([3, 1], [1, 0.81], True),
         ([3, 1], [9, 0.79], False),
+        ([9, 4], [9, 3.1], False),
         ([3, 2, 1], [3, 2, 0.79], False),
     ],
 )
@@ -170,6 +173,21 @@ def test_a_stage_that_is_spent_or_has_converged_is_not_inexact(answer, tolerance
     _, solver = scripted([answer], inexact=StoppingCriteria(tolerance, 100, slack_allowance=1))
     (stage,) = algorithm1(solver, Schedule(stages=1))
     assert (stage.inexact, stage.solution.converged) == (False, converged)
+
+
+def test_a_structure_counts_the_rank_at_the_noise_of_one_observation():
+    class Telling(General):
+        def rank(self, matrix, noise):
+            return noise
+
+    (stage,) = algorithm1(scripted([(0, 1)], Telling())[1], Schedule(stages=1))
+    assert stage.rank == pytest.approx(0.1 / 3**0.5)
+
+
+def test_a_stage_that_is_solved_on_has_the_time_of_both_solves(monkeypatch):
+    monkeypatch.setattr(stage_solver, "time", SimpleNamespace(perf_counter=iter([10, 13, 20, 24]).__next__))
+    _, solver = scripted([(1e-4, 5), (0, 1)], inexact=StoppingCriteria(1e-3, 100, slack_allowance=1))
+    assert [stage.seconds for stage in algorithm1(solver, Schedule(stages=1))] == [7]
 
 
 @pytest.mark.parametrize(("tolerance", "rank"), [(1e-3, 2), (1e-6, 2), (1e-8, 3)])

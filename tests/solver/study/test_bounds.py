@@ -12,9 +12,10 @@ from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.stages.schedule import Schedule
 from rankstage.solver.study.bounds import paper_bounds
 from rankstage.solver.study.designs import FixedDesign, GaussianDesign
+from rankstage.solver.study.measuring import MeasuredStage, measure_stages
 from rankstage.solver.study.provable import FAMILIES
 from rankstage.solver.study.setup import Setup
-from rankstage.solver.study.trajectory import measure
+from rankstage.solver.study.trajectory import measure, provable_instance
 from rankstage.theory import Phi2, Setting, TangentSpace, rho1_interval
 
 TRUTH = LowRank(np.eye(8, 2), np.array([400.0, 300.0]), np.eye(8, 2))
@@ -149,7 +150,7 @@ def test_the_reports_run_has_cvxpys_stages_and_the_printed_curves(mu):
     ("change", "cause"),
     [
         ({"values": (12, 7.99)}, "X̄ does not have rank r with σ_r ≥ αΞ(γ₀)"),
-        ({"values": (12, 8, 1e-9)}, "X̄ does not have rank r with σ_r ≥ αΞ(γ₀)"),
+        ({"values": (12, 8, 2e-11)}, "X̄ does not have rank r with σ_r ≥ αΞ(γ₀)"),
         ({"noise_norm": 1.01}, "‖ξ‖ > δ, so X̄ is infeasible"),
         ({"mu": (2,)}, "μ is outside Theorem 4.1's range"),
     ],
@@ -160,3 +161,23 @@ def test_the_reports_run_names_the_hypothesis_that_it_does_not_meet(change, caus
 
 def test_a_run_that_is_cut_short_is_not_certified():
     assert trajectory(iterations=1)[0].unmet == ["a stage lies outside the δ-ball", "a stage did not converge"]
+
+
+def test_the_reports_run_is_judged_by_every_stage(monkeypatch):
+    def with_a_poor_second_stage(*arguments):
+        first, second, third = measure_stages(*arguments)
+        return [
+            first,
+            replace(second, run=replace(second.run, solution=replace(second.run.solution, converged=False))),
+            third,
+        ]
+
+    monkeypatch.setattr("rankstage.solver.study.trajectory.measure_stages", with_a_poor_second_stage)
+    for share, faults in ((0.9, []), (1.1, ["a stage's objective is above that of X̄"])):
+        monkeypatch.setattr(MeasuredStage, "objective_over_truth", share * 1e-4 * FULL_RANK[3])
+        assert trajectory()[0].unmet == [*faults, "a stage did not converge"]
+
+
+def test_the_reports_problem_has_the_papers_norm_bound():
+    _, matrix, truth, noise = trajectory()
+    assert provable_instance(FAMILY, matrix, truth, noise).problem.structure.norm_max == pytest.approx(2 * 12 * UNIT)

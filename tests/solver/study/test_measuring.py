@@ -22,6 +22,7 @@ from rankstage.theory import TangentSpace
 def test_a_stage_is_measured_as_its_definitions_say(structure):
     random = np.random.default_rng(1)
     truth = draw_truth(structure, (14, 14), 2, None, random)
+    truth = truth.with_values(100 * truth.values)  # far from the solver's units
     setup = Setup(structure, truth, UniformDesign(structure, (14, 14), (70,)), Schedule(stages=3))
     instance = setup.draw_instance(70, random)
     tangent = TangentSpace.at(truth.dense(), 2)

@@ -1,11 +1,13 @@
 """ADMM's iteration against the equations of its docstring, and its residuals against their definitions and CVXPY."""
 
+from dataclasses import replace
+
 import as_printed
 import numpy as np
 import pytest
 from small_problems import small_problem
 
-from rankstage import General
+from rankstage import Covariance, General
 from rankstage.solver.engines.admm.consensus import Splitting
 from rankstage.solver.engines.admm.engine import AdmmEngine
 from rankstage.solver.engines.admm.least_squares import Blocks
@@ -85,6 +87,16 @@ def test_the_residuals_are_those_of_the_optimality_conditions():
     sharp = measure_sharp_residuals(Blocks(TABLE), iterate, WEIGHT, weight, None)
     expected = primal, np.linalg.norm(excess) / 2, (abs(gap) + excess[0] * nuclear) / scale
     assert excess[0] > 0 and (sharp.primal, sharp.dual, sharp.gap) == pytest.approx(expected)
+
+
+def test_a_dual_feasible_point_adds_nothing_to_the_sharper_gap_whose_sign_does_not_count():
+    iterate = two_block_splitting().step()
+    problem = Problem.build(Cells((4, 4)), Covariance())
+    matrix = LowRank(np.eye(4, 1), np.array([0.01]), np.eye(4, 1))
+    iterate = replace(iterate, matrix=matrix, copies=np.eye(4)[None], multipliers=-0.5 * np.eye(4)[None])
+    blank = Weight(LowRank.zero((4, 4)))
+    found = measure_sharp_residuals(Blocks(problem), iterate, blank, blank.dense(), None)
+    assert (found.dual, found.gap) == pytest.approx((0, (2 - 0.01) / 0.021))
 
 
 def test_the_gap_may_be_ten_times_the_tolerance():
