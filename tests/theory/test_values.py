@@ -12,7 +12,7 @@ from scipy.stats import chi2
 
 from rankstage import theory
 from rankstage.theory import Assumption, Contraction, HypothesisError, Phi, Phi1, Phi2, Setting, TangentSpace
-from rankstage.theory.admissible import margin
+from rankstage.theory.admissible import _boundary, margin
 from rankstage.theory.bounds import least_c
 from rankstage.theory.inexact import certified_gap, next_bounds
 from rankstage.theory.recursion import nth_mu
@@ -62,6 +62,7 @@ def test_constants_below_1_are_allowed():
 def test_gamma_grows_as_the_weight_leaks_out_of_the_tangent_space():
     tangent = TangentSpace(np.eye(4, 2), np.eye(4, 2))
     assert tangent.gamma(np.diag([1, 0.7, 0.25, 0.1])) == pytest.approx(0.3 / (2 * 0.75))
+    assert tangent.gamma(np.diag([1, 1, 1.0, 0])) == math.inf
     with pytest.raises(HypothesisError, match="< 1"):
         gamma_from_norms(0.3, 1.0, 2)
 
@@ -143,6 +144,22 @@ def test_exact_stages_of_theorem_c_follow_the_printed_recursion(options, factors
 def test_theorem_c_names_the_hypothesis_that_stops_it(phi, rho, cause):
     with pytest.raises(HypothesisError, match=cause):
         next_bounds(Setting(Assumption(R, S, 1.4), 4.5, phi, rho), rho, 1, 1, theory.FLOATS)
+
+
+def test_theorem_c_goes_on_up_to_the_edge_of_its_hypotheses():
+    """Here 2E is just under α, and cγ̃ is under 1 though γ̃ is under c."""
+    setting = Setting(Assumption(R, S, 1.4), 4.5, Phi1(), 0.442)
+    assert 0.3 < next_bounds(setting, 0.442, 2.2, 1, theory.FLOATS)[0] < 1 / 1.4
+    with pytest.raises(HypothesisError, match="2E_k < σ_r"):
+        next_bounds(setting, 0.442, 2.25, 1, theory.FLOATS)
+    with pytest.raises(HypothesisError, match="μ ≥ 1"):
+        list(theory.inexact_stages(TABLE, [0], [0], mu=[1, 0.5]))
+
+
+def test_an_end_of_the_interval_is_enclosed_only_if_both_sides_are_confirmed():
+    num = theory.intervals()
+    with pytest.raises(ArithmeticError, match="could not be confirmed"):
+        _boundary(lambda rho: True, num.number(1), num.number(2), num)
 
 
 def test_the_noise_radius_has_its_value_and_holds_gaussian_noise():

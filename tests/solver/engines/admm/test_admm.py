@@ -89,14 +89,15 @@ def test_the_residuals_are_those_of_the_optimality_conditions():
     assert excess[0] > 0 and (sharp.primal, sharp.dual, sharp.gap) == pytest.approx(expected)
 
 
-def test_a_dual_feasible_point_adds_nothing_to_the_sharper_gap_whose_sign_does_not_count():
+@pytest.mark.parametrize(("multiplier", "excess"), [(0.5, 0), (1.5, 0.5)])
+def test_the_sharper_gap_counts_a_negative_difference_too_and_adds_the_dual_excess(multiplier, excess):
     iterate = two_block_splitting().step()
     problem = Problem.build(Cells((4, 4)), Covariance())
     matrix = LowRank(np.eye(4, 1), np.array([0.01]), np.eye(4, 1))
-    iterate = replace(iterate, matrix=matrix, copies=np.eye(4)[None], multipliers=-0.5 * np.eye(4)[None])
+    iterate = replace(iterate, matrix=matrix, copies=np.eye(4)[None], multipliers=-multiplier * np.eye(4)[None])
     blank = Weight(LowRank.zero((4, 4)))
     found = measure_sharp_residuals(Blocks(problem), iterate, blank, blank.dense(), None)
-    assert (found.dual, found.gap) == pytest.approx((0, (2 - 0.01) / 0.021))
+    assert (found.dual, found.gap) == pytest.approx((excess, (4 * multiplier - 0.01 + excess * 0.01) / 0.021))
 
 
 def test_the_gap_may_be_ten_times_the_tolerance():

@@ -4,6 +4,7 @@ import logging
 from dataclasses import replace
 from types import SimpleNamespace
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from small_problems import small_problem
@@ -106,6 +107,16 @@ def test_gross_errors_take_up_any_misfit_at_their_cost(monkeypatch):
     assert solution.converged and solution.sparse == pytest.approx(NO_COVARIANCE.values, abs=1e-6)
     dear = solve(NO_COVARIANCE, 0.0, StoppingCriteria(1e-8), costs=np.array([9, 2.5, 9]))
     assert dear.matrix.dense() * NO_COVARIANCE.unit == pytest.approx(np.ones((2, 2)), abs=1e-6)
+
+
+def test_a_stage_with_gross_errors_has_cvxpys_optimum():
+    data = 9 * np.outer([1, 2, 3, 4], [1, -1, 2.0]) + np.eye(4, 3)
+    problem = Problem.build(Cells.of(data), General())
+    x = cp.Variable((4, 3))
+    optimum = cp.Problem(cp.Minimize(cp.normNuc(x) + 0.45 * cp.sum(cp.abs(x - data)))).solve(cp.CLARABEL)
+    solution = solve(problem, 0.0, StoppingCriteria(1e-7), costs=np.full(12, 0.45))
+    paid = solution.matrix.values.sum() + 0.45 * np.abs(solution.sparse).sum()
+    assert paid * problem.unit == pytest.approx(optimum, rel=1e-5)
 
 
 def test_feasibility_is_searched_only_in_a_slow_solve_and_once_for_a_delta(monkeypatch):
