@@ -18,7 +18,7 @@ from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.linear_map import LARGEST_DENSE, LinearMap
 from rankstage.solver.problem.operators import is_sparse
 from rankstage.solver.problem.problem import Problem
-from rankstage.solver.problem.spectral import PsdCone
+from rankstage.solver.problem.spectral import NormBall, PsdCone
 
 LOGGER = logging.getLogger("rankstage")
 ENGINES = ("auto", "admm", "factored")
@@ -41,6 +41,7 @@ INEXACT_PAST_ENTRIES = 50_000_000
 _BREAK_EVEN = 1000  # dense flops of a decomposition per observation, where the two engines measured alike
 _THREADED_FROM_CELLS = 2**18  # fewer fit the cache, and a product with them takes no longer than starting a thread
 _CACHED_COLUMNS = 2**14  # up to here the cells do as well row by row as in panels
+_PARTIAL_FROM_SIDE = 200  # a smaller Hankel matrix loses more by the further iterations than it gains in each
 _CACHED_SENSING_ENTRIES = 500_000  # past this the reduction of 𝒜𝒜* waits on memory
 _ROUNDING_UNNOTICED = 1e-6  # the least tolerance for which 𝒜𝒜* may be reduced in single precision
 _WORTH_BLAS_THREADS = 20_000_000  # flops of one dense step
@@ -73,6 +74,7 @@ class SolvePlan:
         inexact: Whether the stages before the last are stopped short.
         precision: That of the work which needs few digits: the factored engine's inexact stages, and ADMM's reduction
             of 𝒜𝒜*. Residuals that count as converged are measured in double precision.
+        spectrum: Whether ADMM decomposes each iterate whole, or follows its leading vectors.
         products: How the factored engine multiplies with the sampled cells: plainly, on two threads, or on two threads
             and in panels of rows.
         start: Whether sweeps of alternating least squares go first.
@@ -85,6 +87,7 @@ class SolvePlan:
     fallback: Fallback = "none"
     inexact: bool = False
     precision: Literal["double", "single"] = "double"
+    spectrum: Literal["whole", "partial"] = "whole"
     products: Products = "plain"
     start: Literal["plain", "sweeps"] = "plain"
     tiebreak: Literal["exact", "rough"] = "exact"
@@ -208,6 +211,9 @@ def _plan_admm(problem: Problem, tolerance: float, why: str) -> SolvePlan:
             f"not {rows} x {columns}"
         )
     plan = SolvePlan("admm", reasons=(why,))
+    if min(rows, columns) >= _PARTIAL_FROM_SIDE and isinstance(problem.spectral_set, NormBall | PsdCone):
+        reason = f"partial spectrum while the rank is low: both sides are at least {_PARTIAL_FROM_SIDE}"
+        plan = _changed(plan, reason, spectrum="partial")
     numbers = problem.operator.size * rows * columns * (2 if problem.is_complex else 1)
     is_large_map = isinstance(problem.operator, LinearMap) and numbers > _CACHED_SENSING_ENTRIES
     if is_large_map and tolerance >= _ROUNDING_UNNOTICED:

@@ -45,7 +45,14 @@ class NormBall(SpectralSet):
     hermitian = False
 
     def prox(self, matrix: Array, threshold: float, rank: int | None = None) -> LowRank:
-        leading = singular_part(matrix, threshold, rank)
+        return self.shrink(singular_part(matrix, threshold, rank), threshold)
+
+    def count_kept(self, values: Array, threshold: float) -> int:
+        """Return the rank of the `prox` of a matrix with these singular values."""
+        return int(np.count_nonzero(values > threshold))
+
+    def shrink(self, leading: LowRank, threshold: float) -> LowRank:
+        """Return the `prox` of a matrix from its singular triplets above the threshold."""
         return leading.with_values(np.minimum(leading.values - threshold, self.radius))
 
     def in_units(self, unit: float) -> NormBall:
@@ -84,9 +91,19 @@ class PsdCone(SpectralSet):
         values, vectors = np.linalg.eigh(matrix)
         values = values[::-1][:rank]
         vectors = vectors[:, ::-1][:, :rank]
-        if self.trace is not None:
-            threshold = threshold_for_trace(values, self.trace)
-        return LowRank(vectors, values - threshold, vectors).select(values > threshold)
+        return self.shrink(LowRank(vectors, values, vectors), threshold)
+
+    def count_kept(self, values: Array, threshold: float) -> int:
+        """Return the rank of the `prox` of a matrix with these leading eigenvalues, which fall."""
+        return int(np.count_nonzero(values > self._level(values, threshold)))
+
+    def shrink(self, leading: LowRank, threshold: float) -> LowRank:
+        """Return the `prox` of a matrix from its leading eigenpairs."""
+        level = self._level(leading.values, threshold)
+        return leading.with_values(leading.values - level).select(leading.values > level)
+
+    def _level(self, values: Array, threshold: float) -> float:
+        return threshold if self.trace is None else threshold_for_trace(values, self.trace)
 
     def in_units(self, unit: float) -> PsdCone:
         return PsdCone(None if self.trace is None else self.trace / unit)
@@ -98,6 +115,11 @@ class PsdCone(SpectralSet):
 def threshold_for_trace(values: Array, trace: float) -> float:
     """The t at which the parts of these falling eigenvalues above t sum to `trace`."""
     return float(np.max((np.cumsum(values) - trace) / np.arange(1, len(values) + 1)))
+
+
+def suits_gram_matrix(matrix: Array, threshold: float) -> bool:
+    """Return whether the eigenvalues of MᴴM give the singular values above the `threshold` to enough digits."""
+    return threshold > _GRAM_THRESHOLD * norm(matrix)
 
 
 def singular_part(matrix: Array, threshold: float, rank: int | None = None) -> LowRank:

@@ -9,6 +9,7 @@ from rankstage.solver.problem.lowrank import Array, norm
 _DEPTH = 12
 _LONGEST_JUMP = 100.0  # in steps
 _MEMORY_BYTES = 2**29
+_CACHED_NUMBERS = 2**15  # the history of so many stays in the cache while it is written and multiplied
 
 
 class Anderson:
@@ -20,6 +21,7 @@ class Anderson:
         self._step_changes = np.empty((depth, length), dtype=np.float32)
         self._image_changes = np.empty((depth, length), dtype=np.float32)
         self._gram = np.zeros((depth, depth))
+        self._pieces = [slice(start, start + _CACHED_NUMBERS) for start in range(0, length, _CACHED_NUMBERS)]
         self.reset()
 
     def reset(self) -> None:
@@ -42,18 +44,32 @@ class Anderson:
         slot = self._count % len(self._gram)
         self._count += 1
         used = min(self._count, len(self._gram))
-        np.subtract(_flat(step), _flat(last_step), out=self._step_changes[slot], casting="same_kind")
-        np.subtract(_flat(image), _flat(last_image), out=self._image_changes[slot], casting="same_kind")
-        changes = self._step_changes[:used]
-        self._gram[slot, :used] = self._gram[:used, slot] = changes @ changes[slot]
+        products, target = self._record(slot, used, *map(_flat, (step, last_step, image, last_image)))
+        self._gram[slot, :used] = self._gram[:used, slot] = products
         gram = self._gram[:used, :used]
         # The second term stops a wild jump where the iteration merely drifts and the steps barely change.
         ridge = np.diag(1e-6 * gram.diagonal() + 1e-8 * size**2 + 1e-60)
-        mixture = np.linalg.solve(gram + ridge, changes @ _flat(step).astype(np.float32))
+        mixture = np.linalg.solve(gram + ridge, target)
         correction = mixture.astype(np.float32) @ self._image_changes[:used]
         # Jumps that each outgrow the last would take the multipliers to 1e19, where no step registers.
-        correction *= min(1.0, max(self._reach, _LONGEST_JUMP * size) / (norm(correction) or 1.0))
+        longest = max(self._reach, _LONGEST_JUMP * size)
+        if (length := norm(correction)) > longest:
+            correction *= longest / length
         return np.asarray((_flat(image) - correction).view(image.dtype).reshape(image.shape))
+
+    def _record(
+        self, slot: int, used: int, step: Array, last_step: Array, image: Array, last_image: Array
+    ) -> tuple[Array, Array]:
+        """Store the newest changes. Return the inner products of all changes of step with that one, and with `step`."""
+        products = np.zeros(used)
+        target = np.zeros(used)
+        for piece in self._pieces:
+            np.subtract(step[piece], last_step[piece], out=self._step_changes[slot, piece], casting="same_kind")
+            np.subtract(image[piece], last_image[piece], out=self._image_changes[slot, piece], casting="same_kind")
+            changes = self._step_changes[:used, piece]
+            products += changes @ changes[slot]
+            target += changes @ step[piece].astype(np.float32)
+        return products, target
 
 
 def _flat(array: Array) -> Array:

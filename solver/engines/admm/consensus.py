@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,19 +15,38 @@ from rankstage.solver.problem.lowrank import Array, LowRank, norm
 Block = Callable[[Array, float], Array]
 """A proximal step, given the point and the penalty σ."""
 SpectralStep = Callable[[Array, float], LowRank]
+"""The step in X, given the point, which it may overwrite, and pσ."""
 
 _RELAXATION = 1.6
 
 
 @dataclass(frozen=True)
 class Iterate:
-    """The spectral step's X, each block's copy Zᵢ and multiplier Yᵢ, and the disagreements X − Zᵢ."""
+    """The spectral step's X, and for each block its copy Zᵢ, Yᵢ/σ and the disagreement X − Zᵢ."""
 
     matrix: LowRank
     copies: Array
-    multipliers: Array
+    scaled_multipliers: Array
     disagreement: Array
     penalty: float
+
+    @cached_property
+    def multipliers(self) -> Array:
+        return self.penalty * self.scaled_multipliers
+
+    @cached_property
+    def disagreement_norm(self) -> float:
+        return norm(self.disagreement)
+
+    @cached_property
+    def total_disagreement(self) -> Array:
+        """Σ(X − Zᵢ)."""
+        return _total(self.disagreement)
+
+
+def _total(stack: Array) -> Array:
+    """Return the sum over the blocks. A large problem's time goes to passes over memory, so one block is not copied."""
+    return np.asarray(stack[0] if len(stack) == 1 else stack.sum(axis=0))
 
 
 class Splitting:
@@ -51,12 +71,16 @@ class Splitting:
     def step(self) -> Iterate:
         state = self._state
         penalty = self._penalty
-        copies = np.stack([block(part, penalty) for block, part in zip(self._blocks, state, strict=True)])
+        parts = [block(part, penalty) for block, part in zip(self._blocks, state, strict=True)]
+        copies = parts[0][None] if len(parts) == 1 else np.stack(parts)
         scaled = state - copies
-        matrix = self._spectral_step((copies - scaled).mean(axis=0), penalty * len(copies))
+        mean = _total(copies - scaled)
+        if len(parts) > 1:
+            mean /= len(parts)
+        matrix = self._spectral_step(mean, penalty * len(parts))
         disagreement = matrix.dense() - copies
         self._state = self._anderson.advance(state, self._relaxation * disagreement)
-        return Iterate(matrix, copies, penalty * scaled, disagreement, penalty)
+        return Iterate(matrix, copies, scaled, disagreement, penalty)
 
     def restart(self, iterate: Iterate, penalty: float) -> None:
         self._state = iterate.copies + iterate.multipliers / penalty

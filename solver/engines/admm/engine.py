@@ -14,9 +14,10 @@ With the multipliers Yᵢ and the penalty σ, the state is Vᵢ = Zᵢ + Yᵢ/σ
          where M = mean(Zᵢ − Yᵢ/σ) + W/(pσ)
     Vᵢ ← Vᵢ + 1.6·(X − Zᵢ)                                             (consensus.py)
 
-The step in X lowers each singular value of M by 1/(pσ). Anderson mixing accelerates the step in V. This is consensus
-ADMM with over-relaxation, as in Boyd, Parikh, Chu, Peleato and Eckstein, "Distributed optimization and statistical
-learning via the alternating direction method of multipliers" (2011).
+The step in X lowers each singular value of M by 1/(pσ), and for a large M finds only those that stay above 0
+(partial_spectrum.py). Anderson mixing accelerates the step in V. This is consensus ADMM with over-relaxation, as in
+Boyd, Parikh, Chu, Peleato and Eckstein, "Distributed optimization and statistical learning via the alternating
+direction method of multipliers" (2011).
 
 Section 5 of the paper solves the same stages by another method, a semi-proximal ADMM on their duals.
 """
@@ -30,6 +31,7 @@ from rankstage.solver.engines.admm.consensus import Iterate, Splitting
 from rankstage.solver.engines.admm.datafit import DataFit, OrthogonalFit
 from rankstage.solver.engines.admm.feasibility import ANY_DELTA, refuse_if_infeasible
 from rankstage.solver.engines.admm.least_squares import Blocks, least_squares
+from rankstage.solver.engines.admm.partial_spectrum import PartialSpectrum
 from rankstage.solver.engines.admm.penalty import PenaltySchedule
 from rankstage.solver.engines.admm.residuals import measure_residuals, measure_sharp_residuals
 from rankstage.solver.engines.plan import LOGGER, SolvePlan
@@ -37,10 +39,15 @@ from rankstage.solver.problem.gross import Pull
 from rankstage.solver.problem.lowrank import Array, LowRank, Weight, norm
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria
+from rankstage.solver.problem.spectral import NormBall, PsdCone
 
 _SLOW_ITERATIONS = 100  # from here on, sharper residuals are worth their extra decomposition
 _SUSPICIOUS_ITERATIONS = 300  # from here on, the problem may be infeasible
 _STALLED_ITERATIONS = 2000
+_SHARP_INTERVAL = 4  # iterations
+_PARTIAL_SHARP_INTERVAL = 100  # beside partial steps, that decomposition costs as much as many iterations
+_STEP_ERROR = 0.3  # of the last disagreement; a smaller one saves a few iterations, and costs more in each
+_NEARLY_FEASIBLE = 100  # tolerances
 
 
 @dataclass(frozen=True)
@@ -52,11 +59,18 @@ class _Dual:
 class _Stage:
     """The two steps that depend on W and δ, and the residuals of an iterate."""
 
-    def __init__(self, blocks: Blocks, weight: Weight, delta: float) -> None:
+    def __init__(self, blocks: Blocks, weight: Weight, delta: float, is_partial: bool = False) -> None:
         self._blocks = blocks
         self._weight = weight
         self._dense_weight = weight.dense()
+        self._scaled_weight = 1.0, self._dense_weight
         self._pull = Pull(delta)
+        spectral_set = blocks.problem.spectral_set
+        self._partial = None
+        if is_partial:
+            assert isinstance(spectral_set, NormBall | PsdCone)
+            self._partial = PartialSpectrum(spectral_set)
+        self._accuracy = 0.0
         self.delta = delta
         self.radius = delta
         """That of the ball that is projected on."""
@@ -70,7 +84,21 @@ class _Stage:
         return self.delta if self._weight.costs is None else ANY_DELTA
 
     def spectral_step(self, point: Array, penalty: float) -> LowRank:
-        return self._blocks.problem.spectral_set.prox(point + self._dense_weight / penalty, 1 / penalty)
+        if self._scaled_weight[0] != penalty:
+            self._scaled_weight = penalty, self._dense_weight / penalty
+        point += self._scaled_weight[1]
+        if self._partial is None:
+            return self._blocks.problem.spectral_set.prox(point, 1 / penalty)
+        return self._partial.prox(point, 1 / penalty, self._accuracy)
+
+    @property
+    def was_whole(self) -> bool:
+        """Whether the last spectral step was from a whole decomposition. Only then are its residuals certain."""
+        return self._partial is None or self._partial.was_whole
+
+    def set_accuracy(self, iterate: Iterate, may_be_last: bool) -> None:
+        """Let the next spectral step err by a share of this iterate's disagreement, or not at all if it may end."""
+        self._accuracy = 0.0 if may_be_last else _STEP_ERROR * iterate.disagreement_norm
 
     def data_step(self, point: Array, penalty: float) -> Array:
         if self._weight.costs is None:
@@ -85,7 +113,8 @@ class _Stage:
     def closer_look(self, iterate: Iterate, first: Residuals, iterations: int, stopping: StoppingCriteria) -> Residuals:
         """Return the residuals that decide whether to stop. They cost more than the `first`, and are not always due."""
         residuals = first
-        if iterations >= _SLOW_ITERATIONS and iterations % 4 == 0 and first.primal <= stopping.tolerance:
+        interval = _SHARP_INTERVAL if self.was_whole else _PARTIAL_SHARP_INTERVAL
+        if iterations >= _SLOW_ITERATIONS and iterations % interval == 0 and first.primal <= stopping.tolerance:
             sharper = measure_sharp_residuals(self._blocks, iterate, self._weight, self._dense_weight, self.sparse)
             residuals = min(first, sharper, key=lambda candidate: candidate.worst)
         if residuals.worst <= stopping.tolerance or iterations == stopping.max_iterations:
@@ -100,12 +129,13 @@ class AdmmEngine:
     def __init__(self, problem: Problem, plan: SolvePlan) -> None:
         self.problem = problem
         self._blocks = Blocks(problem, may_round=plan.precision == "single")
+        self._is_partial = plan.spectrum == "partial"
         self._feasible_from = math.inf
 
     def solve(
         self, weight: Weight, delta: float, stopping: StoppingCriteria, start: Solution | None = None
     ) -> Solution:
-        stage = _Stage(self._blocks, weight, delta)
+        stage = _Stage(self._blocks, weight, delta, self._is_partial)
         if stage.fit.floor > stage.feasible_delta + stopping.tolerance * self.problem.magnitude:
             self._check_feasible(stage.feasible_delta, stopping)
         state, first_penalty = self._starting_point(delta, start)
@@ -116,11 +146,13 @@ class AdmmEngine:
             iterate = splitting.step()
             measured = stage.residuals(iterate)
             residuals = stage.closer_look(iterate, measured, iterations, stopping)
-            converged = residuals.worst <= stopping.tolerance
+            is_met = residuals.worst <= stopping.tolerance
+            converged = is_met and stage.was_whole
             if converged:
                 self._feasible_from = min(self._feasible_from, stage.feasible_delta)
                 break
-            if iterations >= _SUSPICIOUS_ITERATIONS or penalty.has_run_away(iterate):
+            stage.set_accuracy(iterate, may_be_last=is_met or iterations + 1 == stopping.max_iterations)
+            if self._is_slow(iterations, measured, stopping) or penalty.has_run_away(iterate):
                 self._rescue_slow_solve(stage, iterations, stopping)
             penalty.balance_if_due(splitting, iterate, iterations, measured, is_widened=stage.radius != delta)
 
@@ -129,6 +161,12 @@ class AdmmEngine:
 
     def fit(self, start: LowRank, rank: int, stopping: StoppingCriteria) -> Solution:
         return least_squares(self._blocks, stopping, start, rank)
+
+    def _is_slow(self, iterations: int, residuals: Residuals, stopping: StoppingCriteria) -> bool:
+        """Beside partial steps, a search for infeasibility takes far longer than the end of a nearly feasible solve."""
+        if self._is_partial and residuals.primal <= _NEARLY_FEASIBLE * stopping.tolerance:
+            return iterations >= _STALLED_ITERATIONS
+        return iterations >= _SUSPICIOUS_ITERATIONS
 
     def _rescue_slow_solve(self, stage: _Stage, iterations: int, stopping: StoppingCriteria) -> None:
         """Rule out three causes: the rounding of 𝒜𝒜*, an empty feasible set, and one with no interior."""

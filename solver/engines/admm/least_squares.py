@@ -33,7 +33,7 @@ class Blocks:
         return np.stack([matrix.astype(self.problem.dtype)] * (1 + len(self.others)))
 
     def infeasibility(self, iterate: Iterate) -> float:
-        return norm(iterate.disagreement) / max(norm(iterate.matrix.values), self.problem.magnitude)
+        return iterate.disagreement_norm / max(norm(iterate.matrix.values), self.problem.magnitude)
 
 
 def _ignoring_penalty(projection: Projection) -> Block:
@@ -59,7 +59,7 @@ def least_squares(
     best = best_before = math.inf
     for iterations in range(1, stopping.max_iterations + 1):
         iterate = splitting.step()
-        dual = iterate.penalty * norm(iterate.disagreement.sum(axis=0)) / gradient_unit
+        dual = iterate.penalty * norm(iterate.total_disagreement) / gradient_unit
         residuals = Residuals(blocks.infeasibility(iterate), dual, 0.0)
         if residuals.worst <= stopping.tolerance or iterations == stopping.max_iterations:
             violation = problem.violation(iterate.matrix, math.inf)

@@ -20,12 +20,13 @@ def measure_residuals(blocks: Blocks, iterate: Iterate, weight: Weight, sparse: 
     The primal minus the dual objective is then −Σ⟨Yᵢ, X − Zᵢ⟩ − ⟨E, X⟩. The two terms are not allowed to cancel.
     """
     matrix = iterate.matrix
-    equation = iterate.penalty * iterate.disagreement.sum(axis=0)
-    difference = abs(inner(iterate.multipliers, iterate.disagreement))
-    difference += abs(inner(equation, iterate.copies[0] + iterate.disagreement[0]))
+    total = iterate.total_disagreement
+    difference = abs(inner(iterate.scaled_multipliers, iterate.disagreement))
+    difference += abs(inner(total, iterate.copies[0]) + inner(total, iterate.disagreement[0]))
+    difference *= iterate.penalty
     return Residuals(
         blocks.infeasibility(iterate),
-        norm(equation) / math.sqrt(min(blocks.problem.shape)),
+        iterate.penalty * norm(total) / math.sqrt(min(blocks.problem.shape)),
         relative_gap(difference, weight.objective(matrix, sparse), float(matrix.values.sum())),
     )
 

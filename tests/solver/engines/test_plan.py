@@ -52,6 +52,7 @@ def sensing(shape, count):
         ("precision", (sensing((50, 100), 100), "double"), (sensing((50, 100), 101), "single")),
         ("start", (table((9000, 9000), 99_999), "plain"), (table((9000, 9000), 100_000), "sweeps")),
         ("start", (table((199, 9000), 262_144), "plain"), (table((200, 9000), 262_144), "sweeps")),
+        ("spectrum", (table((199, 300), 50_000), "whole"), (table((200, 300), 50_000), "partial")),
         ("tiebreak", (correlations(7000), "exact"), (correlations(7001), "rough")),
     ],
 )

@@ -94,7 +94,9 @@ def test_the_sharper_gap_counts_a_negative_difference_too_and_adds_the_dual_exce
     iterate = two_block_splitting().step()
     problem = Problem.build(Cells((4, 4)), Covariance())
     matrix = LowRank(np.eye(4, 1), np.array([0.01]), np.eye(4, 1))
-    iterate = replace(iterate, matrix=matrix, copies=np.eye(4)[None], multipliers=-multiplier * np.eye(4)[None])
+    iterate = replace(
+        iterate, matrix=matrix, copies=np.eye(4)[None], scaled_multipliers=-multiplier / PENALTY * np.eye(4)[None]
+    )
     blank = Weight(LowRank.zero((4, 4)))
     found = measure_sharp_residuals(Blocks(problem), iterate, blank, blank.dense(), None)
     assert (found.dual, found.gap) == pytest.approx((excess, (4 * multiplier - 0.01 + excess * 0.01) / 0.021))

@@ -24,7 +24,7 @@ ONE = np.ones((1, 1, 1))
 
 
 def iterate_at(copy, multiplier, penalty=2.0):
-    return Iterate(LowRank.zero((1, 1)), copy * ONE, multiplier * ONE, 0 * ONE, penalty)
+    return Iterate(LowRank.zero((1, 1)), copy * ONE, multiplier / penalty * ONE, 0 * ONE, penalty)
 
 
 @pytest.mark.parametrize(
