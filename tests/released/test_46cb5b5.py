@@ -47,7 +47,7 @@ def test_a_path_of_the_reference_imports_in_every_way(module):
 def test_results_are_instances_of_the_classes_at_their_released_paths():
     from rankstage.reports.study.findings import AdmissibleSchedule, SettingFindings, StageFindings
     from rankstage.reports.study.result import Study
-    from rankstage.solver.interface.model import Model
+    from rankstage.solver.interface.model import Model  # pyright: ignore[reportMissingImports]
 
     for study in (stored("studies")["certified"], program.studies()["certified"]):
         (setting,) = study.settings
