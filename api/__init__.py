@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from rankstage.solver.problem.errors import InfeasibleError, InputError, RecoveryWarning
     from rankstage.solver.problem.hankel import Hankel
     from rankstage.solver.problem.structures import Correlation, Covariance, Density, General, Symmetric
+    from rankstage.stepping import algorithm1, solve_stage
     from rankstage.studying import study
 
 serve_old_paths()
@@ -34,8 +35,10 @@ __all__ = [
     "Sensing",
     "Status",
     "Symmetric",
+    "algorithm1",
     "certify",
     "recover",
+    "solve_stage",
     "study",
 ]
 _HOMES = {
@@ -47,6 +50,7 @@ _HOMES = {
     "solver.problem.errors": ("InfeasibleError", "InputError", "RecoveryWarning"),
     "solver.problem.hankel": ("Hankel",),
     "solver.problem.structures": ("Correlation", "Covariance", "Density", "General", "Symmetric"),
+    "stepping": ("algorithm1", "solve_stage"),
     "studying": ("study",),
 }
 

@@ -71,7 +71,7 @@ def _build_result(request: Request, fitted: Fitted, seconds: float) -> Result:
     messages = [*request.notes, *(connectivity.warnings if connectivity else ())]
     if status is not Status.NO_LOW_RANK:  # which says that the rank is too high for the data
         messages += left_open
-    messages += [*fitted.notes, *about_levels, *failed]
+    messages += [*fitted.notes, *_about_ties(fitted), *about_levels, *failed]
     if status is not Status.CONVERGED:
         messages.append(status.advice)
     elif failed:
@@ -115,6 +115,15 @@ def _with_levels(layout: Layout, request: Request, known: Cells) -> tuple[Layout
         as_given = known.take(np.isin(columns, list(levels)))
         layout = replace(layout, levels=levels, exact=layout.exact.joined(as_given.without(layout.exact)))
     return layout, level_warnings(known, levels, request.categories, rounded)
+
+
+def _about_ties(fitted: Fitted) -> list[str]:
+    if fitted.stages is None or fitted.stages.first_tie is None or refit_of(fitted.model) != "none":
+        return []
+    return [
+        f"stage {fitted.stages.first_tie} has many minimisers, since this phi leaves large singular values unshrunk, "
+        "so another engine may give another answer; use refit=True, or the default phi"
+    ]
 
 
 def _misfit(problem: Problem, fitted: Fitted) -> float:

@@ -22,21 +22,20 @@ from rankstage.inputs.arrays import (
     checked_shape,
     with_limits_by_name,
 )
-from rankstage.inputs.options import growth_factors, number, whole
+from rankstage.inputs.options import checked_engine, checked_schedule, number, whole
 from rankstage.reports.running.runner import open_runner
 from rankstage.reports.running.studies import run_studies
 from rankstage.reports.study.result import Study
+from rankstage.solver.engines.plan import STAGE_ENGINES
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.hankel import Hankel
 from rankstage.solver.problem.lowrank import LowRank, Shape, norm
 from rankstage.solver.problem.operators import Operator
 from rankstage.solver.problem.structures import Density, Structure, Symmetric
-from rankstage.solver.stages.schedule import Schedule
 from rankstage.solver.study.designs import Design, FixedDesign, GaussianDesign, UniformDesign, mask_design
 from rankstage.solver.study.setup import Setup
 from rankstage.solver.study.truths import draw_truth, given_truth
-from rankstage.theory.phi_choice import as_phi
 
 _MOST_FACTOR_ENTRIES = 100_000_000
 
@@ -63,6 +62,7 @@ def study(
     out: str | Path | None = None,
     jobs: int | None = 1,
     scheduler: str | None = None,
+    engine: str = "auto",
 ) -> Study:
     """Run Algorithm 1 on a known X̄, and set each stage's error beside every bound whose hypotheses hold.
 
@@ -94,6 +94,7 @@ def study(
             not with a structure or φ of your own.
         jobs: Local processes, or None for one a core.
         scheduler: The address of a Dask cluster to run on.
+        engine: The solver of the stages: "auto", "admm", "factored", or "dual" for the paper's own.
 
     Raises:
         InputError: For unusable input.
@@ -104,8 +105,8 @@ def study(
         raise InputError(f"give exactly one of {', '.join(designs)}")
     if (singular_values is None) == (truth is None and rank is None):
         raise InputError("give exactly one of truth, rank and singular_values")
-    rho1 = None if rho1 is None else number("rho1", rho1, 0, strict=True)
-    schedule = Schedule(as_phi(phi), rho1, growth_factors(mu), whole("stages", stages))
+    schedule = checked_schedule(phi, rho1, mu, whole("stages", stages))
+    engine = checked_engine(engine, STAGE_ENGINES)
     noise = number("noise", noise, 0)
     delta = None if delta is None else number("delta", delta, 0)
     draws = whole("draws", draws)
@@ -138,7 +139,7 @@ def study(
         matrix = given_truth(whole_truth, structure, rank)
     design = design or FixedDesign(_as_operator(operator, structure, matrix, shape))
 
-    setup = Setup(structure, matrix, design, schedule, noise, delta)
+    setup = Setup(structure, matrix, design, schedule, noise, delta, engine=engine)
     with open_runner(jobs, scheduler, None if out is None else Path(out)) as runner:
         (settings,) = run_studies([(setup, draws)], seed, runner)
     found = Study(_describe(setup, draws), matrix.rank, seed, settings)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankstage.theory.arithmetic import FLOATS, Arithmetic, HypothesisError, Number
+from rankstage.theory.null_space import null_space_pairing
 
 Side = Literal["left", "right"]
 
@@ -142,10 +143,18 @@ def weight_spectrum(phi: Phi, rho: float, singular_values: NDArray[Any]) -> NDAr
 def w_step(phi: Phi, rho: float, matrix: NDArray[Any]) -> NDArray[Any]:
     """W = U Diag(w) Vᵀ of (14), a minimiser of Σφ(σᵢ(W)) − ρ⟨W, X⟩ over ‖W‖ ≤ 1.
 
+    The singular vectors of the null space are those for which U₂V₂ᵀ is nearest to the identity [I 0].
+
     Args:
         phi: The penalty φ.
         rho: ρ.
         matrix: X, with the singular vectors U and V.
     """
     left, values, right = np.linalg.svd(matrix, full_matrices=False)
-    return np.asarray((left * weight_spectrum(phi, rho, values)) @ right)
+    rank = np.count_nonzero(values > max(np.shape(matrix)) * np.finfo(values.dtype).eps * values[0])
+    weights = weight_spectrum(phi, rho, values)
+    weight = (left[:, :rank] * weights[:rank]) @ right[:rank]
+    if rank < len(values):
+        first, second = null_space_pairing(left[:, :rank], right[:rank].conj().T)
+        weight = weight + float(phi.conjugate_slope(0.0)) * (np.eye(*weight.shape) + first @ second.conj().T)
+    return np.asarray(weight)

@@ -12,10 +12,11 @@ import numpy as np
 
 from rankstage.theory.arguments import check_shape, checked_values, is_count, require
 from rankstage.theory.evolution import TOLERANCE, Evolution
+from rankstage.theory.null_space import NEGLIGIBLE_WEIGHT, null_space_pairing
 from rankstage.theory.phi import Phi, weight_spectrum
 from rankstage.theory.phi_choice import as_phi
 from rankstage.theory.recursion import nth_mu
-from rankstage.theory.thresholding import Array
+from rankstage.theory.thresholding import Array, Thresholded
 
 _POOLED_ENTRIES = 160_000  # over all samples; the sampling error is then about 1%
 _MOST_SAMPLES = 64
@@ -33,8 +34,8 @@ class PredictedStage:
         rank: A mean over draws, and so seldom a whole number.
         spectral_norm: ‖X^k‖.
         converged: Whether its equations, and those of the stages before it, were solved.
-        unique: False where the δ-ball does not bind, as is usual with φ₁. Then the error depends on the solver, and
-            this is that of the best fit.
+        unique: False where the δ-ball does not bind, as is usual with φ₁. The stage then has many minimisers, and
+            this is the error of the one that fits best, which `study` takes too.
     """
 
     error: float
@@ -188,3 +189,18 @@ class _Model:
                 rho = rho * nth_mu(mu, k)
             if k < count:
                 weight = solved.estimate.with_values(weight_spectrum(phi, rho, values))
+                if phi.minimizer() > NEGLIGIBLE_WEIGHT:
+                    weight = weight + float(phi.minimizer()) * _null_space_isometries(solved.estimate, seed)
+
+
+def _null_space_isometries(estimate: Thresholded, seed: int) -> Array:
+    """Return each sample's U₂V₂ᵀ. The model's X̄ is diagonal, unlike a user's, so it is first turned at random."""
+    random = np.random.default_rng([seed, 1])
+    isometries = []
+    for matrix, values in zip(estimate.matrix, estimate.values, strict=True):
+        left_turn, right_turn = (np.linalg.qr(random.standard_normal((side, side)))[0] for side in matrix.shape)
+        left, _, right = np.linalg.svd(left_turn.T @ matrix @ right_turn, full_matrices=False)
+        rank = np.count_nonzero(values)
+        first, second = null_space_pairing(left[:, :rank], right[:rank].T)
+        isometries.append(left_turn @ (np.eye(*matrix.shape) + first @ second.T) @ right_turn.T)
+    return np.array(isometries)

@@ -11,6 +11,7 @@ from rankstage import __version__
 from rankstage.cli.data_flags import fill_flags, recover_flags
 from rankstage.cli.flags import not_negative, phi_flags, positive
 from rankstage.inputs.arrays import STRUCTURES
+from rankstage.solver.engines.plan import STAGE_ENGINES
 
 EXPERIMENTS = (
     *("table1", "table2", "table3", "figure1", "figure2", "bounds", "inexact", "phase", "structures"),
@@ -59,6 +60,10 @@ def _sweep_flags(parser: argparse.ArgumentParser) -> None:
 def _runner_flags(add: Callable[..., Any]) -> None:
     add("--jobs", type=positive(int), metavar="N", help="local processes (default: the cores, at most 8)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def _engine_flag(add: Callable[..., Any]) -> None:
+    add("--engine", choices=STAGE_ENGINES, default="auto", help="the solver; dual is the paper's own (default auto)")
 
 
 def _effort_flag(parser: argparse.ArgumentParser) -> None:
@@ -131,6 +136,7 @@ def _study(parser: argparse.ArgumentParser) -> None:
     add("--noise", type=float, default=0.1, help="‖ξ‖/‖𝒜X‖ (default 0.1)")
     add("--delta", type=float, help="the bound on the misfit (default: the noise times ‖b‖)")
     _schedule_flags(add)
+    _engine_flag(add)
     add("--draws", type=positive(int), default=3, metavar="N", help="of the noise and a random design (default 3)")
     add("--seed", type=not_negative(int), default=0, help="seeds the truth and the draws (default 0)")
     add("--out", type=Path, metavar="DIR", help="write the figure and tables here, and keep draws for resuming")

@@ -14,7 +14,7 @@ from rankstage.studying import study as run_study
 
 _PASSED_ON = (
     *("gaussian", "entries", "shape", "rank", "singular_values", "noise", "delta", "stages", "rho1", "mu"),
-    *("draws", "seed", "out", "jobs", "scheduler"),
+    *("draws", "seed", "out", "jobs", "scheduler", "engine"),
 )
 
 

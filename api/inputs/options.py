@@ -1,8 +1,9 @@
-"""Checking the options of `recover`."""
+"""Checking the options of the public calls."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -11,7 +12,9 @@ import numpy as np
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.problem import Problem
+from rankstage.solver.stages.schedule import Schedule
 from rankstage.theory.noise import noise_radius
+from rankstage.theory.phi_choice import as_phi
 
 _CONFIDENCE = 0.95
 
@@ -36,6 +39,21 @@ def growth_factors(mu: Any) -> tuple[float, ...]:
     if not factors:
         raise InputError("mu must hold at least one number")
     return factors
+
+
+def checked_schedule(phi: Any, rho1: Any, mu: Any, stages: Any) -> Schedule:
+    return Schedule(
+        as_phi(phi),
+        None if rho1 is None else number("rho1", rho1, 0, strict=True),
+        growth_factors(mu),
+        None if stages is None else whole("stages", stages),
+    )
+
+
+def checked_engine(engine: Any, names: Sequence[str]) -> str:
+    if engine not in names:
+        raise InputError(f"engine must be one of {', '.join(names)}, not {engine!r}")
+    return str(engine)
 
 
 def delta_from_sigma(sigma: Any, problem: Problem, count: int) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,19 +14,20 @@ from rankstage.applied.options import GivenErrors, Options, resolve_mode
 from rankstage.applied.transforms.rescale import can_rescale
 from rankstage.inputs.arrays import (
     Sensing,
-    aligned,
-    as_cells,
-    as_measurements,
-    as_numbers,
     as_structure,
     categorical_columns,
-    has_own_labels,
-    is_boolean,
-    is_pandas,
-    marked_cells,
     with_limits_by_name,
 )
-from rankstage.inputs.options import checked_errors, delta_from_sigma, errors_of_parts, growth_factors, number, whole
+from rankstage.inputs.options import (
+    checked_engine,
+    checked_errors,
+    checked_schedule,
+    delta_from_sigma,
+    errors_of_parts,
+    number,
+    whole,
+)
+from rankstage.inputs.posing import pose_problem
 from rankstage.outputs.layout import Layout
 from rankstage.outputs.levels import Categories
 from rankstage.solver.engines.plan import ENGINES
@@ -36,8 +37,6 @@ from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.problem import Measurements, Problem
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.problem.structures import Density, Structure, outside
-from rankstage.solver.stages.schedule import Schedule
-from rankstage.theory.phi_choice import as_phi
 
 _PAPER_MU = 1.25
 _TUNING_MU = 4.0  # three stages then reach a ρ that takes 5/4 nine
@@ -80,10 +79,9 @@ def check_request(
 ) -> Request:
     """`recover` documents the arguments."""
     structure = with_limits_by_name(as_structure(structure), data)
-    fixed_is_mask = is_boolean(fixed)
     categories = categorical_columns(data)
-    data, fixed, layout, notes = _arrange(data, fixed, structure)
-    given, problem = _build_problem(data, fixed, structure, keep_observed, fixed_is_mask)
+    posed = pose_problem(data, fixed, structure)
+    problem = posed.problem
     _refuse_conflicts(problem, keep_observed, outliers)
 
     part_of_omega = bool(keep_observed) and problem.spectral_set.psd
@@ -96,14 +94,8 @@ def check_request(
         raise InputError("rho1 is a setting of Algorithm 1, so it needs delta or sigma")
     if mu is None:
         mu = _TUNING_MU if radius is None else _PAPER_MU
-    schedule = Schedule(
-        as_phi(phi),
-        None if rho1 is None else number("rho1", rho1, 0, strict=True),
-        growth_factors(mu),
-        None if stages is None else whole("stages", stages),
-    )
-    if engine not in ENGINES:
-        raise InputError(f"engine must be one of {', '.join(ENGINES)}, not {engine!r}")
+    schedule = checked_schedule(phi, rho1, mu, stages)
+    engine = checked_engine(engine, ENGINES)
     stopping = StoppingCriteria(number("tol", tol, 0, strict=True), whole("max_iter", max_iter))
     if rank is not None:
         rank = whole("rank", rank)
@@ -115,47 +107,17 @@ def check_request(
         mode = GivenErrors(radius, errors_of_parts(_standard_errors(problem, data, sigma), problem))
     options = Options(mode, schedule, part_of_omega, bool(outliers))
     budget = Budget(stopping, engine, whole("seed", seed, 0))
-    return Request(given, problem, options, budget, bool(keep_observed), layout, notes, categories)
-
-
-def _build_problem(
-    data: Any, fixed: Any, structure: Structure, keep_observed: bool, fixed_is_mask: bool
-) -> tuple[Cells | Measurements, Problem]:
-    given = as_measurements(data, structure) if isinstance(data, Sensing) else as_cells(data, structure)
-    known = None if fixed is None else as_cells(aligned(fixed, data), structure, "the fixed entries")
-    if known is not None and fixed_is_mask:
-        known = marked_cells(given, known.take(known.values == 1), structure.spectral_set().hermitian)
-    if isinstance(given, Measurements):
-        if keep_observed:
-            raise InputError("keep_observed needs observed cells, and Sensing data have none")
-        return given, Problem.build(given, structure, known)
-    known = replace(Cells(given.shape) if known is None else known, labels=given.labels)
-    if not len(given) and not len(known):
-        raise InputError("the data hold no observation")
-    if not structure.spectral_set().psd or given.shape[0] != given.shape[1]:
-        return given, Problem.build(given, structure, known)
-    given = given.folded()
-    return given.take(given.is_diagonal), Problem.build(given, structure, known)
-
-
-def _arrange(data: Any, fixed: Any, structure: Structure) -> tuple[Any, Any, Layout, list[str]]:
-    """The data and the fixed entries where their labels put them, the layout of the estimate, and what to say of it."""
-    layout = Layout(structure, Cells(()), None)
-    if not is_pandas(data):
-        return data, fixed, layout, []
-    from rankstage.inputs.arranging import Arrangement  # it loads pandas
-
-    arrangement = Arrangement.of(data, structure)
-    axes = data.axes if arrangement.places is None or arrangement.order is not None else arrangement.axes
-    layout = replace(layout, axes=axes, name=data.name if data.ndim == 1 else None, order=arrangement.order)
-    if arrangement.places is not None:
-        if fixed is not None and np.shape(fixed) == data.shape and not has_own_labels(fixed, data):
-            fixed = arrangement.frame(as_cells(fixed, structure, "the fixed entries").dense())
-        data = arrangement.frame(as_numbers(data, "the data"))
-    return data, fixed, layout, arrangement.notes
+    given = posed.given
+    if isinstance(given, Cells) and problem.spectral_set.psd:
+        given = given.take(given.is_diagonal)
+    labels = posed.labels
+    layout = Layout(structure, Cells(()), None, labels.axes, labels.name, labels.order)
+    return Request(given, problem, options, budget, bool(keep_observed), layout, labels.notes, categories)
 
 
 def _refuse_conflicts(problem: Problem, keep_observed: bool, outliers: Any) -> None:
+    if keep_observed and problem.observed is None:
+        raise InputError("keep_observed needs observed cells, and Sensing data have none")
     if not isinstance(outliers, bool | np.bool_):
         raise InputError(f"outliers must be True or False, not {outliers!r}")
     is_complex_matrix = isinstance(problem.structure, Density) or (problem.is_complex and len(problem.fixed.shape) == 2)

@@ -124,13 +124,16 @@ class MultiStage(Estimator):
         exact = ExactStages.PREFERRED if asks_for_stages(self.schedule, budget) else ExactStages.OPTIONAL
         plan = plan_stages(posed, budget.stopping.tolerance, budget.engine, exact, self.schedule.outliers)
         solver = StageSolver.open(posed, delta, budget.stopping, plan, budget.seed, budget.progress)
+        solver = replace(solver, picks_best_fit=False)  # released answers stay as they were
         runs = []
         for stage in algorithm1(solver, self.schedule):
             runs.append(stage)
             budget.progress(f"stage {len(runs)} has rank {stage.rank}")
             if not (stage.solution.converged or stage.inexact) and self.schedule.stages is None:
                 break
-        return self._present(problem, delta, runs, solver.engine.name, budget)
+        fitted = self._present(problem, delta, runs, solver.engine.name, budget)
+        ties = (k for k, stage in enumerate(runs, 1) if solver.find_better_fit(stage) is not None)
+        return replace(fitted, stages=StageLog(runs, problem.unit, first_tie=next(ties, None)))
 
     def _explore(self, problem: Problem, delta: float, budget: Budget, start: Fitted | None) -> Fitted:
         """Stages that `start` has already run at this δ are not run again."""
@@ -205,7 +208,7 @@ def _run_roughly(
     rough = StoppingCriteria(tolerance, min(iterations, stopping.max_iterations))
     if before is None:
         plan = plan_stages(problem, stopping.tolerance, budget.engine)
-        solver = StageSolver.open(problem, delta, rough, plan, budget.seed)
+        solver = replace(StageSolver.open(problem, delta, rough, plan, budget.seed), picks_best_fit=False)
     else:
         solver = replace(before.solver, delta=delta, stopping=rough, start=before.runs[0].solution)
     try:

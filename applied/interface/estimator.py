@@ -64,6 +64,8 @@ class StageLog:
     runs: list[StageRun]
     unit: float
     """What their matrices are multiplied by, to have the units of the data that they were run on."""
+    first_tie: int | None = None
+    """The number of the first stage at which the engine chose among many minimisers."""
 
 
 @dataclass(frozen=True)

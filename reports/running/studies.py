@@ -99,7 +99,7 @@ def _findings(setting: _Setting) -> SettingFindings:
     floors, limits = ([design[key] for design in designs] for key in ("floor", "limit"))
 
     by_draw = [
-        [*own.unmet, design["missing"], _unconverged(draw)]
+        [*own.unmet, design["missing"], _unconverged(draw), *_about_ties(setup, draw)]
         for own, design, draw in zip(bounds, designs, draws, strict=True)
     ]
     unmet = _with_counts(by_draw)
@@ -142,6 +142,17 @@ def _unconverged(draw: Record) -> str | None:
     if draw["refit_error"] is None:
         return "The refit did not converge, and has no error."
     return None
+
+
+def _about_ties(setup: Setup, draw: Record) -> list[str]:
+    first, *later = (stage["tied"] for stage in draw["stages"])
+    sentences = []
+    if first and setup.structure.constant_nuclear_norm:
+        rule = "where the dual engine ends" if setup.engine == "dual" else "most aligned with the data's eigenvectors"
+        sentences.append(f"Every feasible matrix solves stage 1. Its error is that of the one {rule}.")
+    if any(later):
+        sentences.append("A later stage has many minimisers. Its error is that of the one that fits the data best.")
+    return sentences
 
 
 def _with_counts(sentences_by_draw: Sequence[Sequence[str | None]]) -> list[str]:

@@ -22,6 +22,8 @@ from rankstage.solver.problem.spectral import NormBall, PsdCone
 
 LOGGER = logging.getLogger("rankstage")
 ENGINES = ("auto", "admm", "factored")
+STAGE_ENGINES = (*ENGINES, "dual")
+"""With the paper's own, which solves nothing but stages."""
 
 # What memory allows.
 LARGEST_FOR_ADMM = 50_000_000
@@ -50,7 +52,7 @@ _SWEPT_FROM_SIDE = 200
 MOST_SWEPT_RANK = 64
 """A sweep's time grows with the square of the rank."""
 
-EngineName = Literal["admm", "factored"]
+EngineName = Literal["admm", "factored", "dual"]
 Fallback = Literal["none", "norm", "limit or stall"]
 Products = Literal["plain", "threads", "panels"]
 
@@ -78,8 +80,10 @@ class SolvePlan:
         products: How the factored engine multiplies with the sampled cells: plainly, on two threads, or on two threads
             and in panels of rows.
         start: Whether sweeps of alternating least squares go first.
-        tiebreak: Whether the eigenvectors that break a tie in stage 1 have all their digits, or two.
+        tiebreak: Whether the eigenvectors that break a tie in stage 1 have all their digits, or two; or whether that
+            tie is left to the engine.
         diagnosis: Whether a slow factored solve is searched for the least feasible δ, or tested by weak duality only.
+        records: Whether each solution comes with its multipliers and the residuals of each iteration.
         reasons: Why each choice was made.
     """
 
@@ -90,8 +94,9 @@ class SolvePlan:
     spectrum: Literal["whole", "partial"] = "whole"
     products: Products = "plain"
     start: Literal["plain", "sweeps"] = "plain"
-    tiebreak: Literal["exact", "rough"] = "exact"
+    tiebreak: Literal["exact", "rough", "none"] = "exact"
     diagnosis: Literal["dense", "duality"] = "dense"
+    records: bool = False
     reasons: tuple[str, ...] = ()
 
 
@@ -102,7 +107,9 @@ def plan_stages(
     exact: ExactStages = ExactStages.REQUIRED,
     outliers: bool = False,
 ) -> SolvePlan:
-    """Plan the stages of Algorithm 1. `engine` is one of `ENGINES`, and `outliers` tells if gross errors are sought."""
+    """Plan the stages of Algorithm 1. `engine` is in `STAGE_ENGINES`, and `outliers` seeks gross errors."""
+    if engine == "dual":
+        return _logged("the stages", problem, _plan_dual(problem))
     chosen, why_engine = _choose_engine(problem, engine)
     if chosen == "admm":
         plan = _plan_admm(problem, tolerance, why_engine)
@@ -203,18 +210,32 @@ def _choose_engine(problem: Problem, name: str) -> tuple[EngineName, str]:
     return "factored", f"factored: a decomposition would take over {_BREAK_EVEN} flops for each of the sparse cells"
 
 
-def _plan_admm(problem: Problem, tolerance: float, why: str) -> SolvePlan:
+def _plan_dual(problem: Problem) -> SolvePlan:
+    if not can_factor(problem) or problem.box is not None:
+        raise InputError(
+            "the dual engine solves Section 5's problems: real General, Covariance and Correlation data, with no "
+            "lower, upper or projection of your own; use engine='admm'"
+        )
+    return _plan_dense(problem, SolvePlan("dual", tiebreak="none", reasons=("dual: it was asked for",)))
+
+
+def _plan_dense(problem: Problem, plan: SolvePlan) -> SolvePlan:
+    """Return the plan of either ADMM with its way to decompose."""
     rows, columns = problem.shape
     if rows * columns > LARGEST_FOR_ADMM:
         raise InputError(
             f"this problem needs the dense ADMM engine, which takes at most {LARGEST_FOR_ADMM:,} entries, "
             f"not {rows} x {columns}"
         )
-    plan = SolvePlan("admm", reasons=(why,))
     if min(rows, columns) >= _PARTIAL_FROM_SIDE and isinstance(problem.spectral_set, NormBall | PsdCone):
         reason = f"partial spectrum while the rank is low: both sides are at least {_PARTIAL_FROM_SIDE}"
         plan = _changed(plan, reason, spectrum="partial")
-    numbers = problem.operator.size * rows * columns * (2 if problem.is_complex else 1)
+    return plan
+
+
+def _plan_admm(problem: Problem, tolerance: float, why: str) -> SolvePlan:
+    plan = _plan_dense(problem, SolvePlan("admm", reasons=(why,)))
+    numbers = problem.operator.size * math.prod(problem.shape) * (2 if problem.is_complex else 1)
     is_large_map = isinstance(problem.operator, LinearMap) and numbers > _CACHED_SENSING_ENTRIES
     if is_large_map and tolerance >= _ROUNDING_UNNOTICED:
         reason = "single precision for the reduction of A, if it is well conditioned: A outgrows the cache"

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankstage.solver.problem.tall import left_singular_pairs, thin_qr
+from rankstage.theory.null_space import identity_times
 
 Array = NDArray[Any]
 Shape = tuple[int, int]
@@ -83,6 +84,14 @@ class LowRank:
     def spectral_norm(self) -> float:
         return float(self.values.max(initial=0.0))
 
+    @property
+    def trace(self) -> float:
+        """The real part of the sum of the diagonal."""
+        if self.left is self.right:
+            return float(self.values.sum())
+        side = min(len(self.left), len(self.right))
+        return inner(self.left[:side] * self.values, self.right[:side])
+
     def factors(self) -> Factors:
         """Balanced factors (L, R) with L Rᴴ equal to this matrix."""
         roots = np.sqrt(self.values)
@@ -122,7 +131,7 @@ class LowRank:
 
 @dataclass(frozen=True)
 class Weight:
-    """The matrix W = shift · I + part of a stage. `shift` is nonzero for PSD problems only."""
+    """The matrix W = shift · E + part of a stage, where E = [I 0] is the identity of its shape."""
 
     part: LowRank
     shift: float = 0.0
@@ -131,9 +140,20 @@ class Weight:
 
     def dense(self) -> Array:
         matrix = self.part.dense()
-        return matrix + self.shift * np.eye(len(matrix)) if self.shift else matrix
+        return matrix + self.shift * np.eye(*matrix.shape) if self.shift else matrix
+
+    def times(self, block: Array) -> Array:
+        """Return W·block."""
+        part = self.part
+        product = (part.left * part.values) @ (part.right.conj().T @ block)
+        return np.asarray(product + self.shift * identity_times(block, len(part.left)))
+
+    def adjoint(self) -> Weight:
+        """Return Wᴴ."""
+        return Weight(LowRank(self.part.right, self.part.values, self.part.left), self.shift)
 
     def objective(self, matrix: LowRank, sparse: Array | None = None) -> float:
         """‖X‖_* − ⟨W, X⟩ + λ Σ (1 − wᵢ)|Sᵢ|."""
         paid = 0.0 if sparse is None or self.costs is None else float(self.costs @ np.abs(sparse))
-        return (1 - self.shift) * float(matrix.values.sum()) - self.part.inner(matrix) + paid
+        along_identity = self.shift * matrix.trace if self.shift else 0.0
+        return float(matrix.values.sum()) - along_identity - self.part.inner(matrix) + paid

@@ -68,6 +68,10 @@ class Operator(ABC):
     def take(self, keep: Array) -> Operator:
         """The operator with the measurements at the positions `keep`."""
 
+    def add_adjoint_to(self, matrix: Array, values: Array) -> None:
+        """Add 𝒜*y to a C-ordered matrix, in place."""
+        matrix += self.adjoint(values)
+
     def apply_factors(self, left: Array, right: Array) -> Array:
         """𝒜(L Rᴴ)."""
         return self.apply(left @ right.conj().T)
@@ -129,13 +133,17 @@ class Sampling(OrthogonalOperator):
 
     def add_adjoint(self, matrix: Array, values: Array) -> Array:
         total = matrix.astype(np.result_type(matrix, values), order="C")
-        flat = total.reshape(-1)
+        self.add_adjoint_to(total, values)
+        return total
+
+    def add_adjoint_to(self, matrix: Array, values: Array) -> None:
+        assert matrix.flags.c_contiguous
+        flat = matrix.reshape(-1)
         if self.hermitian:
             flat[self.index] += values / 2
             flat[self.columns * self.shape[1] + self.rows] += values.conj() / 2
         else:
             flat[self.index] += values
-        return total
 
     def apply_factors(self, left: Array, right: Array) -> Array:
         if not is_sparse(self.size, self.shape):

@@ -47,6 +47,16 @@ class StoppingCriteria:
 
 
 @dataclass(frozen=True)
+class Record:
+    """What an engine keeps of a stage if its plan asks for it."""
+
+    multipliers: Array
+    """The y of the δ-ball, one for each observation. Where Ω does not bind, W − 𝒜*y is a subgradient of ‖·‖_* at X."""
+    history: Array
+    """The primal and the dual residual, in a row for each iteration."""
+
+
+@dataclass(frozen=True)
 class Solution:
     matrix: LowRank
     residuals: Residuals
@@ -58,3 +68,4 @@ class Solution:
     """S, one value for each observation, if the stage allows gross errors."""
     lacks_columns: bool = False
     """Whether the dual slack shows that the optimum has more columns."""
+    record: Record | None = None

@@ -10,6 +10,7 @@ S.4  k ← k + 1, and back to S.1.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import count
 
@@ -29,13 +30,15 @@ def algorithm1(solver: StageSolver, schedule: Schedule) -> Iterator[StageRun]:
     for k in count(1):  # S.4
         is_last = partial(is_last_stage, schedule, k, previous)
         stage = solver.solve(weight, previous, is_last)  # S.1
-        yield stage
-        if is_last(stage):
-            return
-
         if k == 1:  # S.2
             rho = schedule.first_rho(solver.problem, stage.matrix)
         else:
             rho *= nth_mu(schedule.mu, k)
+
+        stage = replace(stage, rho=rho)
+        yield stage
+        if is_last(stage):
+            return
+
         weight = weights.after(stage, rho)  # S.3
         previous = stage

@@ -13,8 +13,9 @@ from rankstage.solver.engines.shared.interface import Engine
 from rankstage.solver.problem.lowrank import LowRank, Weight
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Solution, StoppingCriteria
+from rankstage.solver.stages.best_fit import best_fitting_minimiser
 from rankstage.solver.stages.inexact import inexact_stopping, swept_start
-from rankstage.solver.stages.tiebreak import tiebreak_weight
+from rankstage.solver.stages.tiebreak import has_constant_objective, tiebreak_weight
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,10 @@ class StageRun:
     seconds: float
     inexact: bool = False
     """Whether it was stopped early on purpose, since it only serves to find the next weight."""
+    tied: bool = False
+    """Whether it is known to have many minimisers. The engine's `solution` may then be another one than `matrix`."""
+    rho: float | None = None
+    """ρ_k, once step S.2 has chosen it."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,8 @@ class StageSolver:
     """The criteria of the stages before the last, if they are not `stopping`."""
     start: Solution | None = None
     """Where stage 1 starts. Each later one starts from the stage before it."""
+    picks_best_fit: bool = True
+    """Whether a stage whose least objective is 0 ends at the minimiser of `best_fit.py`, and not at the engine's."""
 
     @classmethod
     def open(
@@ -65,23 +72,39 @@ class StageSolver:
     def solve(self, weight: Weight, previous: StageRun | None, is_last: Callable[[StageRun], bool]) -> StageRun:
         """Solve the stage after `previous`. An inexact one that turns out to be the last is solved on in full."""
         start = self.start if previous is None else previous.solution
-        is_tie = previous is None and self.problem.structure.constant_nuclear_norm and weight.costs is None
-        solved_weight = tiebreak_weight(self.problem, self.plan) if is_tie else weight
+        is_flat = (previous is None or self.picks_best_fit) and has_constant_objective(self.problem, weight)
+        solved_weight = tiebreak_weight(self.problem, self.plan) if is_flat and self.plan.tiebreak != "none" else weight
         if self.inexact is None:
             stage = self._solve_with(solved_weight, self.stopping, start)
         else:
             stage = self._judge_inexact(self._solve_with(solved_weight, self.inexact, start), self.inexact)
             if stage.inexact and is_last(stage):
                 stage = _joined(stage, self._solve_with(solved_weight, self.stopping, stage.solution))
-        return replace(stage, weight=weight)
+        stage = replace(stage, weight=weight, tied=is_flat)
+        best = self.find_better_fit(stage) if self.picks_best_fit else None
+        if best is None:
+            return stage
+        matrix, rank = self._trim(best)
+        return replace(stage, matrix=matrix, rank=rank, tied=True)
+
+    def find_better_fit(self, stage: StageRun) -> LowRank | None:
+        """Return the minimiser of a solved stage that fits best, if that is another one than the engine's."""
+        if not stage.solution.converged:
+            return None
+        found = stage.solution.matrix
+        return best_fitting_minimiser(self.problem, stage.weight, self.delta, found, self.stopping.tolerance)
 
     def _solve_with(self, weight: Weight, stopping: StoppingCriteria, start: Solution | None) -> StageRun:
         began = time.perf_counter()
         solution = self.engine.solve(weight, self.delta, stopping, start)
-        matrix = solution.matrix.trimmed(min(self.stopping.tolerance, 1e-6))
-        noise_level = self.delta / math.sqrt(self.problem.operator.size or 1)
-        rank = self.problem.structure.rank(matrix, noise_level)
+        matrix, rank = self._trim(solution.matrix)
         return StageRun(weight, solution, matrix, rank, time.perf_counter() - began)
+
+    def _trim(self, matrix: LowRank) -> tuple[LowRank, int]:
+        """Return the matrix without the singular values that the tolerance cannot tell from 0, and its rank."""
+        matrix = matrix.trimmed(min(self.stopping.tolerance, 1e-6))
+        noise_level = self.delta / math.sqrt(self.problem.operator.size or 1)
+        return matrix, self.problem.structure.rank(matrix, noise_level)
 
     def _judge_inexact(self, stage: StageRun, inexact: StoppingCriteria) -> StageRun:
         """Judge a stage that was solved to the criteria `inexact` by those of the last stage."""

@@ -21,6 +21,11 @@ _DENSE_SIZE = 200
 _FAINT = 0.05  # of the first direction's weight: those few digits cannot tell less from 0
 
 
+def has_constant_objective(problem: Problem, weight: Weight) -> bool:
+    """Return whether ‖X‖_* − ⟨W, X⟩ is the same all over Ω, since the trace is and W is a multiple of I."""
+    return problem.structure.constant_nuclear_norm and weight.costs is None and not weight.part.values.any()
+
+
 def tiebreak_weight(problem: Problem, plan: SolvePlan) -> Weight:
     """Return (M − λ)₊ scaled to norm 1, where M = 𝒜*b and λ is its 21st eigenvalue, or 0 if that is larger."""
     size = problem.shape[0]

@@ -11,17 +11,25 @@ from rankstage.solver.problem.lowrank import LowRank, Weight
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.stages.schedule import Schedule
 from rankstage.solver.stages.stage_solver import StageRun
+from rankstage.theory.null_space import NEGLIGIBLE_WEIGHT, null_space_pairing
 from rankstage.theory.phi import Phi, weight_spectrum
 
 
 def next_weight(problem: Problem, phi: Phi, rho: float, matrix: LowRank) -> Weight:
     """Return W^k = U·Diag(wᵢ)·Vᵀ of (14), with wᵢ ∈ ∂ψ*(ρσᵢ), for the `matrix` X^k = U·Diag(σᵢ)·Vᵀ.
 
-    On the null space of a PSD X^k that is t*·I. Otherwise t*·U₂V₂ᵀ depends on an arbitrary choice of bases, and is
+    On the null space that is t*·U₂V₂ᵀ, with the bases of `theory/null_space.py`. Unless X^k is PSD, a negligible t* is
     left out.
     """
-    shift = float(phi.minimizer()) if problem.spectral_set.psd else 0.0
-    return Weight(matrix.with_values(weight_spectrum(phi, rho, matrix.values) - shift), shift)
+    weights = weight_spectrum(phi, rho, matrix.values)
+    least = float(phi.minimizer())
+    if problem.spectral_set.psd:
+        return Weight(matrix.with_values(weights - least), least)
+    if least <= NEGLIGIBLE_WEIGHT:
+        return Weight(matrix.with_values(weights))
+    first, second = null_space_pairing(matrix.left, matrix.right)
+    left = np.hstack([matrix.left * weights, least * first])
+    return Weight(LowRank.from_factors(left, np.hstack([matrix.right, second])), least)
 
 
 class WeightUpdate:

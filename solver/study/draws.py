@@ -27,7 +27,7 @@ def run_draw(setup: Setup, count: int, draw: int, seed: int) -> Record:
     """Algorithm 1 and a refit on one draw. Lengths are in the user's units."""
     instance = setup.draw_instance(count, np.random.default_rng([seed, count, draw]))
     problem = instance.problem
-    stages = measure_stages(instance, setup.schedule)
+    stages = measure_stages(instance, setup.schedule, engine=setup.engine)
     refit_error = None
     if setup.refit:
         fit = refit(problem, stages[-1].run.matrix, stages[-1].run.rank, StoppingCriteria())
@@ -82,6 +82,7 @@ def _stage_record(stage: MeasuredStage) -> Record:
         "misfit": stage.misfit,
         "objective_over_truth": stage.objective_over_truth,
         "converged": stage.run.solution.converged,
+        "tied": stage.run.tied,
     }
 
 

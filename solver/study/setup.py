@@ -36,6 +36,7 @@ class Setup:
     fixed: Cells | None = None
     refit: bool = True
     """Fit by least squares after the stages. Near the fewest measurements that takes longer than they do."""
+    engine: str = "auto"
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -87,7 +88,7 @@ class Setup:
             return uuid.uuid4().hex
         limits = [np.array(value, dtype=float) for value in vars(self.structure).values()]
         names = type(self.design).__name__, self.structure.name, self.shape, self.schedule, self.noise, self.delta
-        digest = hashlib.sha256(repr((names, self.refit)).encode())
+        digest = hashlib.sha256(repr((names, self.refit, self.engine)).encode())
         for array in (*self.truth.factors(), *arrays, *limits, *(_arrays_of(self.fixed) or ())):
             digest.update(repr((array.shape, array.dtype)).encode())
             digest.update(np.ascontiguousarray(array).data)

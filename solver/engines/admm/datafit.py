@@ -32,6 +32,10 @@ class DataFit(ABC):
         """The nearest Z with ‖𝒜Z − b‖ ≤ δ, or with the least misfit if δ is below the floor."""
 
     @abstractmethod
+    def multipliers(self, matrix: Array, delta: float) -> Array:
+        """Return the δ-ball's y in that projection: the matrix minus Z is 𝒜*y, but for the pull of Ω."""
+
+    @abstractmethod
     def pull(self, matrix: Array, strength: float) -> Array:
         """argmin ½‖Z − matrix‖² + strength/2 · ‖𝒜Z − b‖²."""
 
@@ -112,6 +116,14 @@ class OrthogonalFit(DataFit):
     def project(self, matrix: Array, delta: float) -> Array:
         matrix, measured = self._measure(matrix)
         return self._move(matrix, measured, self._strength(measured, delta))
+
+    def multipliers(self, matrix: Array, delta: float) -> Array:
+        measured = self._measure(matrix)[1]
+        strength = self._strength(measured, delta)
+        misfit = self.gram.damped(measured[: self._count] - self._values, strength)
+        target = self._allowed(measured, misfit)[: self._count]
+        is_free = target == self._values + misfit  # there `misfit` has digits that the difference would lose
+        return strength * np.where(is_free, misfit, target - self._values)
 
     def pull(self, matrix: Array, strength: float) -> Array:
         return self._move(*self._measure(matrix), strength)
@@ -203,7 +215,9 @@ class SensingFit(DataFit):
         basis = found_basis.astype(float, copy=False)
         residual = operator.apply(self._pinned(np.zeros(problem.shape, problem.dtype))) - problem.values
         self._offset = residual @ basis
-        self.floor = 0.0 if self.is_rounded else norm(residual - basis @ self._offset)
+        self._basis = basis
+        self._out_of_reach = np.zeros(len(residual)) if self.is_rounded else residual - basis @ self._offset
+        self.floor = norm(self._out_of_reach)
         self._forward, self._backward = _products(rows, basis, gain)
         if single is not None:
             forward, backward = _products(single, found_basis.astype(np.float32, copy=False), gain)
@@ -212,8 +226,16 @@ class SensingFit(DataFit):
 
     def project(self, matrix: Array, delta: float) -> Array:
         matrix, coordinates = self._measure(matrix)
-        room = math.sqrt(max(delta * delta - self.floor**2, 0))
-        return self._move(matrix, coordinates, self.gram.strength(coordinates, room))
+        return self._move(matrix, coordinates, self._strength(coordinates, delta))
+
+    def multipliers(self, matrix: Array, delta: float) -> Array:
+        coordinates = self._measure(matrix)[1]
+        strength = self._strength(coordinates, delta)
+        misfit = self._basis @ self.gram.damped(coordinates, strength)
+        return np.asarray(strength * (misfit + self._out_of_reach if self.floor < delta else misfit))
+
+    def _strength(self, coordinates: Array, delta: float) -> float:
+        return self.gram.strength(coordinates, math.sqrt(max(delta * delta - self.floor**2, 0)))
 
     def pull(self, matrix: Array, strength: float) -> Array:
         return self._move(*self._measure(matrix), strength)

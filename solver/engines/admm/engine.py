@@ -19,13 +19,15 @@ The step in X lowers each singular value of M by 1/(pσ), and for a large M find
 Boyd, Parikh, Chu, Peleato and Eckstein, "Distributed optimization and statistical learning via the alternating
 direction method of multipliers" (2011).
 
-Section 5 of the paper solves the same stages by another method, a semi-proximal ADMM on their duals.
+Section 5 of the paper solves the same stages by a semi-proximal ADMM on their duals, which is in `engines/dual/`.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from rankstage.solver.engines.admm.consensus import Iterate, Splitting
 from rankstage.solver.engines.admm.datafit import DataFit, OrthogonalFit
@@ -38,7 +40,7 @@ from rankstage.solver.engines.plan import LOGGER, SolvePlan
 from rankstage.solver.problem.gross import Pull
 from rankstage.solver.problem.lowrank import Array, LowRank, Weight, norm
 from rankstage.solver.problem.problem import Problem
-from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria
+from rankstage.solver.problem.solution import Record, Residuals, Solution, StoppingCriteria
 from rankstage.solver.problem.spectral import NormBall, PsdCone
 
 _SLOW_ITERATIONS = 100  # from here on, sharper residuals are worth their extra decomposition
@@ -107,6 +109,10 @@ class _Stage:
         matrix, self.sparse = self.fit.absorb(point, self._weight.costs / penalty, self._pull)
         return matrix
 
+    def ball_multipliers(self, iterate: Iterate) -> Array:
+        state = iterate.copies[0] + iterate.scaled_multipliers[0]
+        return iterate.penalty * self.fit.multipliers(state, self.radius)
+
     def residuals(self, iterate: Iterate) -> Residuals:
         return measure_residuals(self._blocks, iterate, self._weight, self.sparse)
 
@@ -130,6 +136,7 @@ class AdmmEngine:
         self.problem = problem
         self._blocks = Blocks(problem, may_round=plan.precision == "single")
         self._is_partial = plan.spectrum == "partial"
+        self._records = plan.records
         self._feasible_from = math.inf
 
     def solve(
@@ -141,11 +148,13 @@ class AdmmEngine:
         state, first_penalty = self._starting_point(delta, start)
         splitting = Splitting(stage.spectral_step, [stage.data_step, *self._blocks.others], state, first_penalty)
         penalty = PenaltySchedule(first_penalty, stopping.tolerance)
+        history = []
 
         for iterations in range(1, stopping.max_iterations + 1):
             iterate = splitting.step()
             measured = stage.residuals(iterate)
             residuals = stage.closer_look(iterate, measured, iterations, stopping)
+            history.append((residuals.primal, residuals.dual))
             is_met = residuals.worst <= stopping.tolerance
             converged = is_met and stage.was_whole
             if converged:
@@ -157,7 +166,8 @@ class AdmmEngine:
             penalty.balance_if_due(splitting, iterate, iterations, measured, is_widened=stage.radius != delta)
 
         dual = _Dual(iterate.multipliers, iterate.penalty)
-        return Solution(iterate.matrix, residuals, iterations, converged, dual, stage.sparse)
+        record = Record(stage.ball_multipliers(iterate), np.array(history)) if self._records else None
+        return Solution(iterate.matrix, residuals, iterations, converged, dual, stage.sparse, record=record)
 
     def fit(self, start: LowRank, rank: int, stopping: StoppingCriteria) -> Solution:
         return least_squares(self._blocks, stopping, start, rank)

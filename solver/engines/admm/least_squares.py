@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -41,8 +42,13 @@ def _ignoring_penalty(projection: Projection) -> Block:
 
 
 def least_squares(
-    blocks: Blocks, stopping: StoppingCriteria, start: LowRank | None = None, rank: int | None = None
+    blocks: Blocks,
+    stopping: StoppingCriteria,
+    start: LowRank | None = None,
+    rank: int | None = None,
+    project: Callable[[Array], LowRank] | None = None,
 ) -> Solution:
+    """`project` is the projection on a convex part of the spectral set, if the fit is to stay in that part."""
     problem = blocks.problem
     data_fit = blocks.data_fit
     first = data_fit.project(blocks.blank(), 0.0) if start is None else start.dense()
@@ -50,7 +56,7 @@ def least_squares(
     coverage = min(problem.operator.size / math.prod(problem.shape), 1.0)
     first_penalty = data_fit.gram.largest * (coverage or 1.0)
     splitting = Splitting(
-        lambda point, _: problem.spectral_set.prox(point, 0.0, rank),
+        lambda point, _: project(point) if project else problem.spectral_set.prox(point, 0.0, rank),
         [lambda point, penalty: data_fit.pull(point, 1 / penalty), *blocks.others],
         blocks.spread(first),
         first_penalty,

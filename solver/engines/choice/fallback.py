@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -55,7 +56,8 @@ class FactoredWithFallback:
                 return solution
             if self._plan.fallback == "none":
                 raise InputError("norm_max binds, which the factored engine cannot handle; use engine='auto'")
-            self._admm = AdmmEngine(self.problem, plan_fallback(self.problem, stopping.tolerance, cause))
+            plan = replace(plan_fallback(self.problem, stopping.tolerance, cause), records=self._plan.records)
+            self._admm = AdmmEngine(self.problem, plan)
         return task(self._admm, stopping)
 
     def _why_unfinished(self, solution: Solution, stopping: StoppingCriteria, patience: StoppingCriteria) -> str | None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from rankstage.solver.engines.alternating.blocks import BlockTable
 from rankstage.solver.engines.alternating.least_squares import sweep_to_least_squares
-from rankstage.solver.engines.choice.opening import open_engine
+from rankstage.solver.engines.choice.opening import open_fitting_engine
 from rankstage.solver.engines.plan import LOGGER, plan_fit
 from rankstage.solver.engines.shared.threads import one_blas_thread
 from rankstage.solver.problem.lowrank import LowRank
@@ -49,4 +49,4 @@ def _fit_as_planned(
             return swept
         # Some lines have run off with their few cells. The engine's steps are damped.
         LOGGER.debug("the sweeps slowed down after %d, so the factored engine starts anew", swept.iterations)
-    return open_engine(problem, plan, seed).fit(start, rank, stopping)
+    return open_fitting_engine(problem, plan, seed).fit(start, rank, stopping)

@@ -26,7 +26,7 @@ from rankstage.solver.engines.plan import SolvePlan
 from rankstage.solver.problem.errors import InfeasibleError
 from rankstage.solver.problem.lowrank import Array, LowRank, Precision, Weight, norm
 from rankstage.solver.problem.problem import Problem
-from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria, relative_gap
+from rankstage.solver.problem.solution import Record, Residuals, Solution, StoppingCriteria, relative_gap
 
 _FIRST_PENALTY = 100.0  # over ‖𝒜*b‖; a misfit of 1% of the data then gives a multiplier of the right size
 _GENTLE_PENALTY = 10.0  # from nothing, a stiffer one draws in columns of noise that an inexact solve is to do without
@@ -57,6 +57,7 @@ class FactoredEngine:
         matrix = start.matrix if start else LowRank.zero(self.problem.shape)
         factor = lifting.factor(matrix, lagrangian.precision)
         rounds = Rounds(lagrangian, stopping)
+        rounds.history = [] if self._plan.records else None
         last_look = self._last_inexact_look if start else None
         if stopping.is_inexact or last_look:
             rounds.keep_up_with_force()
@@ -82,9 +83,15 @@ class FactoredEngine:
                     converged = residuals.worst <= stopping.tolerance
                     if converged or rounds.spent or negativity < stopping.slack_allowance:
                         self._last_inexact_look = schedule.last_look if stopping.is_inexact else None
-                        sparse = progress.point.sparse
                         return Solution(
-                            matrix, residuals, rounds.iterations, converged, multiplier, sparse, schedule.lacks_columns
+                            matrix,
+                            residuals,
+                            rounds.iterations,
+                            converged,
+                            multiplier,
+                            progress.point.sparse,
+                            schedule.lacks_columns,
+                            _record(rounds, multiplier, residuals),
                         )
                 factor = with_new_columns(lagrangian, factor, multiplier, lowest, schedule.level(progress.stationarity))
                 schedule.postpone(progress.stationarity, rounds.iterations, widened=factor.shape[1] > matrix.rank)
@@ -199,3 +206,11 @@ class FactoredEngine:
         if data.any():
             largest -= self._least(lambda block: block + lifting.multiply(adjoint, block), precision)
         return max(largest, float(np.abs(data).max(initial=0)) / 10)
+
+
+def _record(rounds: Rounds, multiplier: Array, last: Residuals) -> Record | None:
+    """Only the `last` dual residual takes in the slack's least eigenvalue."""
+    if rounds.history is None:
+        return None
+    history = [*rounds.history[:-1], (last.primal, last.dual)]
+    return Record(multiplier[: rounds.lagrangian.count], np.array(history))

@@ -27,6 +27,8 @@ class FactoredInPanels(FactoredEngine):
         if weight.costs is not None:
             weight = replace(weight, costs=weight.costs[self._order])
         solution = super().solve(weight, delta, stopping, start)
+        if (record := solution.record) is not None:
+            solution = replace(solution, record=replace(record, multipliers=self._in_own_order(record.multipliers)))
         if solution.sparse is None:
             return solution
         return replace(solution, sparse=self._in_own_order(solution.sparse))

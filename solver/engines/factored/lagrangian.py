@@ -69,10 +69,15 @@ class Lagrangian:
         part = self._weight_part
         if self.weight is None or part is None:
             return np.zeros_like(block)
-        product = (1 - self.weight.shift) * block
+        shift = self.weight.shift
+        product = (1 - shift) * block if self.lifting.hermitian else block.copy()
+        upper, lower = self.lifting.split(product)
+        from_upper, from_lower = self.lifting.split(block)
+        if shift and not self.lifting.hermitian:
+            side = min(self.problem.shape)
+            upper[:side] -= shift * from_lower[:side]
+            lower[:side] -= shift * from_upper[:side]
         if part.rank:
-            upper, lower = self.lifting.split(product)
-            from_upper, from_lower = self.lifting.split(block)
             upper -= part.left @ (part.values[:, None] * (part.right.T @ from_lower))
             if not self.lifting.hermitian:
                 lower -= part.right @ (part.values[:, None] * (part.left.T @ from_upper))

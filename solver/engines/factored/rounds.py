@@ -38,6 +38,8 @@ class Rounds:
         self._gradient_unit = gradient_unit
         self.iterations = 0
         self.penalty_raises = 0
+        self.history: list[tuple[float, float]] | None = None
+        """If it is a list, it gets the violation and the relative gradient of each iteration."""
         self._waits = 0  # rounds since the last multiplier step
         self._idle_rounds = 0  # all rounds that ended without one
         self._last_step = math.inf
@@ -62,11 +64,14 @@ class Rounds:
             budget = min(self.stopping.max_iterations - self.iterations, length)
             steps = islice(descend(lagrangian.evaluate, point, precondition), budget)
             for used, point in enumerate(steps, 1):
+                self._record(point)
                 if used % 5 == 0 and norm(point.gradient) <= 0.2 * first:
                     progress = self._measure(point)
                     if progress.stationarity <= max(0.3 * progress.step, self._floor):
                         self.iterations += used
                         return progress
+        if not used:
+            self._record(point)
         self.iterations += max(used, 1)
         return self._measure(point)
 
@@ -133,9 +138,19 @@ class Rounds:
     def _floor(self) -> float:
         return self.stopping.tolerance / 100
 
+    def _record(self, point: Evaluation) -> None:
+        if self.history is not None:
+            violation = self.lagrangian.problem.violation_at(point.misfit, self.lagrangian.delta, point.entries)
+            self.history.append((violation, self._stationarity(point)))
+
+    def _stationarity(self, point: Evaluation) -> float:
+        return norm(point.gradient) / (self.lagrangian.lifting.multiplicity * self._scale(point))
+
+    def _scale(self, point: Evaluation) -> float:
+        return self._gradient_unit * norm(point.factor) or 1.0
+
     def _measure(self, point: Evaluation) -> Progress:
         lifting = self.lagrangian.lifting
-        scale = self._gradient_unit * norm(point.factor) or 1.0
         change = self.lagrangian.multiplier_step(point)
         step = norm(lifting.multiply(lifting.adjoint(change), point.factor))
-        return Progress(point, norm(point.gradient) / (lifting.multiplicity * scale), step / scale)
+        return Progress(point, self._stationarity(point), step / self._scale(point))

@@ -11,7 +11,7 @@ from rankstage.solver.engines.alternating.growth import PAST_THE_EDGE, grow
 from rankstage.solver.engines.alternating.least_squares import sweep_to_least_squares
 from rankstage.solver.engines.alternating.spectrum import leading_spectrum
 from rankstage.solver.engines.alternating.sweeps import Ridge, sweep
-from rankstage.solver.engines.choice.opening import open_engine
+from rankstage.solver.engines.choice.opening import open_fitting_engine
 from rankstage.solver.engines.plan import SolvePlan
 from rankstage.solver.engines.shared import threads
 from rankstage.solver.engines.shared.triangles import invert_each, multiply_each, outer_products, solve_each
@@ -86,7 +86,7 @@ def test_sweeps_reach_the_least_squares_of_the_factored_engine():
     table = BlockTable.of(problem.observed)
     start = grow(table, None, 0, silent).matrix
     swept = sweep_to_least_squares(table, start, StoppingCriteria(1e-8))
-    descended = open_engine(problem, SolvePlan("factored")).fit(start, 3, StoppingCriteria(1e-9))
+    descended = open_fitting_engine(problem, SolvePlan("factored")).fit(start, 3, StoppingCriteria(1e-9))
     assert (start.rank, swept.converged, descended.converged) == (3, True, True)
     assert swept.matrix.distance(descended.matrix) < 1e-6 * swept.matrix.spectral_norm
 
