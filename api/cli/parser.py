@@ -71,7 +71,11 @@ def _effort_flag(parser: argparse.ArgumentParser) -> None:
 
 
 def _report(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--full", action="store_true", help="run Section 5 at the paper's sizes")
+    parser.add_argument(
+        "--full",
+        action="store_true",
+        help="run every experiment at full size, and Tables 2 and 3 by the paper's solver too",
+    )
     parser.add_argument("--out", type=Path, default=Path("report"), metavar="DIR", help="the folder (default report)")
     _kernel_flag(parser)
     _effort_flag(parser)
@@ -85,9 +89,10 @@ def _kernel_flag(parser: argparse.ArgumentParser) -> None:
 def _reproduce(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("name", choices=EXPERIMENTS, metavar="NAME", help=f"one of {', '.join(EXPERIMENTS)}")
-    add("--quick", action="store_true", help="the reduced size of the default report")
+    add("--quick", action="store_true", help="a reduced size, which takes seconds")
     add("--out", type=Path, metavar="DIR", help="write tables and figures here, and keep runs for resuming")
     add("--format", choices=("text", "csv", "markdown", "latex"), default="text", help="what to print")
+    _engine_flag(add)
     _sweep_flags(parser)
 
 

@@ -6,6 +6,7 @@ import sys
 import textwrap
 from argparse import Namespace
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from rankstage.cli.shared import print_json
@@ -17,6 +18,9 @@ from rankstage.reports.output.section import Section
 from rankstage.reports.proofs.coq.checking import require_coq
 from rankstage.reports.running.runner import open_runner
 from rankstage.reports.running.sweep_plan import Plan
+from rankstage.solver.problem.errors import InputError
+
+_SECTION_5 = ("figure1", "figure2", "table2", "table3")
 
 
 def report(options: Namespace) -> int:
@@ -24,6 +28,7 @@ def report(options: Namespace) -> int:
         require_coq()
     with open_runner(options.jobs, options.scheduler, options.out) as runner:
         plan = Plan(options.full, options.seeds, options.effort, runner, kernel=options.kernel)
+        plan = replace(plan, full_tables=True, dual_tables=options.full)
         sections = write_report(plan, options.out, lambda done: print(f"done: {done.title}", file=sys.stderr))
     page = options.out / "index.html"
     if options.json:
@@ -36,8 +41,10 @@ def report(options: Namespace) -> int:
 
 
 def reproduce(options: Namespace) -> int:
+    if options.engine != "auto" and options.name not in _SECTION_5:
+        raise InputError(f"--engine is for the experiments of Section 5: {', '.join(_SECTION_5)}")
     with open_runner(options.jobs, options.scheduler, options.out) as runner:
-        plan = Plan(not options.quick, options.seeds, runner=runner)
+        plan = Plan(not options.quick, options.seeds, runner=runner, engine=options.engine)
         section = SECTIONS[options.name](plan)
     if options.out is not None:
         write_section(section, plan, options.out)

@@ -2,41 +2,50 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
+from rankstage.reports.experiments.printed_columns import dual_finding, printed_table, printed_values
 from rankstage.reports.experiments.staged import run_stages, stage_record
 from rankstage.reports.output.section import Section, Table
 from rankstage.reports.paper import PAPER
 from rankstage.reports.running.sweep_plan import Plan, median, quoted, summary, unconverged
 from rankstage.solver.engines.choice.fixed_rank import refit
 from rankstage.solver.problem.solution import StoppingCriteria
+from rankstage.solver.stages.ending import MOST_STAGES
 from rankstage.solver.stages.schedule import Schedule
-from rankstage.solver.study.instances import psd_completion
-from rankstage.solver.study.measuring import measure_floor_and_limit
+from rankstage.solver.study.instances import Instance, psd_completion
+from rankstage.solver.study.measuring import MeasuredStage, measure_floor_and_limit, measure_in_turn
 
 KINDS = {"table2": "correlation", "table3": "covariance"}
 _REDUCTION = 5  # the reduced size has n and the fixed entries divided by this, at the same samples per row
 _ALLOWANCE = 0.02
 _CLOSE = 0.12  # how near the floor is held to lie to the refit, and the limit to the final stage
 _KEYS = (
-    *(f"{stage}_{what}" for stage in ("first", "second", "final") for what in ("relerr", "rank")),
+    *(f"{stage}_{what}" for stage in ("first", "second", "final") for what in ("relerr", "rank", "iter")),
     *("stages", "second_reduction", "refit_relerr", "oracle_relerr", "eigr"),
 )
 _FIRST_COLUMN = (
-    " Stage 1's objective is the constant n here, so its column describes the solver and not the problem: the "
-    "authors' ends at a full-rank point, and ours takes the feasible point most aligned with the data's leading "
-    "eigenvectors, which is of low rank and already closer."
+    " Stage 1's objective is the constant n here, so its column describes the solver and not the problem. The dual "
+    "ADMM is left to end where it does. Our other engines take the feasible point most aligned with the data's "
+    "leading eigenvectors, which is of low rank and already closer."
 )
 
 
-def run(kind: str, n: int, r: int, m: int, fixed: list[int], eigr: float, seed: int) -> dict[str, Any]:
+def run(
+    kind: str, n: int, r: int, m: int, fixed: list[int], eigr: float, seed: int, engine: str = "auto"
+) -> dict[str, Any]:
     instance = psd_completion(kind, n, r, m, (fixed[0], fixed[1]), eigr, seed)
-    stages = run_stages(instance, None)
+    stages = _run_as_printed(instance, kind) if engine == "dual" else run_stages(instance, None, engine=engine)
     ours = refit(instance.problem, stages[-1].run.matrix, stages[-1].run.rank, StoppingCriteria())
     local = measure_floor_and_limit(instance, Schedule(stages=len(stages)))
     oracle = refit(instance.problem, instance.truth, r, StoppingCriteria())
     record = stage_record(stages)
+    iterations = record["iterations"]
     return record | {
+        "first_iter": iterations[0],
+        "second_iter": sum(iterations[:2]),
+        "final_iter": sum(iterations),
         "refit_relerr": instance.relative_error(ours.matrix),
         "oracle_relerr": instance.relative_error(oracle.matrix),
         "floor": local.floor,
@@ -44,6 +53,17 @@ def run(kind: str, n: int, r: int, m: int, fixed: list[int], eigr: float, seed: 
         "eigr": instance.truth.values[0] / instance.truth.values[-1],
         "converged": record["converged"] and ours.converged and oracle.converged,
     }
+
+
+def _run_as_printed(instance: Instance, kind: str) -> list[MeasuredStage]:
+    """Run the dual engine until as many ranks in a row are equal as in the printed table."""
+    count = PAPER["table2" if kind == KINDS["table2"] else "table3"]["equal_ranks"]
+    stages = []
+    for stage in measure_in_turn(instance, Schedule(stages=MOST_STAGES), StoppingCriteria(), "dual"):
+        stages.append(stage)
+        if [each.run.rank for each in stages[-count:]] == [stage.run.rank] * count:
+            break
+    return stages
 
 
 def row_settings(name: str, full: bool) -> list[dict[str, Any]]:
@@ -69,22 +89,38 @@ def table3(plan: Plan) -> Section:
     return _section("table3", plan)
 
 
-def _section(name: str, plan: Plan) -> Section:
-    settings, label = row_settings(name, plan.full), f"Table {name[-1]}"
-    groups = plan.sweep(label.lower(), run, settings)
+def _run_rows(name: str, plan: Plan) -> tuple[list[dict[str, Any]], list[str]]:
+    """Return a record of each row, and the failures."""
+    settings = row_settings(name, plan.full)
+    groups = plan.sweep(f"table {name[-1]}", run, plan.with_engine(settings))
     rows = [
         {key: setting[key] for key in ("n", "r", "m", "fixed")}
         | summary(runs, _KEYS)
         | _local(runs)
-        | _printed(printed)
+        | printed_values(printed)
         for setting, runs, printed in zip(settings, groups, PAPER[name]["rows"], strict=True)
     ]
+    return rows, unconverged(name, groups)
+
+
+def _section(name: str, plan: Plan) -> Section:
+    plan = replace(plan, full=plan.full or plan.full_tables)
+    label = f"Table {name[-1]}"
+    rows, failures = _run_rows(name, plan)
+    by_engine = {plan.engine: rows}
+    data: dict[str, Any] = {"rows": rows, "engine": plan.engine}
+    if plan.dual_tables:
+        dual_rows, dual_failures = _run_rows(name, replace(plan, engine="dual"))
+        by_engine = {"dual": dual_rows} | by_engine
+        data["dual_rows"] = dual_rows
+        failures += dual_failures
+
     off = [
         at
         for at, row in enumerate(rows)
         if row["final_rank"] != row["r"] or row["final_relerr"] > row["paper_final_relerr"] + _ALLOWANCE
     ]
-    n, exact = settings[0]["n"], sum(row["final_rank"] == row["r"] for row in rows)
+    n, exact = rows[0]["n"], sum(row["final_rank"] == row["r"] for row in rows)
     gaps = [row["final_relerr"] - row["paper_final_relerr"] for row in rows]
     refits = [row["refit_relerr"] / row["oracle_relerr"] for row in rows]
     gains = [1 - row["refit_relerr"] / row["final_relerr"] for row in rows]
@@ -104,7 +140,7 @@ def _section(name: str, plan: Plan) -> Section:
         name,
         "Relative error (rank), ours beside the paper's. The last four columns are ours alone: the limit at which the "
         "stages should end, the least-squares refit at the rank found, least squares that is told the rank and "
-        "started at the truth, and the Cramér-Rao floor. Highlighted: a wrong rank, an error more than "
+        "started at the truth, and the Cramér-Rao floor. † marks a wrong rank, an error more than "
         f"{_ALLOWANCE} above the paper's, or a limit or floor that is more than {_CLOSE:.0%} off.",
         [
             "r",
@@ -128,13 +164,14 @@ def _section(name: str, plan: Plan) -> Section:
     return Section(
         name,
         plan.titled(f"{label}: {KINDS[name]} matrices"),
-        [finding, local_finding],
+        [finding, *([dual_finding(by_engine["dual"])] if "dual" in by_engine else []), local_finding],
         f"n = {n}, 10% noise and δ = 0.1‖b‖. 'fixed' counts diagonal and off-diagonal entries. The generator's "
         "weight is solved for to match the row's eigenvalue ratio eigr, or to come as near as the draw allows. "
         f"{plan.repeats}{_FIRST_COLUMN * (name == 'table2')}",
-        {"rows": rows},
-        [table],
-        failures=unconverged(name, groups),
+        data,
+        [table, printed_table(name, by_engine)],
+        failures=failures,
+        leading_tables=2 if "dual" in by_engine else 1,
     )
 
 
@@ -161,13 +198,6 @@ def _agreement(name: str, measured: str, rows: list[dict[str, Any]], misses: dic
     if misses:
         sentence += "; it misses in " + ", ".join(f"row {at + 1} ({how})" for at, how in misses.items())
     return f"{sentence}."
-
-
-def _printed(row: dict[str, Any]) -> dict[str, Any]:
-    record = {"paper_eigr": row["eigr"], "paper_stages": row["k"]}
-    for at, stage in enumerate(("first", "second", "final")):
-        record |= {f"paper_{stage}_relerr": row["relerr"][at], f"paper_{stage}_rank": row["rank"][at]}
-    return record
 
 
 def _cells(row: dict[str, Any]) -> list[str]:

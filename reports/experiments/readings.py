@@ -88,7 +88,7 @@ def section(plan: Plan) -> Section:
     tables = [
         Table(
             "readings",
-            "How far each reading is from the printed Table 3.",
+            "How far each reading is from the printed Table 3. † marks the closest.",
             ["reading", "mean error deviation", "largest", "stage 1 rank, mean miss", "stage 2 rank, mean miss"],
             [
                 [

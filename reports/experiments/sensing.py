@@ -19,9 +19,9 @@ _REDUCED_SIZE = 40
 _SETUP = "Gaussian measurements with 10% noise, five fixed entries, ‖X‖ ≤ 2‖X̄‖ and δ = 0.1‖b‖."
 
 
-def run(n: int, r: int, m: int, stages: int, seed: int) -> dict[str, Any]:
+def run(n: int, r: int, m: int, stages: int, seed: int, engine: str = "auto") -> dict[str, Any]:
     instance = sensing((n, n), r, m, seed)
-    return stage_record(run_stages(instance, stages))
+    return stage_record(run_stages(instance, stages, engine=engine))
 
 
 def _curve(axes: Axes, x: Any, middle: Any, band: Any, color: str, label: str | None = None) -> None:
@@ -39,7 +39,7 @@ def figure1(plan: Plan) -> Section:
     setting = dict(PAPER["figure1"])
     if not plan.full:
         setting |= {"n": _REDUCED_SIZE, "r": 3, "m": 2 * 3 * (2 * _REDUCED_SIZE - 3)}
-    (runs,) = plan.sweep("figure 1", run, [setting])
+    (runs,) = plan.sweep("figure 1", run, plan.with_engine([setting]))
     errors, ranks, stages = median(runs, "relerr"), median(runs, "rank"), np.arange(1, setting["stages"] + 1)
     (predicted,) = predictions(plan, [setting])
     figure, axes = new_figure(1, 2)
@@ -104,7 +104,7 @@ def figure2(plan: Plan) -> Section:
     plan = _repeated(plan)
     settings = figure2_settings(plan.full)
     n, r = settings[0]["n"], settings[0]["r"]
-    groups = plan.sweep("figure 2", run, settings)
+    groups = plan.sweep("figure 2", run, plan.with_engine(settings))
     keys = ("first_relerr", "final_relerr", "first_rank", "final_rank", "final_reduction")
     found = predictions(plan, settings)
     rows = [

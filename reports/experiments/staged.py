@@ -18,9 +18,10 @@ def run_stages(
     stages: int | None,
     stopping: StoppingCriteria = StoppingCriteria(),  # noqa: B008
     outliers: bool = False,
+    engine: str = "auto",
 ) -> list[MeasuredStage]:
     """With Section 5's φ₂, ρ₁ and μ."""
-    return measure_stages(instance, Schedule(stages=stages, outliers=outliers), stopping)
+    return measure_stages(instance, Schedule(stages=stages, outliers=outliers), stopping, engine)
 
 
 def stage_record(measured: list[MeasuredStage]) -> dict[str, Any]:

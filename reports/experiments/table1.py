@@ -86,7 +86,7 @@ def section(plan: Plan) -> Section:
         return ["limit", ""] if row[0]["phi"] is None else [PHI_NAMES[row[0]["phi"]], str(row[0]["k"])]
 
     def compared(cell: dict[str, Any]) -> str:
-        return f"{cell['computed']:.4f} ({cell['printed']:.3f}){'' if cell['agrees'] else ' †'}"
+        return f"{cell['computed']:.4f} ({cell['printed']:.3f})"
 
     tables = [
         Table(

@@ -59,20 +59,28 @@ class Table:
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
     marked: frozenset[tuple[int, int]] = frozenset()
-    """The (row, column) places that the page highlights."""
+    """The (row, column) places that get a †, and that the page highlights."""
+
+    @property
+    def cells(self) -> list[list[str]]:
+        """The rows, with their marks."""
+        cells = [list(row) for row in self.rows]
+        for row, column in self.marked:
+            cells[row][column] += "†"
+        return cells
 
     def text(self) -> str:
-        return tabulate(self.rows, self.columns, disable_numparse=True)
+        return tabulate(self.cells, self.columns, disable_numparse=True)
 
     def markdown(self) -> str:
-        rows = [[re.sub(r"([|*_<])", r"\\\1", cell) for cell in row] for row in self.rows]
+        rows = [[re.sub(r"([|*_<])", r"\\\1", cell) for cell in row] for row in self.cells]
         return tabulate(rows, self.columns, "github", disable_numparse=True)
 
     def latex(self) -> str:
         def line(cells: Sequence[str]) -> list[str]:
             return [cell.replace("γ̃", r"$\tilde\gamma$").translate(_LATEX).replace("$$", "") for cell in cells]
 
-        return tabulate([line(row) for row in self.rows], line(self.columns), "latex_raw", disable_numparse=True)
+        return tabulate([line(row) for row in self.cells], line(self.columns), "latex_raw", disable_numparse=True)
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,12 @@ class Plan:
     seed: int = 0
     kernel: bool = False
     """Check the Coq proofs too."""
+    engine: str = "auto"
+    """That of Section 5's figures and tables."""
+    full_tables: bool = False
+    """Run Tables 2 and 3 at the paper's size, even if the plan is not full."""
+    dual_tables: bool = False
+    """Run them by the paper's own solver too."""
 
     def at_least(self, draws: int) -> Plan:
         return replace(self, seeds=max(self.seeds, draws))
@@ -42,6 +48,10 @@ class Plan:
 
     def sweep(self, label: str, function: Callable[..., Any], settings: Sequence[dict[str, Any]]) -> list[list[Any]]:
         return self.run(label, [self.calls(function, settings, at) for at in range(len(settings))])
+
+    def with_engine(self, settings: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+        """Return the settings with any engine that was asked for. Otherwise the ledger can share their runs."""
+        return [setting if self.engine == "auto" else setting | {"engine": self.engine} for setting in settings]
 
     def titled(self, title: str) -> str:
         return title if self.full else f"{title} (reduced size)"
