@@ -44,7 +44,7 @@ _FIGURE2 = sensing.figure2_settings(full=True)
 _SAMPLED = [at for at, row in enumerate(_FIGURE2) if row["m"] >= PAPER["figure2"]["right_rank_from"] * row["n"] ** 2]
 _ALL_NU = Experiment(sensing.run, _FIGURE2, range(len(_FIGURE2)), [0])
 _TABLE2, _TABLE3 = (completion.row_settings(name, full=True) for name in ("table2", "table3"))
-_CORRELATION = Experiment(completion.run, _TABLE2, range(12), [0])
+_CORRELATION = Experiment(completion.run, _TABLE2, range(12), [0], completion.solver_options)
 
 claim(
     "runs-25-percent",
@@ -109,11 +109,11 @@ claim(
     "runs-38-percent",
     "Section 5.2.2",
     "On our draws too, stage 2 lowers the error by 38% in Table 3 at r = 5.",
-    experiment=Experiment(completion.run, _TABLE3, range(6), [3]),
+    experiment=Experiment(completion.run, _TABLE3, range(6), [3], completion.solver_options),
 )(_reduced_by("second", PAPER["table3"]["reduction"]["5"]))
 claim(
     "runs-19-percent",
     "Section 5.2.2",
     "On our draws too, stage 2 lowers the error by 19% in Table 3 at r = 13.",
-    experiment=Experiment(completion.run, _TABLE3, range(6, 12), [9]),
+    experiment=Experiment(completion.run, _TABLE3, range(6, 12), [9], completion.solver_options),
 )(_reduced_by("second", PAPER["table3"]["reduction"]["13"]))

@@ -21,9 +21,12 @@ class Experiment:
     settings: list[dict[str, Any]]
     relevant: Sequence[int]
     hardest: Sequence[int]
+    options: Callable[[Plan], dict[str, Any]] = lambda plan: {}
+    """Further arguments of each run. With those of the report's section, the two share their runs."""
 
     def calls(self, plan: Plan) -> list[list[Call]]:
-        return [plan.calls(self.run, self.settings, at) for at in self._chosen(plan)]
+        settings = [setting | self.options(plan) for setting in self.settings]
+        return [plan.calls(self.run, settings, at) for at in self._chosen(plan)]
 
     def results(self, plan: Plan) -> list[list[dict[str, Any]]]:
         groups = zip(self._chosen(plan), plan.run("runs", self.calls(plan)), strict=True)

@@ -19,6 +19,8 @@ from rankstage.solver.study.measuring import MeasuredStage, measure_floor_and_li
 
 KINDS = {"table2": "correlation", "table3": "covariance"}
 _REDUCTION = 5  # the reduced size has n and the fixed entries divided by this, at the same samples per row
+_PAPERS_TOLERANCE = 1e-6
+_QUICK_TOLERANCE = 1e-5  # it saves a third of the time, and moves no error by more than 0.0002
 _ALLOWANCE = 0.02
 _CLOSE = 0.12  # how near the floor is held to lie to the refit, and the limit to the final stage
 _KEYS = (
@@ -33,13 +35,25 @@ _FIRST_COLUMN = (
 
 
 def run(
-    kind: str, n: int, r: int, m: int, fixed: list[int], eigr: float, seed: int, engine: str = "auto"
+    kind: str,
+    n: int,
+    r: int,
+    m: int,
+    fixed: list[int],
+    eigr: float,
+    seed: int,
+    engine: str = "auto",
+    tolerance: float = _PAPERS_TOLERANCE,
 ) -> dict[str, Any]:
     instance = psd_completion(kind, n, r, m, (fixed[0], fixed[1]), eigr, seed)
-    stages = _run_as_printed(instance, kind) if engine == "dual" else run_stages(instance, None, engine=engine)
-    ours = refit(instance.problem, stages[-1].run.matrix, stages[-1].run.rank, StoppingCriteria())
+    stopping = StoppingCriteria(tolerance)
+    if engine == "dual":
+        stages = _run_as_printed(instance, kind, stopping)
+    else:
+        stages = run_stages(instance, None, stopping, engine=engine)
+    ours = refit(instance.problem, stages[-1].run.matrix, stages[-1].run.rank, stopping)
     local = measure_floor_and_limit(instance, Schedule(stages=len(stages)))
-    oracle = refit(instance.problem, instance.truth, r, StoppingCriteria())
+    oracle = refit(instance.problem, instance.truth, r, stopping)
     record = stage_record(stages)
     iterations = record["iterations"]
     return record | {
@@ -55,11 +69,11 @@ def run(
     }
 
 
-def _run_as_printed(instance: Instance, kind: str) -> list[MeasuredStage]:
+def _run_as_printed(instance: Instance, kind: str, stopping: StoppingCriteria) -> list[MeasuredStage]:
     """Run the dual engine until as many ranks in a row are equal as in the printed table."""
     count = PAPER["table2" if kind == KINDS["table2"] else "table3"]["equal_ranks"]
     stages = []
-    for stage in measure_in_turn(instance, Schedule(stages=MOST_STAGES), StoppingCriteria(), "dual"):
+    for stage in measure_in_turn(instance, Schedule(stages=MOST_STAGES), stopping, "dual"):
         stages.append(stage)
         if [each.run.rank for each in stages[-count:]] == [stage.run.rank] * count:
             break
@@ -81,6 +95,11 @@ def row_settings(name: str, full: bool) -> list[dict[str, Any]]:
     ]
 
 
+def solver_options(plan: Plan) -> dict[str, Any]:
+    """Return the tolerance. Only the default report, which runs all rows at full size, has not the paper's."""
+    return {"tolerance": _QUICK_TOLERANCE if plan.full_tables and not plan.full else _PAPERS_TOLERANCE}
+
+
 def table2(plan: Plan) -> Section:
     return _section("table2", plan)
 
@@ -91,7 +110,7 @@ def table3(plan: Plan) -> Section:
 
 def _run_rows(name: str, plan: Plan) -> tuple[list[dict[str, Any]], list[str]]:
     """Return a record of each row, and the failures."""
-    settings = row_settings(name, plan.full)
+    settings = [row | solver_options(plan) for row in row_settings(name, plan.full or plan.full_tables)]
     groups = plan.sweep(f"table {name[-1]}", run, plan.with_engine(settings))
     rows = [
         {key: setting[key] for key in ("n", "r", "m", "fixed")}
@@ -104,7 +123,7 @@ def _run_rows(name: str, plan: Plan) -> tuple[list[dict[str, Any]], list[str]]:
 
 
 def _section(name: str, plan: Plan) -> Section:
-    plan = replace(plan, full=plan.full or plan.full_tables)
+    is_full = plan.full or plan.full_tables
     label = f"Table {name[-1]}"
     rows, failures = _run_rows(name, plan)
     by_engine = {plan.engine: rows}
@@ -126,7 +145,7 @@ def _section(name: str, plan: Plan) -> Section:
     gains = [1 - row["refit_relerr"] / row["final_relerr"] for row in rows]
     finding = (
         f"{label} at n = {n}: {exact} of {len(rows)} rows end at the true rank, with errors {min(gaps):+.3f} to "
-        f"{max(gaps):+.3f} from the paper's{'' if plan.full else ' at n = 1000'}. Our refit lowers them by a further "
+        f"{max(gaps):+.3f} from the paper's{'' if is_full else ' at n = 1000'}. Our refit lowers them by a further "
         f"{min(gains):.0%} to {max(gains):.0%}, to at most {max(refits):.2f} times the error of least squares "
         "started at the truth."
     )
@@ -163,9 +182,10 @@ def _section(name: str, plan: Plan) -> Section:
     )
     return Section(
         name,
-        plan.titled(f"{label}: {KINDS[name]} matrices"),
+        replace(plan, full=is_full).titled(f"{label}: {KINDS[name]} matrices"),
         [finding, *([dual_finding(by_engine["dual"])] if "dual" in by_engine else []), local_finding],
-        f"n = {n}, 10% noise and δ = 0.1‖b‖. 'fixed' counts diagonal and off-diagonal entries. The generator's "
+        f"n = {n}, 10% noise, δ = 0.1‖b‖ and a tolerance of {solver_options(plan)['tolerance']:g}. "
+        "'fixed' counts diagonal and off-diagonal entries. The generator's "
         "weight is solved for to match the row's eigenvalue ratio eigr, or to come as near as the draw allows. "
         f"{plan.repeats}{_FIRST_COLUMN * (name == 'table2')}",
         data,

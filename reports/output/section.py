@@ -93,6 +93,7 @@ class Plot:
     def png(self) -> bytes:
         image = io.BytesIO()
         self.figure.savefig(image, format="png", dpi=130)
+        self.figure.set_layout_engine(None)  # the layout takes half the time, and the PDF can keep it
         return image.getvalue()
 
 

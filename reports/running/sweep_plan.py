@@ -43,7 +43,8 @@ class Plan:
 
     def run(self, label: str, groups: Sequence[list[Call]]) -> list[list[Any]]:
         """The results, grouped as the calls are, each with its seed."""
-        results = iter(self.runner.map(label, [call for group in groups for call in group]))
+        # A sweep's later settings are the larger ones. Starting with those keeps every core busy to the end.
+        results = reversed(self.runner.map(label, [call for group in groups for call in group][::-1]))
         return [[{**next(results), "seed": parameters["seed"]} for _, parameters in group] for group in groups]
 
     def sweep(self, label: str, function: Callable[..., Any], settings: Sequence[dict[str, Any]]) -> list[list[Any]]:

@@ -85,8 +85,8 @@ class Lagrangian:
 
     def slack(self, multiplier: Array) -> Callable[[Array], Array]:
         """Multiplication by S = I − W + 𝒜*y, which is PSD exactly when y is dual feasible."""
-        adjoint = self.lifting.adjoint(multiplier)
-        return lambda block: self.cost_product(block) + self.lifting.multiply(adjoint, block)
+        multiply = self.lifting.repeated_product(self.lifting.adjoint(multiplier))
+        return lambda block: self.cost_product(block) + multiply(block)
 
     def evaluate(self, factor: Array) -> Evaluation:
         if self.spheres is not None:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from rankstage.solver.engines.factored.large_sampling import LargeSampling, PanelSampling
 from rankstage.solver.engines.plan import Products
@@ -23,6 +25,7 @@ class Lifting:
         self.multiplicity = 2.0 if self.hermitian else 1.0
         """The gradient of ⟨G, X⟩ in F is this times `multiply(G, F)`."""
         self._operators = _operators(problem, products)
+        self._is_plain = products == "plain"
         self._triangle = self.hermitian and problem.observed is not None
         """Whether G is held as a triangle T, with G = (T + Tᵀ)/2. Mirroring it takes longer than using it."""
 
@@ -62,6 +65,19 @@ class Lifting:
         first += second
         first /= 2
         return np.asarray(first)
+
+    def repeated_product(self, matrix: Any) -> Callable[[Array], Array]:
+        """Return `multiply` by this G, for many single vectors. A small sparse G is laid out in full, once.
+
+        SciPy takes longer to transpose such a matrix than to multiply a vector by it.
+        """
+        if not self._is_plain or not sparse.issparse(matrix):
+            return lambda block: self.multiply(matrix, block)
+        if self.hermitian:
+            whole = (matrix + matrix.T) / 2
+        else:
+            whole = sparse.block_array([[None, matrix], [matrix.T, None]], format="csr")
+        return lambda block: whole @ block
 
     def _parts(self, values: Array) -> list[tuple[Operator, Array]]:
         count = self._operators[0].size

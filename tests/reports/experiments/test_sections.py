@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 
 from rankstage.reports.document.report import SECTIONS, page, write_section
-from rankstage.reports.experiments import beyond, completion, sensing, structures
+from rankstage.reports.experiments import beyond, completion, reach, sensing, structures
 from rankstage.reports.paper import PAPER
 from rankstage.reports.running.sweep_plan import Plan
 from rankstage.solver.study import instances
+from rankstage.solver.study.measuring import measure_stages
 
 QUICK = Plan(full=False)
 
@@ -208,7 +209,16 @@ def test_the_reach_section_has_the_papers_figure_1_between_the_prediction_and_th
     stages = data["figure1"]["stages"]
     errors = column(stages, "errors")[:, 0]
     ratios = column(stages, "gaussian_bounds")[:, 0] / errors
-    assert errors == pytest.approx(column(stages, "predicted"), rel=0.06) and ratios.min() > 1
+    assert ratios.min() > 1
+
+    # The prediction is a mean, so it is set beside more draws than the section's one, which is the first here.
+    setup = reach.sensing_setup(100, 6, [2328], 2, seed=0)
+    problems = (setup.draw_instance(2328, np.random.default_rng([0, 2328, draw])) for draw in range(8))
+    drawn = np.array([[stage.relative_error for stage in measure_stages(each, setup.schedule)] for each in problems])
+    assert errors[:2] == pytest.approx(drawn[0], rel=1e-4)
+    standard_errors = drawn.std(axis=0, ddof=1) / 8**0.5
+    assert np.all(np.abs(drawn.mean(axis=0) - column(stages, "predicted")[:2]) < 3 * standard_errors)
+
     assert data["first_gaussian_over_error"] == pytest.approx(ratios[0], abs=0.1)
     assert data["later_gaussian_over_error"] == pytest.approx(ratios[1:].max(), abs=0.1)
     assert (data["assumption_fails"], data["assumption_rank"], data["assumption_freedom"]) == (True, 14, 14 * 186)
