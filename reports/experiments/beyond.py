@@ -136,7 +136,8 @@ def section(plan: Plan, verify: Callable[[Plan, Sequence[str]], list[dict[str, A
             f"the limiting bound by up to {gain:.1%}.",
         ],
         "The searches are those of the ledger. They come closest at rank 1, on 4 x 4 operators near the identity; "
-        "the ledger also gives their ratios at r = s = 2 with a null space.",
+        "the ledger also gives their ratios at r = s = 2 with a null space. Of a stage's many minimisers they see only "
+        "the one that fits best, so another may come closer.",
         {"best_rho1": rows, "largest_ratios": reached},
         [table],
         [_tightness(searches), _admissible_maps(), best_plot],

@@ -114,7 +114,8 @@ def section(plan: Plan) -> Section:
         "A sampled estimate of ϑ₊ or ϑ₋ errs in the unsafe direction, so these operators have them in closed form: "
         "either A has full column rank, or its null space is spanned by Hurwitz-Radon matrices, in which a low-rank "
         "matrix has little energy. X̄ and the noise are random with ‖ξ‖ = δ. σ_r(X̄)/Ξ(γ₀) is 1.25, 3 or 10 times the "
-        "least that admits a ρ₁, ρ₁ is the midpoint of its interval, and μ is 1 or the largest admissible.",
+        "least that admits a ρ₁, ρ₁ is the midpoint of its interval, and μ is 1 or the largest admissible. Under φ₁ a "
+        "later stage often has many minimisers. The bounds hold for all, and we measure the one that fits best.",
         {"runs": runs, "largest_ratios": ratios},
         [
             Table(

@@ -66,7 +66,7 @@ class Table:
         """The rows, with their marks."""
         cells = [list(row) for row in self.rows]
         for row, column in self.marked:
-            cells[row][column] += "†"
+            cells[row][column] += " †"
         return cells
 
     def text(self) -> str:

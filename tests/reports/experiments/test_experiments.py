@@ -117,3 +117,12 @@ def test_several_seeds_give_medians_inside_intervals(cli):
     rows = cli("reproduce", "table2", "--quick", "--seeds", 3, "--jobs", 1, "--json").json()["rows"]
     assert rows[1]["seeds"] == [1, 1001, 2001]
     assert all(row["final_relerr_interval"][0] < row["final_relerr"] < row["final_relerr_interval"][1] for row in rows)
+
+
+def test_an_engine_is_taken_by_the_experiments_of_section_5_alone(cli):
+    dual, usual = (
+        cli("reproduce", "figure1", "--quick", "--jobs", 1, "--json", "--engine", name).json()["runs"][0]
+        for name in ("dual", "auto")
+    )
+    assert dual["relerr"] == pytest.approx(usual["relerr"], rel=1e-3) and dual["iterations"] != usual["iterations"]
+    assert "--engine is for the experiments of Section 5" in cli("reproduce", "phase", "--engine", "dual").err

@@ -245,3 +245,36 @@ def test_the_best_rho1_minimises_the_printed_recursion():
         assert row["limit_at_midpoint"] == pytest.approx(limit(2.33, row["c"]))
         assert row["limit_at_best"] == pytest.approx(limit(row["best_rho1"], row["c"]))
         assert row["limit_at_best"] <= min(limit(rho1, row["c"]) for rho1 in np.linspace(0.24, 4.42, 40)) + 1e-9
+
+
+@pytest.mark.slow
+def test_the_dual_engine_gives_every_printed_column_beside_the_papers():
+    found = SECTIONS["table2"](Plan(full=False, dual_tables=True))
+    rows = found.data["dual_rows"]
+    assert set(column(rows, "first_rank")) == {200} and set(column(found.data["rows"], "first_rank")) < set(range(60))
+    assert column(rows, "final_relerr") == pytest.approx(column(found.data["rows"], "final_relerr"), rel=0.1)
+
+    run = completion.run(**completion.row_settings("table2", full=False)[0], seed=0, engine="dual")
+    assert run["rank"][-3:] == [5, 5, 5] and run["rank"][-4] != 5
+    counts = [str(count) for count in np.cumsum(run["iterations"])[[0, 1, -1]]]
+    printed, dual, quickest = found.tables[1].rows[:3]
+    assert printed == [
+        "5",
+        "0, 0",
+        "1.19",
+        "paper",
+        "0.594 (1000)",
+        "89",
+        "0.159 (6)",
+        "1100",
+        "5",
+        "0.156 (5)",
+        "4458",
+    ]
+    assert [dual[at] for at in (3, 5, 7, 10)] == ["dual ADMM", *counts] and quickest[3] == "quickest"
+    assert "stage 1 ends at the rank 200, where the paper has 1000" in found.findings[1]
+
+
+def test_only_the_default_report_solves_the_tables_to_fewer_digits_than_the_paper():
+    plans = Plan(), Plan(full_tables=True), Plan(full=False), Plan(full=False, full_tables=True)
+    assert [completion.solver_options(plan)["tolerance"] for plan in plans] == [1e-6, 1e-6, 1e-6, 1e-5]

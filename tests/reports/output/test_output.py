@@ -38,3 +38,9 @@ def test_a_bound_has_one_colour_in_every_figure():
     for name, color in BOUND_COLORS.items():
         assert {line.get_color() for line in lines if name in line.get_label()} == {color}
     assert len({*BOUND_COLORS.values(), MEASURED_COLOR}) == len(BOUND_COLORS) + 1
+
+
+def test_a_marked_cell_has_its_dagger_in_every_form():
+    table = Table("t", "", ["a", "b"], [["1", "2"]], frozenset({(0, 1)}))
+    assert table.text().split()[-3:] == ["1", "2", "†"] and "| 2 † " in table.markdown()
+    assert r"2 $\dagger$" in table.latex()
