@@ -32,7 +32,7 @@ test: $(VENV)/.test
 
 # The theory and the paper's solver, without the tests that are marked slow.
 quick: $(VENV)/.test
-	$(BIN)/pytest -q -n auto --maxprocesses 4 -m "not slow" tests/theory tests/solver tests/reports/experiments tests/api/test_study.py tests/api/test_stepping.py
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m "not slow" tests/theory tests/solver tests/reports/experiments tests/api/test_study.py tests/api/test_study_bench.py tests/api/test_stepping.py
 
 venv: $(VENV)/.test $(VENV)/.lint
 

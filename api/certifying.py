@@ -16,6 +16,8 @@ from rankstage.solver.problem.pauli import PauliOperator
 from rankstage.theory.certify import Certificate
 from rankstage.theory.certify import certify as certify_matrix
 
+_MOST_ENTRIES = 100_000_000
+
 
 def certify(A: Any, shape: tuple[int, int], rank: int, *, seed: int = 0) -> Certificate:
     """Decide the paper's Assumption 1, and bracket the restricted eigenvalues ϑ₋ and ϑ₊.
@@ -27,7 +29,13 @@ def certify(A: Any, shape: tuple[int, int], rank: int, *, seed: int = 0) -> Cert
         rank: That of X.
         seed: Seeds the search for witnesses.
     """
-    return certify_matrix(_as_matrix(A, checked_shape(shape)), shape, rank, seed=seed)
+    shape = checked_shape(shape)
+    if math.prod(shape) > _MOST_ENTRIES:
+        raise InputError(
+            f"certify holds matrices of X's shape, so it is limited to {_MOST_ENTRIES:,} entries. No search is needed "
+            "for a mask: one unobserved entry refutes Assumption 1"
+        )
+    return certify_matrix(_as_matrix(A, shape), shape, rank, seed=seed)
 
 
 def _as_matrix(operator: Any, shape: tuple[int, int]) -> Any:

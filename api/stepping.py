@@ -93,7 +93,7 @@ def solve_stage(
     solver, observations = _open_solver(data, structure, delta, fixed, engine, tol, max_iter)
     weight = as_weight(W, solver.problem)
     with threads_for(solver.problem):
-        run = solver.solve(weight, previous=None, is_last=lambda stage: True)
+        run = solver.solve(weight)
     return SolvedStage(run, solver.problem, observations)
 
 

@@ -40,6 +40,9 @@ class CustomPhi(Phi):
     def __reduce__(self) -> tuple[type, tuple[Any]]:
         return CustomPhi, (self.expression,)
 
+    def __repr__(self) -> str:
+        return f"as_phi({self.name})"
+
     def value(self, t: Number, num: Arithmetic = FLOATS) -> Number:
         if isinstance(num, Symbolic):
             return self.expression.subs(self._t, num.number(t))

@@ -12,10 +12,13 @@ from rankstage.cli.data_flags import fill_flags, recover_flags
 from rankstage.cli.flags import not_negative, phi_flags, positive
 from rankstage.inputs.arrays import STRUCTURES
 from rankstage.solver.engines.plan import STAGE_ENGINES
+from rankstage.solver.study.designs import ENSEMBLES
+from rankstage.solver.study.methods.catalog import METHODS
+from rankstage.solver.study.noise import NOISE_MODELS
 
 EXPERIMENTS = (
     *("table1", "table2", "table3", "figure1", "figure2", "bounds", "inexact", "phase", "structures"),
-    *("reach", "prediction", "schedule", "readings", "outliers"),
+    *("reach", "prediction", "schedule", "readings", "outliers", "methods"),
 )
 
 
@@ -60,6 +63,11 @@ def _sweep_flags(parser: argparse.ArgumentParser) -> None:
 def _runner_flags(add: Callable[..., Any]) -> None:
     add("--jobs", type=positive(int), metavar="N", help="local processes (default: the cores, at most 8)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def _header_flag(add: Callable[..., Any]) -> None:
+    help = "whether a first row of numbers in order names the columns, where a file leaves that open"
+    add("--header", action=argparse.BooleanOptionalAction, help=help)
 
 
 def _engine_flag(add: Callable[..., Any]) -> None:
@@ -120,15 +128,21 @@ def _schedule_flags(add: Callable[..., Any]) -> None:
 
 
 def _study(parser: argparse.ArgumentParser) -> None:
-    design = parser.add_argument_group("the design", "Give one of the first four.")
-    either = design.add_mutually_exclusive_group(required=True).add_argument
+    design = parser.add_argument_group("the design", "Give one of the first five.")
+    either = design.add_mutually_exclusive_group().add_argument
     either("--mask", type=Path, metavar="FILE", help="the observed cells: booleans, 0 and 1, or a table with gaps")
     either("--operator", type=Path, metavar="FILE", help="A, with one flattened measurement matrix a row")
     either("--gaussian", type=positive(int), nargs="+", metavar="M", help="M measurements; several M make a sweep")
     either("--entries", type=positive(int), nargs="+", metavar="M", help="M uniformly sampled entries; likewise")
+    either("--ensemble", choices=ENSEMBLES, type=str.lower, help="a random operator of Theorem 4.3")
     add = design.add_argument
+    add(
+        "--measurements", type=positive(int), nargs="+", metavar="M", help="those of the ensemble; several make a sweep"
+    )
+    add("--fixed", type=Path, metavar="FILE", help="a mask of the entries that are known exactly")
     add("--shape", type=positive(int), nargs=2, metavar=("N1", "N2"), help="that of X, unless a file shows it")
     add("--name", help="the variable or sheet to read from the design's file")
+    _header_flag(add)
 
     add = parser.add_argument_group("the true matrix", "Give one of the first three.").add_argument
     add("--truth", type=Path, metavar="FILE", help="the whole matrix, or the series of a Hankel matrix")
@@ -139,9 +153,12 @@ def _study(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("the runs").add_argument
     add("--noise", type=float, default=0.1, help="‖ξ‖/‖𝒜X‖ (default 0.1)")
+    add("--noise-model", choices=NOISE_MODELS, default="gaussian", help="the direction of ξ (default gaussian)")
     add("--delta", type=float, help="the bound on the misfit (default: the noise times ‖b‖)")
     _schedule_flags(add)
     _engine_flag(add)
+    add("--methods", choices=METHODS, nargs="+", type=str.lower, metavar="NAME", help=f"also run {', '.join(METHODS)}")
+    add("--vary", nargs="+", metavar=("FLAG", "VALUE"), help="run one flag over values, as in --vary rho1 1 10 100")
     add("--draws", type=positive(int), default=3, metavar="N", help="of the noise and a random design (default 3)")
     add("--seed", type=not_negative(int), default=0, help="seeds the truth and the draws (default 0)")
     add("--out", type=Path, metavar="DIR", help="write the figure and tables here, and keep draws for resuming")
@@ -180,8 +197,9 @@ def _predict(parser: argparse.ArgumentParser) -> None:
 
 def _certify(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", type=Path, help="A, with one flattened measurement matrix a row (.npy, .npz, .mat, .mtx); or a mask")
+    add("file", type=Path, help="A, with one flattened measurement matrix a row; or a mask")
     add("--shape", type=int, nargs=2, required=True, metavar=("N1", "N2"), help="the shape of X")
     add("--rank", type=int, required=True, metavar="R", help="the rank of X")
-    add("--name", help="the variable to read from an .npz or .mat file")
+    add("--name", help="the variable or sheet to read")
+    _header_flag(add)
     add("--seed", type=int, default=0, help="seeds the search for witnesses")

@@ -23,6 +23,8 @@ class ReadOptions:
     missing: tuple[str, ...] = ()
     plain_numbers: bool = False
     """Refuse flags, units and brackets, and do not read past them."""
+    plain_matrix: bool = False
+    """Take every row and column of numbers as part of the matrix, whatever they add up to; and no empty one."""
     name: str | None = None
     """The sheet of a workbook, or the variable of an .npz or .mat file."""
     numbers_are_ids: bool = False

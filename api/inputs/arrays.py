@@ -120,15 +120,21 @@ def as_cells(data: Any, structure: Structure, what: str = "the data") -> Cells:
     return cells
 
 
-def as_mask(mask: Any) -> Cells:
-    """The cells that are marked: by True or 1, by a value in a table with gaps, or by a sparse matrix's entry."""
-    cells = _sparse_cells(mask, "the mask") if sparse.issparse(mask) else Cells.of(as_numbers(mask, "the mask's cells"))
-    if len(cells) == math.prod(cells.shape) or getattr(mask, "dtype", None) == np.bool_:
-        if not np.isin(cells.values, (0, 1)).all():
-            raise InputError("the mask has no gaps and is not made of 0 and 1, so it marks no cells as unobserved")
-        cells = cells.take(cells.values == 1)
+def as_mask(mask: Any, what: str = "the mask") -> Cells:
+    """The cells that are marked: by True or 1, by a value in a table with gaps, or by a sparse matrix's entry.
+
+    Among nothing but 0 and 1, a gap counts as 0.
+    """
+    is_sparse = sparse.issparse(mask)
+    cells = _sparse_cells(mask, what) if is_sparse else Cells.of(as_numbers(mask, f"the cells of {what}"))
+    is_whole = len(cells) == math.prod(cells.shape)
+    if np.isin(cells.values, (0, 1)).all():
+        if is_whole or not is_sparse or mask.dtype == np.bool_:
+            cells = cells.take(cells.values == 1)
+    elif is_whole:
+        raise InputError(f"{what} has no gaps and is not made of 0 and 1, so it marks no cells as unobserved")
     if not len(cells):
-        raise InputError("the mask marks no cell as observed")
+        raise InputError(f"{what} marks no cell")
     return Cells(cells.shape, cells.index, np.zeros(len(cells)))
 
 

@@ -17,6 +17,7 @@ from rankstage.reports.experiments import (
     bounds,
     completion,
     inexact,
+    methods,
     outliers,
     phase,
     reach,
@@ -47,9 +48,11 @@ SECTIONS: dict[str, Callable[[Plan], Section]] = {
     "table2": completion.table2,
     "table3": completion.table3,
     "readings": readings.section,
+    "methods": methods.section,
     "structures": structures.section,
     "ledger": ledger.section,
 }
+_ONLY_IN_FULL = ("methods",)  # at a size that says anything, it takes longer than the rest of the default report
 
 
 def document(section: Section, plan: Plan) -> dict[str, Any]:
@@ -82,7 +85,9 @@ def write_report(plan: Plan, folder: Path, announce: Callable[[Section], None]) 
     sections, writes = [], []
     # Rendering figures takes seconds, which the next section's runs can use.
     with ThreadPoolExecutor(1) as writer:
-        for build in SECTIONS.values():
+        for name, build in SECTIONS.items():
+            if name in _ONLY_IN_FULL and not plan.full:
+                continue
             sections.append(build(plan))
             writes.append(writer.submit(write_section, sections[-1], plan, folder))
             announce(sections[-1])

@@ -16,7 +16,7 @@ from rankstage.reports.running.studies import run_studies
 from rankstage.reports.running.sweep_plan import Plan
 from rankstage.reports.study.findings import SettingFindings, StageFindings, mean_of_given
 from rankstage.reports.study.plots import add_legend, draw_stages, draw_sweep, fit_scale
-from rankstage.reports.study.result import findings_table
+from rankstage.reports.study.tables import findings_table
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.structures import General
 from rankstage.solver.stages.schedule import Schedule

@@ -15,6 +15,15 @@ from tabulate import tabulate
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_TEXT_SYMBOLS = {
+    "\\": "backslash",
+    "$": "dollar",
+    "^": "asciicircum",
+    "~": "asciitilde",
+    "<": "less",
+    ">": "greater",
+    "|": "bar",
+}
 _LATEX = str.maketrans(
     {
         **{char: "\\" + char for char in "%&#_"},
@@ -41,6 +50,8 @@ _LATEX = str.maketrans(
                 strict=True,
             )
         },
+        **{char: "\\" + char for char in "{}"},
+        **{char: f"\\text{name}{{}}" for char, name in _TEXT_SYMBOLS.items()},
         "♯": r"$^\sharp$",
         "‖": r"$\|$",
         "¹": "$^1$",
@@ -50,6 +61,13 @@ _LATEX = str.maketrans(
         "\u0303": "",
     }
 )
+
+
+def latex_text(text: str) -> str:
+    """Return the text as LaTeX that prints it."""
+    parts = (part.translate(_LATEX) for part in text.split("γ̃"))
+    # After the line break of a table, LaTeX would read [ or * as part of that.
+    return re.sub(r"^([\[*])", r"{\1}", r"$\tilde\gamma$".join(parts).replace("$$", ""))
 
 
 @dataclass(frozen=True)
@@ -78,7 +96,7 @@ class Table:
 
     def latex(self) -> str:
         def line(cells: Sequence[str]) -> list[str]:
-            return [cell.replace("γ̃", r"$\tilde\gamma$").translate(_LATEX).replace("$$", "") for cell in cells]
+            return list(map(latex_text, cells))
 
         return tabulate([line(row) for row in self.cells], line(self.columns), "latex_raw", disable_numparse=True)
 
@@ -121,8 +139,13 @@ def csv_text(records: Sequence[dict[str, Any]]) -> str:
     stream = io.StringIO()
     writer = csv.DictWriter(stream, list(dict.fromkeys(key for row in records for key in row)), lineterminator="\n")
     writer.writeheader()
-    writer.writerows(records)
+    writer.writerows({key: _as_spreadsheet_text(value) for key, value in row.items()} for row in records)
     return stream.getvalue()
+
+
+def _as_spreadsheet_text(value: Any) -> Any:
+    """A spreadsheet would run text that starts as a formula does."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@")) else value
 
 
 def _flat(record: dict[str, Any]) -> dict[str, Any]:

@@ -28,6 +28,20 @@ BOUND_COLORS = {
 }
 """Each bound's colour in every figure and on the page. The last two are Tol's olive and wine."""
 MEASURED_COLOR = COLORS["blue"]
+METHOD_STYLES = (
+    ("#332288", "v"),
+    ("#44AA99", "P"),
+    ("#CC6677", "X"),
+    ("#997700", "*"),
+    ("#555555", "h"),
+    ("#EE7733", "<"),
+)
+"""A colour and a marker for each of a study's other methods, in turn. No bound has one of these colours."""
+
+
+def as_label(text: str) -> str:
+    """Return the user's text in a form that matplotlib prints as it is. It hides a label that starts with _."""
+    return text.replace("$", r"\$").replace("_", "\u200b_", int(text.startswith("_")))
 
 
 def new_figure(rows: int, columns: int, width: float = 4.8, height: float = 3.6) -> tuple[Figure, list[Axes]]:

@@ -15,10 +15,11 @@ from rankstage.reports.running.tasks import Call, LostWorkError, execute
 _IDLE_SECONDS = 30  # a worker waits so long for the next section's runs, and then ends
 
 
-def run_in_processes(calls: dict[int, Call], code: str, jobs: int) -> Iterator[tuple[int, Any]]:
+def run_in_processes(calls: dict[int, Call], code: str, jobs: int, generation: str = "") -> Iterator[tuple[int, Any]]:
     """Yield the key and the result of each call, as it ends. After a failure joblib ends these workers, and no others.
 
-    Large arrays go to the workers once, as files that each maps into its memory.
+    Large arrays go to the workers once, as files that each maps into its memory. joblib uses the workers of an
+    earlier call again only if they are of the same `generation`.
     """
     parallel = Parallel(
         jobs,
@@ -28,6 +29,7 @@ def run_in_processes(calls: dict[int, Call], code: str, jobs: int) -> Iterator[t
         mmap_mode="c",
         idle_worker_timeout=_IDLE_SECONDS,
         initializer=_leave_ctrl_c_to_the_parent,
+        initargs=(generation,),
     )
     try:
         yield from parallel(delayed(_execute_with_key)(key, call, code) for key, call in calls.items())
@@ -41,5 +43,5 @@ def _execute_with_key(key: int, call: Call, code: str) -> tuple[int, Any]:
     return key, execute(*call, code)
 
 
-def _leave_ctrl_c_to_the_parent() -> None:
+def _leave_ctrl_c_to_the_parent(generation: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import uuid
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,13 +20,16 @@ from rankstage.tools.json_types import plain
 _MOST_DEFAULT_JOBS = 8  # a sensing run at the paper's size holds about 1 GB
 
 
-def open_runner(jobs: int | None, scheduler: str | None, folder: Path | None) -> Runner:
-    """Return a runner, by default with a process for each core. Finished runs are kept in the `folder`."""
+def open_runner(jobs: int | None, scheduler: str | None, folder: Path | None, fresh_workers: bool = False) -> Runner:
+    """Return a runner, by default with a process for each core. Finished runs are kept in the `folder`.
+
+    Workers that are left from an earlier runner hold the user's modules as they then were. `fresh_workers` ends them.
+    """
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)
         require_writable(folder, folder)
     jobs = jobs or min(joblib.cpu_count(), _MOST_DEFAULT_JOBS)
-    return Runner(jobs, scheduler, None if folder is None else folder / "runs")
+    return Runner(jobs, scheduler, None if folder is None else folder / "runs", fresh_workers)
 
 
 class Runner:
@@ -34,7 +38,10 @@ class Runner:
     So the numbers depend neither on where a run takes place nor on the order.
     """
 
-    def __init__(self, jobs: int = 1, scheduler: str | None = None, store: Path | None = None) -> None:
+    def __init__(
+        self, jobs: int = 1, scheduler: str | None = None, store: Path | None = None, fresh_workers: bool = False
+    ) -> None:
+        self._generation = uuid.uuid4().hex if fresh_workers else ""
         self._jobs = jobs
         self._store = None if store is None else Store(store)
         self._cluster = None if scheduler is None else Cluster(scheduler)
@@ -75,7 +82,7 @@ class Runner:
             if self._cluster is not None:
                 yield from self._cluster.run(waiting, code)
             elif self._jobs > 1 and len(waiting) > 1:
-                yield from run_in_processes(waiting, code, self._jobs)
+                yield from run_in_processes(waiting, code, self._jobs, self._generation)
             else:
                 yield from ((at, execute(*call, code)) for at, call in waiting.items())
         except LostWorkError as error:

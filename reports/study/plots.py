@@ -1,4 +1,4 @@
-"""The figures of a study: errors under their bounds, by stage or by the number of measurements."""
+"""The curves of a study's figures: errors, bounds, approximate ranks and other methods."""
 
 from __future__ import annotations
 
@@ -12,11 +12,12 @@ from rankstage.reports.output.style import (
     BOUND_COLORS,
     COLORS,
     MEASURED_COLOR,
-    new_figure,
+    METHOD_STYLES,
+    as_label,
     plain_log_ticks,
-    whole_ticks,
 )
-from rankstage.reports.study.findings import BOUNDS, SettingFindings, StageFindings, mean_of_given
+from rankstage.reports.study.findings import BOUNDS, TAIL_BOUNDS, SettingFindings, StageFindings, mean_of_given
+from rankstage.reports.study.tables import ALGORITHM_1
 
 _BOUND_STYLES = {
     "gaussian_bounds": "s--",
@@ -25,95 +26,69 @@ _BOUND_STYLES = {
     "recursion_bounds": "^--",
     "geometric_bounds": "x--",
 }
-_WIDE_RANGE = 12  # from this ratio of the largest value to the least, the axis is logarithmic
-
-
-def study_figure(settings: Sequence[SettingFindings], rank: int) -> Figure:
-    figure, axes = new_figure(1, 3, 3.6, 3.6)
-    if len(settings) == 1:
-        _fill_by_stage(axes, settings[0])
-    else:
-        _fill_by_count(axes, settings)
-    axes[2].axhline(rank, color=COLORS["grey"], linewidth=1)
-    axes[2].set(ylabel=f"rank (the truth has {rank})", ylim=(0, 1.08 * axes[2].get_ylim()[1]))
-    whole_ticks(axes[2].yaxis)
-    add_legend(figure, axes[:2], columns=5)
-    return figure
-
-
-def _fill_by_stage(axes: list[Axes], setting: SettingFindings) -> None:
-    numbers = [stage.stage for stage in setting.stages]
-    draw_stages(axes[0], setting)
-    fit_scale(axes[:1])
-    _draw_measured(axes[1], numbers, [stage.gammas for stage in setting.stages], joined=True)
-    axes[1].set(ylabel="γ of the stage's weight", ylim=(0, None))
-    _draw_measured(axes[2], numbers, [stage.ranks for stage in setting.stages], joined=True)
-    for panel in axes:
-        panel.set_xlabel("stage k")
-        panel.set_xlim(0.7, len(numbers) + 0.3)
-        whole_ticks(panel.xaxis)
-
-
-def _fill_by_count(axes: list[Axes], settings: Sequence[SettingFindings]) -> None:
-    settings = sorted(settings, key=lambda setting: setting.measurements)
-    counts = [setting.measurements for setting in settings]
-    for panel, at in zip(axes, (0, -1), strict=False):
-        draw_sweep(panel, counts, settings, at)
-        panel.set_title(f"stage {settings[0].stages[at].stage}")
-    fit_scale(axes[:2])
-    for at, color in ((0, COLORS["sky"]), (-1, MEASURED_COLOR)):
-        ranks = [setting.stages[at].ranks for setting in settings]
-        _draw_measured(axes[2], counts, ranks, f"stage {settings[0].stages[at].stage}", color, joined=True)
-    axes[2].legend(frameon=False)
-    for panel in axes:
-        panel.set_xlabel("measurements")
-        if counts[-1] > _WIDE_RANGE * counts[0]:
-            panel.set_xscale("log")
-            plain_log_ticks(panel.xaxis)
-        else:
-            panel.locator_params(axis="x", nbins=5)
+WIDE_RANGE = 12  # from this ratio of the largest value to the least, the axis is logarithmic
 
 
 def draw_stages(axes: Axes, setting: SettingFindings) -> None:
     numbers = [stage.stage for stage in setting.stages]
-    _draw_curves(axes, numbers, setting.stages)
+    _draw_curves(axes, numbers, setting.stages, bool(setting.methods))
     _draw_local(axes, numbers, [setting] * len(numbers))
 
 
 def draw_sweep(axes: Axes, places: Sequence[float], settings: Sequence[SettingFindings], at: int) -> None:
     """The stage at the position `at`, which is -1 for the last. Only that one is set beside the floor and the limit."""
-    _draw_curves(axes, places, [setting.stages[at] for setting in settings])
+    _draw_curves(axes, places, [setting.stages[at] for setting in settings], bool(settings[0].methods))
     if at == -1:
         _draw_local(axes, places, settings)
 
 
-def fit_scale(axes: Sequence[Axes]) -> None:
-    """One axis of errors for all these panels."""
+def draw_methods(
+    axes: Axes, places: Sequence[float], settings: Sequence[SettingFindings], marked: list[int] | None = None
+) -> None:
+    """Draw the mean error of each other method, with its marker at the places that are `marked`; by default all."""
+    for number, method in enumerate(settings[0].methods):
+        color, marker = METHOD_STYLES[number % len(METHOD_STYLES)]
+        means = np.array([mean_of_given(setting.methods[number].errors) for setting in settings], dtype=float)
+        if not np.isnan(means).all():
+            axes.plot(places, means, color=color, marker=marker, markevery=marked, lw=1, label=as_label(method.name))
+
+
+def draw_tails(axes: Axes, places: Sequence[float], stages: Sequence[StageFindings]) -> None:
+    """Draw ‖P_T⊥(X^k)‖_* under Γ(γ) and Γ(γ̃)."""
+    for (key, name), style in zip(TAIL_BOUNDS.items(), ("D--", "^--"), strict=True):
+        means = [mean_of_given(getattr(stage, key)) for stage in stages]
+        _draw_line(axes, places, means, style, BOUND_COLORS[name], f"{name}, a bound")
+    draw_measured(axes, places, [stage.tails or [None] for stage in stages], joined=True)
+    fit_scale([axes], "approximate rank")
+
+
+def fit_scale(axes: Sequence[Axes], quantity: str = "relative error") -> None:
+    """One vertical axis for all these panels."""
     values = np.concatenate([np.asarray(line.get_ydata(), dtype=float) for panel in axes for line in panel.lines])
     values = values[values > 0]
     least, largest = (values.min(), values.max()) if len(values) else (1, 1)
     for panel in axes:
-        if largest > _WIDE_RANGE * least:
+        if largest > WIDE_RANGE * least:
             panel.set(yscale="log", ylim=(least / 1.3, largest * 1.3))
             if 1e-3 < least < largest < 1e4:
                 plain_log_ticks(panel.yaxis)
         else:
             panel.set_ylim(0, 1.06 * largest)
-    axes[0].set_ylabel("relative error")
+    axes[0].set_ylabel(quantity)
 
 
 def add_legend(figure: Figure, axes: Sequence[Axes], columns: int) -> None:
-    handles = {line.get_label(): line for panel in axes for line in panel.lines}
+    handles = {line.get_label(): line for panel in axes for line in (*panel.lines, *panel.patches)}
     named = {str(label): line for label, line in handles.items() if not str(label).startswith("_")}
     figure.legend(named.values(), named.keys(), loc="outside lower center", ncols=columns, frameon=False)
 
 
-def _draw_curves(axes: Axes, places: Sequence[float], stages: Sequence[StageFindings]) -> None:
+def _draw_curves(axes: Axes, places: Sequence[float], stages: Sequence[StageFindings], among_methods: bool) -> None:
     for key, style in _BOUND_STYLES.items():
         means = [mean_of_given(getattr(stage, key)) for stage in stages]
         label = f"{BOUNDS[key]}, a bound" + (" at 95%" if key == "gaussian_bounds" else "")
         _draw_line(axes, places, means, style, BOUND_COLORS[BOUNDS[key]], label)
-    _draw_measured(axes, places, [stage.errors for stage in stages], "measured")
+    draw_measured(axes, places, [stage.errors for stage in stages], ALGORITHM_1 if among_methods else "measured")
     _draw_line(axes, places, [stage.predicted for stage in stages], "-", MEASURED_COLOR, "predicted")
 
 
@@ -133,7 +108,7 @@ def _draw_line(
             line.set(marker="_", markersize=14)
 
 
-def _draw_measured(
+def draw_measured(
     axes: Axes,
     places: Sequence[float],
     values: Sequence[Sequence[float | None]],

@@ -19,7 +19,7 @@ import numpy as np
 from rankstage.solver.local.inverses import Inverse, make_inverse
 from rankstage.solver.local.linearization import Linearization
 from rankstage.solver.local.tangents import FactorTangent
-from rankstage.solver.problem.lowrank import Array, LowRank, norm
+from rankstage.solver.problem.lowrank import FULL_WEIGHT, Array, LowRank, norm
 from rankstage.solver.problem.problem import Problem
 
 _ROOT_TOLERANCE = 0.005
@@ -42,7 +42,7 @@ def local_errors(problem: Problem, truth: LowRank, noise_norm: float, delta: flo
         return LocalErrors(None, missing="There is no floor or limit: a projection does not tell Ω's equalities.")
     linear = Linearization(problem, truth)
     size = norm(truth.values)
-    no_limit = _why_no_limit(problem, linear, weights)
+    no_limit = _why_no_limit(problem, linear, weights, delta)
     count = problem.observed_numbers
     variance = noise_norm**2 / count
     try:
@@ -78,10 +78,12 @@ def local_errors(problem: Problem, truth: LowRank, noise_norm: float, delta: flo
         return LocalErrors(True, floor, missing="There is no limit: δ is too large for an expansion at X̄.")
 
 
-def _why_no_limit(problem: Problem, linear: Linearization, weights: Array) -> str | None:
+def _why_no_limit(problem: Problem, linear: Linearization, weights: Array, delta: float) -> str | None:
     if not isinstance(linear.tangent, FactorTangent):
         return "There is no limit for a Hankel matrix: every stage keeps a tail of small singular values."
-    if np.all(weights == 1):
+    if delta >= norm(problem.values) and not (problem.fixed.values.any() or problem.structure.constant_nuclear_norm):
+        return "There is no limit: δ ≥ ‖b‖, so X = 0 fits the data, and the δ-ball does not bind."
+    if np.all(weights >= FULL_WEIGHT):
         return "There is no limit: W gives X̄'s singular values full weight, so the δ-ball does not bind."
     if problem.structure.constant_nuclear_norm and len(weights) == 1:
         return "There is no limit at rank 1 with a fixed trace: all such matrices tie, so the start decides the end."

@@ -16,6 +16,8 @@ Shape = tuple[int, int]
 Precision = type[np.floating[Any]]
 Factors = tuple[Array, Array]
 """(L, R), standing for L Rᴴ. For a PSD matrix both are one array."""
+FULL_WEIGHT = 1 - 1e-9
+"""A singular value of W from here on is 1, but for rounding."""
 _SINGLE_RUN = 4096
 
 

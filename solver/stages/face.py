@@ -10,12 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rankstage.solver.problem.lowrank import Array, LowRank, Weight
+from rankstage.solver.problem.lowrank import FULL_WEIGHT, Array, LowRank, Weight
 from rankstage.solver.problem.operators import Operator
 from rankstage.solver.problem.spectral import NormBall, SpectralSet
 from rankstage.theory.null_space import closed_bases
-
-_FULL_WEIGHT = 1 - 1e-9
 
 
 @dataclass(frozen=True)
@@ -29,12 +27,12 @@ class Face:
     @classmethod
     def of(cls, weight: Weight, spectral_set: SpectralSet) -> Face | None:
         """Return None if W has no singular value 1, so that only X = 0 has the objective 0."""
-        if weight.shift + weight.part.spectral_norm < _FULL_WEIGHT:
+        if weight.shift + weight.part.spectral_norm < FULL_WEIGHT:
             return None
         if spectral_set.psd:
             basis = weight.part.left
             values, rotation = np.linalg.eigh(basis.conj().T @ weight.times(basis))
-            left = right = basis @ rotation[:, values >= _FULL_WEIGHT]
+            left = right = basis @ rotation[:, values >= FULL_WEIGHT]
         else:
             left, right = _fully_weighted_vectors(weight)
         return cls(left, right, spectral_set) if left.size else None
@@ -79,5 +77,5 @@ def _fully_weighted_vectors(weight: Weight) -> tuple[Array, Array]:
     # Outside these bases W is its shift times the identity, and the shift is under 1.
     left_basis, right_basis = closed_bases(part.left, part.right)
     outer, values, inner = np.linalg.svd(left_basis.conj().T @ weight.times(right_basis), full_matrices=False)
-    full = values >= _FULL_WEIGHT
+    full = values >= FULL_WEIGHT
     return left_basis @ outer[:, full], right_basis @ inner[full].conj().T

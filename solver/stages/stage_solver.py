@@ -69,7 +69,12 @@ class StageSolver:
     def problem(self) -> Problem:
         return self.engine.problem
 
-    def solve(self, weight: Weight, previous: StageRun | None, is_last: Callable[[StageRun], bool]) -> StageRun:
+    def solve(
+        self,
+        weight: Weight,
+        previous: StageRun | None = None,
+        is_last: Callable[[StageRun], bool] = lambda stage: True,
+    ) -> StageRun:
         """Solve the stage after `previous`. An inexact one that turns out to be the last is solved on in full."""
         start = self.start if previous is None else previous.solution
         is_flat = (previous is None or self.picks_best_fit) and has_constant_objective(self.problem, weight)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rankstage.solver.problem.hankel import Hankel
-from rankstage.solver.problem.linear_map import LinearMap
+from rankstage.solver.problem.linear_map import LARGEST_DENSE, LinearMap
 from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.problem.problem import Problem
 from rankstage.theory.bounds import Assumption, gamma_0
@@ -38,9 +38,9 @@ def decide_assumption(problem: Problem, truth: LowRank, seed: int) -> Constants:
         return _of_every_cell(problem, rank)
 
     assert isinstance(problem.operator, LinearMap)
-    if not isinstance(problem.operator.matrix, np.ndarray):
+    if not isinstance(problem.operator.matrix, np.ndarray) and math.prod(problem.operator.matrix.shape) > LARGEST_DENSE:
         return _undecided("𝒜 is too large to write out")
-    found = decide(problem.operator.matrix, problem.shape, rank, seed=seed)
+    found = decide(problem.operator.dense_matrix(), problem.shape, rank, seed=seed)
     if found.verdict == "unknown":
         return _undecided(found.reason)
     if found.verdict == "refuted":

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rankstage.solver.study.comparison import Comparison, Fault, StageFacts
 from rankstage.solver.study.designs import FixedDesign
 from rankstage.solver.study.draws import Record
 from rankstage.solver.study.setup import Setup
+from rankstage.theory.admissible import least_alpha
 from rankstage.theory.bounds import Assumption, gamma_0
 
 _SENTENCES = {
@@ -16,24 +18,32 @@ _SENTENCES = {
     Fault.OBJECTIVE: "A stage has no bound of the paper's: the solver left its objective above that of X̄.",
     Fault.GAMMA: "A stage has no bound of the paper's: Proposition 4.1 needs γ < 1/c.",
     Fault.SHARP_GAMMA: "A stage has no bound by Theorem A, which needs γ ≤ √2.",
-    Fault.ALPHA: "Theorems 4.1 and 4.2 do not apply: σ_r(X̄)/Ξ(γ₀) is too small for any ρ₁ to be admissible.",
     Fault.RHO1: "Theorems 4.1 and 4.2 do not apply: ρ₁ is not admissible.",
     Fault.MU: "Theorems 4.1 and 4.2 do not apply: μ is above its admissible range.",
     Fault.RATE: "Theorem 4.2 does not apply: σ_r(X̄)/Ξ(γ₀) is too small for its rate ϱ to be under 1.",
 }
 
 
+_CURVES = {
+    "paper_bounds": Comparison.proposition_4_1,
+    "sharp_bounds": Comparison.theorem_a,
+    "recursion_bounds": Comparison.theorem_4_1,
+    "geometric_bounds": Comparison.theorem_4_2,
+    "tail_bounds": Comparison.proposition_4_1_rank,
+    "recursion_tail_bounds": Comparison.theorem_4_1_rank,
+}
+
+
 @dataclass(frozen=True)
 class PaperBounds:
-    """One value for each stage, relative to ‖X̄‖_F, and None where there is no bound."""
-
-    proposition_4_1: list[float | None]
-    theorem_a: list[float | None]
-    theorem_4_1: list[float | None]
-    theorem_4_2: list[float | None]
+    curves: dict[str, list[float | None]]
+    """By its field in a study's findings: a value for each stage over ‖X̄‖_F, and None where there is no bound."""
     unmet: list[str]
     admissible_rho1: tuple[float, float] | None = None
     """Theorem 4.1's open interval, in the user's units."""
+    largest_mu: float | None = None
+    short_alpha: tuple[float, float] | None = None
+    """α and δ, if that α is too small for any ρ₁."""
 
 
 def paper_bounds(setup: Setup, constants: Record, draw: Record) -> PaperBounds:
@@ -46,18 +56,31 @@ def paper_bounds(setup: Setup, constants: Record, draw: Record) -> PaperBounds:
     if Fault.NOISE in comparison.stage_faults:
         return _no_bounds(draw, _infeasible_truth(setup, draw))
 
-    curves = comparison.proposition_4_1(), comparison.theorem_a(), comparison.theorem_4_1(), comparison.theorem_4_2()
+    curves = {name: curve_of(comparison) for name, curve_of in _CURVES.items()}
     scale = first_bound / setup.size
-    proposition_4_1, theorem_a, theorem_4_1, theorem_4_2 = (
-        [None if bound is None else bound * scale for bound in curve.bounds] for curve in curves
+    bounds = {
+        name: [None if bound is None else bound * scale for bound in curve.bounds] for name, curve in curves.items()
+    }
+    faults = dict.fromkeys(fault for curve in curves.values() for fault in curve.faults if fault is not None)
+    unmet = [_SENTENCES[fault] for fault in faults if fault is not Fault.ALPHA]
+    if Fault.ALPHA in faults:
+        return PaperBounds(bounds, unmet, short_alpha=(comparison.alpha, draw["delta"]))
+    if comparison.admissible_rho1 is None or any(comparison.stage_faults):
+        return PaperBounds(bounds, unmet)
+    low, high = comparison.admissible_rho1
+    return PaperBounds(bounds, unmet, (low / first_bound, high / first_bound), comparison.largest_constant_mu)
+
+
+def about_short_alpha(setup: Setup, draws: Sequence[PaperBounds]) -> str:
+    """Return what α is in the `draws` that have a `short_alpha`, what it must be, and which δ would do."""
+    found = [draw.short_alpha for draw in draws if draw.short_alpha is not None]
+    least = least_alpha(setup.schedule.phi, setup.truth.rank)
+    alphas = " to ".join(dict.fromkeys(f"{pick(alpha for alpha, _ in found):.3g}" for pick in (min, max)))
+    enough = 0.995 * min(alpha * delta for alpha, delta in found) / least  # the factor outweighs rounding it up
+    return (
+        f"Theorems 4.1 and 4.2 do not apply: α = σ_r(X̄)/Ξ(γ₀) is {alphas}, and is too small for any ρ₁ unless it is "
+        f"above {least:.3g}. A delta of {enough:.3g} would do, with noise that stays within it."
     )
-    faults = dict.fromkeys(fault for curve in curves for fault in curve.faults if fault is not None)
-    admissible_rho1 = None
-    if comparison.admissible_rho1 is not None and not any(comparison.stage_faults):
-        low, high = comparison.admissible_rho1
-        admissible_rho1 = low / first_bound, high / first_bound
-    unmet = [_SENTENCES[fault] for fault in faults]
-    return PaperBounds(proposition_4_1, theorem_a, theorem_4_1, theorem_4_2, unmet, admissible_rho1)
 
 
 def _compare(setup: Setup, constants: Record, draw: Record) -> tuple[Comparison, float]:
@@ -91,7 +114,7 @@ def _compare(setup: Setup, constants: Record, draw: Record) -> tuple[Comparison,
 
 def _no_bounds(draw: Record, reason: str) -> PaperBounds:
     nothing: list[float | None] = [None] * len(draw["stages"])
-    return PaperBounds(nothing, nothing, nothing, nothing, [reason])
+    return PaperBounds(dict.fromkeys(_CURVES, nothing), [reason])
 
 
 def _infeasible_truth(setup: Setup, draw: Record) -> str:

@@ -30,6 +30,7 @@ from rankstage.theory.phi import Phi
 from rankstage.theory.recursion import Growth, Setting, Step
 
 _ROUNDING = 1e-12
+_BISECTIONS = 30
 _SOLVER_SLACK = 1e-4
 """By so much of δ a solver may leave the ball, and by so much of Ξ(0) pass X̄'s objective where the two tie. By
 Theorem C a bound moves about as little."""
@@ -150,6 +151,23 @@ class Comparison:
             return rho1_interval(self.phi, self.assumption.r, self.alpha)
         except HypothesisError:
             return None
+
+    @cached_property
+    def largest_constant_mu(self) -> float | None:
+        """The upper end of the μ that are admissible at every stage; None if ρ₁ is not, or if no stage takes a μ."""
+        setting = self._setting
+        if setting is None or len(self.stages) < 2:
+            return None
+        low = 1.0
+        high = max(float(setting.largest_mu(setting.first_step())), low)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            try:
+                setting.steps(len(self.stages), (middle,))
+                low = middle
+            except HypothesisError:
+                high = middle
+        return low
 
     @cached_property
     def stage_faults(self) -> list[Fault | None]:

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import math
+import time
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from rankstage.solver.engines.choice.fixed_rank import refit
+from rankstage.solver.local.errors import LocalErrors
 from rankstage.solver.problem.lowrank import norm
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.study.assumption import decide_assumption
 from rankstage.solver.study.designs import FixedDesign
 from rankstage.solver.study.instances import Instance
-from rankstage.solver.study.measuring import MeasuredStage, measure_floor_and_limit, measure_stages
+from rankstage.solver.study.measuring import MeasuredStage, measure_floor_and_limit, measure_in_turn
 from rankstage.solver.study.setup import Setup
 from rankstage.theory.gaussian import relative_noise_bound
 from rankstage.theory.prediction import predict
@@ -25,15 +27,20 @@ CONFIDENCE = 0.95
 
 def run_draw(setup: Setup, count: int, draw: int, seed: int) -> Record:
     """Algorithm 1 and a refit on one draw. Lengths are in the user's units."""
-    instance = setup.draw_instance(count, np.random.default_rng([seed, count, draw]))
+    instance = setup.numbered_draw(count, draw, seed)
     problem = instance.problem
-    stages = measure_stages(instance, setup.schedule, engine=setup.engine)
+    stages = []
+    seconds = []
+    began = time.perf_counter()
+    for stage in measure_in_turn(instance, setup.schedule, StoppingCriteria(), setup.engine):
+        stages.append(stage)
+        seconds.append(time.perf_counter() - began)
     refit_error = None
     if setup.refit:
         fit = refit(problem, stages[-1].run.matrix, stages[-1].run.rank, StoppingCriteria())
         refit_error = instance.relative_error(fit.matrix) if fit.converged else None
     record: Record = {
-        "stages": [_stage_record(stage) for stage in stages],
+        "stages": [_stage_record(stage) | {"seconds": so_far} for stage, so_far in zip(stages, seconds, strict=True)],
         "refit_error": refit_error,
         "noise_norm": norm(problem.residual(instance.truth)) * problem.misfit_unit,
         "delta": instance.delta * problem.misfit_unit,
@@ -47,22 +54,27 @@ def run_draw(setup: Setup, count: int, draw: int, seed: int) -> Record:
 def examine_fixed_design(setup: Setup, count: int, seed: int) -> Record:
     """What holds of the operator, whatever the noise. δ = noise·‖b‖ is taken at its root mean square."""
     instance = setup.draw_instance(count, np.random.default_rng(seed))
-    if setup.delta is None and setup.noise:
+    if setup.delta is None and setup.noise and not setup.is_adversarial:
         instance = replace(instance, delta=norm(instance.problem.residual(instance.truth)) * math.hypot(1, setup.noise))
     return _examine(setup, instance, seed)
 
 
-def bound_gaussian_stages(setup: Setup, count: int, draws: list[Record], seed: int) -> Record:
-    """Theorem D for each draw and stage, relative to ‖X̄‖_F. It is read at the misfit that the stage really has."""
-    psd, values = setup.structure.spectral_set().hermitian, setup.truth.values
-    bound = relative_noise_bound(setup.shape, values, count, setup.noise, setup.delta, CONFIDENCE, seed, psd)
+def bound_by_theorem_d(setup: Setup, count: int, estimates: list[list[float]], seed: int) -> Record:
+    """Return Theorem D relative to ‖X̄‖_F, for each estimate's rank, nuclear norm and misfit, and its draw's ‖ξ‖.
 
-    def of_stage(stage: Record, noise_norm: float) -> float:
-        # Without noise, the ‖ξ‖ that was measured is rounding.
-        noise_norm, misfit = (noise_norm, stage["misfit"]) if setup.noise else (0.0, stage["misfit"] + noise_norm)
-        return bound.error_given(stage["rank"], stage["nuclear_norm"], noise_norm, misfit) / setup.size
-
-    return {"bounds": [[of_stage(stage, draw["noise_norm"]) for stage in draw["stages"]] for draw in draws]}
+    For a PSD structure the estimates must be PSD.
+    """
+    psd = setup.structure.spectral_set().psd
+    bound = relative_noise_bound(
+        setup.shape, setup.truth.values, count, setup.noise, setup.delta, CONFIDENCE, seed, psd
+    )
+    bounds = []
+    for rank, nuclear_norm, misfit, noise_norm in estimates:
+        if not setup.noise:  # the ‖ξ‖ that was measured is rounding
+            misfit += noise_norm
+            noise_norm = 0.0
+        bounds.append(bound.error_given(int(rank), nuclear_norm, noise_norm, misfit) / setup.size)
+    return {"bounds": bounds}
 
 
 def predict_stages(setup: Setup, count: int) -> Record:
@@ -77,6 +89,8 @@ def _stage_record(stage: MeasuredStage) -> Record:
     return {
         "error": stage.relative_error,
         "rank": stage.run.rank,
+        "width": stage.run.matrix.rank,  # a structure may report a lower rank
+        "tail": stage.tail / stage.instance.size,
         "gamma": stage.gamma,
         "nuclear_norm": stage.nuclear_norm,
         "misfit": stage.misfit,
@@ -89,4 +103,6 @@ def _stage_record(stage: MeasuredStage) -> Record:
 def _examine(setup: Setup, instance: Instance, seed: int) -> Record:
     """The floor, the limit and Assumption 1."""
     local = measure_floor_and_limit(instance, setup.schedule)
+    if setup.noise_model != "gaussian" and local.floor is not None:
+        local = LocalErrors(local.identifiable, missing="There is no floor or limit: they are derived for white noise.")
     return asdict(local) | {"assumption": asdict(decide_assumption(instance.problem, instance.truth, seed))}

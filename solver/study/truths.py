@@ -14,7 +14,7 @@ from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.hankel import Hankel
 from rankstage.solver.problem.lowrank import Array, LowRank, Shape, norm
 from rankstage.solver.problem.spectral import PsdCone
-from rankstage.solver.problem.structures import Correlation, Structure
+from rankstage.solver.problem.structures import Correlation, Structure, Symmetric
 from rankstage.theory.arguments import check_shape, checked_values
 
 _TOLERANCE = 1e-6
@@ -48,7 +48,7 @@ def draw_truth(
 ) -> LowRank:
     """Section 5's product of Gaussian factors, or a random matrix with the singular `values`.
 
-    Where the structure fixes the trace, the `values` are scaled to it.
+    Where the structure fixes the trace, the `values` are scaled to it. A `Symmetric` one has eigenvalues of both signs.
     """
     if values is None:
         assert rank is not None
@@ -65,6 +65,8 @@ def _gaussian_factors(
     structure: Structure, shape: Shape, rank: int, random: np.random.Generator
 ) -> tuple[Array, Array]:
     left = random.standard_normal((shape[0], rank))
+    if isinstance(structure, Symmetric):
+        return left, left * (-1) ** np.arange(rank)
     if not structure.spectral_set().hermitian:
         return left, random.standard_normal((shape[1], rank))
     if structure.always_complex:
@@ -99,13 +101,13 @@ def _damped_cosines(shape: Shape, order: int, random: np.random.Generator) -> Lo
 def _decompose(matrix: Array, structure: Structure) -> LowRank:
     """Refuses a matrix that lacks the symmetry, the diagonal or the trace of its structure."""
     spectral = structure.spectral_set()
+    if spectral.hermitian and np.abs(matrix - matrix.conj().T).max() > _TOLERANCE * np.linalg.norm(matrix):
+        raise _outside(structure, "it is not symmetric")
     if not isinstance(spectral, PsdCone):
         left, values, right = np.linalg.svd(matrix, full_matrices=False)
         return LowRank(left, values, right.conj().T)
     values, vectors = np.linalg.eigh(matrix)
     allowed = _TOLERANCE * np.abs(values).max()
-    if np.abs(matrix - matrix.conj().T).max() > allowed:
-        raise _outside(structure, "it is not symmetric")
     if values[0] < -allowed:
         raise _outside(structure, f"it has the negative eigenvalue {values[0]:.3g}")
     if spectral.trace is not None and abs(values.sum() - spectral.trace) > _TOLERANCE * len(values):

@@ -187,8 +187,12 @@ def test_processes_and_a_cluster_give_the_same_numbers_and_a_study_resumes(tmp_p
     on_loopback = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with LocalCluster(n_workers=1, threads_per_worker=1, dashboard_address=None, **on_loopback) as cluster:
         assert study(**problem, scheduler=cluster.scheduler_address).to_json() == expected
+        methods = {"zero": lambda data, delta: np.zeros(data.shape), "other": "rank-corrected"}
+        own = problem | {"methods": methods, "noise_model": lambda random, count: random.laplace(size=count)}
+        here, there = (study(**own, scheduler=each).to_frame().error for each in (None, cluster.scheduler_address))
+        assert there.tolist() == here.tolist()
 
-    monkeypatch.setattr("rankstage.solver.study.draws.measure_stages", lambda *_: 1 / 0)
+    monkeypatch.setattr("rankstage.solver.study.draws.measure_in_turn", lambda *_: 1 / 0)
     assert study(**problem, out=tmp_path).to_json() == expected
     for change in ({"noise": 0.2}, {"truth": TRUTH[::-1]}, {"operator": MATRIX[::-1]}, {"structure": General(99)}):
         with pytest.raises(ZeroDivisionError):

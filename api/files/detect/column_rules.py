@@ -161,3 +161,5 @@ LABEL_RULES: dict[str, Callable[[Column], bool]] = {
     "dates": _holds_dates,
     "long codes": _holds_long_codes,
 }
+VALUE_RULES = ("a clock", "counts the rows", "dates", "long codes")
+"""Those that go by a column's numbers alone, which a column of a low-rank matrix can meet."""

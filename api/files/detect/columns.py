@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rankstage.files.detect.column_rules import LABEL_RULES, Column, is_text
+from rankstage.files.detect.column_rules import LABEL_RULES, VALUE_RULES, Column, is_text
 from rankstage.files.detect.scan import Scan
 from rankstage.files.options import ReadOptions
 from rankstage.solver.problem.cells import listed
@@ -42,8 +42,10 @@ def roles_of(scan: Scan, rows: Array, names: list[str] | None, options: ReadOpti
     if clash := set(given) & (chosen or set()):
         raise InputError(f"column {min(clash) + 1} cannot be both a label and a value")
     rules = LABEL_RULES if options.labels is None and options.label_columns is None else {}
+    if options.plain_matrix:
+        rules = {name: rule for name, rule in rules.items() if name not in VALUE_RULES}
     roles = Roles(list(dict.fromkeys(given)), [], [], {})
-    for at in (span if names else np.arange(span[0], span[-1] + 1)).tolist():
+    for at in (span if names or options.plain_matrix else np.arange(span[0], span[-1] + 1)).tolist():
         if at in given:
             continue
         column = Column(scan, rows, at, names[at] if names else None, at == span[0], not roles.numeric)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rankstage.files.detect.header import is_header
 from rankstage.files.detect.row_facts import RowFacts
-from rankstage.files.detect.row_rules import FURTHER_NAMES, ROW_RULES, Body
+from rankstage.files.detect.row_rules import FURTHER_NAMES, ROW_RULES, SUMMARY_RULES, Body
 from rankstage.files.detect.scan import Scan
 from rankstage.files.detect.titles import title_end
 from rankstage.files.options import ReadOptions
@@ -54,6 +54,8 @@ def find_frame(scan: Scan, options: ReadOptions, symmetric: bool) -> Frame:
 
     body = Body(facts, rows, header, names or [], symmetric, np.zeros(len(kept), dtype=bool))
     for name, rule in ROW_RULES.items() if guessing and len(rows) else ():
+        if options.plain_matrix and name in SUMMARY_RULES:
+            continue
         found = rule(body) & kept
         set_aside[name] = np.flatnonzero(found & (facts.filled > 0))
         body.aside[found] = True

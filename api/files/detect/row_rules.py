@@ -222,3 +222,5 @@ ROW_RULES: dict[str, Callable[[Body], Array]] = {
     "note": _notes_below,
 }
 """In the order that they apply. Each gives a mask of the grid's rows."""
+SUMMARY_RULES = ("named as a total", "formulas", "sum or mean of other rows", "named as a statistic")
+"""Those that a row of a low-rank matrix can meet."""

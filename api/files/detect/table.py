@@ -47,12 +47,13 @@ class Table:
         frame = find_frame(inner, options, symmetric)
         roles = roles_of(inner, frame.rows, frame.names, options)
         roles = roles.without(dict.fromkeys(side, "note beside the table"))
-        if options.columns is None and not (series or symmetric):
+        if options.columns is None and not (series or symmetric or options.plain_matrix):
             roles = roles.without(derived_columns(inner, frame.rows, roles.numeric, frame.names))
         blanks = frame.blank_rows
         if grid.widths is not None and not series:
             blanks = blanks[grid.widths[blanks] >= max(roles.numeric, default=0) + 1]
-        rows = frame.rows if roles.labels or symmetric else np.union1d(frame.rows, blanks)
+        has_no_blank_rows = roles.labels or symmetric or (options.plain_matrix and not series)
+        rows = frame.rows if has_no_blank_rows else np.union1d(frame.rows, blanks)
         if roles.labels and not inner.kinds[:, roles.labels[0]].all():
             # So is a row with neither a label nor a value, such as dashes for the units.
             has_content = inner.kinds[:, roles.labels].any(axis=1) | (inner.kinds.max(axis=1) > Kind.GAP.value)

@@ -74,6 +74,18 @@ class Reading:
         )
         return "\n".join([first, *(f"  {name:8}{text}  [{flags}]" for name, text, flags in parts if text)])
 
+    def briefly(self) -> str:
+        """Return it in a line, for a command that lacks the flags."""
+        parts = (
+            f"{' x '.join(map(str, self.shape))} values",
+            self.name and f"from {self.name}",
+            self.header is not None and f"names from {_line(self.header)}",
+            self.labels and f"labels from {_columns(self.labels)}",
+            self.ignored_columns and f"ignored {_by_rule(self.ignored_columns, self.column_rules, _columns)}",
+            self.ignored_lines and f"skipped {_by_rule(self.ignored_lines, self.line_rules, _lines)}",
+        )
+        return "; ".join(part for part in parts if isinstance(part, str) and part)
+
 
 def _by_rule(items: list[Any], rules: dict[str, list[Any]], spell: Callable[[list[Any]], str]) -> str:
     """Such as "line 1 (title); line 14 (note)"."""

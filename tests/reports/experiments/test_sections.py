@@ -278,3 +278,17 @@ def test_the_dual_engine_gives_every_printed_column_beside_the_papers():
 def test_only_the_default_report_solves_the_tables_to_fewer_digits_than_the_paper():
     plans = Plan(), Plan(full_tables=True), Plan(full=False), Plan(full=False, full_tables=True)
     assert [completion.solver_options(plan)["tolerance"] for plan in plans] == [1e-6, 1e-6, 1e-6, 1e-5]
+
+
+@pytest.mark.slow
+def test_the_methods_section_counts_its_own_table():
+    found = section("methods")
+    rows = found.data["rows"]
+    errors = {name: column([row for row in rows if row["method"] == name], "error") for name in found.tables[0].columns}
+    ours, refit = errors["Algorithm 1"], errors["Algorithm 1, refitted"]
+    assert [row["kind"] for row in rows[::14]] == ["sensing", "correlation", "covariance"]
+    lower, higher = np.sum(errors["irls"] < 0.97 * ours), np.sum(errors["irls"] > 1.03 * ours)
+    assert f"irls has a lower error in {lower} and a higher one in {higher}" in found.findings[0]
+    assert f"gains more than they do in {np.sum(refit / ours < ours / errors['stage 1'])} settings" in found.findings[1]
+    # With three samples a degree of freedom, least squares ends at one matrix from either start.
+    assert errors["alternating"][1] == pytest.approx(refit[1], rel=0.15)

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from rankstage.reports.study.findings import SettingFindings, StageFindings
-from rankstage.reports.study.result import Study, findings_table
+from rankstage.reports.study.result import Study
+from rankstage.reports.study.tables import findings_table
 
 NONE = [None, None]
 FIRST = StageFindings(1, [0.2, 0.4], [3, 4], [0.7, 0.7], [True, True], [0.9, None], NONE, NONE, NONE, NONE, None)

@@ -48,7 +48,7 @@ def assert_as_printed(found, gammas, first_error, rho1, constants, least_value, 
 
 
 def curves(bounds):
-    return [bounds.proposition_4_1, bounds.theorem_a, bounds.theorem_4_1, bounds.theorem_4_2]
+    return [bounds.curves[f"{name}_bounds"] for name in ("paper", "sharp", "recursion", "geometric")]
 
 
 def test_the_bounds_of_a_draw_are_taken_at_its_largest_misfit():
@@ -79,7 +79,6 @@ def test_a_stage_whose_objective_is_above_the_truths_has_no_bound():
         (replace(SETUP, design=GaussianDesign(General(), (8, 8), (9,))), CONSTANTS, draw(noise_norm=3), "apply: ‖ξ‖"),
         (SETUP, CONSTANTS, draw({"gamma": None}), "needs γ < 1/c"),
         (SETUP, CONSTANTS, draw({"gamma": 1.5}), "needs γ ≤ √2"),
-        (SETUP, CONSTANTS | {"noise_gain": 30.0}, draw(), "too small for any ρ₁"),
         (SETUP, CONSTANTS, draw(rho1=1e4), "ρ₁ is not admissible"),
         (replace(SETUP, schedule=Schedule(mu=(3,))), CONSTANTS, draw(), "μ is above"),
     ],
