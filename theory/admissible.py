@@ -2,30 +2,53 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+import warnings
 from typing import Any
 
-import numpy as np
-
-from rankstage.theory.arithmetic import FLOATS, Arithmetic, HypothesisError, Intervals, Number, Symbolic
+from rankstage.theory.arithmetic import FLOATS, Arithmetic, HypothesisError, Number, Symbolic
 from rankstage.theory.bounds import Assumption
+from rankstage.theory.domains import is_plain, require_count
 from rankstage.theory.phi import Phi, Phi1
-from rankstage.theory.recursion import Setting, Step, require_separation
+from rankstage.theory.phi_choice import as_phi
+from rankstage.theory.recursion import Setting, Step, require_separation, subspace_bound
+from rankstage.theory.rho1_search import maximize, search_intervals, widest_margin
+
+Ends = tuple[Number, Number]
+_BISECTIONS = 34
 
 
-def margin(phi: Phi, r: Number, alpha: Number, rho1: Number, num: Arithmetic = FLOATS) -> Number:
-    """Positive exactly where ρ₁ is admissible."""
-    return Step.at(phi, alpha, rho1, 1, num).margin(r, num)
+def rho1_intervals(phi: Any, r: Number, alpha: Number, num: Arithmetic = FLOATS) -> list[Ends]:
+    """Every open interval of ρ₁·Ξ(γ₀) in which Theorem 4.1 applies, from the left. There may be none.
 
-
-def rho1_interval(phi: Phi, r: Number, alpha: Number, num: Arithmetic = FLOATS) -> tuple[Number, Number]:
-    """The open interval of ρ₁·Ξ(γ₀) in which Theorem 4.1 applies.
-
-    It is (1/(α − 1), 1) for φ₁. Other φ have no closed form: floats and mpmath give the roots of the theorem's
-    condition around the ρ₁ that meets it best, and intervals enclose them.
+    There is a closed form for φ₁, namely (1/(α − 1), 1), and for a quadratic φ such as SCAD's or MCP's. For any other,
+    a grid with steps of 1% finds the intervals; floats and mpmath then give their ends, and intervals enclose them.
 
     Args:
-        phi: The penalty φ.
+        phi: The penalty φ, as `as_phi` takes it.
+        r: The rank of X̄.
+        alpha: α = σ_r(X̄)/Ξ(γ₀).
+        num: The number system. With symbols, the ends are those that hold if α is large enough.
+    """
+    phi = as_phi(phi)
+    require_count("r", r)
+    require_separation(alpha)
+    if isinstance(phi, Phi1):
+        beta = subspace_bound(1 / num.number(alpha), num)
+        is_empty = num.less(0, Step(None, None, 0, 1, beta).margin(r, num)) is False
+        return [] if is_empty else [(1 / (num.number(alpha) - 1), num.number(1))]
+    if isinstance(num, Symbolic):
+        return _interval_of_a_quadratic(phi, r, alpha, num)
+    return search_intervals(phi, r, alpha, num)
+
+
+def rho1_interval(phi: Any, r: Number, alpha: Number, num: Arithmetic = FLOATS) -> Ends:
+    """The open interval of ρ₁·Ξ(γ₀) in which Theorem 4.1 applies.
+
+    Of several `rho1_intervals` it gives the longest, and warns.
+
+    Args:
+        phi: The penalty φ, as `as_phi` takes it.
         r: The rank of X̄.
         alpha: α = σ_r(X̄)/Ξ(γ₀).
         num: The number system.
@@ -33,117 +56,121 @@ def rho1_interval(phi: Phi, r: Number, alpha: Number, num: Arithmetic = FLOATS) 
     Raises:
         HypothesisError: If α is too small for any ρ₁.
     """
-    Assumption(r, 1, 0)
-    require_separation(alpha)
-    if isinstance(phi, Phi1):
-        low = 1 / (num.number(alpha) - 1)
-        beta = Step.at(phi, alpha, 1, 1, num).beta
-        if num.less(0, Step(None, None, 0, 1, beta).margin(r, num)) is False:
-            raise _no_rho1(phi, r, alpha)
-        return low, num.number(1)
-    if isinstance(num, Symbolic):
-        raise ValueError(f"the ρ₁ interval of {phi.name} has no closed form; `margin` gives its equation")
-    best, widest = _widest_margin(phi, float(r), float(alpha))
-    if widest <= 0:
+    phi = as_phi(phi)
+    found = rho1_intervals(phi, r, alpha, num)
+    if not found:
         raise _no_rho1(phi, r, alpha)
-
-    def admissible(rho: Number) -> bool | None:
-        return num.less(0, margin(phi, r, alpha, rho, num))
-
-    ends = []
-    for factor in (1 / 1.05, 1.05):
-        inside = best
-        while inside > 1e-12 and margin(phi, float(r), float(alpha), inside * factor) > 0:
-            inside *= factor
-        ends.append(_boundary(admissible, num.number(inside), num.number(inside * factor), num))
-    return ends[0], ends[1]
+    if len(found) == 1:
+        return found[0]
+    in_floats = rho1_intervals(phi, r, alpha)
+    listed = " and ".join(f"({low:.6g}, {high:.6g})" for low, high in in_floats)
+    warnings.warn(f"the admissible ρ₁ are several intervals, {listed}; rho1_intervals gives them all", stacklevel=2)
+    return found[in_floats.index(longest(in_floats))]
 
 
-def least_alpha(phi: Phi, r: Number, num: Arithmetic = FLOATS) -> Number:
+def longest(intervals: list[Ends]) -> Ends:
+    return max(intervals, key=lambda ends: ends[1] - ends[0])
+
+
+def _interval_of_a_quadratic(phi: Phi, r: Number, alpha: Number, num: Symbolic) -> list[Ends]:
+    """With φ′(t) = p + κt, the weights are ã = max(0, (ρ₁ − p)/κ) and b̃ = min(1, (ρ₁(α − 1) − p)/κ).
+
+    The condition ã < K·b̃ − L then is four linear ones, one for each pair of branches.
+    """
+    if (slope := phi.straight_slope()) is None:
+        raise HypothesisError(
+            f"the interval of ρ₁ has no closed form for {phi.name}; precision() and intervals() give it to any accuracy"
+        )
+    sympy = num.sympy
+    p, kappa = slope
+    alpha = num.number(alpha)
+    beta = subspace_bound(1 / alpha, num)
+    root_r = num.sqrt(num.number(r))
+    denominator = (1 - beta**2) * root_r + num.sqrt(2) * beta
+    gain = root_r / denominator  # K
+    loss = (beta**2 * root_r + beta) / denominator  # L
+
+    rise = gain * (alpha - 1) - 1  # of K·b̃ − ã, where neither is at its limit
+    crossing = (kappa * loss + (gain - 1) * p) / rise
+    high = p + kappa * (gain - loss)
+    if p.is_nonpositive:  # then ã > 0 throughout
+        low = crossing
+        is_empty = num.less(0, rise) is False
+    else:
+        above_0 = (p + kappa * loss / gain) / (alpha - 1)
+        low = sympy.Piecewise((crossing, (rise > 0) & (crossing > above_0)), (above_0, True))
+        high = sympy.Piecewise((crossing, (rise < 0) & (crossing < high)), (high, True))
+        is_empty = False
+    is_empty = is_empty or num.less(loss, gain) is False or num.less(low, high) is False
+    return [] if is_empty else [(low, high)]
+
+
+def least_alpha(phi: Any, r: Number, num: Arithmetic = FLOATS) -> Number:
     """The α = σ_r(X̄)/Ξ(γ₀) above which some ρ₁ meets Theorem 4.1's condition. It is never below 2.
 
     Args:
-        phi: The penalty φ.
+        phi: The penalty φ, as `as_phi` takes it.
         r: The rank of X̄.
         num: The number system; for any φ but φ₁ it must be floats.
     """
+    phi = as_phi(phi)
+    require_count("r", r)
     if isinstance(phi, Phi1):
         r, root_2 = num.number(r), num.sqrt(num.number(2))
         beta = (num.sqrt(1 + 4 * r) - 1) / (2 * num.sqrt(r))  # the root of (1 − β²)√r = β
         threshold = root_2 / (1 - num.exp(-root_2 * beta))
         return 2 + (threshold - 2) * num.step(threshold - 2, 0)
     if num is not FLOATS:
-        raise ValueError(f"the least α of {phi.name} is computed in floats only")
+        raise HypothesisError(f"the least α of {phi.name} is computed in floats only")
 
-    def none_admissible(alpha: float) -> bool:
-        return _widest_margin(phi, float(r), alpha)[1] <= 0
+    def admits_one(alpha: float) -> bool:
+        return widest_margin(phi, float(r), alpha)[1] > 0
 
-    high = 4.0
-    while none_admissible(high):
-        high *= 2
-    return _boundary(none_admissible, 2.0, high, FLOATS, steps=34) if none_admissible(2.0) else 2.0
+    if admits_one(2.0):
+        return 2.0
+    low = 2.0
+    while not admits_one(2 * low):
+        low *= 2
+    high = 2 * low
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        low, high = (low, middle) if admits_one(middle) else (middle, high)
+    return (low + high) / 2
 
 
-def best_rho1(assumption: Assumption, alpha: float, phi: Phi, stages: int = 60) -> tuple[float, float]:
+def best_rho1(assumption: Assumption, alpha: float, phi: Any, stages: int = 60) -> tuple[float, float]:
     """The ρ₁ at which Theorem 4.1's bound ends lowest, with μ = 1.
 
     Args:
         assumption: The constants r, s and c.
         alpha: α = σ_r(X̄)/Ξ(γ₀).
-        phi: The penalty φ.
+        phi: The penalty φ, as `as_phi` takes it.
         stages: The k at which Ξ(γ̃_k) is read.
 
     Returns:
         ρ₁·Ξ(γ₀), and Ξ(γ̃_k)/Ξ(γ₀) there.
     """
+    phi = as_phi(phi)
+    require_count("stages", stages)
 
     def saving(rhos: Any) -> Any:
         setting = Setting(assumption, alpha, phi, rhos)
         return -setting.error_after(setting.steps(stages)[-1])
 
-    low, high = rho1_interval(phi, assumption.r, alpha)
-    inset = 1e-6 * (high - low)
-    rho, saved = _maximize(saving, low + inset, high - inset)
+    found = []
+    for low, high in rho1_intervals(phi, assumption.r, alpha):
+        low = max(low, math.ulp(0))
+        high = min(high, 1e300 / alpha)
+        inset = 1e-6 * min(1 - low / high, 1)
+        found.append(maximize(saving, low * (1 + inset), high * (1 - inset)))
+    if not found:
+        raise _no_rho1(phi, assumption.r, alpha)
+    rho, saved = max(found, key=lambda pair: pair[1])
     return rho, -saved
 
 
 def _no_rho1(phi: Phi, r: Number, alpha: Number) -> HypothesisError:
-    return HypothesisError(
-        f"no ρ₁ meets Theorem 4.1's condition at α = {alpha}: with {phi.name} and r = {r} it needs "
-        f"α > {least_alpha(phi, float(r)):.4f}"
-    )
-
-
-def _widest_margin(phi: Phi, r: float, alpha: float) -> tuple[float, float]:
-    # ã₁ = 1 from ρ₁ = φ′₋(1) on, so nothing beyond is admissible.
-    top = float(phi.slope_at_one())
-    return _maximize(lambda rhos: margin(phi, r, alpha, rhos), min(top, 1) * 1e-2 / alpha, top)
-
-
-def _maximize(function: Callable[[Any], Any], low: float, high: float) -> tuple[float, float]:
-    """Zoom in on a geometric grid; the function may jump."""
-    for points in (129, 33, 33, 33):
-        grid = np.geomspace(low, high, points)
-        values = function(grid)
-        ties = np.flatnonzero(values == values.max())
-        best = int(ties[len(ties) // 2])
-        low, high = grid[max(best - 1, 0)], grid[min(best + 1, points - 1)]
-    return float(grid[best]), float(values[best])
-
-
-def _boundary(
-    holds: Callable[[Number], bool | None], inside: Number, outside: Number, num: Arithmetic, steps: int = 0
-) -> Number:
-    """Bisect between a point where `holds` is true and one where it is false."""
-    if isinstance(num, Intervals) and not (holds(inside) is True and holds(outside) is False):
-        raise ArithmeticError("the bracket of the root could not be confirmed with intervals")
-    for _ in range(steps or getattr(getattr(num, "context", None), "prec", 53)):
-        middle = (inside + outside) / 2
-        middle = middle.mid if isinstance(num, Intervals) else middle
-        verdict = holds(middle)
-        if verdict is None:
-            break
-        inside, outside = (middle, outside) if verdict else (inside, middle)
-    if isinstance(num, Intervals):
-        return num.hull(min(inside.a, outside.a), max(inside.b, outside.b))
-    return (inside + outside) / 2
+    fault = f"no ρ₁ meets Theorem 4.1's condition at α = {alpha}"
+    if not is_plain(r):
+        return HypothesisError(fault)
+    return HypothesisError(f"{fault}: with {phi.name} and r = {r} it needs α > {least_alpha(phi, float(r)):.4f}")

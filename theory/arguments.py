@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from rankstage.theory.arithmetic import HypothesisError
 from rankstage.theory.thresholding import Array
 
 
 def require(holds: bool, fault: str) -> None:
     if not holds:
-        raise ValueError(fault)
+        raise HypothesisError(fault)
 
 
 def is_count(value: Any) -> bool:

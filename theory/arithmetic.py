@@ -6,6 +6,7 @@ cannot drift apart. sympy and mpmath are imported on first use.
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from fractions import Fraction
 from functools import cache
@@ -27,6 +28,8 @@ class Arithmetic(ABC):
 
     rounding = 1e-12
     """The relative excess that a guard forgives where its two sides may be equal."""
+    assumes_hypotheses = False
+    """Whether a branch that it cannot decide is settled by Theorem 4.1's hypotheses."""
 
     @abstractmethod
     def number(self, value: Any) -> Number:
@@ -41,8 +44,14 @@ class Arithmetic(ABC):
     @abstractmethod
     def exp(self, value: Number) -> Number: ...
 
+    def power(self, base: Number, exponent: Number) -> Number:
+        return base**exponent
+
     def clip(self, value: Number, low: Number, high: Number) -> Number:
         return min(max(value, self.number(low)), self.number(high))
+
+    def at_most(self, value: Number, high: Number) -> Number:
+        return min(value, self.number(high))
 
     def step(self, value: Number, at_zero: int) -> Number:
         """0 for negative values, 1 for positive ones and `at_zero` between."""
@@ -74,6 +83,16 @@ class _Floats(Arithmetic):
     def exp(self, value: Number) -> Number:
         return self.number(np.exp(value))
 
+    def power(self, base: Number, exponent: Number) -> Number:
+        """A result past the range of floats is infinite."""
+        if isinstance(base, np.ndarray):
+            with np.errstate(over="ignore", divide="ignore"):
+                return base**exponent
+        try:
+            return base**exponent
+        except (OverflowError, ZeroDivisionError):
+            return math.inf
+
     def clip(self, value: Number, low: Number, high: Number) -> Number:
         return self.number(np.minimum(np.maximum(value, low), high))
 
@@ -101,7 +120,8 @@ class Multiprecision(Arithmetic):
     def number(self, value: Any) -> Number:
         exact = _exact(value)
         if exact is None:
-            return self.context.convert(value)
+            is_sympy = hasattr(value, "free_symbols")
+            return self.context.convert(value.evalf(self.context.dps + 10) if is_sympy else value)
         return self.context.mpf(exact.numerator) / exact.denominator
 
     def sqrt(self, value: Number) -> Number:
@@ -116,6 +136,13 @@ class Multiprecision(Arithmetic):
 
 class Intervals(Multiprecision):
     """Outward-rounded intervals: each result encloses the true value."""
+
+    def number(self, value: Any) -> Number:
+        if not hasattr(value, "free_symbols"):
+            return super().number(value)
+        from rankstage.theory.enclosing import enclose
+
+        return enclose(value, {}, self.context)
 
     def hull(self, low: Number, high: Number) -> Number:
         return self.context.mpf([self.number(low).a, self.number(high).b])
@@ -137,6 +164,8 @@ class Intervals(Multiprecision):
 class Symbolic(Arithmetic):
     """Exact sympy expressions."""
 
+    assumes_hypotheses = True
+
     def __init__(self) -> None:
         import sympy
 
@@ -157,6 +186,10 @@ class Symbolic(Arithmetic):
 
     def clip(self, value: Number, low: Number, high: Number) -> Number:
         return self.sympy.Piecewise((low, value <= low), (high, value >= high), (value, True))
+
+    def at_most(self, value: Number, high: Number) -> Number:
+        # Sympy's own attempt to order the two takes long, and succeeds only for numbers.
+        return self.sympy.Min(value, high, evaluate=bool(value.is_number))
 
     def step(self, value: Number, at_zero: int) -> Number:
         return self.sympy.Heaviside(value, at_zero)

@@ -4,14 +4,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from rankstage.theory.arithmetic import FLOATS, Arithmetic, HypothesisError, Number
-
-
-def is_plain(value: Any) -> bool:
-    """Whether `value` is one definite number: not a symbol, an interval or an array."""
-    return not (getattr(value, "free_symbols", None) or hasattr(value, "_mpi_") or getattr(value, "ndim", 0))
+from rankstage.theory.domains import comparable, is_plain, require_count
 
 
 @dataclass(frozen=True)
@@ -34,9 +29,9 @@ class Assumption:
 
     def __post_init__(self) -> None:
         for symbol, value in (("r", self.r), ("s", self.s)):
-            if is_plain(value) and not (1 <= value < math.inf and value % 1 == 0):
+            if is_plain(value) and not (1 <= comparable(value) < math.inf and comparable(value) % 1 == 0):
                 raise HypothesisError(f"Assumption 1 needs a whole number {symbol} ≥ 1, not {value}")
-        if is_plain(self.c) and not (self.c >= 0 and self.c**2 < 2):
+        if is_plain(self.c) and not (comparable(self.c) >= 0 and comparable(self.c) ** 2 < 2):
             raise HypothesisError(f"Assumption 1 needs 0 ≤ c < √2, but c = {self.c}")
 
     def error_factor(self, t: Number, num: Arithmetic = FLOATS) -> Number:
@@ -148,6 +143,8 @@ def c_from_rip(rip: Number, r: Number, s: Number, num: Arithmetic = FLOATS) -> N
         s: s of Assumption 1.
         num: The number system.
     """
+    require_count("r", r)
+    require_count("s", s)
     rip = num.number(rip)
     if num.less(rip, 0) or num.less(rip, 1) is False:
         raise HypothesisError("a restricted isometry constant lies in [0, 1)")

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from rankstage.theory.arithmetic import FLOATS, Arithmetic, HypothesisError, Number
-from rankstage.theory.phi import Phi
+from rankstage.theory.domains import require_at_least
+from rankstage.theory.phi_choice import as_phi
 from rankstage.theory.recursion import Setting, Step
 
 
@@ -46,6 +48,7 @@ class Contraction:
             k: The stage, from 1.
             first_error: e₁, or a bound on it.
         """
+        _require_stage(k, first_error)
         return self.floor + self.rate ** (k - 1) * first_error
 
     def proved_bound(self, k: Number, first_error: Number = 1) -> Number:
@@ -55,8 +58,14 @@ class Contraction:
             k: The stage, from 1.
             first_error: e₁, or a bound on it.
         """
+        _require_stage(k, first_error)
         decay = self.rate ** (k - 1)
         return self.floor * (1 - decay) / (1 - self.rate) + decay * first_error
+
+
+def _require_stage(k: Number, first_error: Number) -> None:
+    require_at_least("the stage k", k, 1)
+    require_at_least("first_error", first_error, 0)
 
 
 def contraction_rate(step: Step, r: Number, s: Number, alpha: Number, num: Arithmetic = FLOATS) -> Number:
@@ -79,14 +88,14 @@ def stage_count(rate: Number, noise_over_error: Number, num: Arithmetic = FLOATS
     return num.log(ratio) / num.log(rate) + 1
 
 
-def penalty_threshold(phi: Phi, least_singular_value: Number, num: Arithmetic = FLOATS) -> Number:
+def penalty_threshold(phi: Any, least_singular_value: Number, num: Arithmetic = FLOATS) -> Number:
     """φ′₋(1)/α of Theorem 2.1: with any ρ above it, the penalty is exact.
 
     Args:
-        phi: The penalty φ.
+        phi: The penalty φ, as `as_phi` takes it.
         least_singular_value: α, a bound from below on σ_r over the feasible set.
         num: The number system.
     """
     bound = num.number(least_singular_value)
     num.require_less(0, bound, "Theorem 2.1 needs σ_r(X) ≥ α > 0 on the feasible set")
-    return phi.slope_at_one(num) / bound
+    return as_phi(phi).slope_at_one(num) / bound

@@ -15,12 +15,15 @@ import numpy as np
 from scipy.special import chdtri, ndtri
 
 from rankstage.theory.arguments import checked_values, is_count, require
+from rankstage.theory.arithmetic import HypothesisError
 from rankstage.theory.duals import DualBounds, choose_dual_bounds, make_grid
 from rankstage.theory.thresholding import Array
 from rankstage.theory.widths import WidthGrid
 
 _MOST_DRAWS, _FEWEST_DRAWS = 64, 4
 _SIDE_FOR_MOST_DRAWS = 150  # past this a draw is dear, and the sampling allowance small beside the width
+_MOST_ENTRIES = 25_000_000
+_HOPELESS = 1e3  # times ‖X̄‖_F; with a larger δ or noise the trivial bound is given
 _OUTSIDE_RANGE = 1e-4  # the chance that Section 5's ‖ξ‖ leaves its interval
 
 
@@ -43,6 +46,8 @@ class GaussianBound:
     _duals: DualBounds = field(repr=False)
     _allowance: float = field(repr=False)
     """s of the theorem."""
+    _values: Array | None = field(default=None, repr=False, compare=False)
+    """The singular values of X̄. A bound that an earlier release stored lacks them."""
 
     def error(self, rank: int, nuclear_norm: float) -> float:
         """A bound on ‖X − X̄‖_F for every X with ‖𝒜X − b‖ ≤ δ. It is never above the trivial one, ‖X‖_* + ‖X̄‖_F.
@@ -50,15 +55,27 @@ class GaussianBound:
         Args:
             rank: X has at most this rank.
             nuclear_norm: X has at most this nuclear norm. It may be infinite.
+
+        Raises:
+            HypothesisError: If no such X can be within δ of the data. `noise_norm` was then probably overstated.
         """
-        return self.error_given(rank, nuclear_norm, self.noise_norm, self.delta)
+        bound = self.error_given(rank, nuclear_norm, self.noise_norm, self.delta)
+        if self._values is not None and bound < _least_distance(self._values, int(rank), nuclear_norm):
+            raise HypothesisError(
+                f"by Theorem D no matrix of rank {rank} and nuclear norm {nuclear_norm:.6g} is within δ of the data; "
+                "check that noise_norm is ‖ξ‖ itself, and not a bound on it"
+            )
+        return bound
 
     def error_given(self, rank: int, nuclear_norm: float, noise_norm: float, misfit: float) -> float:
         """`error` for an X with ‖𝒜X − b‖ ≤ `misfit`, when ‖ξ‖ turned out to be `noise_norm`. Both may depend on 𝒜."""
         require(rank == 0 or is_count(rank), f"the rank must be a whole number of at least 0, not {rank}")
         require(nuclear_norm >= 0, f"a nuclear norm is at least 0, not {nuclear_norm}")
         trivial = nuclear_norm + self._size
-        if not self._noise_range[0] <= noise_norm <= self._noise_range[1]:
+        if (
+            not self._noise_range[0] <= noise_norm <= self._noise_range[1]
+            or max(misfit, noise_norm) > _HOPELESS * self._size
+        ):
             return float(trivial)
         scaled = np.array([nuclear_norm, noise_norm, misfit]) / self._size
         farthest = self._duals.farthest(int(rank), scaled[0], scaled[1], scaled[2], self._allowance)
@@ -80,7 +97,8 @@ def gaussian_bound(
         shape: That of X̄.
         singular_values: Those of X̄.
         measurements: m.
-        noise_norm: ‖ξ‖. Neither ξ nor δ may depend on 𝒜; `rankstage.study` covers Section 5's, which do.
+        noise_norm: ‖ξ‖ itself: a larger number lowers the bound, since it leaves less of δ for the error. Neither ξ
+            nor δ may depend on 𝒜; `rankstage.study` covers Section 5's, which do.
         delta: δ.
         confidence: The least probability with which the bound holds.
         seed: Seeds the Monte Carlo sample, whose error is part of that probability.
@@ -137,18 +155,33 @@ def _bound(
     values = checked_values(shape, singular_values)
     require(is_count(measurements), f"the number of measurements must be a positive whole number, not {measurements}")
     require(0 < confidence < 1, f"the confidence lies between 0 and 1, not {confidence}")
+    require(
+        math.prod(map(int, shape)) <= _MOST_ENTRIES,
+        f"Theorem D draws whole matrices, so it is limited to {_MOST_ENTRIES:,} entries; `predict` takes any size",
+    )
     size = _norm(values)
     typical_noise = (noise_range[0] + noise_range[1]) / 2
-    grid, radii = make_grid(shape, values / size, int(measurements), delta / size, psd)
+    # These two only choose the grids, which any choice leaves sound.
+    grid_delta = min(delta / size, _HOPELESS)
+    grid_noise = min(typical_noise / size, _HOPELESS)
+    grid, radii = make_grid(shape, values / size, int(measurements), grid_delta, psd)
     draws = int(np.clip(_MOST_DRAWS * (_SIDE_FOR_MOST_DRAWS / min(shape)) ** 2, _FEWEST_DRAWS, _MOST_DRAWS))
 
     # F − M̄ is Lipschitz in 𝒜 and the sample together, with the constant √(1 + 2/N): one deviation pays for both.
     spread = deviation(confidence) * math.sqrt((1 + 2 / draws) / measurements)
     pilot, fresh = np.random.default_rng(seed).spawn(2)
-    duals = choose_dual_bounds(grid, radii, typical_noise / size, delta / size, spread, max(draws // 5, 2), pilot)
+    duals = choose_dual_bounds(grid, radii, grid_noise, grid_delta, spread, max(draws // 5, 2), pilot)
     scaled_range = noise_range[0] / size, noise_range[1] / size
     mean = np.mean([_draw_minimum(grid, duals, scaled_range, fresh) for _ in range(draws)])
-    return GaussianBound(confidence, typical_noise, delta, size, noise_range, duals, spread - float(mean))
+    return GaussianBound(confidence, typical_noise, delta, size, noise_range, duals, spread - float(mean), values)
+
+
+def _least_distance(values: Array, rank: int, nuclear_norm: float) -> float:
+    """Return how near a matrix of at most this rank and nuclear norm can come to one with these singular values."""
+    scaled = values / values[0]
+    kept = scaled[:rank]
+    level = np.max((np.cumsum(kept) - nuclear_norm / values[0]) / np.arange(1, len(kept) + 1), initial=0)
+    return float(values[0] * np.linalg.norm(np.concatenate([np.minimum(kept, level), scaled[rank:]]))) * (1 - 1e-9)
 
 
 def _draw_minimum(

@@ -7,8 +7,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from rankstage.theory.arithmetic import FLOATS, Arithmetic, HypothesisError, Number
-from rankstage.theory.bounds import Assumption, gamma_0, is_plain
-from rankstage.theory.recursion import Setting, nth_mu
+from rankstage.theory.bounds import Assumption, gamma_0
+from rankstage.theory.domains import comparable, is_plain
+from rankstage.theory.recursion import Setting, growth_factors, nth_mu
 
 
 def inexact_error(
@@ -33,18 +34,13 @@ def inexact_parts(
 ) -> tuple[Number, Number]:
     """H = (1 + excess/2 + cε̂/√(2r))/(1 − cγ) and G = γ√(2r)·H + ε̂ ≥ ‖P_T⊥(X)‖_*/Ξ(0), with ε̂ = gap/(1 − w)."""
     for name, value in (("gap", gap), ("excess", excess), ("w", w)):
-        if is_plain(value) and not 0 <= _comparable(value) < math.inf:
+        if is_plain(value) and not 0 <= comparable(value) < math.inf:
             raise HypothesisError(f"Theorem C needs a finite {name} ≥ 0, not {value}")
     r, c, gamma, w, gap, excess = map(num.number, (assumption.r, assumption.c, gamma, w, gap, excess))
     num.require_less(w, 1, "Theorem C needs ‖P_T⊥(W)‖ ≤ w < 1")
     leak, root = gap / (1 - w), num.sqrt(2 * r)
     head = (1 + excess / 2 + c * leak / root) / assumption.slack(gamma, num, "Theorem C")
     return head, gamma * root * head + leak
-
-
-def _comparable(value: Number) -> Number:
-    """Exact number systems also take a decimal as a string."""
-    return float(value) if isinstance(value, str) else value
 
 
 def certified_gap(objective: Number, dual_objective: Number, dual_excess: Number, nuclear_bound: Number) -> Number:
@@ -80,7 +76,7 @@ def inexact_stages(
     setting: Setting,
     gaps: Sequence[Number],
     excesses: Sequence[Number],
-    mu: Sequence[Number] = (1,),
+    mu: Number | Sequence[Number] = (1,),
     num: Arithmetic = FLOATS,
 ) -> Iterator[InexactStage]:
     """The recursion (20) with E_k in place of Ξ(γ̃_(k−1)), one stage for each gap and excess.
@@ -92,11 +88,10 @@ def inexact_stages(
         setting: The constants, α, φ and ρ₁.
         gaps: For each stage, as in `inexact_error`.
         excesses: Likewise.
-        mu: μ₂, μ₃, …, the last one repeating.
+        mu: μ, or μ₂, μ₃, … with the last one repeating.
         num: The number system.
     """
-    if any(is_plain(factor) and not 1 <= _comparable(factor) < math.inf for factor in mu):
-        raise HypothesisError(f"Algorithm 1 needs finite μ ≥ 1, not {list(mu)}")
+    mu = growth_factors(mu, num)
     assumption, rho = setting.assumption, num.number(setting.rho1)
     gamma, w = gamma_0(num), num.number(0)
     for k, (gap, excess) in enumerate(zip(gaps, excesses, strict=True), 1):

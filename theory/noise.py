@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from rankstage.theory.arithmetic import FLOATS, Arithmetic, Number
+from rankstage.theory.domains import require_at_least, require_count
 
 
 def noise_radius(sigma: Number, m: Number, t: Number, num: Arithmetic = FLOATS) -> Number:
@@ -17,5 +18,8 @@ def noise_radius(sigma: Number, m: Number, t: Number, num: Arithmetic = FLOATS) 
         t: Sets the probability; 3 gives 95%.
         num: The number system.
     """
+    require_at_least("sigma", sigma, 0)
+    require_count("m", m, 0)
+    require_at_least("t", t, 0)
     sigma, m, t = map(num.number, (sigma, m, t))
     return sigma * num.sqrt(m + 2 * num.sqrt(m * t) + 2 * t)

@@ -1,4 +1,4 @@
-"""The family Φ of (2), its two examples, and the W step (14)."""
+"""The family Φ of (2), its two examples, and the singular values of the W step (14)."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankstage.theory.arithmetic import FLOATS, Arithmetic, HypothesisError, Number
-from rankstage.theory.null_space import null_space_pairing
+from rankstage.theory.domains import comparable, is_plain
 
 Side = Literal["left", "right"]
 
@@ -68,6 +68,23 @@ class Phi(ABC):
         t = self.conjugate_slope(s, "right", num)
         return num.number(s) * t - self.value(t, num)
 
+    def tail_weight(self, s: Number, num: Arithmetic) -> Number:
+        """Return ã = (ψ*)′₊(s) in symbols, without the branches that Theorem 4.1 rules out: it has s > 0 and ã < 1."""
+        return self.conjugate_slope(s, "right", num)
+
+    def head_weight(self, s: Number, num: Arithmetic) -> Number:
+        """Return b̃ = (ψ*)′₋(s) likewise: the theorem has s > 0 and b̃ > 0."""
+        return self.conjugate_slope(s, "left", num)
+
+    def straight_slope(self) -> tuple[Number, Number] | None:
+        """Return p and κ > 0 as sympy expressions, if φ′(t) = p + κt."""
+        return None
+
+
+def require_side(side: str) -> None:
+    if side not in ("left", "right"):
+        raise HypothesisError(f"side must be 'left' or 'right', not {side!r}")
+
 
 @dataclass(frozen=True)
 class Phi1(Phi):
@@ -85,7 +102,14 @@ class Phi1(Phi):
         return num.number(1)
 
     def conjugate_slope(self, s: Number, side: Side = "right", num: Arithmetic = FLOATS) -> Number:
+        require_side(side)
         return num.step(num.number(s) - 1, at_zero=int(side == "right"))
+
+    def tail_weight(self, s: Number, num: Arithmetic) -> Number:
+        return num.number(0)
+
+    def head_weight(self, s: Number, num: Arithmetic) -> Number:
+        return num.number(1)
 
 
 @dataclass(frozen=True)
@@ -105,22 +129,24 @@ class Phi2(Phi):
 
     def __post_init__(self) -> None:
         for symbol, value in (("q", self.q), ("ε", self.epsilon)):
-            if not getattr(value, "free_symbols", None) and not 0 < value < 1:
+            if is_plain(value) and not 0 < comparable(value) < 1:
                 raise HypothesisError(f"Example 3.2 needs 0 < {symbol} < 1, but {symbol} = {value}")
 
     def value(self, t: Number, num: Arithmetic = FLOATS) -> Number:
         t, q, epsilon = map(num.number, (t, self.q, self.epsilon))
-        return -t - (q - 1) / q * (1 - t + epsilon) ** (q / (q - 1)) + epsilon + (q - 1) / q
+        if num.less(1 + epsilon, t):
+            raise HypothesisError("φ₂ is defined for t < 1 + ε")
+        return -t - (q - 1) / q * num.power(1 - t + epsilon, q / (q - 1)) + epsilon + (q - 1) / q
 
     def slope(self, t: Number, num: Arithmetic = FLOATS) -> Number:
         """φ₂′(t)."""
         t, q, epsilon = map(num.number, (t, self.q, self.epsilon))
-        return (1 - t + epsilon) ** (1 / (q - 1)) - 1
+        return num.power(1 - t + epsilon, 1 / (q - 1)) - 1
 
     def inverse_slope(self, s: Number, num: Arithmetic = FLOATS) -> Number:
         """The t at which φ₂′(t) = s."""
         s, q, epsilon = map(num.number, (s, self.q, self.epsilon))
-        return 1 + epsilon - (s + 1) ** (q - 1)
+        return 1 + epsilon - num.power(s + 1, q - 1)
 
     def minimizer(self, num: Arithmetic = FLOATS) -> Number:
         return num.number(self.epsilon)
@@ -129,32 +155,19 @@ class Phi2(Phi):
         return self.slope(1, num)
 
     def conjugate_slope(self, s: Number, side: Side = "right", num: Arithmetic = FLOATS) -> Number:
+        require_side(side)
         inside = num.clip(num.number(s), self.slope(0, num), self.slope(1, num))
         t = self.inverse_slope(inside, num)
         # Rounding can leave [0, 1] by one unit in the last place; exact arithmetic cannot.
         return t if hasattr(t, "free_symbols") else num.clip(t, 0, 1)
 
+    def tail_weight(self, s: Number, num: Arithmetic) -> Number:
+        return self.inverse_slope(s, num)
+
+    def head_weight(self, s: Number, num: Arithmetic) -> Number:
+        return num.at_most(self.inverse_slope(s, num), 1)
+
 
 def weight_spectrum(phi: Phi, rho: float, singular_values: NDArray[Any]) -> NDArray[Any]:
     """wᵢ = (ψ*)′₊(ρσᵢ), the singular values of W in (14)."""
     return np.asarray(phi.conjugate_slope(rho * singular_values, "right"), dtype=float)
-
-
-def w_step(phi: Phi, rho: float, matrix: NDArray[Any]) -> NDArray[Any]:
-    """W = U Diag(w) Vᵀ of (14), a minimiser of Σφ(σᵢ(W)) − ρ⟨W, X⟩ over ‖W‖ ≤ 1.
-
-    The singular vectors of the null space are those for which U₂V₂ᵀ is nearest to the identity [I 0].
-
-    Args:
-        phi: The penalty φ.
-        rho: ρ.
-        matrix: X, with the singular vectors U and V.
-    """
-    left, values, right = np.linalg.svd(matrix, full_matrices=False)
-    rank = np.count_nonzero(values > max(np.shape(matrix)) * np.finfo(values.dtype).eps * values[0])
-    weights = weight_spectrum(phi, rho, values)
-    weight = (left[:, :rank] * weights[:rank]) @ right[:rank]
-    if rank < len(values):
-        first, second = null_space_pairing(left[:, :rank], right[:rank].conj().T)
-        weight = weight + float(phi.conjugate_slope(0.0)) * (np.eye(*weight.shape) + first @ second.conj().T)
-    return np.asarray(weight)

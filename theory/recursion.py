@@ -7,12 +7,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any, Literal
 
-from rankstage.theory.arithmetic import FLOATS, Arithmetic, HypothesisError, Number
-from rankstage.theory.bounds import Assumption, gamma_0, is_plain
+import numpy as np
+
+from rankstage.theory.arithmetic import FLOATS, Arithmetic, HypothesisError, Number, Symbolic, symbolic
+from rankstage.theory.bounds import Assumption, gamma_0
+from rankstage.theory.domains import comparable, is_plain, require_count
+from rankstage.theory.limits import falling_limit
 from rankstage.theory.phi import Phi
+from rankstage.theory.phi_choice import as_phi
 
 Growth = Sequence[Number] | Literal["largest"]
 """μ₂, μ₃, …, the last one repeating; or the largest admissible μ at each stage."""
@@ -53,6 +59,7 @@ class Step:
             r: The rank of X̄.
             num: The number system.
         """
+        require_count("r", r)
         root_r, root_2 = num.sqrt(num.number(r)), num.sqrt(num.number(2))
         numerator = root_r * (1 - self.b) + (root_2 * self.a + 1) * self.beta
         return numerator / (root_2 * root_r * (1 - self.a) * (1 - self.beta**2))
@@ -84,8 +91,33 @@ def nth_mu(mu: Sequence[Number], k: int) -> Number:
     return mu[min(k - 2, len(mu) - 1)]
 
 
+def growth_factors(mu: Number | Sequence[Number], num: Arithmetic) -> list[Number]:
+    """Return μ₂, μ₃, … from one μ or several."""
+    if isinstance(mu, str):
+        raise HypothesisError(f"μ must be a number, a list of numbers or, for Theorem 4.1, 'largest'; not {mu!r}")
+    factors = list(mu) if isinstance(mu, Sequence) or np.ndim(mu) else [mu]
+    if not factors or any(
+        is_plain(factor) and not 1 - num.rounding <= comparable(factor) < math.inf for factor in factors
+    ):
+        raise HypothesisError(f"Algorithm 1 needs finite μ ≥ 1, not {factors}")
+    return factors
+
+
+def _admissible_mu(mu: Number, largest: Number, k: int, num: Arithmetic) -> Number:
+    """Return μ_k in the number system, unless it is outside Theorem 4.1's range."""
+    factor = num.number(mu)
+    # 1 is always admissible, though rounding can put `largest` below it once γ̃ has converged.
+    if isinstance(mu, Real) and mu == 1:
+        return factor
+    if num.less(factor, 1 - num.rounding) or num.less(largest * num.number(1 + num.rounding), factor):
+        raise HypothesisError(
+            f"Theorem 4.1 needs 1 ≤ μ_k ≤ Ξ(γ̃_(k−2))/Ξ(γ̃_(k−1)), which at k = {k} is {largest}, but μ = {factor}"
+        )
+    return factor
+
+
 def require_separation(alpha: Number) -> None:
-    if is_plain(alpha) and not 2 < alpha < math.inf:
+    if is_plain(alpha) and not 2 < comparable(alpha) < math.inf:
         raise HypothesisError(f"Theorem 4.1 needs a finite α = σ_r(X̄)/Ξ(γ₀) > 2, but α = {alpha}")
 
 
@@ -98,7 +130,7 @@ class Setting:
     Args:
         assumption: The constants r, s and c.
         alpha: α = σ_r(X̄)/Ξ(γ₀), which must be above 2.
-        phi: The penalty φ.
+        phi: The penalty φ, as `as_phi` takes it.
         rho1: ρ₁·Ξ(γ₀); see `rho1_interval`.
         sharp_beta: Take β̃ from Lemma B, and not from the paper's Lemma 2. Every theorem holds with either.
     """
@@ -110,12 +142,23 @@ class Setting:
     sharp_beta: bool = False
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "phi", as_phi(self.phi))
         require_separation(self.alpha)
-        if is_plain(self.rho1) and not 0 < self.rho1 < math.inf:
+        if is_plain(self.rho1) and not 0 < comparable(self.rho1) < math.inf:
             raise HypothesisError(f"Algorithm 1 needs a finite ρ₁ > 0, but ρ₁ = {self.rho1}")
 
     def step_at(self, rho: Number, error: Number, num: Arithmetic = FLOATS) -> Step:
         return Step.at(self.phi, self.alpha, rho, error, num, sharp_beta=self.sharp_beta)
+
+    def step_within_hypotheses(self, rho: Number, error: Number, num: Arithmetic) -> Step:
+        """Return `step_at` for an admissible ρ₁ and μ. Those keep ã under 1 and b̃ over 0, which settles branches."""
+        if not num.assumes_hypotheses:
+            return self.step_at(rho, error, num)
+        alpha, rho, error = map(num.number, (self.alpha, rho, error))
+        a = self.phi.tail_weight(rho * error, num)
+        b = self.phi.head_weight(rho * (alpha - error), num)
+        beta = sharp_subspace_bound if self.sharp_beta else subspace_bound
+        return Step(rho, error, a, b, beta(error / alpha, num))
 
     def first_step(self, num: Arithmetic = FLOATS) -> Step:
         """The step k = 1.
@@ -127,43 +170,110 @@ class Setting:
             HypothesisError: If ρ₁ is not admissible.
         """
         step = self.step_at(self.rho1, 1, num)
+        margin = step.margin(self.assumption.r, num)
+        if num.assumes_hypotheses and margin.free_symbols:
+            self._require_possible_weights(step)
+            return self.step_within_hypotheses(self.rho1, 1, num)
         num.require_less(
             0,
-            step.margin(self.assumption.r, num),
+            margin,
             f"Theorem 4.1 needs ρ₁ with ã₁ < ((b̃₁ − β̃₁²)√r − β̃₁)/((1 − β̃₁²)√r + √2β̃₁), "
             f"and ρ₁ = {self.rho1}/Ξ(γ₀) lies outside that interval",
         )
         return step
 
-    def steps(self, count: int, mu: Growth = (1,), num: Arithmetic = FLOATS, *, sharp: bool = False) -> list[Step]:
+    def _require_possible_weights(self, step: Step) -> None:
+        """Refuse what can be told without the values of the symbols."""
+        if step.a == 1 or step.b == 0:
+            raise HypothesisError(f"Theorem 4.1 needs ã₁ < 1 and b̃₁ > 0, which ρ₁ = {self.rho1}/Ξ(γ₀) does not give")
+
+    def steps(self, count: int, mu: Any = (1,), num: Arithmetic = FLOATS, *, sharp: bool = False) -> list[Step]:
         """The steps k = 1, 2, … of the recursion.
+
+        In symbols, each step is written in the name `gamma_k` of the step before. That has a `definition`, in the names
+        `a_k`, `b_k` and `beta_k`. `subs` and `evalf` see through the names, and `doit` writes them out.
 
         Args:
             count: How many.
-            mu: μ₂, μ₃, …, the last one repeating; or "largest", for the largest admissible μ at each stage.
+            mu: μ, or μ₂, μ₃, … with the last one repeating; or "largest", for the largest admissible μ at each stage.
             num: The number system.
             sharp: Let Theorem A's Ξ♯ replace Ξ throughout. The hypotheses, the ρ_k and the unit Ξ(γ₀) stay as they are.
 
         Raises:
             HypothesisError: If ρ₁ or a μ is not admissible.
         """
+        require_count("count", count, 0)
+        factors = None if isinstance(mu, str) and mu == "largest" else growth_factors(mu, num)
         steps = [self.first_step(num)]
-        for k in range(2, count + 1):
-            largest = self.largest_mu(steps[-1], num)
-            factor = largest if isinstance(mu, str) else num.number(nth_mu(mu, k))
-            # μ = 1 is always admissible, though rounding can put `largest` below it once γ̃ has converged.
-            if num.less(factor, 1 - num.rounding) or num.less(largest * num.number(1 + num.rounding), factor):
-                raise HypothesisError(
-                    f"Theorem 4.1 needs 1 ≤ μ_k ≤ Ξ(γ̃_(k−2))/Ξ(γ̃_(k−1)), which at k = {k} is {largest}, "
-                    f"but μ = {factor}"
-                )
-            steps.append(self.next_step(steps[-1], factor, num))
+        for k in range(2, int(count) + 1):
+            error = self.assumption.error_ratio(self._named_gamma(steps[-1], k - 1, num), num)
+            largest = steps[-1].error / error
+            factor = largest if factors is None else _admissible_mu(nth_mu(factors, k), largest, k, num)
+            steps.append(self.step_within_hypotheses(factor * steps[-1].rho, error, num))
         if sharp:
             gamma = gamma_0(num)
             for at, step in enumerate(steps):
-                steps[at] = self.sharp_step(step.rho, gamma, num)
-                gamma = steps[at].gamma(self.assumption.r, num)
-        return steps[:count]
+                steps[at] = self.step_within_hypotheses(step.rho, self.assumption.sharp_error_ratio(gamma, num), num)
+                gamma = self._named_gamma(steps[at], at + 1, num)
+        return steps[: int(count)]
+
+    def _named_gamma(self, step: Step, k: int, num: Arithmetic) -> Number:
+        """Return γ̃_k, in symbols under its name."""
+        if not isinstance(num, Symbolic):
+            return step.gamma(self.assumption.r, num)
+        from rankstage.theory.named import name_step
+
+        a, b, beta = (name_step(getattr(step, letter), letter, k) for letter in ("a", "b", "beta"))
+        return name_step(replace(step, a=a, b=b, beta=beta).gamma(self.assumption.r, num), "gamma", k)
+
+    def gamma_map(self, gamma: Number, num: Arithmetic = FLOATS) -> Number:
+        """γ̃_k from γ̃_(k−1): one step of (20) with μ = 1.
+
+        Args:
+            gamma: γ̃_(k−1), from 0 to γ₀.
+            num: The number system.
+
+        Raises:
+            HypothesisError: If ρ₁ is not admissible, or γ is outside that range.
+        """
+        self.first_step(num)
+        if num.less(gamma_0(num) * num.number(1 + num.rounding), num.number(gamma)):
+            raise HypothesisError(f"the recursion (20) stays within 0 ≤ γ ≤ γ₀ = 1/√2, but γ = {gamma}")
+        return self._next_gamma(gamma, num)
+
+    def _next_gamma(self, gamma: Number, num: Arithmetic) -> Number:
+        step = self.step_within_hypotheses(self.rho1, self.assumption.error_ratio(gamma, num), num)
+        return step.gamma(self.assumption.r, num)
+
+    def fixed_point(self, num: Arithmetic = FLOATS) -> Number:
+        """The limit of γ̃_k with μ = 1: the largest fixed point of `gamma_map`.
+
+        Under `intervals()` it is enclosed. It has no closed form, so under `symbolic()` it is a name, `gamma_oo`, that
+        `subs`, `evalf` and `diff` see through.
+
+        Args:
+            num: The number system.
+
+        Raises:
+            HypothesisError: If ρ₁ is not admissible.
+        """
+        first = self.first_step(num)
+        if isinstance(num, Symbolic):
+            from rankstage.theory.named import Limit
+
+            gamma = num.sympy.Dummy("gamma", positive=True)
+            recursion = num.sympy.Tuple(num.sympy.Lambda(gamma, self._next_gamma(gamma, num)), gamma_0(num))
+            return Limit.of("gamma_oo", r"\tilde{\gamma}_{\infty}", recursion)
+        if not num.less(0, first.margin(self.assumption.r, num)):
+            raise HypothesisError(f"these intervals do not show that ρ₁ = {self.rho1} is admissible")
+        return falling_limit(lambda gamma: self._next_gamma(gamma, num), gamma_0(num), num)
+
+    def latex(self) -> str:
+        """The recursion (20) at this setting, as an `aligned` environment of amsmath in ã, b̃ and β̃."""
+        from rankstage.theory.typesetting import recursion_as_latex
+
+        self.first_step(symbolic())
+        return recursion_as_latex(self.assumption, self.rho1, self.step_within_hypotheses)
 
     def next_step(self, step: Step, mu: Number, num: Arithmetic = FLOATS) -> Step:
         """Step k + 1, with ρ_(k+1) = μ·ρ_k."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import cache
 
 import numpy as np
@@ -69,8 +68,7 @@ def runs_under(measured: str, bound: str, first_stage: int = 1, trials: int = 40
     def on(families: tuple[Family, ...], trials: int, where: str) -> Inequality:
         def closest_stage(draw: Draw) -> tuple[float, ...]:
             run = _trajectory(draw, families)
-            if run.unmet:  # as where a degenerate stage stalls; nothing is claimed of such a run, and it is not counted
-                return 0.0, math.inf
+            draw.assume(not run.unmet)  # a degenerate stage may stall, and nothing is claimed of such a run
             pairs = list(zip(getattr(run, measured), getattr(run, bound), strict=True))[first_stage - 1 :]
             return max(pairs, key=lambda pair: pair[0] / (pair[1] + _SLACK))
 

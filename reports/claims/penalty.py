@@ -10,8 +10,9 @@ from rankstage.reports.claims.searching import Draw
 from rankstage.reports.proofs.smt import penalty as proofs
 from rankstage.solver.problem.lowrank import Array, inner
 from rankstage.theory.convergence import penalty_threshold
-from rankstage.theory.phi import Phi, Phi1, Phi2, w_step
+from rankstage.theory.phi import Phi, Phi1, Phi2
 from rankstage.theory.tangent import nuclear_norm
+from rankstage.theory.weights import w_step
 
 _SHAPE = (4, 5)
 

@@ -16,10 +16,10 @@ from rankstage.reports.claims.proving import Below, enclosure, prove_exactly
 from rankstage.reports.claims.registry import Context, claim
 from rankstage.reports.experiments.table1 import TABLE, cells, place
 from rankstage.reports.paper import PAPER, PHI_NAMES, table1_setting
-from rankstage.theory.admissible import margin
 from rankstage.theory.arithmetic import Arithmetic, Number, intervals, symbolic
 from rankstage.theory.phi import Phi1, Phi2
 from rankstage.theory.recursion import Step, subspace_bound
+from rankstage.theory.rho1_search import margin
 
 
 def _agreement(shift: float = 0.0, where: Any = ()) -> Finding:

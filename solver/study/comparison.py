@@ -22,7 +22,7 @@ from enum import Enum
 from functools import cached_property
 from typing import Any
 
-from rankstage.theory.admissible import rho1_interval
+from rankstage.theory.admissible import longest, rho1_intervals
 from rankstage.theory.arithmetic import HypothesisError
 from rankstage.theory.bounds import Assumption, gamma_0
 from rankstage.theory.convergence import Contraction
@@ -146,11 +146,9 @@ class Comparison:
 
     @cached_property
     def admissible_rho1(self) -> tuple[float, float] | None:
-        """Theorem 4.1's open interval, or None if it is empty."""
-        try:
-            return rho1_interval(self.phi, self.assumption.r, self.alpha)
-        except HypothesisError:
-            return None
+        """Theorem 4.1's open interval, or the longest of several. None if there is none."""
+        found = rho1_intervals(self.phi, self.assumption.r, self.alpha) if 2 < self.alpha < math.inf else []
+        return longest(found) if found else None
 
     @cached_property
     def largest_constant_mu(self) -> float | None:

@@ -6,6 +6,7 @@ import sympy
 
 from rankstage import theory
 from rankstage.theory import Assumption, Contraction, HypothesisError, Phi1, Phi2, Setting, TangentSpace
+from rankstage.theory.rho1_search import margin
 
 TABLE = Setting(Assumption(10, 5, 0.5), 4.5, Phi2(), 2.33)
 
@@ -46,8 +47,8 @@ def test_gamma_reaches_gamma_0_at_the_ends_of_the_interval():
 @pytest.mark.parametrize("r", [1, 2, 10])
 def test_least_alpha_is_where_a_rho1_starts_to_exist(phi, r):
     least, rhos = theory.least_alpha(phi, r), np.geomspace(0.01, 100, 20001)
-    assert theory.admissible.margin(phi, r, least * 1.001, rhos).max() > 0
-    assert theory.admissible.margin(phi, r, least * 0.999, rhos).max() < 0
+    assert margin(phi, r, least * 1.001, rhos).max() > 0
+    assert margin(phi, r, least * 0.999, rhos).max() < 0
     with pytest.raises(HypothesisError, match="no ρ₁"):
         theory.rho1_interval(phi, r, least * 0.999)
 
@@ -139,7 +140,7 @@ def test_tangent_projections():
         (lambda: Setting(TABLE.assumption, 2, Phi1(), 0.5), "> 2"),
         (lambda: Setting(TABLE.assumption, 4.5, Phi1(), 1.0).steps(1), "needs ρ₁"),
         (lambda: TABLE.steps(3, [1.25]), "μ_k"),
-        (lambda: TABLE.steps(3, [0.9]), "μ_k"),
+        (lambda: TABLE.steps(3, [0.9]), "μ ≥ 1"),
         (lambda: theory.statistical_error(0, 1, 1), "δ > 0"),
         (lambda: theory.stage_count(1.0, 0.5), "ϱ < 1"),
         (lambda: theory.c_from_rip(1, 1, 1), "isometry"),

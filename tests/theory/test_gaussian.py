@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from rankstage import Sensing, recover
-from rankstage.theory import gaussian_bound
+from rankstage.theory import HypothesisError, gaussian_bound
 from rankstage.theory.duals import make_grid
 from rankstage.theory.gaussian import deviation, relative_noise_bound
 
@@ -94,7 +94,8 @@ def test_figure_1_is_bounded_closely_at_every_stage():
 
 def test_the_bound_grows_with_the_rank_the_nuclear_norm_and_the_confidence():
     bound, surer = (gaussian_bound((12, 30), [3, 2], 500, 0.3, 0.31, confidence) for confidence in (0.95, 0.9999))
-    table = np.array([[bound.error(rank, level) for level in (0, 4.6, 4.8, 5, 6, 99, math.inf)] for rank in range(15)])
+    levels = (0, 4.6, 4.8, 5, 6, 99, math.inf)
+    table = np.array([[bound.error_given(rank, level, 0.3, 0.31) for level in levels] for rank in range(15)])
     assert all(np.all(one <= other) for side in (table, table.T) for one, other in pairwise(side))
     assert bound.error(2, 5) < surer.error(2, 5) < np.linalg.norm([3, 2])
 
@@ -133,3 +134,17 @@ def test_bad_arguments_are_named(change, cause):
     arguments = {"shape": (4, 4), "singular_values": [1], "measurements": 20, "noise_norm": 0.1, "delta": 0.1}
     with pytest.raises(ValueError, match=cause):
         gaussian_bound(**arguments | change)
+
+
+def test_an_overstated_noise_gives_no_number():
+    bound = gaussian_bound((20, 20), [3, 2], 600, noise_norm=0.37, delta=0.37)
+    # An X of nuclear norm 4.6 is at least 0.4/√2 from one of 5.
+    assert bound.error_given(2, 4.6, 0.37, 0.37) < 0.4 / 2**0.5
+    with pytest.raises(HypothesisError, match="noise_norm"):
+        bound.error(2, 4.6)
+
+
+def test_a_huge_shape_is_refused_and_a_huge_delta_gives_the_trivial_bound():
+    with pytest.raises(HypothesisError, match="25,000,000 entries"):
+        gaussian_bound((100_000, 100_000), [1], 10**6, 0.1, 0.1)
+    assert gaussian_bound((10, 10), [3, 4], 80, 0.1, 1e12).error(2, 7) == pytest.approx(7 + 5)

@@ -68,7 +68,7 @@ def test_phi2_written_by_hand_gives_the_same_interval():
         ((1 - t) ** 2, "below 1"),
         (1 - sympy.sqrt(1 - t), "finite"),
         (sympy.Max(0, t - HALF), "single"),
-        (t * sympy.Symbol("u"), "one symbol"),
+        (sympy.Symbol("v") * sympy.Symbol("u"), "one symbol"),
     ],
 )
 def test_a_phi_outside_the_family_is_refused(expression, cause):

@@ -12,10 +12,10 @@ from scipy.stats import chi2
 
 from rankstage import theory
 from rankstage.theory import Assumption, Contraction, HypothesisError, Phi, Phi1, Phi2, Setting, TangentSpace
-from rankstage.theory.admissible import _boundary, margin
 from rankstage.theory.bounds import least_c
 from rankstage.theory.inexact import certified_gap, next_bounds
 from rankstage.theory.recursion import nth_mu
+from rankstage.theory.rho1_search import _Bracket, _refine, margin
 from rankstage.theory.tangent import gamma_from_norms
 
 R, S, C = 10, 5, 0.5
@@ -116,7 +116,8 @@ def test_the_interval_of_rho1_is_where_the_printed_gamma_is_under_gamma_0(alpha)
 def test_intervals_enclose_the_ends_of_the_interval_of_rho1():
     num = theory.intervals()
     low, high = theory.rho1_interval(Phi2(), R, 4.5, num)
-    signs = [num.less(0, margin(Phi2(), R, 4.5, end, num)) for end in (low.a, low.b, high.a, high.b)]
+    finer = theory.intervals(60)
+    signs = [finer.less(0, margin(Phi2(), R, 4.5, end, finer)) for end in (low.a, low.b, high.a, high.b)]
     assert signs == [False, True, True, False] and max(low.delta, high.delta) < 1e-20
 
 
@@ -159,7 +160,7 @@ def test_theorem_c_goes_on_up_to_the_edge_of_its_hypotheses():
 def test_an_end_of_the_interval_is_enclosed_only_if_both_sides_are_confirmed():
     num = theory.intervals()
     with pytest.raises(ArithmeticError, match="could not be confirmed"):
-        _boundary(lambda rho: True, num.number(1), num.number(2), num)
+        _refine(Phi2(), R, 4.5, _Bracket(1.0, 1.01), num)
 
 
 def test_the_noise_radius_has_its_value_and_holds_gaussian_noise():

@@ -30,6 +30,8 @@ class Statement:
 
 
 class _AsWritten(Symbolic):
+    assumes_hypotheses = False
+
     def less(self, left: Number, right: Number) -> None:
         """sympy cannot reason about unevaluated expressions."""
 

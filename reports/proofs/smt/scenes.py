@@ -14,9 +14,10 @@ from rankstage.reports.proofs.smt.quantities import NEGLIGIBLE, Decomposition
 from rankstage.solver.problem.lowrank import Array, Shape, inner, norm
 from rankstage.theory.admissible import least_alpha, rho1_interval
 from rankstage.theory.bounds import Assumption, gamma_0, least_c, statistical_error
-from rankstage.theory.phi import Phi, Phi1, Phi2, w_step
+from rankstage.theory.phi import Phi, Phi1, Phi2
 from rankstage.theory.recursion import Setting
 from rankstage.theory.tangent import TangentSpace, nuclear_norm, spectral_norm
+from rankstage.theory.weights import w_step
 
 
 @dataclass(frozen=True)

@@ -36,11 +36,11 @@ def rewrite(monkeypatch, function, old, new):
 
 
 MISTAKES = [
-    ("Setting.steps", recursion.Setting.next_step, "mu * step.rho", "1 * step.rho"),
+    ("Setting.steps", recursion.Setting.steps, "factor * steps[-1].rho", "1 * steps[-1].rho"),
     ("Assumption.sharp_error_factor", bounds.Assumption.sharp_error_factor, "number(2)", "number(9)"),
-    ("Assumption.error_factor", bounds.Assumption.__post_init__, "c**2 < 2", "c**2 <= 2"),
+    ("Assumption.error_factor", bounds.Assumption.__post_init__, "** 2 < 2", "** 2 <= 2"),
     ("Assumption.rank_factor", bounds.Assumption.slack, "slack) is False", "slack) is True"),
-    ("Setting.first_step", recursion.require_separation, "not 2 < alpha", "not 1 < alpha"),
+    ("Setting.first_step", recursion.require_separation, "not 2 <", "not 1 <"),
     ("Setting.step_at with Lemma B", recursion.sharp_subspace_bound, "number(2)", "number(3)"),
     ("next_bounds", inexact.next_bounds, "2 * error", "error"),
 ]
