@@ -2,6 +2,7 @@
 
 from rankstage.reports.claims.boxes import prove_on_box
 from rankstage.reports.claims.finding import Finding, UndecidedError, Verdict
+from rankstage.reports.claims.implications import prove
 from rankstage.reports.claims.proving import prove_exactly
 from rankstage.reports.claims.searching import Draw, Inequality, search
 
@@ -11,6 +12,7 @@ __all__ = [
     "Inequality",
     "UndecidedError",
     "Verdict",
+    "prove",
     "prove_exactly",
     "prove_on_box",
     "search",

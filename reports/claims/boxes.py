@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
+from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -11,17 +13,39 @@ from rankstage.reports.claims.finding import Finding, UndecidedError, Verdict
 from rankstage.theory.arithmetic import Intervals, Number, intervals
 
 _MOST_BOXES = 20_000
+_MOST_FORKS = 6  # open comparisons in one run, each of which doubles the runs
 _METHOD = "outward-rounded intervals with subdivision"
 Sides = Callable[..., tuple[Number, Number]]
 
 
 class _TooWideError(ValueError):
-    """The values in an interval would take different branches."""
+    """The values in an interval would take too many different branches."""
+
+
+@dataclass
+class _Path:
+    """The answers to the comparisons that an interval leaves open, in one run of the user's function."""
+
+    answers: list[bool]
+    asked: int = 0
+    compared: bool = False
+
+    def next_answer(self) -> bool:
+        """Return the one that is set for this comparison, or else True."""
+        if self.asked == _MOST_FORKS:
+            raise _TooWideError
+        if self.asked == len(self.answers):
+            self.answers.append(True)
+        self.asked += 1
+        return self.answers[self.asked - 1]
+
+
+_PATH: ContextVar[_Path | None] = ContextVar("path", default=None)
 
 
 @cache
 def _strict_intervals() -> Intervals:
-    """Intervals that refuse to be floats, and to steer `if`, `min` or `max` unless all their values agree."""
+    """Intervals that refuse to be floats, and that ask the path about a comparison which they leave open."""
     import mpmath
 
     context = mpmath.MPIntervalContext()
@@ -31,9 +55,17 @@ def _strict_intervals() -> Intervals:
         plain = getattr(context.mpf, name)
 
         def compare(left: Any, right: Any) -> bool:
-            if (verdict := plain(left, right)) is None:
+            verdict = plain(left, right)
+            if verdict is NotImplemented:
+                raise TypeError(f"an interval cannot be compared with a {type(right).__name__}; use `num.number`")
+            path = _PATH.get()
+            if path is not None:
+                path.compared = True
+            if verdict is not None:
+                return bool(verdict)
+            if path is None:
                 raise _TooWideError
-            return bool(verdict)
+            return path.next_answer()
 
         return compare
 
@@ -53,11 +85,12 @@ def _strict_intervals() -> Intervals:
 def prove_on_box(sides: Sides, **box: tuple[Any, Any]) -> Finding:
     """Prove left < right on a box, by interval arithmetic.
 
-    The box is halved until intervals settle each piece. A centre at which left ≥ right refutes the claim.
+    The box is halved until intervals settle each piece. A centre at which left ≥ right refutes the claim. Where an
+    `if`, a `min` or a `max` could go either way on a piece, the claim must hold both ways.
 
     Args:
         sides: `sides(num, **variables)` gives the left and the right side, computed with the number system `num`.
-        **box: For each variable, the ends of its finite, closed range.
+        **box: For each variable, the ends of its finite, closed range. They may be sympy constants.
 
     Raises:
         TypeError: If both sides are floats, or a variable is passed to `math`.
@@ -89,7 +122,7 @@ def prove_on_box(sides: Sides, **box: tuple[Any, Any]) -> Finding:
 def _range(num: Intervals, name: str, low: Any, high: Any) -> Number:
     try:
         ends = num.number(low), num.number(high)
-    except ValueError:
+    except (ValueError, NotImplementedError):
         raise ValueError(f"the range of {name} needs finite ends, not {low} and {high}") from None
     if num.less(*ends[::-1]):
         raise ValueError(f"the range of {name} is empty: {low} > {high}")
@@ -101,12 +134,30 @@ def _rounded(value: Any) -> float:
 
 
 def _compare(sides: Sides, num: Intervals, piece: dict[str, Any]) -> bool | None:
+    """Return whether left < right on the piece, if every path through the user's function says the same."""
+    verdicts = set()
+    waiting: list[list[bool]] = [[]]
+    while waiting:
+        given = waiting.pop()
+        path = _Path(list(given))
+        verdicts.add(_compare_along(path, sides, num, piece))
+        if None in verdicts or len(verdicts) > 1:
+            return None
+        waiting += [[*path.answers[:at], False] for at in range(len(given), len(path.answers))]
+    return verdicts.pop()
+
+
+def _compare_along(path: _Path, sides: Sides, num: Intervals, piece: dict[str, Any]) -> bool | None:
+    token = _PATH.set(path)
     try:
         pair = sides(num, **piece)
-    except (ValueError, ZeroDivisionError):  # a wide enclosure strayed outside a function's domain, or across a branch
+    except (ValueError, ZeroDivisionError):  # a wide enclosure strayed outside a function's domain
         return None
+    finally:
+        _PATH.reset(token)
     if any(hasattr(side, "_mpci_") and not hasattr(side, "_mpi_") for side in pair):
         return None  # a power of an enclosure that reaches below 0
-    if not any(hasattr(side, "_mpi_") for side in pair) and any(isinstance(side, float) for side in pair):
+    is_constant = not path.compared and not any(hasattr(side, "_mpi_") for side in pair)
+    if is_constant and any(isinstance(side, float) for side in pair):
         raise TypeError("a float comparison proves nothing: compute at least one side with `num`")
     return num.less(*pair)

@@ -44,9 +44,9 @@ class UndecidedError(Exception):
     """A comparison could be neither proved nor refuted, so there is no verdict."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Finding:
-    """What a check found.
+    """What a check found. It is true only if the claim holds, so a test can `assert` it, and then shows the witness.
 
     Attributes:
         verdict: A `Verdict`.
@@ -72,8 +72,24 @@ class Finding:
     def holds(self) -> bool:
         return self.verdict in (Verdict.PROVED, Verdict.TESTED)
 
+    def __bool__(self) -> bool:
+        return self.holds
+
+    def __repr__(self) -> str:
+        """The witness comes early, since pytest cuts the middle out of a long text."""
+        shows_witness = self.witness is not None and not self.holds
+        return f"<{self.verdict}{f' at {_briefly(self.witness)}' if shows_witness else ''}: {self.evidence}>"
+
     def noting(self, remark: str) -> Finding:
         return replace(self, evidence=f"{self.evidence} {remark}")
+
+
+def _briefly(witness: Any) -> str:
+    if isinstance(witness, dict):
+        return ", ".join(f"{name} = {_briefly(value)}" for name, value in witness.items())
+    if isinstance(witness, list) or getattr(witness, "ndim", 0) > 0:
+        return f"[{', '.join(map(_briefly, witness))}]"
+    return f"{witness:.6g}" if isinstance(witness, float) else str(witness)
 
 
 def together(*findings: Finding) -> Finding:

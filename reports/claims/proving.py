@@ -29,7 +29,7 @@ class Below:
 
 
 def prove_exactly(facts: Mapping[str, Any], domain: str = "") -> Finding:
-    """Prove relations with sympy, for all values that their symbols' assumptions allow.
+    """Prove relations with sympy, or else as `prove` does, for all values that their symbols' assumptions allow.
 
     A Python bool is the outcome of a comparison that was made elsewhere, perhaps in floats, so it counts as tested.
 
@@ -78,7 +78,21 @@ def _decide(name: str, fact: Any) -> _Decision:
     relations = _relations(name, fact)
     if _always(sympy.to_nnf(fact, simplify=False)) and all(map(_is_defined, relations)):
         return True, {}
-    return _counterexample(fact, relations)
+    truth, point = _counterexample(fact, relations)
+    return _decide_by_z3(fact) if truth is None else (truth, point)
+
+
+def _decide_by_z3(fact: Any) -> _Decision:
+    from rankstage.reports.claims.implications import prove
+
+    # That prover takes every symbol as real, and here a symbol without assumptions is complex.
+    if not all(symbol.is_real for symbol in fact.free_symbols):
+        return None, {}
+    try:
+        found = prove(fact)
+    except (UndecidedError, ValueError):
+        return None, {}
+    return found.holds, found.witness or {}
 
 
 def _relations(name: str, fact: Any) -> list[Any]:

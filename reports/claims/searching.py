@@ -5,91 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 
+from rankstage.reports.claims.draws import Draw as Draw
+from rankstage.reports.claims.draws import NamedWitness
 from rankstage.reports.claims.finding import Finding, UndecidedError, Verdict
 from rankstage.solver.problem.lowrank import Array
+from rankstage.theory.arithmetic import HypothesisError
 
-T = TypeVar("T")
 _POOL = 1024
 _RANDOM_SHARE = 0.2
 _CLIMBS = 2
-
-
-class Draw:
-    """The free choices of one case, all read from one vector of numbers, which is what the search varies."""
-
-    def __init__(self, numbers: Sequence[float] | Array) -> None:
-        self._numbers, self.used = np.asarray(numbers, dtype=float), 0
-        self.informative = False
-        """The case could have failed: its sides were not lost in the slack, nor its right side infinite."""
-
-    def normal(self, *shape: int) -> Array:
-        """An array of standard normal numbers.
-
-        Args:
-            *shape: Its sides.
-        """
-        start, self.used = self.used, self.used + math.prod(shape)
-        if self.used > len(self._numbers):
-            raise UndecidedError(f"a case may draw at most {len(self._numbers)} numbers")
-        return self._numbers[start : self.used].reshape(shape)
-
-    def uniform(self, low: float, high: float) -> float:
-        """A number in the closed range; the ends are reached with positive probability.
-
-        Args:
-            low: The least.
-            high: The largest.
-        """
-        return low + (high - low) * min(max(0.5 + float(self.normal(1)[0]) / 3, 0.0), 1.0)
-
-    def log_uniform(self, low: float, high: float) -> float:
-        """A number whose logarithm is uniform.
-
-        Args:
-            low: The least, above 0.
-            high: The largest.
-        """
-        return math.exp(self.uniform(math.log(low), math.log(high)))
-
-    def choice(self, options: Sequence[T]) -> T:
-        """One of several.
-
-        Args:
-            options: What to choose from.
-        """
-        return options[min(int(self.uniform(0, len(options))), len(options) - 1)]
-
-    def unit(self, *shape: int) -> Array:
-        """An array of Frobenius norm 1.
-
-        Args:
-            *shape: Its sides.
-        """
-        array = self.normal(*shape)
-        return np.asarray(array / np.linalg.norm(array))
-
-    def orthogonal(self, size: int) -> Array:
-        """An orthogonal matrix.
-
-        Args:
-            size: Its side.
-        """
-        left, _, right = np.linalg.svd(self.normal(size, size))
-        return np.asarray(left @ right)
-
-    def contraction(self, rows: int, columns: int) -> Array:
-        """A matrix of spectral norm at most 1.
-
-        Args:
-            rows: Its height.
-            columns: Its width.
-        """
-        left, values, right = np.linalg.svd(self.normal(rows, columns) / 2, full_matrices=False)
-        return np.asarray((left * np.minimum(values, 1)) @ right)
+_MOST_SKIPPED = 0.95
 
 
 @dataclass(frozen=True)
@@ -109,69 +38,114 @@ class Inequality:
     slack: float = 1e-9
     where: str = ""
 
-    def ratio(self, draw: Draw) -> float:
-        left, *terms = self.sides(draw)
+    def evaluate(self, draw: Draw) -> _Case:
+        sides = self.sides(draw)
+        if sides is None:
+            raise UndecidedError("the claim returned None; to skip a case, call draw.assume")
+        left, *terms = sides
         right = sum(terms)
-        draw.informative = right < math.inf and max(abs(left), right) > self.slack
         if math.isnan(left - right) or right < 0:
-            raise UndecidedError(f"the sides came out as {left} and {right}")
-        return float(left / (right * (1 + self.slack) + self.slack))
+            raise UndecidedError(f"the sides came out as {left} and {right}; to skip a case, call draw.assume")
+        is_informative = right < math.inf and max(abs(left), right) > self.slack
+        return _Case(draw, float(left / (right * (1 + self.slack) + self.slack)), bool(is_informative))
 
-    def replay(self, witness: Sequence[float]) -> float:
+    def ratio(self, draw: Draw) -> float:
+        return self.evaluate(draw).ratio
+
+    def replay(self, witness: Any) -> float:
         """Left side over right side in one case. Above 1, the claim fails there.
 
         Args:
             witness: That of a `Finding`.
         """
-        return self.ratio(Draw(witness))
+        return self.ratio(Draw(witness.numbers if isinstance(witness, NamedWitness) else witness))
+
+
+@dataclass(frozen=True)
+class _Case:
+    draw: Draw
+    ratio: float
+    """Minus infinity if it was skipped."""
+    is_informative: bool = False
+    """Whether it could have failed: its sides were not lost in the slack, nor its right side infinite."""
+
+
+class _Tally:
+    """Tries cases, and counts them."""
+
+    def __init__(self, inequality: Inequality) -> None:
+        self._inequality = inequality
+        self.trials = 0
+        self.informative = 0
+        self.skipped = 0
+        self.reason = ""
+        """Why the last of those was skipped."""
+
+    def try_case(self, numbers: Array) -> _Case:
+        self.trials += 1
+        draw = Draw(numbers)
+        try:
+            case = self._inequality.evaluate(draw)
+        except HypothesisError as error:
+            self.skipped += 1
+            self.reason = str(error)
+            return _Case(draw, -math.inf)
+        self.informative += case.is_informative
+        return case
 
 
 def search(inequality: Inequality, effort: float = 1.0, seed: int = 0) -> Finding:
     """Maximise left over right: random cases, then a (1+1) evolution strategy from the best of them.
 
-    It works in floats, so its best verdict is `tested`.
+    It works in floats, so its best verdict is `tested`. A case outside the hypotheses is skipped and counted.
 
     Args:
         inequality: The claim.
         effort: Scales the number of trials.
         seed: Seeds the cases.
+
+    Raises:
+        UndecidedError: If it found no violation, but skipped over 95% of the random cases or none could have failed.
     """
-    random, budget = np.random.default_rng(seed), max(round(inequality.trials * effort), 10)
-    trials = informative = 0
+    random = np.random.default_rng(seed)
+    budget = max(round(inequality.trials * effort), 10)
+    tally = _Tally(inequality)
+    cases = [tally.try_case(random.standard_normal(_POOL)) for _ in range(int(_RANDOM_SHARE * budget))]
+    # The adversary stays where the hypotheses hold, so only the random cases show how seldom they do.
+    too_few = f"{tally.skipped} of {len(cases)}" if tally.skipped > _MOST_SKIPPED * len(cases) else None
+    cases = sorted(cases, key=lambda case: -case.ratio)[:_CLIMBS]
+    at_random = cases[0].ratio
+    steps = (budget - tally.trials) // _CLIMBS if at_random <= 1 else 0
+    best = max((_climb(tally, case, steps, random) for case in cases), key=lambda case: case.ratio)
 
-    def tried(numbers: Array) -> tuple[float, Array, int]:
-        nonlocal trials, informative
-        draw = Draw(numbers)
-        ratio = inequality.ratio(draw)
-        trials, informative = trials + 1, informative + bool(draw.informative)
-        return ratio, numbers, draw.used
-
-    cases = [tried(random.standard_normal(_POOL)) for _ in range(int(_RANDOM_SHARE * budget))]
-    cases = sorted(cases, key=lambda case: -case[0])[:_CLIMBS]
-    at_random, steps = cases[0][0], (budget - trials) // _CLIMBS
-    for at, best in enumerate(cases):
-        size = 0.5
-        for _ in range(steps if at_random <= 1 else 0):
-            # Half the moves change a few numbers by a lot, which crosses plateaus that small moves cannot.
-            few = random.random() < 0.5
-            move = random.standard_normal(_POOL) * (random.random(_POOL) < 2 / max(best[2], 1) if few else size)
-            case = tried(best[1] + move)
-            if not few:
-                size = min(size * 1.4, 1.0) if case[0] > best[0] else max(size * 0.92, 1e-4)
-            best = case if case[0] >= best[0] else best
-        cases[at] = best
-    if not informative:
+    if best.ratio <= 1 and too_few:
+        raise UndecidedError(f"{too_few} random cases were skipped, so the search is no evidence: {tally.reason}")
+    if not tally.informative:
         raise UndecidedError(
             f"no case could have failed: the sides were within the slack {inequality.slack}, or infinite"
         )
-    ratio, numbers, used = max(cases, key=lambda case: case[0])
-    verdict = Verdict.REFUTED if ratio > 1 else Verdict.TESTED
-    tally = f"{informative} trials {inequality.where}".strip()
-    evidence = (
-        f"Violated: the left side is {f'{ratio:.4g}' if ratio < 1e3 else 'over 1000'} times the right at the witness."
-        if ratio > 1
-        else f"No violation in {tally}; the largest ratio is {ratio:.4f} ({at_random:.4f} at random)."
-    )
-    return Finding(
-        verdict, "random and adversarial search", evidence, trials, ratio, at_random, numbers[:used].tolist()
-    )
+    if best.ratio > 1:
+        factor = f"{best.ratio:.4g}" if best.ratio < 1e3 else "over 1000"
+        evidence = f"Violated: the left side is {factor} times the right at the witness."
+    else:
+        trials = f"{tally.informative} trials {inequality.where}".strip()
+        evidence = f"No violation in {trials}; the largest ratio is {best.ratio:.4f} ({at_random:.4f} at random)."
+        if tally.skipped:
+            evidence += f" {tally.skipped} more did not meet the hypotheses, and were skipped."
+    verdict = Verdict.REFUTED if best.ratio > 1 else Verdict.TESTED
+    method = "random and adversarial search"
+    return Finding(verdict, method, evidence, tally.trials, best.ratio, at_random, best.draw.witness)
+
+
+def _climb(tally: _Tally, best: _Case, steps: int, random: np.random.Generator) -> _Case:
+    size = 0.5
+    for _ in range(steps):
+        # Half the moves change a few numbers by a lot, which crosses plateaus that small moves cannot.
+        few = random.random() < 0.5
+        move = random.standard_normal(_POOL) * (random.random(_POOL) < 2 / max(best.draw.used, 1) if few else size)
+        case = tally.try_case(best.draw.numbers + move)
+        if not few:
+            size = min(size * 1.4, 1.0) if case.ratio > best.ratio else max(size * 0.92, 1e-4)
+        if case.ratio >= best.ratio:
+            best = case
+    return best

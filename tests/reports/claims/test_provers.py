@@ -37,7 +37,7 @@ def outcome(prover, *arguments, **box):
         (sympy.Implies(t > 1, t > 3), "refuted"),
         (sympy.Not(sympy.And(t > 1, t < 3)), "refuted"),
         (sympy.Xor(t > 1, t**2 > 1), "refuted"),
-        (sympy.Gt(y + 1, 0), "undecided"),
+        (sympy.Gt(y + 1, 0), "refuted"),
         (sympy.Gt(1 / y + 1, 1 / y, evaluate=False), "undecided"),
         (sympy.Gt(sympy.sqrt(y) + 1, sympy.sqrt(y), evaluate=False), "undecided"),
         (sympy.Gt(sympy.log(y) + 1, sympy.log(y), evaluate=False), "undecided"),
