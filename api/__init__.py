@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from rankstage.imputer import LowRankImputer as LowRankImputer
     from rankstage.inputs.arrays import Sensing
     from rankstage.recovering import recover
+    from rankstage.reports.experiments.ratios import table1
     from rankstage.result import Result, Status
     from rankstage.solver.problem.errors import InfeasibleError, InputError, RecoveryWarning
     from rankstage.solver.problem.hankel import Hankel
@@ -40,12 +41,14 @@ __all__ = [
     "recover",
     "solve_stage",
     "study",
+    "table1",
 ]
 _HOMES = {
     "certifying": ("certify",),
     "recovering": ("recover",),
     "imputer": ("LowRankImputer",),
     "inputs": ("Sensing",),
+    "reports.experiments.ratios": ("table1",),
     "result": ("Result", "Status"),
     "solver.problem.errors": ("InfeasibleError", "InputError", "RecoveryWarning"),
     "solver.problem.hankel": ("Hankel",),

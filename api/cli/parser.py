@@ -103,6 +103,16 @@ def _reproduce(parser: argparse.ArgumentParser) -> None:
     _engine_flag(add)
     _sweep_flags(parser)
 
+    add = parser.add_argument_group("table1 at your own setting", "Each defaults to the paper's.").add_argument
+    add("--r", type=int, help="the rank")
+    add("--s", type=int, help="s of Assumption 1")
+    add("--alpha", type=float, help="σ_r(X̄)/Ξ(γ₀)")
+    add("--c", type=float, nargs="+", help="c of Assumption 1, for each column")
+    add("--phi", nargs="+", help="phi1, phi2, or an expression in t such as 't^2'")
+    add("--q", type=float, help="q of phi2")
+    add("--epsilon", type=float, help="ε of phi2")
+    add("--stages", type=positive(int), metavar="K", help="the largest k")
+
 
 def _verify(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument

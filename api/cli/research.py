@@ -10,10 +10,12 @@ from dataclasses import replace
 from typing import Any
 
 from rankstage.cli.shared import print_json
+from rankstage.cli.table1_flags import table1_of
 from rankstage.reports.claims import ledger
 from rankstage.reports.claims.smtlib import write_queries
 from rankstage.reports.document.report import SECTIONS, document, write_report, write_section
 from rankstage.reports.document.webpage.verdict import verdict_lines
+from rankstage.reports.experiments.table1 import own_section
 from rankstage.reports.output.section import Section
 from rankstage.reports.proofs.coq.checking import require_coq
 from rankstage.reports.running.runner import open_runner
@@ -43,9 +45,10 @@ def report(options: Namespace) -> int:
 def reproduce(options: Namespace) -> int:
     if options.engine != "auto" and options.name not in _SECTION_5:
         raise InputError(f"--engine is for the experiments of Section 5: {', '.join(_SECTION_5)}")
+    own_table = table1_of(options)
     with open_runner(options.jobs, options.scheduler, options.out) as runner:
         plan = Plan(not options.quick, options.seeds, runner=runner, engine=options.engine)
-        section = SECTIONS[options.name](plan)
+        section = SECTIONS[options.name](plan) if own_table is None else own_section(own_table)
     if options.out is not None:
         write_section(section, plan, options.out)
     if options.json:
@@ -55,7 +58,7 @@ def reproduce(options: Namespace) -> int:
     elif options.format == "latex":
         print(*(table.latex() for table in section.tables), sep="\n\n")
     else:
-        tables = [f"{_wrapped(table.caption)}\n\n{getattr(table, options.format)()}" for table in section.tables]
+        tables = [f"{table.wrapped_caption}\n\n{getattr(table, options.format)()}" for table in section.tables]
         print(section.title, _wrapped(section.method), *tables, *map(_wrapped, section.findings), sep="\n\n")
     return _status([section])
 

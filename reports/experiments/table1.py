@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from rankstage.reports.output.section import Section, Table
+from rankstage.reports.experiments.ratios import Table1, table1
+from rankstage.reports.output.section import Plot, Section, Table
 from rankstage.reports.paper import PAPER, PHI_NAMES, table1_setting
 from rankstage.reports.running.sweep_plan import Plan
 from rankstage.theory.admissible import rho1_interval
@@ -88,18 +89,30 @@ def section(plan: Plan) -> Section:
     def compared(cell: dict[str, Any]) -> str:
         return f"{cell['computed']:.4f} ({cell['printed']:.3f})"
 
+    plain, of_ranks = table1().tables()
     tables = [
+        replace(plain, caption=f"Table 1, recomputed: {plain.caption}"),
         Table(
             "table1",
-            "Ξ(γ̃_k)/Ξ(γ₀), the bound on stage k + 1 over the bound on stage 1: computed, with the printed value in "
-            "brackets. † marks a misprint, a cell more than 0.001 from the computed value.",
+            "The same, with the printed value in brackets. "
+            "† marks a misprint, a cell more than 0.001 from the computed value.",
             columns,
             [lead(row) + [compared(cell) for cell in row] for row in rows],
             frozenset((at // width, 2 + at % width) for at, cell in enumerate(records) if not cell["agrees"]),
         ),
+        replace(of_ranks, caption=f"{of_ranks.caption} The text announces it, and the table omits it."),
+        Table(
+            "table1_rho1",
+            "The admissible ρ₁·Ξ(γ₀), an open interval that does not depend on c.",
+            ["φ", "solved from Theorem 4.1", "printed"],
+            [
+                [name, "{:.6f} to {:.6f}".format(*ends[phi]), "{:g} to {:g}".format(*TABLE[phi]["rho1"])]
+                for phi, name in PHI_NAMES.items()
+            ],
+        ),
         Table(
             "table1_sharp",
-            "Ours: the same table with Theorem A's sharper bound throughout the recursion, still over the paper's "
+            "Ours: Table 1 with Theorem A's sharper bound throughout the recursion, still over the paper's "
             "Ξ(γ₀). k = 0 is stage 1. At c = 0 every stage has the bound Ξ(0), so the fall in Table 1's first column "
             "comes from the proof and not from the method.",
             columns,
@@ -119,22 +132,6 @@ def section(plan: Plan) -> Section:
                 for at in range(0, len(lemma_b), width)
             ],
         ),
-        Table(
-            "table1_rank",
-            "Γ(γ̃_k)/Γ(γ₀), the same ratio for the approximate rank bound. The text announces it and the table "
-            "omits it.",
-            columns,
-            [lead(row) + [f"{cell['rank_ratio']:.4f}" for cell in row] for row in rows[:-1]],
-        ),
-        Table(
-            "table1_rho1",
-            "The admissible ρ₁·Ξ(γ₀), an open interval that does not depend on c.",
-            ["φ", "solved from Theorem 4.1", "printed"],
-            [
-                [name, "{:.6f} to {:.6f}".format(*ends[phi]), "{:g} to {:g}".format(*TABLE[phi]["rho1"])]
-                for phi, name in PHI_NAMES.items()
-            ],
-        ),
     ]
     misprints = "; ".join(f"{cell['printed']:.3f} for {cell['computed']:.3f} ({place(cell)})" for cell in wrong)
     finding = f"{len(records) - len(wrong)} of the {len(records)} cells of Table 1 agree with our values to 0.001."
@@ -147,4 +144,18 @@ def section(plan: Plan) -> Section:
         {"cells": records, "rho1_intervals": ends, "sharp_cells": sharp, "lemma_b_cells": lemma_b},
         tables,
         leading_tables=2,
+    )
+
+
+def own_section(table: Table1) -> Section:
+    """Return the table at a setting that the paper does not print."""
+    setting = {key: getattr(table, key) for key in ("r", "s", "alpha", "rho1", "rho1_intervals", "limits")}
+    return Section(
+        "table1",
+        "Table 1 at your setting",
+        [],
+        "The recursion (20) of Theorem 4.1.",
+        {"cells": table.records()} | setting,
+        table.tables(),
+        [Plot("table1", "The bound on stage k + 1 over that on stage 1.", table.plot())],
     )

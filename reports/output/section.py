@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,62 +13,12 @@ from typing import TYPE_CHECKING, Any
 
 from tabulate import tabulate
 
+from rankstage.reports.output.latex import latex_text
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_TEXT_SYMBOLS = {
-    "\\": "backslash",
-    "$": "dollar",
-    "^": "asciicircum",
-    "~": "asciitilde",
-    "<": "less",
-    ">": "greater",
-    "|": "bar",
-}
-_LATEX = str.maketrans(
-    {
-        **{char: "\\" + char for char in "%&#_"},
-        **{char: f"$_{at}$" for at, char in enumerate("₀₁₂₃₄")},
-        **{
-            char: f"$\\{name}$"
-            for char, name in zip(
-                "φρΞΓγανϱδ≤†⊥μ",
-                (
-                    "phi",
-                    "rho",
-                    "Xi",
-                    "Gamma",
-                    "gamma",
-                    "alpha",
-                    "nu",
-                    "varrho",
-                    "delta",
-                    "le",
-                    "dagger",
-                    "perp",
-                    "mu",
-                ),
-                strict=True,
-            )
-        },
-        **{char: "\\" + char for char in "{}"},
-        **{char: f"\\text{name}{{}}" for char, name in _TEXT_SYMBOLS.items()},
-        "♯": r"$^\sharp$",
-        "‖": r"$\|$",
-        "¹": "$^1$",
-        "·": r"$\cdot$",
-        "−": "$-$",
-        "–": "--",
-        "\u0303": "",
-    }
-)
-
-
-def latex_text(text: str) -> str:
-    """Return the text as LaTeX that prints it."""
-    parts = (part.translate(_LATEX) for part in text.split("γ̃"))
-    # After the line break of a table, LaTeX would read [ or * as part of that.
-    return re.sub(r"^([\[*])", r"{\1}", r"$\tilde\gamma$".join(parts).replace("$$", ""))
+_LINE = 110
 
 
 @dataclass(frozen=True)
@@ -87,6 +38,10 @@ class Table:
             cells[row][column] += " †"
         return cells
 
+    @property
+    def wrapped_caption(self) -> str:
+        return textwrap.fill(self.caption, _LINE)
+
     def text(self) -> str:
         return tabulate(self.cells, self.columns, disable_numparse=True)
 
@@ -95,10 +50,13 @@ class Table:
         return tabulate(rows, self.columns, "github", disable_numparse=True)
 
     def latex(self) -> str:
-        def line(cells: Sequence[str]) -> list[str]:
-            return list(map(latex_text, cells))
-
-        return tabulate([line(row) for row in self.cells], line(self.columns), "latex_raw", disable_numparse=True)
+        """Return a `table` with the label `tab:` and its name."""
+        rows = [list(map(latex_text, row)) for row in self.cells]
+        body = tabulate(rows, list(map(latex_text, self.columns)), "latex_raw", disable_numparse=True)
+        caption = rf"\caption{{{latex_text(self.caption)}}}"
+        return "\n".join(
+            [r"\begin{table}", r"\centering", caption, rf"\label{{tab:{self.name}}}", body, r"\end{table}"]
+        )
 
 
 @dataclass(frozen=True)

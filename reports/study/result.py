@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import textwrap
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -97,7 +97,8 @@ class Study:
         write_text(folder / "study.json", json.dumps(self.to_json(), indent=1, ensure_ascii=False))
         write_text(folder / "study.csv", csv_text(rows_by_draw(self.settings)))
         tables = study_tables(self.settings, every_stage=True)
-        write_text(folder / "study.tex", "\n\n".join(table.latex() for table in tables))
+        captioned = [replace(table, caption=table.caption or self.description) for table in tables]
+        write_text(folder / "study.tex", "\n\n".join(table.latex() for table in captioned))
         write_plot(Plot("study", self.description, self.plot()), folder)
 
     def __repr__(self) -> str:

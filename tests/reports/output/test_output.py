@@ -13,7 +13,7 @@ TABLE = Table("t", "A caption.", ["ρ₁", "a|b"], [["5% & more", "0.10"]])
 
 def test_a_table_keeps_its_digits_and_escapes_its_text():
     assert TABLE.text().splitlines()[-1].split() == ["5%", "&", "more", "0.10"]
-    assert "5\\% \\& more & 0.10" in TABLE.latex() and "$\\rho_1$" in TABLE.latex()
+    assert "5\\% \\& more  & 0.10" in TABLE.latex() and "$\\rho_{1}$" in TABLE.latex()
     assert "\\*x\\|" in Table("t", "", ["a"], [["*x|"]]).markdown()
 
 
