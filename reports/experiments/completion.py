@@ -139,16 +139,19 @@ def _section(name: str, plan: Plan) -> Section:
         for at, row in enumerate(rows)
         if row["final_rank"] != row["r"] or row["final_relerr"] > row["paper_final_relerr"] + _ALLOWANCE
     ]
-    n, exact = rows[0]["n"], sum(row["final_rank"] == row["r"] for row in rows)
+    at_true_rank = [row for row in rows if row["final_rank"] == row["r"]]
     gaps = [row["final_relerr"] - row["paper_final_relerr"] for row in rows]
-    refits = [row["refit_relerr"] / row["oracle_relerr"] for row in rows]
-    gains = [1 - row["refit_relerr"] / row["final_relerr"] for row in rows]
     finding = (
-        f"{label} at n = {n}: {exact} of {len(rows)} rows end at the true rank, with errors {min(gaps):+.3f} to "
-        f"{max(gaps):+.3f} from the paper's{'' if is_full else ' at n = 1000'}. Our refit lowers them by a further "
-        f"{min(gains):.0%} to {max(gains):.0%}, to at most {max(refits):.2f} times the error of least squares "
-        "started at the truth."
+        f"{label} at n = {rows[0]['n']}: {len(at_true_rank)} of {len(rows)} rows end at the true rank. The errors are "
+        f"{min(gaps):+.3f} to {max(gaps):+.3f} from the paper's{'' if is_full else ' at n = 1000'}."
     )
+    if at_true_rank:
+        refits = [row["refit_relerr"] / row["oracle_relerr"] for row in at_true_rank]
+        gains = [1 - row["refit_relerr"] / row["final_relerr"] for row in at_true_rank]
+        finding += (
+            f" At the true rank, our refit lowers them by a further {min(gains):.0%} to {max(gains):.0%}, to at most "
+            f"{max(refits):.2f} times the error of least squares started at the truth."
+        )
     limit_misses, floor_misses = _misses(rows, "limit", "final_relerr"), _misses(rows, "floor", "refit_relerr")
     local_finding = (
         f"{_agreement('The limit', 'the final error', rows, limit_misses)} "
