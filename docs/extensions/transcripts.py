@@ -1,7 +1,8 @@
 """Runs the code of a Markdown page, and compares what it prints with the output that the page shows.
 
 A block of `python` or `sh` is run, and a block of `text` right after it is its output. There a line of three dots
-stands for any lines, and three dots inside a line for any words.
+stands for any lines, and three dots inside a line for any words. A block of `python` that starts with a comment
+such as `# test_it.py` is saved under that name instead.
 """
 
 from __future__ import annotations
@@ -23,6 +24,7 @@ from rankstage import RecoveryWarning
 
 _STEP = re.compile(r"^```(python|sh)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.MULTILINE | re.DOTALL)
 _NUMBER = re.compile(r"(\d[\d,]*\d|\d)(\.\d+)?(e[-+]?\d+)?")
+_FILE_NAME = re.compile(r"# (\w+\.py)\n")
 _ANYTHING = "..."
 _TOLERANCE = 0.01  # processors round differently, which moves a solver's last digits
 
@@ -52,6 +54,9 @@ def run_page(page: str, folder: Path) -> Iterator[Step]:
 
 def _run_python(code: str, namespace: dict[str, Any]) -> str:
     """Our own warnings count as printed, since the reader would see them. Other libraries' come and go."""
+    if named := _FILE_NAME.match(code):
+        Path(named[1]).write_text(code, encoding="utf-8")
+        return ""
     output = io.StringIO()
     with contextlib.redirect_stdout(output), warnings.catch_warnings(action="ignore"):
         warnings.simplefilter("always", RecoveryWarning)

@@ -67,6 +67,11 @@ def test_a_warning_of_ours_is_output_and_a_failed_command_an_error(tmp_path):
         list(run_page("```sh\nrankstage fill absent.csv\n```\n", tmp_path))
 
 
+def test_a_block_that_starts_with_a_file_name_is_saved_and_not_run(tmp_path):
+    saved, run = run_page("```python\n# hello.py\nprint(1)\n```\n```sh\npython hello.py\n```\n", tmp_path)
+    assert (saved.printed, run.printed) == ("", "1\n")
+
+
 def build_warnings(folder, page):
     (folder / "tutorials").mkdir()
     (folder / "tutorials/page.md").write_text(page, encoding="utf-8")
