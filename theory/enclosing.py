@@ -60,6 +60,8 @@ def _enclose(expression: Any, values: Mapping[Any, Interval], context: Any) -> I
         return _enclose_branches(expression, values, context)
     if hasattr(expression, "definition") and (written := expression.doit()) != expression:
         return enclose(written, values, context)
+    if isinstance(expression, sympy.sinh | sympy.cosh | sympy.tanh):
+        return _enclose(expression.rewrite(sympy.exp, deep=False), values, context)
     if expression.is_Atom:
         raise ValueError(f"{expression} is no finite real number")
 

@@ -168,6 +168,25 @@ class Phi2(Phi):
         return num.at_most(self.inverse_slope(s, num), 1)
 
 
+@dataclass(frozen=True)
+class SettledPhi(Phi):
+    """A φ as the recursion (20) sees it in symbols: (ψ*)′₊ is only asked for ã, and (ψ*)′₋ only for b̃."""
+
+    phi: Phi
+
+    def value(self, t: Number, num: Arithmetic = FLOATS) -> Number:
+        return self.phi.value(t, num)
+
+    def minimizer(self, num: Arithmetic = FLOATS) -> Number:
+        return self.phi.minimizer(num)
+
+    def slope_at_one(self, num: Arithmetic = FLOATS) -> Number:
+        return self.phi.slope_at_one(num)
+
+    def conjugate_slope(self, s: Number, side: Side = "right", num: Arithmetic = FLOATS) -> Number:
+        return self.phi.tail_weight(s, num) if side == "right" else self.phi.head_weight(s, num)
+
+
 def weight_spectrum(phi: Phi, rho: float, singular_values: NDArray[Any]) -> NDArray[Any]:
     """wᵢ = (ψ*)′₊(ρσᵢ), the singular values of W in (14)."""
     return np.asarray(phi.conjugate_slope(rho * singular_values, "right"), dtype=float)

@@ -17,7 +17,7 @@ from rankstage.theory.arithmetic import FLOATS, Arithmetic, HypothesisError, Num
 from rankstage.theory.bounds import Assumption, gamma_0
 from rankstage.theory.domains import comparable, is_plain, require_count
 from rankstage.theory.limits import falling_limit
-from rankstage.theory.phi import Phi
+from rankstage.theory.phi import Phi, SettledPhi
 from rankstage.theory.phi_choice import as_phi
 
 Growth = Sequence[Number] | Literal["largest"]
@@ -73,6 +73,14 @@ class Step:
         """((b̃ − β̃²)√r − β̃)/((1 − β̃²)√r + √2β̃) − ã. Theorem 4.1 asks that it be positive at k = 1."""
         root_r, root_2, beta = num.sqrt(num.number(r)), num.sqrt(num.number(2)), self.beta
         return ((self.b - beta**2) * root_r - beta) / ((1 - beta**2) * root_r + root_2 * beta) - self.a
+
+
+@dataclass(frozen=True)
+class _NamedStep(Step):
+    name: Number
+
+    def gamma(self, r: Number, num: Arithmetic = FLOATS) -> Number:
+        return self.name
 
 
 def subspace_bound(relative_error: Number, num: Arithmetic = FLOATS) -> Number:
@@ -150,15 +158,9 @@ class Setting:
     def step_at(self, rho: Number, error: Number, num: Arithmetic = FLOATS) -> Step:
         return Step.at(self.phi, self.alpha, rho, error, num, sharp_beta=self.sharp_beta)
 
-    def step_within_hypotheses(self, rho: Number, error: Number, num: Arithmetic) -> Step:
-        """Return `step_at` for an admissible ρ₁ and μ. Those keep ã under 1 and b̃ over 0, which settles branches."""
-        if not num.assumes_hypotheses:
-            return self.step_at(rho, error, num)
-        alpha, rho, error = map(num.number, (self.alpha, rho, error))
-        a = self.phi.tail_weight(rho * error, num)
-        b = self.phi.head_weight(rho * (alpha - error), num)
-        beta = sharp_subspace_bound if self.sharp_beta else subspace_bound
-        return Step(rho, error, a, b, beta(error / alpha, num))
+    def _settled(self, num: Arithmetic) -> Setting:
+        """Return the setting for an admissible ρ₁ and μ. Those keep ã under 1 and b̃ over 0, which settles branches."""
+        return replace(self, phi=SettledPhi(self.phi)) if num.assumes_hypotheses else self
 
     def first_step(self, num: Arithmetic = FLOATS) -> Step:
         """The step k = 1.
@@ -173,7 +175,7 @@ class Setting:
         margin = step.margin(self.assumption.r, num)
         if num.assumes_hypotheses and margin.free_symbols:
             self._require_possible_weights(step)
-            return self.step_within_hypotheses(self.rho1, 1, num)
+            return self._settled(num).step_at(self.rho1, 1, num)
         num.require_less(
             0,
             margin,
@@ -205,26 +207,28 @@ class Setting:
         require_count("count", count, 0)
         factors = None if isinstance(mu, str) and mu == "largest" else growth_factors(mu, num)
         steps = [self.first_step(num)]
+        settled = self._settled(num)
         for k in range(2, int(count) + 1):
-            error = self.assumption.error_ratio(self._named_gamma(steps[-1], k - 1, num), num)
-            largest = steps[-1].error / error
+            before = self._named(steps[-1], k - 1, num)
+            largest = self.largest_mu(before, num)
             factor = largest if factors is None else _admissible_mu(nth_mu(factors, k), largest, k, num)
-            steps.append(self.step_within_hypotheses(factor * steps[-1].rho, error, num))
+            steps.append(settled.next_step(before, factor, num))
         if sharp:
             gamma = gamma_0(num)
             for at, step in enumerate(steps):
-                steps[at] = self.step_within_hypotheses(step.rho, self.assumption.sharp_error_ratio(gamma, num), num)
-                gamma = self._named_gamma(steps[at], at + 1, num)
+                steps[at] = settled.sharp_step(step.rho, gamma, num)
+                gamma = self._named(steps[at], at + 1, num).gamma(self.assumption.r, num)
         return steps[: int(count)]
 
-    def _named_gamma(self, step: Step, k: int, num: Arithmetic) -> Number:
-        """Return γ̃_k, in symbols under its name."""
+    def _named(self, step: Step, k: int, num: Arithmetic) -> Step:
+        """Return step k; in symbols with its γ̃ under a name."""
         if not isinstance(num, Symbolic):
-            return step.gamma(self.assumption.r, num)
+            return step
         from rankstage.theory.named import name_step
 
         a, b, beta = (name_step(getattr(step, letter), letter, k) for letter in ("a", "b", "beta"))
-        return name_step(replace(step, a=a, b=b, beta=beta).gamma(self.assumption.r, num), "gamma", k)
+        gamma = replace(step, a=a, b=b, beta=beta).gamma(self.assumption.r, num)
+        return _NamedStep(step.rho, step.error, a, b, beta, name_step(gamma, "gamma", k))
 
     def gamma_map(self, gamma: Number, num: Arithmetic = FLOATS) -> Number:
         """γ̃_k from γ̃_(k−1): one step of (20) with μ = 1.
@@ -242,7 +246,7 @@ class Setting:
         return self._next_gamma(gamma, num)
 
     def _next_gamma(self, gamma: Number, num: Arithmetic) -> Number:
-        step = self.step_within_hypotheses(self.rho1, self.assumption.error_ratio(gamma, num), num)
+        step = self._settled(num).step_at(self.rho1, self.assumption.error_ratio(gamma, num), num)
         return step.gamma(self.assumption.r, num)
 
     def fixed_point(self, num: Arithmetic = FLOATS) -> Number:
@@ -273,7 +277,7 @@ class Setting:
         from rankstage.theory.typesetting import recursion_as_latex
 
         self.first_step(symbolic())
-        return recursion_as_latex(self.assumption, self.rho1, self.step_within_hypotheses)
+        return recursion_as_latex(self.assumption, self.rho1, self._settled(symbolic()).step_at)
 
     def next_step(self, step: Step, mu: Number, num: Arithmetic = FLOATS) -> Step:
         """Step k + 1, with ρ_(k+1) = μ·ρ_k."""

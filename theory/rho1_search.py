@@ -106,7 +106,8 @@ def _refine(phi: Phi, r: Number, alpha: Number, bracket: _Bracket, num: Arithmet
         return work.less(0, margin(phi, r, alpha, rho, work))
 
     inside, outside = work.number(bracket.inside), work.number(bracket.outside)
-    while holds(outside):  # the end lies past the range of floats
+    is_at_edge_of_floats = abs(math.log10(bracket.outside)) > 100
+    while is_at_edge_of_floats and holds(outside):
         outside = getattr(outside**2, "mid", outside**2)
     if holds(inside) is not True or holds(outside) is not False:
         raise ArithmeticError("the bracket of an end of the interval of ρ₁ could not be confirmed")

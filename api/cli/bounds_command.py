@@ -84,7 +84,7 @@ def _print_bounds(found: dict[str, Any]) -> None:
     low, high = found["rho1_interval"]
     geometric = found["theorem_4_2"]
     print(
-        f"Admissible ρ₁·Ξ(γ₀): ({low:.6f}, {high:.6f}), using {found['rho1']:.6g}. Some ρ₁ exists for "
+        f"Admissible ρ₁·Ξ(γ₀): ({low:.6g}, {high:.6g}), using {found['rho1']:.6g}. Some ρ₁ exists for "
         f"α > {found['least_alpha']:.4f}.\n"
     )
     print(tabulate(found["stages"], _COLUMNS, floatfmt=".6f"))

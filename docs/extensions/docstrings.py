@@ -19,7 +19,7 @@ from rankstage.reports.document.webpage.typesetting import SCRIPT
 logger = logging.getLogger(__name__)
 
 PUBLIC_MODULES = ("rankstage", "rankstage.theory", "rankstage.reports.claims")
-_MADE_BY_US = ("Draw",)  # its constructor is not public
+_MADE_BY_US = ("Draw", "SolvedStage")  # their constructors are not public
 
 
 def find_undocumented(thing: Any) -> list[str]:

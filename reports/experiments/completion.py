@@ -187,7 +187,7 @@ def _section(name: str, plan: Plan) -> Section:
         name,
         replace(plan, full=is_full).titled(f"{label}: {KINDS[name]} matrices"),
         [finding, *([dual_finding(by_engine["dual"])] if "dual" in by_engine else []), local_finding],
-        f"n = {n}, 10% noise, δ = 0.1‖b‖ and a tolerance of {solver_options(plan)['tolerance']:g}. "
+        f"n = {rows[0]['n']}, 10% noise, δ = 0.1‖b‖ and a tolerance of {solver_options(plan)['tolerance']:g}. "
         "'fixed' counts diagonal and off-diagonal entries. The generator's "
         "weight is solved for to match the row's eigenvalue ratio eigr, or to come as near as the draw allows. "
         f"{plan.repeats}{_FIRST_COLUMN * (name == 'table2')}",

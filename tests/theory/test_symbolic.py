@@ -1,7 +1,6 @@
 """The recursion in symbols: its names, its settled branches and its limit, against the formulas typed afresh."""
 
 import pickle
-from itertools import pairwise
 
 import as_printed
 import mpmath
@@ -103,13 +102,6 @@ def test_a_name_can_be_opened_differentiated_and_stored():
     assert sympy.lambdify(c, error, "math")(0.3) == pytest.approx(in_floats(0.3), rel=1e-13)
     assert value_at(pickle.loads(pickle.dumps(error)), 1) == pytest.approx(in_floats(0.5), rel=1e-13)
     assert value_at(error.diff(c), 1) == pytest.approx((in_floats(0.50001) - in_floats(0.49999)) / 2e-5, rel=1e-7)
-
-
-def test_the_steps_are_those_that_the_proofs_speak_of():
-    for before, step in pairwise(TABLE.steps(3, 1.01)):
-        assert step == TABLE.next_step(before, 1.01)
-    first, second = TABLE.steps(2, sharp=True)
-    assert second == TABLE.sharp_step(2.33, first.gamma(10))
 
 
 def test_the_map_is_one_step_and_refuses_a_gamma_past_the_first():

@@ -11,8 +11,7 @@ import sympy
 from rankstage.reports.claims import Inequality, adversary, ledger, penalty, prove_exactly, search
 from rankstage.reports.claims.registry import Claim, Context, Proof
 from rankstage.reports.running.sweep_plan import Plan
-from rankstage.theory.bounds import gamma_0
-from rankstage.theory.recursion import Step
+from rankstage.theory import Setting
 
 CLAIMS = ledger.all_claims()
 PAGE = (Path(__file__).parents[3] / "docs/errata.md").read_text(encoding="utf-8")
@@ -75,7 +74,7 @@ def test_the_seed_reaches_searches_and_runs(cli):
 
 
 def test_bounds_that_stay_constant_do_not_pass_for_falling(monkeypatch):
-    monkeypatch.setattr(Step, "gamma", lambda self, r, num: gamma_0(num))
+    monkeypatch.setattr(Setting, "error_after", lambda self, step, num: step.error)
     assert search(INEQUALITIES["theorem-4.1-decreasing"]).verdict == "refuted"
 
 

@@ -117,6 +117,7 @@ def test_prove_exactly_uses_the_hypothesis_of_an_implication():
 
 SCAD = as_phi((27 * t**2 + 20 * t) / 47)
 KINKED = as_phi(Max(t, 10 * t - 9 * HALF))
+COSH = as_phi(sympy.cosh(t) - 1)
 ON_BOXES = {
     "min": (lambda num, x: min(x, 1 - x), {"x": (0, 1)}, 0.5),
     "max": (lambda num, x, y: max(x, y), {"x": (0, 1), "y": (0, 1)}, 1),
@@ -125,6 +126,7 @@ ON_BOXES = {
     "a root as an end": (lambda num, x: x * x, {"x": (1, sqrt(2))}, 2),
     "the value of a phi": (lambda num, x: x - SCAD.value(x, num), {"x": (0, 1)}, 27 / 47 / 4),
     "the weight of a phi": (lambda num, x: SCAD.conjugate_slope(x, "right", num), {"x": (0, 1)}, 0.5),
+    "a hyperbolic phi": (lambda num, x: COSH.conjugate_slope(x, "right", num), {"x": (0, 1)}, math.asinh(1)),
     "a weight at its jump": (lambda num, x: KINKED.conjugate_slope(x, "right", num), {"x": (0, 2)}, 0.5),
 }
 

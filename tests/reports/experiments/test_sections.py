@@ -127,7 +127,8 @@ def test_every_row_of_a_table_ends_near_the_papers(name):
     assert column(rows, "final_relerr") == pytest.approx(column(rows, "limit"), rel=0.12)
     assert column(rows, "refit_relerr") == pytest.approx(column(rows, "oracle_relerr"), rel=0.01)
     assert (
-        f"12 of 12 rows end at the true rank, with errors {gaps.min():+.3f} to {gaps.max():+.3f}" in found.findings[0]
+        f"12 of 12 rows end at the true rank. The errors are {gaps.min():+.3f} to {gaps.max():+.3f}"
+        in found.findings[0]
     )
 
 

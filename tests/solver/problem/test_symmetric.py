@@ -9,7 +9,7 @@ import pytest
 from oracle import paper_weight, relative_error, solved
 from scipy import sparse
 
-from rankstage import General, InputError, Sensing, Symmetric, recover, study
+from rankstage import General, InputError, Sensing, Symmetric, recover
 from rankstage.inputs.symmetry import looks_symmetric
 
 pytestmark = pytest.mark.filterwarnings("error::rankstage.RecoveryWarning")
@@ -151,5 +151,3 @@ def test_fill_leaves_a_triangle_one(cli, tmp_path):
 def test_what_is_not_symmetric_is_refused():
     with pytest.raises(InputError, match=r"not symmetric: entry \(0, 1\)"):
         recover(np.array([[0, 1], [2, np.nan]]), "symmetric")
-    with pytest.raises(InputError, match="takes no Symmetric"):
-        study(structure="symmetric", shape=(5, 5), rank=1, entries=12)

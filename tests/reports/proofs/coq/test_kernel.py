@@ -36,7 +36,7 @@ def rewrite(monkeypatch, function, old, new):
 
 
 MISTAKES = [
-    ("Setting.steps", recursion.Setting.steps, "factor * steps[-1].rho", "1 * steps[-1].rho"),
+    ("Setting.steps", recursion.Setting.next_step, "mu * step.rho", "1 * step.rho"),
     ("Assumption.sharp_error_factor", bounds.Assumption.sharp_error_factor, "number(2)", "number(9)"),
     ("Assumption.error_factor", bounds.Assumption.__post_init__, "** 2 < 2", "** 2 <= 2"),
     ("Assumption.rank_factor", bounds.Assumption.slack, "slack) is False", "slack) is True"),
