@@ -54,9 +54,8 @@ class Table:
         rows = [list(map(latex_text, row)) for row in self.cells]
         body = tabulate(rows, list(map(latex_text, self.columns)), "latex_raw", disable_numparse=True)
         caption = rf"\caption{{{latex_text(self.caption)}}}"
-        return "\n".join(
-            [r"\begin{table}", r"\centering", caption, rf"\label{{tab:{self.name}}}", body, r"\end{table}"]
-        )
+        label = rf"\label{{tab:{self.name}}}"
+        return "\n".join([r"\begin{table}", r"\centering\small", caption, label, body, r"\end{table}"])
 
 
 @dataclass(frozen=True)

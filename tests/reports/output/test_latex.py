@@ -35,7 +35,7 @@ def pdflatex(tmp_path):
 
 
 def assert_are_labelled_tables(text):
-    labels = re.findall(r"\\begin\{table\}\n\\centering\n\\caption\{.+\}\n\\label\{tab:(\w+)\}", text)
+    labels = re.findall(r"\\begin\{table\}\n\\centering\\small\n\\caption\{.+\}\n\\label\{tab:(\w+)\}", text)
     assert len(set(labels)) == text.count(r"\begin{tabular}") > 0
     assert text.isascii()
 
@@ -85,3 +85,7 @@ def test_the_recursion_fits_a_page(phi, pdflatex):
     formulas = Setting(Assumption(r, s, c), alpha, phi, rho).latex()
     log = pdflatex(rf"\[{formulas}\]", r"\usepackage{amsmath}")
     assert "Overfull" not in log and "(1 page," in log
+
+
+def test_table_1_fits_a_page(pdflatex):
+    assert "Overfull" not in pdflatex(table1().to_latex())
