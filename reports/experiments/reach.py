@@ -193,7 +193,7 @@ def _certified_plot(ratios: Sequence[float], settings: Sequence[SettingFindings]
     figure, axes = new_figure(1, 2, 4.2, 3.8)
     for panel, at in zip(axes, (0, -1), strict=True):
         draw_sweep(panel, ratios, settings, at)
-        panel.axvspan(1, 3, color=COLORS["grey"], alpha=0.13, lw=0)
+        panel.axvspan(1, 3, color=COLORS["grey"], alpha=0.13, lw=0, label="the paper's experiments")
         panel.set(title=f"stage {settings[0].stages[at].stage}", xlabel="measurements per degree of freedom ν")
         panel.set_xscale("log")
         plain_log_ticks(panel.xaxis)

@@ -130,7 +130,7 @@ def _one_step(beta: str, sharp_beta: bool) -> list[Tie]:
     return [
         Tie(f"Setting.step_at{variant}", any_step, _SETTING, ["x", "E", *stated], anywhere),
         Tie(f"Setting.first_step{variant}", first_step, starts, ["rho", "1", *stated], first),
-        Tie(f"Contraction{variant}", geometric, rf"{starts} /\ {rate} < 1", [rate, bound], first),
+        Tie(f"Contraction{variant}", geometric, rf"{starts} /\ {rate} < 1 /\ 0 <= E", [rate, bound], first),
     ]
 
 
@@ -159,7 +159,7 @@ def _recursion() -> list[Tie]:
     return [
         loop("Setting.steps", gammas, grows, ["g1", "g2", "g3", "g4"]),
         loop("Setting.steps with Theorem A", partial(gammas, sharp=True), grows, sharp),
-        loop("Setting.steps with the largest μ", largest, rf"{starts} /\ 1 <= 1 / ratio g1", ["1 / ratio g1 * rho"]),
+        loop("Setting.steps with the largest μ", largest, starts, ["1 / ratio g1 * rho"]),
     ]
 
 
