@@ -106,6 +106,14 @@ def test_a_quadratic_phi_has_its_interval_in_closed_form(seed):
         assert found == pytest.approx([float(end) for end in ends], rel=1e-11)
 
 
+def test_the_closed_form_holds_where_a_rises_faster_than_its_limit():
+    """That takes r = 1 and an α just above the least. The upper end then has b̃ < 1."""
+    ends = rho1_interval(t + 0.2442 * t**2, 1, 2.47, theory.symbolic())
+    weight = quadratic_weight(1, mp.mpf("0.4884"))
+    assert_are_the_ends(map(float, ends), weight, 1, 2.47, 1e-12)
+    assert step(weight, 2.47, float(ends[1]), 1)[1] < 1
+
+
 def test_the_closed_form_keeps_its_symbols():
     r, alpha, a = sympy.symbols("r alpha a", positive=True)
     ends = rho1_interval(((a - 1) * t**2 + 2 * t) / (a + 1), r, alpha, theory.symbolic())

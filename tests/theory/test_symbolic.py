@@ -50,13 +50,14 @@ def test_ten_steps_in_symbols_are_the_printed_recursion():
     ("phi", "with_values", "rho1"),
     [
         ("phi1", "phi1", 0.6),
+        (Phi2(q, 0.4), Phi2(0.5, 0.4), 1.6),
         (t**2, t**2, 0.4),
         (SCAD, SCAD.subs(VALUES), 0.42),
         (SCAD, SCAD.subs(VALUES), 0.6),
         (KINKED, KINKED, 5),
         (sympy.exp(t) - 1, sympy.exp(t) - 1, 1.1),
     ],
-    ids=["phi1", "square", "scad with a = 0", "scad with b = 1", "kinked", "exp"],
+    ids=["phi1", "phi2 with b = 1", "square", "scad with a = 0", "scad with b = 1", "kinked", "exp"],
 )
 def test_settled_branches_give_the_values_of_the_floats(phi, with_values, rho1, mu):
     steps = in_symbols(phi).steps(4, mu, NUM)

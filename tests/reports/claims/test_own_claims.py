@@ -53,6 +53,12 @@ def test_a_tight_inequality_is_proved_and_its_near_miss_refuted(left, right, giv
     assert value_at(left + HAIR - right, found.witness).n(40) > 0
 
 
+def test_a_logarithm_is_not_pressed_under_its_values():
+    # log 2 = 0.693… lies between 1 − 1/2 and 2 − 1.
+    assert prove(log(t) <= t - Rational(3, 2), given=[t >= 2, t <= 3]).verdict == "refuted"
+    assert prove(log(t) >= Rational(3, 4), given=[t >= 2, t <= 3]).verdict == "refuted"
+
+
 def test_a_hypothesis_is_needed_and_a_strict_sign_counts():
     assert prove(x**2 < x, given=[x > 0, x < 1])
     assert prove(x**2 < x, given=[x > 0, x <= 1]).witness == {"x": "1"}
@@ -122,6 +128,7 @@ ON_BOXES = {
     "min": (lambda num, x: min(x, 1 - x), {"x": (0, 1)}, 0.5),
     "max": (lambda num, x, y: max(x, y), {"x": (0, 1), "y": (0, 1)}, 1),
     "if": (lambda num, x: x if x < 0.3 else 0 * x, {"x": (0, 1)}, 0.3),
+    "else": (lambda num, x: 0 * x if x < 0.9 else x, {"x": (0, 1)}, 1),
     "an exact end": (lambda num, x: num.log(1 + x), {"x": (0, exp(-2))}, math.log(1 + math.exp(-2))),
     "a root as an end": (lambda num, x: x * x, {"x": (1, sqrt(2))}, 2),
     "the value of a phi": (lambda num, x: x - SCAD.value(x, num), {"x": (0, 1)}, 27 / 47 / 4),
