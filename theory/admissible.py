@@ -62,7 +62,7 @@ def rho1_interval(phi: Any, r: Number, alpha: Number, num: Arithmetic = FLOATS) 
         raise _no_rho1(phi, r, alpha)
     if len(found) == 1:
         return found[0]
-    in_floats = rho1_intervals(phi, r, alpha)
+    in_floats = found if num is FLOATS else rho1_intervals(phi, r, alpha)
     listed = " and ".join(f"({low:.6g}, {high:.6g})" for low, high in in_floats)
     warnings.warn(f"the admissible ρ₁ are several intervals, {listed}; rho1_intervals gives them all", stacklevel=2)
     return found[in_floats.index(longest(in_floats))]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rankstage.theory.arithmetic import HypothesisError
+from rankstage.theory.domains import is_whole
 from rankstage.theory.thresholding import Array
 
 
@@ -18,7 +19,7 @@ def require(holds: bool, fault: str) -> None:
 
 
 def is_count(value: Any) -> bool:
-    return isinstance(value, Real) and 1 <= float(value) < math.inf and float(value).is_integer()
+    return isinstance(value, Real) and is_whole(value)
 
 
 def check_shape(shape: tuple[int, int], rank: int) -> None:

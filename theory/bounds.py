@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 from rankstage.theory.arithmetic import FLOATS, Arithmetic, HypothesisError, Number
-from rankstage.theory.domains import comparable, is_plain, require_count
+from rankstage.theory.domains import comparable, is_plain, is_whole, require_count
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Assumption:
 
     def __post_init__(self) -> None:
         for symbol, value in (("r", self.r), ("s", self.s)):
-            if is_plain(value) and not (1 <= comparable(value) < math.inf and comparable(value) % 1 == 0):
+            if is_plain(value) and not is_whole(value):
                 raise HypothesisError(f"Assumption 1 needs a whole number {symbol} ≥ 1, not {value}")
         if is_plain(self.c) and not (comparable(self.c) >= 0 and comparable(self.c) ** 2 < 2):
             raise HypothesisError(f"Assumption 1 needs 0 ≤ c < √2, but c = {self.c}")

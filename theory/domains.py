@@ -28,6 +28,12 @@ def require_at_least(name: str, value: Any, least: float) -> None:
         raise HypothesisError(f"{name} must be a finite number of at least {least:g}, not {value!r}")
 
 
+def is_whole(value: Any, least: int = 1) -> bool:
+    """Whether one definite number is a whole one of at least `least`."""
+    number = comparable(value)
+    return bool(least <= number < math.inf and number % 1 == 0)
+
+
 def require_count(name: str, value: Any, least: int = 1) -> None:
-    if is_plain(value) and not (least <= comparable(value) < math.inf and comparable(value) % 1 == 0):
+    if is_plain(value) and not is_whole(value, least):
         raise HypothesisError(f"{name} must be a whole number of at least {least}, not {value!r}")

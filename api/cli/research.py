@@ -6,7 +6,6 @@ import sys
 import textwrap
 from argparse import Namespace
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from rankstage.cli.shared import print_json
@@ -16,7 +15,7 @@ from rankstage.reports.claims.smtlib import write_queries
 from rankstage.reports.document.report import SECTIONS, document, write_report, write_section
 from rankstage.reports.document.webpage.verdict import verdict_lines
 from rankstage.reports.experiments.table1 import own_section
-from rankstage.reports.output.section import Section
+from rankstage.reports.output.section import LINE_WIDTH, Section
 from rankstage.reports.proofs.coq.checking import require_coq
 from rankstage.reports.running.runner import open_runner
 from rankstage.reports.running.sweep_plan import Plan
@@ -29,8 +28,15 @@ def report(options: Namespace) -> int:
     if options.kernel:
         require_coq()
     with open_runner(options.jobs, options.scheduler, options.out) as runner:
-        plan = Plan(options.full, options.seeds, options.effort, runner, kernel=options.kernel)
-        plan = replace(plan, full_tables=True, dual_tables=options.full)
+        plan = Plan(
+            options.full,
+            options.seeds,
+            options.effort,
+            runner,
+            kernel=options.kernel,
+            full_tables=True,
+            dual_tables=options.full,
+        )
         sections = write_report(plan, options.out, lambda done: print(f"done: {done.title}", file=sys.stderr))
     page = options.out / "index.html"
     if options.json:
@@ -105,7 +111,7 @@ def _grounds(claim: dict[str, Any]) -> list[str]:
 
 
 def _wrapped(text: str, indent: str = "") -> str:
-    return textwrap.fill(text, 110, initial_indent=indent, subsequent_indent=" " * len(indent))
+    return textwrap.fill(text, LINE_WIDTH, initial_indent=indent, subsequent_indent=" " * len(indent))
 
 
 def _status(sections: Sequence[Section]) -> int:

@@ -9,9 +9,7 @@ from rankstage.reports.experiments.ratios import Table1, table1
 from rankstage.reports.output.section import Plot, Section, Table
 from rankstage.reports.paper import PAPER, PHI_NAMES, table1_setting
 from rankstage.reports.running.sweep_plan import Plan
-from rankstage.theory.admissible import rho1_interval
 from rankstage.theory.arithmetic import FLOATS, Arithmetic
-from rankstage.theory.phi_choice import as_phi
 
 TABLE = PAPER["table1"]
 
@@ -76,7 +74,8 @@ def place(cell: dict[str, Any]) -> str:
 def section(plan: Plan) -> Section:
     records = [cell | {"agrees": abs(cell["computed"] - cell["printed"]) <= TABLE["tolerance"]} for cell in cells()]
     wrong = [cell for cell in records if not cell["agrees"]]
-    ends = {phi: list(rho1_interval(as_phi(phi), TABLE["r"], TABLE["alpha"])) for phi in PHI_NAMES}
+    recomputed = table1()
+    ends = {phi: list(interval) for phi, interval in zip(PHI_NAMES, recomputed.rho1_intervals, strict=True)}
     width = len(TABLE["c"])
     rows = [records[at : at + width] for at in range(0, len(records), width)]
     sharp, lemma_b = sharp_cells(), lemma_b_cells()
@@ -89,7 +88,7 @@ def section(plan: Plan) -> Section:
     def compared(cell: dict[str, Any]) -> str:
         return f"{cell['computed']:.4f} ({cell['printed']:.3f})"
 
-    plain, of_ranks = table1().tables()
+    plain, of_ranks = recomputed.tables()
     tables = [
         replace(plain, caption=f"Table 1, recomputed: {plain.caption}"),
         Table(

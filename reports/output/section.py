@@ -18,7 +18,7 @@ from rankstage.reports.output.latex import latex_text
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LINE = 110
+LINE_WIDTH = 110
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Table:
 
     @property
     def wrapped_caption(self) -> str:
-        return textwrap.fill(self.caption, _LINE)
+        return textwrap.fill(self.caption, LINE_WIDTH)
 
     def text(self) -> str:
         return tabulate(self.cells, self.columns, disable_numparse=True)

@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rankstage.reports.output.section import Plot, csv_text
+from rankstage.reports.output.section import LINE_WIDTH, Plot, csv_text
 from rankstage.reports.output.writing import versions, write_plot, write_text
 from rankstage.reports.study.findings import SettingFindings
 from rankstage.reports.study.notes import study_notes
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 STUDY_FORMAT = 1
 PICKLE_FORMAT = 2
 """Version 1 had no number, and lacks the fields that have defaults."""
-_LINE = 110
 
 
 @dataclass(frozen=True, repr=False)
@@ -105,8 +104,8 @@ class Study:
         tables = study_tables(self.settings, every_stage=len(self.settings) == 1)
         texts = ["\n\n".join(filter(None, (table.caption, table.text()))) for table in tables]
         notes = study_notes(self.settings)
-        bullets = [textwrap.fill(note, _LINE, initial_indent="- ", subsequent_indent="  ") for note in notes]
-        return "\n\n".join([textwrap.fill(self.description, _LINE), *texts, "\n".join(bullets)])
+        bullets = [textwrap.fill(note, LINE_WIDTH, initial_indent="- ", subsequent_indent="  ") for note in notes]
+        return "\n\n".join([textwrap.fill(self.description, LINE_WIDTH), *texts, "\n".join(bullets)])
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: getattr(self, name) for name in ("description", "rank", "seed", "settings")}
