@@ -34,13 +34,17 @@ _LARGEST_DIAGNOSED = 4_000_000  # entries; the search for the least feasible δ 
 _LARGEST_FALLBACK = 1_000_000  # entries; up to here ADMM is quick enough to start a solve anew
 
 # What changes the mathematics: the stages before the last are no longer solved to their optima.
-INEXACT_FROM_CELLS = 262_144
-"""Known cells of a sparse matrix."""
+INEXACT_PAST_CELLS = 65_536
+"""Known cells of a matrix. The stages are cut short by degrees, so that the time has no step."""
+FULLY_INEXACT_FROM_CELLS = 262_144
 INEXACT_PAST_ENTRIES = 50_000_000
 """Entries of any matrix. The exact early stages of a larger one take in the noise as too many columns."""
 
 # What changes only the time.
-_BREAK_EVEN = 1000  # dense flops of a decomposition per observation, where the two engines measured alike
+# Dense flops of a decomposition per known cell, where the two engines measure alike in `benchmarks/cliffs.py`.
+_BREAK_EVEN = 1000
+_BREAK_EVEN_IF_PSD = 150
+_BREAK_EVEN_IF_INEXACT = 100
 _THREADED_FROM_CELLS = 2**18  # fewer fit the cache, and a product with them takes no longer than starting a thread
 _CACHED_COLUMNS = 2**14  # up to here the cells do as well row by row as in panels
 _PARTIAL_FROM_SIDE = 200  # a smaller Hankel matrix loses more by the further iterations than it gains in each
@@ -73,7 +77,7 @@ class SolvePlan:
         engine: The one that starts.
         fallback: When ADMM takes over from the factored engine: never; if ‖X‖ ≤ R binds; or also if a limit on the
             entries binds or the solve stalls.
-        inexact: Whether the stages before the last are stopped short.
+        inexactness: How far the stages before the last are stopped short, from 0 to 1.
         precision: That of the work which needs few digits: the factored engine's inexact stages, and ADMM's reduction
             of 𝒜𝒜*. Residuals that count as converged are measured in double precision.
         spectrum: Whether ADMM decomposes each iterate whole, or follows its leading vectors.
@@ -89,7 +93,7 @@ class SolvePlan:
 
     engine: EngineName
     fallback: Fallback = "none"
-    inexact: bool = False
+    inexactness: float = 0.0
     precision: Literal["double", "single"] = "double"
     spectrum: Literal["whole", "partial"] = "whole"
     products: Products = "plain"
@@ -98,6 +102,10 @@ class SolvePlan:
     diagnosis: Literal["dense", "duality"] = "dense"
     records: bool = False
     reasons: tuple[str, ...] = ()
+
+    @property
+    def inexact(self) -> bool:
+        return self.inexactness > 0
 
 
 def plan_stages(
@@ -110,12 +118,14 @@ def plan_stages(
     """Plan the stages of Algorithm 1. `engine` is in `STAGE_ENGINES`, and `outliers` seeks gross errors."""
     if engine == "dual":
         return _logged("the stages", problem, _plan_dual(problem))
-    chosen, why_engine = _choose_engine(problem, engine)
+    inexactness, why_inexact = _choose_inexactness(problem, exact)
+    chosen, why_engine = _choose_engine(problem, engine, _break_even(problem, exact, inexactness))
     if chosen == "admm":
         plan = _plan_admm(problem, tolerance, why_engine)
     else:
         plan = _plan_factored(problem, why_engine, may_fall_back=engine == "auto")
-        plan = _with_inexact_stages(plan, problem, exact, outliers)
+        if inexactness:
+            plan = _with_shortcuts(_changed(plan, why_inexact, inexactness=inexactness), problem, outliers)
     if problem.structure.constant_nuclear_norm and _is_huge_real_sample(problem):
         plan = _changed(plan, f"rough tie-break: there are over {LARGEST_DENSE_SIDE:,} variables", tiebreak="rough")
     return _logged("the stages", problem, plan)
@@ -183,7 +193,7 @@ _NOT_FACTORED = "admm: the factored engine takes only real General, Covariance a
 _WHY_SWEEPS = "sweeps go first: the table is large, and has gaps and no fixed cell"
 
 
-def _choose_engine(problem: Problem, name: str) -> tuple[EngineName, str]:
+def _choose_engine(problem: Problem, name: str, break_even: int) -> tuple[EngineName, str]:
     """Return the engine and the reason for it."""
     if name == "admm":
         return "admm", "admm: it was asked for"
@@ -203,11 +213,27 @@ def _choose_engine(problem: Problem, name: str) -> tuple[EngineName, str]:
     if entries > LARGEST_FOR_ADMM:
         return "factored", f"factored: ADMM takes at most {LARGEST_FOR_ADMM:,} entries"
     known = problem.operator.size + len(problem.hard_cells)
-    if not is_sparse(known, problem.shape):
-        return "admm", "admm: at least a quarter of the entries is known"
-    if entries * min(problem.shape) <= _BREAK_EVEN * known:
-        return "admm", f"admm: a decomposition takes at most {_BREAK_EVEN} flops for each known cell"
-    return "factored", f"factored: a decomposition would take over {_BREAK_EVEN} flops for each of the sparse cells"
+    if entries * min(problem.shape) <= break_even * known:
+        return "admm", f"admm: a decomposition takes at most {break_even} flops for each known cell"
+    return "factored", f"factored: a decomposition would take over {break_even} flops for each known cell"
+
+
+def _break_even(problem: Problem, exact: ExactStages, inexactness: float) -> int:
+    """Only the factored engine gains by inexact stages. Whoever requires exact ones may well have a high rank."""
+    is_quick_psd = problem.spectral_set.psd and exact is ExactStages.OPTIONAL
+    if_exact = _BREAK_EVEN_IF_PSD if is_quick_psd else _BREAK_EVEN
+    return round(if_exact * math.pow(_BREAK_EVEN_IF_INEXACT / if_exact, inexactness))
+
+
+def _choose_inexactness(problem: Problem, exact: ExactStages) -> tuple[float, str]:
+    """Return it with the reason. It rises with the logarithm of the number of known cells."""
+    if exact is not ExactStages.REQUIRED and math.prod(problem.shape) > INEXACT_PAST_ENTRIES:
+        return 1.0, f"inexact early stages: there are over {INEXACT_PAST_ENTRIES:,} entries"
+    cells = problem.observed
+    if exact is not ExactStages.OPTIONAL or cells is None or len(cells) <= INEXACT_PAST_CELLS:
+        return 0.0, ""
+    degree = min(math.log(len(cells) / INEXACT_PAST_CELLS, FULLY_INEXACT_FROM_CELLS / INEXACT_PAST_CELLS), 1.0)
+    return degree, f"inexact early stages, to the degree {degree:.2f}: there are over {INEXACT_PAST_CELLS:,} cells"
 
 
 def _plan_dual(problem: Problem) -> SolvePlan:
@@ -264,14 +290,8 @@ def _plan_factored(problem: Problem, why: str, may_fall_back: bool) -> SolvePlan
     return plan
 
 
-def _with_inexact_stages(plan: SolvePlan, problem: Problem, exact: ExactStages, outliers: bool) -> SolvePlan:
-    if exact is not ExactStages.REQUIRED and math.prod(problem.shape) > INEXACT_PAST_ENTRIES:
-        reason = f"inexact early stages: there are over {INEXACT_PAST_ENTRIES:,} entries"
-    elif exact is ExactStages.OPTIONAL and _has_sparse_cells(problem.observed, INEXACT_FROM_CELLS):
-        reason = f"inexact early stages: there are at least {INEXACT_FROM_CELLS:,} sparse cells"
-    else:
-        return plan
-    plan = _changed(plan, reason, inexact=True)
+def _with_shortcuts(plan: SolvePlan, problem: Problem, outliers: bool) -> SolvePlan:
+    """Return a plan of inexact stages with what else speeds those up."""
     if outliers:
         return plan
     if plan.products != "plain":

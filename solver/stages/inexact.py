@@ -21,13 +21,16 @@ _MOST_SLACK = 15.0  # one full line would give far more, and true columns would 
 _BY_CHANCE = 0.4  # of the unevenness, in cells that are spread at random
 
 
-def inexact_stopping(problem: Problem, delta: float, stopping: StoppingCriteria) -> StoppingCriteria:
-    """Return the criteria of all stages but the last, which has `stopping`."""
+def inexact_stopping(
+    problem: Problem, delta: float, stopping: StoppingCriteria, degree: float = 1.0
+) -> StoppingCriteria:
+    """Return the criteria of all stages but the last. At the `degree` 0 they are its own, which are `stopping`."""
     tolerance = max(min(_SHARE_OF_DELTA * delta / problem.magnitude, _TOLERANCE), stopping.tolerance)
     # Once for the noise's spectral norm, and once since short lines take up δ and so raise the multiplier.
     allowance = _SLACK * max(_unevenness(problem) - _BY_CHANCE, 1) ** 2
     allowance = min(allowance, _MOST_SLACK)
-    return replace(stopping, tolerance=tolerance, slack_allowance=allowance)
+    tolerance *= (stopping.tolerance / tolerance) ** (1 - degree)
+    return replace(stopping, tolerance=tolerance, slack_allowance=allowance * degree**3)
 
 
 def swept_start(problem: Problem, delta: float, seed: int, progress: Callable[[str], None]) -> Solution | None:

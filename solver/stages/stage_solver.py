@@ -61,7 +61,7 @@ class StageSolver:
     ) -> StageSolver:
         """Open the plan's engine, and find its start. By default every stage is exact, by the quickest engine."""
         plan = plan or plan_stages(problem, stopping.tolerance)
-        inexact = inexact_stopping(problem, delta, stopping) if plan.inexact else None
+        inexact = inexact_stopping(problem, delta, stopping, plan.inexactness) if plan.inexact else None
         start = swept_start(problem, delta, seed, progress) if plan.start == "sweeps" else None
         return cls(open_engine(problem, plan, seed), plan, delta, stopping, inexact, start)
 

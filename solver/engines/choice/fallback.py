@@ -66,7 +66,8 @@ class FactoredWithFallback:
         # A problem too large for ADMM to take over has its estimate clipped instead.
         if self._plan.fallback == "limit or stall" and self._leaves_box(solution.matrix, stopping.tolerance):
             return "a limit on the entries binds"
-        if not solution.converged and patience != stopping:
+        is_stalled = solution.iterations >= patience.max_iterations or not stopping.is_inexact
+        if not solution.converged and is_stalled and patience != stopping:
             return f"the factored engine has not converged in {patience.max_iterations} iterations"
         return None
 

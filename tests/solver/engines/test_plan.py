@@ -8,7 +8,7 @@ import pytest
 from oracle import make_case, stage_optimum
 from scipy import sparse
 
-from rankstage import Correlation, General, Hankel, InputError
+from rankstage import Correlation, General, Hankel, InputError, recover
 from rankstage.solver.engines import plan
 from rankstage.solver.engines.choice import fallback
 from rankstage.solver.engines.plan import ExactStages, SolvePlan, plan_fit, plan_stages
@@ -17,6 +17,7 @@ from rankstage.solver.problem.linear_map import LinearMap
 from rankstage.solver.problem.problem import Measurements, Problem
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.stages.algorithm1 import algorithm1
+from rankstage.solver.stages.inexact import inexact_stopping
 from rankstage.solver.stages.schedule import Schedule
 from rankstage.solver.stages.stage_solver import StageSolver
 
@@ -39,12 +40,13 @@ def sensing(shape, count):
 @pytest.mark.parametrize(
     ("choice", "below", "above"),
     [
-        ("engine", (table((400, 400), 40_000), "admm"), (table((400, 400), 39_999), "factored")),
+        ("engine", (table((400, 400), 64_000), "admm"), (table((400, 400), 63_999), "factored")),
+        ("engine", (table((6000, 50), 270_000), "admm"), (table((6000, 70), 270_000), "factored")),
         ("engine", (table((100, 100), 1000), "admm"), (table((100, 100), 999), "factored")),
         ("engine", (sensing((500, 500), 1000), "admm"), (sensing((500, 500), 1001), "factored")),
         ("fallback", (table((1000, 1000), 9), "limit or stall"), (table((1000, 1001), 9), "norm")),
         ("diagnosis", (table((2000, 2000), 9), "dense"), (table((2000, 2001), 9), "duality")),
-        ("inexact", (table((2000, 1000), 262_143), False), (table((2000, 1000), 262_144), True)),
+        ("inexact", (table((2000, 1000), 65_536), False), (table((2000, 1000), 65_537), True)),
         ("inexact", (table((10_000, 5000), 9), False), (table((10_000, 5001), 9), True)),
         ("products", (table((2000, 1000), 262_143), "plain"), (table((2000, 1000), 262_144), "threads")),
         ("products", (table((200, 16_384), 262_144), "threads"), (table((200, 16_385), 262_144), "panels")),
@@ -74,7 +76,33 @@ def test_the_caller_says_whether_stages_may_be_inexact(exact, large, huge):
 @pytest.mark.parametrize("size", ["_THREADED_FROM_CELLS", "_CACHED_COLUMNS", "LARGEST_FOR_ADMM"])
 def test_no_size_of_the_cache_or_the_memory_makes_the_stages_inexact(size, monkeypatch):
     monkeypatch.setattr(plan, size, 1)
-    assert not plan_stages(table((2000, 1000), 100_000), TOLERANCE, exact=ExactStages.OPTIONAL).inexact
+    assert not plan_stages(table((2000, 1000), 60_000), TOLERANCE, exact=ExactStages.OPTIONAL).inexact
+
+
+def test_the_stages_become_inexact_by_degrees():
+    counts = 65_536, 65_600, 131_072, 262_144, 500_000
+    problems = [table((2000, 1000), count) for count in counts]
+    degrees = [plan_stages(problem, TOLERANCE, exact=ExactStages.OPTIONAL).inexactness for problem in problems]
+    assert degrees == pytest.approx([0, 0, 0.5, 1, 1], abs=1e-3)
+    nearly_exact, half, loosest = (
+        inexact_stopping(problems[2], 1e3, StoppingCriteria(TOLERANCE), degree) for degree in degrees[1:4]
+    )
+    assert nearly_exact.tolerance == pytest.approx(TOLERANCE, rel=0.01) and nearly_exact.slack_allowance < 1e-6
+    assert half.tolerance == pytest.approx(np.sqrt(TOLERANCE * loosest.tolerance))
+
+
+@pytest.mark.parametrize("share", [0.245, 0.255, 0.9])
+def test_the_share_of_known_cells_does_not_take_a_large_table_from_its_quick_plan(share):
+    found = plan_stages(table((1500, 800), int(share * 1500 * 800)), TOLERANCE, exact=ExactStages.OPTIONAL)
+    assert (found.engine, found.inexactness, found.start) == ("factored", 1, "sweeps")
+
+
+def test_an_inexact_stage_is_not_taken_for_a_stalled_one():
+    random = np.random.default_rng(0)
+    truth = random.normal(size=(600, 2)) @ random.normal(size=(2, 600))
+    data = np.where(random.random(truth.shape) < 0.4, truth + 0.1 * random.normal(size=truth.shape), np.nan)
+    result = recover(data, sigma=0.1)
+    assert (result.engine, result.converged, result.stages[0].converged) == ("factored", True, False)
 
 
 def test_gross_errors_and_a_tight_tolerance_keep_double_precision():
@@ -104,7 +132,7 @@ def test_least_squares_is_swept_up_to_a_rank():
         SolvePlan("admm"),
         SolvePlan("factored"),
         SolvePlan("factored", products="threads", diagnosis="duality"),
-        SolvePlan("factored", inexact=True, precision="single", products="panels", start="sweeps"),
+        SolvePlan("factored", inexactness=1.0, precision="single", products="panels", start="sweeps"),
     ],
     ids=["admm", "factored", "threads", "every shortcut"],
 )

@@ -86,6 +86,7 @@ def test_the_stages_take_more_iterations_times_columns_without(name, monkeypatch
 
 @pytest.mark.parametrize(("options", "exact"), [({}, False), ({"stages": 3}, True), ({"engine": "factored"}, True)])
 def test_a_large_sparse_table_keeps_each_optimum_for_a_user_who_asks_for_the_stages(options, exact, monkeypatch):
-    monkeypatch.setattr(plan, "INEXACT_FROM_CELLS", 1)
+    monkeypatch.setattr(plan, "INEXACT_PAST_CELLS", 1)
+    monkeypatch.setattr(plan, "FULLY_INEXACT_FROM_CELLS", 2)
     result = CASES["table"]().recover(**options)
     assert result.converged and result.stages[0].converged == exact

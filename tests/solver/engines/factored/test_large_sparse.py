@@ -27,7 +27,8 @@ def large(request, monkeypatch):
 
     def switch_on():
         monkeypatch.setattr(plan, "_THREADED_FROM_CELLS", 1)
-        monkeypatch.setattr(plan, "INEXACT_FROM_CELLS", 1)
+        monkeypatch.setattr(plan, "INEXACT_PAST_CELLS", 1)
+        monkeypatch.setattr(plan, "FULLY_INEXACT_FROM_CELLS", 2)
         monkeypatch.setattr(plan, "_CACHED_COLUMNS", request.param)
 
     return switch_on

@@ -50,7 +50,7 @@ def test_a_stage_that_is_solved_on_from_an_inexact_one_matches_cvxpy(monkeypatch
     monkeypatch.setattr(Spheres, "project", lambda *arguments: projections.append(1) or original(*arguments))
     case, problem = covariance_with_its_variances()
     weight = some_weight()
-    engine = FactoredEngine(problem, plan.SolvePlan("factored", inexact=True))
+    engine = FactoredEngine(problem, plan.SolvePlan("factored", inexactness=1.0))
     rough = engine.solve(weight, case.delta / problem.unit, StoppingCriteria(1e-3, slack_allowance=1.0))
     projections.clear()
     solution = engine.solve(weight, case.delta / problem.unit, StoppingCriteria(), rough)
