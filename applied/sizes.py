@@ -18,6 +18,12 @@ LARGEST_PPCA_WORKSPACE = 30_000_000
 """Numbers that probabilistic PCA or biased ALS may hold for the small systems of its lines."""
 MOST_JACOBIAN_ENTRIES = 20_000_000
 """For an exact fit by Gauss-Newton steps: the observations times the rank."""
+MOST_WIDE_START_ENTRIES = 10_000_000
+"""For a wide start, whose steps take many more products: the observations times its width."""
+MOST_PLAIN_RANK = 10
+"""That self-tuning seeks by wide starts, one for each rank."""
+MOST_POLES = 24
+"""Past this order, the fit of a series' poles takes longer than all its stages."""
 MOST_DETERMINANT_VARIABLES = 1000
 """For the maximum-determinant completion, each Newton step of which takes some 100 dense products."""
 QUICK_DETERMINANT_VARIABLES = 300
@@ -52,5 +58,7 @@ MOST_GAPS_FOR_ASCENT = 120
 """In the search for a correlation's valid range, each step factorises a matrix of this size."""
 MOST_GAPS_FOR_LINES = 3000
 """With more gaps than for the ascent, up to so many are each moved along a line."""
+MOST_LEVELS_FOR_A_TWIN = 64
+"""Of a state, for a distant one with the same measurements to be sought. That takes up to 600 decompositions."""
 MOST_WEAK_LINK_WORK = 5e6
 """For weak links to be sought: the cells times the coordinates of the shorter factor."""

@@ -19,6 +19,8 @@ from rankstage.solver.problem.solution import Residuals, Solution, StoppingCrite
 from rankstage.solver.stages.stage_solver import StageRun
 from rankstage.tools.storable import Storable
 
+_SOLVED_DIGITS = 1e-6  # a smaller component is what an iteration leaves of a dependent column
+
 
 def _silent(message: str) -> None:
     """The default progress report."""
@@ -100,6 +102,8 @@ class Trial:
     """For a table, the error in each column; NaN where no cell was held out."""
     interpolates: bool = False
     """Whether it meets every training cell with freedom to spare, which says more than a few held-out cells can."""
+    joins_batches: bool = False
+    """Whether it comes from a wide start, and so has converged between the batches that the cells come in."""
 
 
 @dataclass(frozen=True)
@@ -144,6 +148,8 @@ class Fitted:
     """The gross errors in the user's units, if they were looked for."""
     notes: tuple[str, ...] = ()
     """What the user has to be told of how the answer came about."""
+    doubts: tuple[str, ...] = ()
+    """What was found to speak against it."""
     has_firm_lines: bool = False
     """Whether a table's rows and columns were looked through, and their cells hold none of them loosely."""
 
@@ -184,7 +190,10 @@ class Fitted:
         else:
             scale = np.linalg.norm(right * np.linalg.norm(left, axis=0), axis=1, keepdims=True)
             scale[scale == 0] = 1
-            left, right = LowRank.from_factors(left, right / scale).trimmed(1e-10).factors()
+            matrix = LowRank.from_factors(left, right / scale).trimmed(1e-10)
+            if self.solve is not None and matrix.rank > 1:  # the first value may be that of an offset
+                matrix = matrix.select(matrix.values > _SOLVED_DIGITS * matrix.values[1])
+            left, right = matrix.factors()
             factors = left, right * scale
         return replace(self, factors=factors, rank=factors[0].shape[1], compact=True)
 

@@ -26,7 +26,7 @@ def link_variances(known: Cells, factors: Factors) -> tuple[Array, Array] | None
     if short < 2 or long * short**2 * left.shape[1] > MOST_WEAK_LINK_WORK:
         return None
     statistics = ColumnStatistics.of(known)
-    least_noise = _LEAST_NOISE * np.hypot(statistics.mean, statistics.scale)
+    least_noise = _LEAST_NOISE * statistics.size
     noise = np.maximum(column_noise(known, factors, statistics), least_noise)
     right = right / noise[:, None]
     mask = ~np.isnan(known.dense())

@@ -18,7 +18,7 @@ from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.lowrank import Array, Factors
 
-_VISIBLE = 1e-3  # of a column's size; a line with enough cells is not loose if its fills are good to this
+_VISIBLE = 1e-3  # of a column's deviation; a line with enough cells is not loose if its fills are good to this
 _LEAST_NOISE = 1e-7  # of a column's size, so that a line's equations keep two digits in double precision
 
 
@@ -51,9 +51,9 @@ def loose_lines(known: Cells, factors: Factors, interpolate: bool = False) -> li
     """For the rows and the columns, if they have any. If `interpolate`, the means fit the cells as well as any can."""
     left, right = factors
     statistics = ColumnStatistics.of(known)
-    sizes = np.hypot(statistics.mean, statistics.scale)
+    sizes = statistics.size
     noise = np.maximum(column_noise(known, factors, statistics), _LEAST_NOISE * sizes)
-    least_variance = (_VISIBLE * np.median(sizes / noise)) ** 2
+    least_variance = (_VISIBLE * np.median(statistics.steady_scale / noise)) ** 2
     mask = ZeroFilled(known).mask
     right = right / noise[:, None]
     sharpening = np.median(noise / sizes) / _LEAST_NOISE if interpolate else 1.0

@@ -17,13 +17,24 @@ _BORROWED_CELLS = 5  # the weight of all residuals in the noise of one column
 def column_noise(known: Cells, factors: Factors, statistics: ColumnStatistics) -> Array:
     height, width = known.shape
     rank = factors[0].shape[1]
-    weights = statistics.weights
     residuals = Sampling((height, width), known.index).apply_factors(*factors)
     residuals -= known.values
-    squares = np.bincount(known.columns()[0], np.square(residuals, out=residuals), width) * weights**2
+    squares = np.bincount(known.columns()[0], np.square(residuals, out=residuals), width)
+    weights = _evening_weights(squares, statistics)
+    squares *= weights**2
     variances = (squares + _BORROWED_CELLS * squares.sum() / len(known)) / (statistics.count + _BORROWED_CELLS)
     spare = max(1 - rank * (height + width - rank) / len(known), 0.25)  # the fit has taken up the rest of the noise
     return np.asarray(np.sqrt(variances / spare) / weights)
+
+
+def _evening_weights(squares: Array, statistics: ColumnStatistics) -> Array:
+    """Return the columns' weights if the noise goes with their scales, and 1s if it is nearer to being of one size."""
+    weights = statistics.weights
+    telling = (statistics.count > _BORROWED_CELLS) & (squares > 0)
+    if not telling.any():
+        return weights
+    logs = np.log(squares[telling] / statistics.count[telling]) / 2
+    return weights if np.std(logs + np.log(weights[telling])) < np.std(logs) else np.ones(len(weights))
 
 
 def usual_errors(known: Cells, column_errors: Array) -> Array:

@@ -20,6 +20,7 @@ BASELINE_SCORE = 0.95
 _SQUARED_SHARE = 0.99  # of the residuals; the larger ones count only linearly
 _FEWEST_FOR_EVIDENCE = 3  # two errors give no spread to speak of
 _CONFIDENCE = 0.99  # high, since the challenger is the best of many
+_UNNOTICED = 0.01  # a mean gain, which stands for an error that is 2% lower
 _LANDSLIDE = 5.0  # an exact fit, whose gain is all in a few cells and so fails a t-test
 
 
@@ -49,6 +50,17 @@ def clearly_better(challenger: Trial, holder: Trial) -> bool:
     margin = quantile * standard_error(holder, challenger) * math.sqrt(count / (count - 1))
     margin = max(margin, holder.score / math.sqrt(count))  # a few errors can agree with each other by chance
     return bool(holder.score - challenger.score > margin)
+
+
+def errs_less_in_most_cells(challenger: Trial, holder: Trial) -> bool:
+    """Whether it does so past chance. Each cell's gain is a share of its two errors, so no column's units count."""
+    count = len(holder.residuals)
+    if count < _FEWEST_FOR_EVIDENCE:
+        return False
+    ours, theirs = np.abs(challenger.residuals), np.abs(holder.residuals)
+    gains = (theirs - ours) / (theirs + ours + EXACT / 100)
+    margin = special.stdtrit(count - 1, _CONFIDENCE) * gains.std(ddof=1) / math.sqrt(count)
+    return bool(gains.mean() > margin + _UNNOTICED)
 
 
 def _losses(residuals: Array) -> Array:

@@ -13,6 +13,9 @@ from rankstage.applied.selection.splits import Fold, search_folds
 from rankstage.applied.selection.validation import Candidate, Score, Validation
 from rankstage.solver.problem.problem import Problem
 
+Choice = Callable[[Sequence[Trial], int], Trial | None]
+"""Takes the trials, and the shorter side of the matrix."""
+
 
 @dataclass(frozen=True)
 class _Followed:
@@ -26,8 +29,7 @@ class Search(Estimator):
     paths: Sequence[Path]
     fallback: Estimator | None = None
     """Stands in where nothing can be held out, no fit is feasible, or `choose` gives None."""
-    choose: Callable[[Sequence[Trial], int], Trial | None] = simplest_near_best
-    """Takes the trials, and the shorter side of the matrix."""
+    choose: Choice = simplest_near_best
     goes_on: Callable[[PathSoFar], bool] = still_gains
     split: Callable[[Problem, int], list[Fold]] = search_folds
     """Takes the problem and a seed."""

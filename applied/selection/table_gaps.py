@@ -17,6 +17,7 @@ _BY_CHANCE = 0.001
 _SERIAL = 0.3  # the correlation of a row with the next, past which the rows are steps in time
 _ONE_SIZE = 30.0  # columns whose values differ by more are different quantities, and cannot stand in for each other
 _RAKING_ROUNDS = 5
+_ENOUGH_CELLS = 50  # for a root mean square that is good to a tenth
 _LARGEST_SHARE = 10.0  # of one held-out cell, over the mean
 
 
@@ -133,4 +134,16 @@ def _rake(margins: list[tuple[Array, Array]]) -> Array:
         if fitted.any():
             shares = fitted / fitted.mean()
     shares = np.minimum(shares, _LARGEST_SHARE * shares[shares > 0].mean())
-    return np.asarray(shares / shares.mean())
+    return _spread_out(shares / shares.mean(), np.isin(*margins[-1][::-1]))
+
+
+def _spread_out(shares: Array, in_gappy_columns: Array) -> Array:
+    """Move the shares toward equal ones until they count as enough cells. Margins that conflict can leave very few."""
+    counted = in_gappy_columns | (shares > 0)
+    equal = counted / counted.mean()
+    enough = min(_ENOUGH_CELLS, counted.sum() / 2)
+    for part in np.linspace(0, 1, 21):
+        mixed = (1 - part) * shares + part * equal
+        if mixed.sum() ** 2 >= enough * (mixed @ mixed):  # Kish's effective number
+            break
+    return np.asarray(mixed)

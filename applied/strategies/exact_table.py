@@ -80,7 +80,7 @@ def fit_exactly(problem: Problem, budget: Budget, most_rank: int | None = None) 
     if len(known) < FEW_OBSERVATIONS or not known.values.any():  # with so few, the stages try every rank
         return None
     statistics = ColumnStatistics.of(known)
-    sizes = np.hypot(statistics.mean, statistics.scale)
+    sizes = statistics.size
     scales = [np.ones(len(sizes)), sizes] if statistics.uneven else [np.ones(len(sizes))]
     search = Search([_GrowthPath(most_rank)], goes_on=_ranks_still_gain, split=_hold_out_few, score=_mean_size)
     for scale in scales:

@@ -12,6 +12,7 @@ from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.spectral import NormBall
 
 _UNEVEN_SCALES = 3.0
+_HANDFUL = 20
 _CHANCE = 2.0  # standard errors
 
 
@@ -39,6 +40,21 @@ class ColumnStatistics:
         return np.where(varies, self.deviation, np.where(self.mean != 0, np.abs(self.mean), 1.0))
 
     @property
+    def size(self) -> Array:
+        """About the root mean square, and never 0."""
+        return np.asarray(np.hypot(self.mean, self.scale))
+
+    @property
+    def steady_scale(self) -> Array:
+        """`scale`, which for a handful of values is no smaller a share of their size than is usual in the table.
+
+        Their own deviation can come out near 0. Their size alone would depend on an offset that all columns share.
+        """
+        shares = (self.scale / self.size)[self.count > 1]
+        usual = np.median(shares) if len(shares) else 1.0
+        return np.where(self.count < _HANDFUL, np.maximum(self.scale, usual * self.size), self.scale)
+
+    @property
     def pooled_deviation(self) -> float:
         """The root mean square deviation of a cell from its column's mean; 1 if there is none."""
         return float(np.sqrt(np.average(self.deviation**2, weights=self.count))) or 1.0
@@ -46,9 +62,7 @@ class ColumnStatistics:
     @property
     def weights(self) -> Array:
         """For errors: one over the deviation where columns differ in scale, so that each column counts."""
-        # Capped, since a column's deviation from a handful of values can come out near 0.
-        scale = np.where(self.count < 20, np.hypot(self.scale, self.mean), self.scale)
-        return 1 / scale if self.uneven else np.ones(len(scale))
+        return 1 / self.steady_scale if self.uneven else np.ones(len(self.count))
 
     @property
     def off_center(self) -> bool:

@@ -30,7 +30,7 @@ class SeriesFit:
 @np.errstate(all="ignore")  # a mode with no amplitude gives the trust region a singular Jacobian
 def fit_exponentials(observed: Cells, fixed: Cells, start: Array, order: int, stopping: StoppingCriteria) -> SeriesFit:
     samples = observed.joined(fixed)
-    poles = _esprit(start, order)
+    poles = poles_of_series(start, order)
     iterations = 0
     fixed_weights = _FIXED_WEIGHTS if len(fixed) else (1.0,)
     for weight in fixed_weights:
@@ -62,14 +62,14 @@ def fit_exponentials(observed: Cells, fixed: Cells, start: Array, order: int, st
 def continued(series: Array, order: int, times: Array) -> Array:
     """The slowest modes of this order that fit a complete `series`, at `times` that need not be whole."""
     order = min(order, len(series) // 2)
-    poles = _esprit(series, order) if order and series.any() else np.zeros(0, dtype=complex)
+    poles = poles_of_series(series, order) if order and series.any() else np.zeros(0, dtype=complex)
     poles = poles[np.abs(poles.real) < 1]  # a mode that is gone within a sample says nothing of what lies between
     values = _Projection(Cells.of(series), np.ones(len(series))).series(poles, times)
     return values if np.iscomplexobj(series) else values.real
 
 
-def _esprit(series: Array, order: int) -> Array:
-    """The logarithms of the poles: a shift by one sample maps the leading singular vectors to themselves."""
+def poles_of_series(series: Array, order: int) -> Array:
+    """Their logarithms, by ESPRIT: a shift by one sample maps the leading singular vectors to themselves."""
     rows = min(len(series) // 2 + 1, max(_ESPRIT_ROWS, order + 1))
     basis = singular_part(np.array(sliding_window_view(series, rows).T), 0.0, min(order, rows - 1)).left
     return _poles_of(basis)
@@ -86,6 +86,11 @@ def _poles_of(basis: Array) -> Array:
     return np.asarray(np.log(np.where(roots == 0, 1e-12, roots)))
 
 
+def modes_of(poles: Array, times: Array, length: int) -> Array:
+    """A column for each pole. It peaks at 1, a growing one at the end of the series, so that nothing overflows."""
+    return np.asarray(np.exp((times[:, None] - (poles.real > 0) * (length - 1)) * poles))
+
+
 class _Projection:
     """The misfit as a function of the poles alone, the amplitudes being linear."""
 
@@ -96,8 +101,7 @@ class _Projection:
         self._target = weights * samples.values
 
     def _modes(self, poles: Array, times: Array) -> Array:
-        # Each mode peaks at 1, a growing one at the end of the series, so that nothing overflows.
-        return np.asarray(np.exp((times[:, None] - (poles.real > 0) * (self._length - 1)) * poles))
+        return modes_of(poles, times, self._length)
 
     def _solve(self, poles: Array) -> tuple[Array, Array]:
         modes = self._weights[:, None] * self._modes(poles, self._times)

@@ -78,6 +78,14 @@ class LowRank:
         left = vectors[:, order]
         return cls(left, np.abs(values[order]), left * np.where(values[order] < 0, -1, 1))
 
+    @classmethod
+    def symmetric_part(cls, left: Array, right: Array) -> LowRank:
+        """(LRᵀ + RLᵀ)/2, for real factors."""
+        basis = np.linalg.qr(np.hstack([left, right]))[0]
+        core = (basis.T @ left) @ (basis.T @ right).T
+        values, vectors = np.linalg.eigh((core + core.T) / 2)
+        return cls.from_eigenpairs(values, basis @ vectors)
+
     @property
     def rank(self) -> int:
         return len(self.values)

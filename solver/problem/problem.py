@@ -123,6 +123,8 @@ class Problem:
 
     @property
     def dtype(self) -> np.dtype[Any]:
+        if self.structure.always_complex and self.observed is None:  # real measurements leave the imaginary part open
+            return np.dtype(complex)
         return np.result_type(self.operator.dtype, self.values, self.fixed.values)
 
     @property

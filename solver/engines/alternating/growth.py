@@ -12,16 +12,19 @@ from rankstage.solver.engines.alternating.blocks import BlockTable
 from rankstage.solver.engines.alternating.spectrum import leading_spectrum
 from rankstage.solver.engines.alternating.sweeps import sweep_with_priors
 from rankstage.solver.engines.plan import MOST_SWEPT_RANK
+from rankstage.solver.engines.shared.threads import one_blas_thread
 from rankstage.solver.problem.lowrank import Array, LowRank
 
 PAST_THE_EDGE = 1.1
 """No singular value of noise is so far past the edge of its spectrum."""
 MET = 1e-4
 """A relative misfit at which the residuals are no noise, but what the sweeps have yet to remove."""
+CLEAR = 4.0
+"""A component of so many times the least visible value is far above the noise."""
 _AT_ONCE = 12  # components, where the rank is not known
-_CLEAR = 4.0  # times the least strength at which a component shows in a spectrum
 _SETTLED = 0.005  # of the misfit: a sweep that gains less is the last
 _MOST_SWEEPS = 30
+_LEAST_NOISE = 1e-6  # of the cells' size; without any, the equations of a short line are singular
 _DEAD = 1e-7
 
 
@@ -77,20 +80,31 @@ def grow(
 
 def settle(table: BlockTable, fit: ShrunkFit, progress: Callable[[str], None]) -> ShrunkFit:
     """Sweeps, each with the noise and the priors that the one before it has left."""
+    least_variance = _LEAST_NOISE**2 * table.column_squares.sum() / table.size
     is_settled = False
     for count in range(_MOST_SWEEPS):
         if is_settled or not fit.matrix.rank:
             break
-        swept = sweep_with_priors(table, fit.matrix.factors(), fit.noise_variance(table))
-        gain = 1 - swept.misfit / fit.misfit
+        swept = sweep_with_priors(table, fit.matrix.factors(), max(fit.noise_variance(table), least_variance))
+        gains = swept.misfit < (1 - _SETTLED) * fit.misfit
         fit = ShrunkFit(swept.matrix().trimmed(_DEAD), swept.column_misfits, fit.sweeps + 1)
         progress(f"sweep {fit.sweeps} at rank {fit.matrix.rank}")
-        is_settled = (count > 0 and gain < _SETTLED) or fit.meets(table)
+        is_settled = (count > 0 and not gains) or fit.meets(table)
     return replace(fit, is_clear=is_settled and _is_far_above_the_noise(table, fit))
 
 
+def shrink(table: BlockTable, start: LowRank, progress: Callable[[str], None]) -> ShrunkFit:
+    """`settle` from a matrix that another method has found."""
+    with one_blas_thread():
+        return settle(table, ShrunkFit(start, table.minus(start.factors()).column_squares), progress)
+
+
 def _is_far_above_the_noise(table: BlockTable, fit: ShrunkFit) -> bool:
+    visible = least_visible_value(math.sqrt(fit.noise_variance(table)), table.shape, table.size)
+    return bool(fit.matrix.rank and fit.matrix.values[-1] > CLEAR * visible)
+
+
+def least_visible_value(noise: float, shape: tuple[int, ...], cells: int) -> float:
     """With a share p known, a component shows once its singular value is past σ·(n₁n₂)^¼/√p."""
-    entries = math.prod(table.shape)
-    shows = math.sqrt(fit.noise_variance(table) * entries / table.size) * entries**0.25
-    return bool(fit.matrix.rank and fit.matrix.values[-1] > _CLEAR * shows)
+    entries = math.prod(shape)
+    return float(noise * math.sqrt(entries / cells) * entries**0.25)
