@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, linalg, signal, sparse
+from scipy import fft, linalg, optimize, signal, sparse
 from scipy.sparse.linalg import LinearOperator, cg, svds
 from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
@@ -283,3 +283,27 @@ def sparse_als(data, rank, sweeps=14):
             grams = (known @ (other[:, :, None] * other[:, None]).reshape(len(other), -1)).reshape(-1, rank, rank)
             factors[at] = np.linalg.solve(grams + ridge, (values @ other)[..., None])[..., 0]
     return factors
+
+
+def reduced_by_lbfgs(matrix, rank):
+    """The nearest correlation matrix of a rank, by SciPy's L-BFGS on a factor whose rows are brought to length 1."""
+
+    def split(flat):
+        factor = flat.reshape(-1, rank)
+        lengths = np.linalg.norm(factor, axis=1, keepdims=True)
+        return factor / lengths, lengths
+
+    def distance_and_gradient(flat):
+        rows, lengths = split(flat)
+        difference = rows @ rows.T - matrix
+        pull = 4 * difference @ rows
+        along = np.sum(pull * rows, axis=1, keepdims=True)
+        return np.sum(difference**2), ((pull - along * rows) / lengths).ravel()
+
+    values, vectors = np.linalg.eigh(matrix)
+    start = vectors[:, -rank:] * np.sqrt(values[-rank:])
+    found = optimize.minimize(
+        distance_and_gradient, start.ravel(), jac=True, method="L-BFGS-B", options={"ftol": 1e-13}
+    )
+    rows, _ = split(found.x)
+    return rows @ rows.T

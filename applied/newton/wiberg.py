@@ -56,34 +56,40 @@ class Wiberg:
         penalty = inner(left * ridge, left) + inner(right * ridge, right)
         return Point(left, right, misfit, (inner(misfit, misfit) + penalty) / 2, inverses)
 
+    def with_short_rows(self, point: Point) -> Array:
+        """Return the left factor in which the rows that have no say meet their cells too."""
+        short = np.diff(self._data.indptr) < point.right.shape[1]
+        return np.where(short[:, None], _times(point.inverses, self._data @ point.right), point.left)
+
     def _misfit(self, left: Array, right: Array) -> Array:
         gathered = left.take(self._rows, axis=0), right.take(self._columns, axis=0)
         return np.asarray(np.einsum("ij,ij->i", *gathered) - self.values)
 
     def step(self, point: Point, ridge: Array, accuracy: float, most: int) -> Point:
-        """Return the point after a Gauss-Newton step, or `point` itself if no step lowers the objective.
+        """Return the point after a Gauss-Newton step, or `point` itself if no step lowers the objective."""
+        direction = self.direction(point, ridge, accuracy, most)
+        trials = (self.at(point.right + length * direction, ridge) for length in _LENGTHS)
+        return next((trial for trial in trials if trial.objective < point.objective), point)
 
-        The direction is found by at most `most` conjugate gradients.
-        """
+    def direction(self, point: Point, ridge: Array, accuracy: float, most: int, damping: float = 0.0) -> Array:
+        """Return the change of the right factor, by at most `most` conjugate gradients. `damping` shortens it."""
         shape = point.right.shape
         by_left = _jacobian(self._rows, point.right[self._columns], len(point.left))
         by_right = _jacobian(self._columns, point.left[self._rows], shape[0])
         to_left = by_left.T
         to_right = by_right.T
         own = _block_diagonal(point.inverses)
-        other = _block_diagonal(_inverse_blocks(self.marks.T, point.left, ridge))
+        other = _block_diagonal(_inverse_blocks(self.marks.T, point.left, ridge + damping))
         ridges = np.tile(ridge, shape[0])
 
         def product(direction: Array) -> Array:
             change = by_right @ direction
             change -= by_left @ (own @ (to_left @ change))
-            return np.asarray(to_right @ change + ridges * direction)
+            return np.asarray(to_right @ change + (ridges + damping) * direction)
 
         gradient = to_right @ point.misfit + ridges * point.right.ravel()
         system = LinearOperator((len(ridges),) * 2, product, dtype=float)
-        direction = cg(system, -gradient, rtol=accuracy, maxiter=most, M=other)[0].reshape(shape)
-        trials = (self.at(point.right + length * direction, ridge) for length in _LENGTHS)
-        return next((trial for trial in trials if trial.objective < point.objective), point)
+        return np.asarray(cg(system, -gradient, rtol=accuracy, maxiter=most, M=other)[0].reshape(shape))
 
 
 def _inverse_blocks(marks: Any, factor: Array, ridge: Array) -> Array:
