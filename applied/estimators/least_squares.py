@@ -14,6 +14,7 @@ from rankstage.applied.estimators.multi_stage import (
     last_stage,
     solved_fit,
 )
+from rankstage.applied.estimators.restarts import better_minimum, wide_start, with_variables_reseated
 from rankstage.applied.interface.estimator import Budget, Estimator, Fitted, Solve
 from rankstage.applied.interface.model import LEAST_SQUARES, Model
 from rankstage.applied.rows.latent import LatentRows
@@ -54,6 +55,7 @@ class Refit(Estimator):
         if budget.exploring:
             stopping = StoppingCriteria(1e-6, min(_EXPLORED_ITERATIONS, stopping.max_iterations))
         solution = refit(problem, matrix, rank, stopping, budget.seed)
+        solution = with_variables_reseated(problem, solution, rank, replace(budget, stopping=stopping))
         budget.progress(f"refit at rank {rank}")
         may_stand_in = not budget.exploring and not (self.rank_is_limit and matrix.rank > rank)
         if may_stand_in and solution.residuals.primal > stopping.tolerance:  # the last stage does lie in Ω
@@ -67,7 +69,7 @@ class Refit(Estimator):
 
 @dataclass(frozen=True)
 class FixedRank(Estimator):
-    """δ is lowered until the stages reach the rank, and least squares starts from there."""
+    """δ is lowered until the stages reach the rank, and least squares starts from there, and anew if need be."""
 
     rank: int
     schedule: Schedule
@@ -79,8 +81,11 @@ class FixedRank(Estimator):
         staged = self._lower_delta(problem, budget)
         first = nearest(problem, budget.stopping).matrix if staged is None else last_stage(staged).matrix
         solution = refit(problem, first, self.rank, stopping, budget.seed)
-        misfit = problem.misfit_in_user_units(solution.matrix)
-        return replace(_present(problem, solution, _describe(solution, staged), self.rank, budget), delta=misfit)
+        capped = replace(budget, stopping=stopping)
+        solution = with_variables_reseated(problem, solution, self.rank, capped)
+        if better := better_minimum(problem, solution, self.rank, capped):
+            return _present_with_misfit(problem, better, describe_restarted(problem, better), self.rank, budget)
+        return _present_with_misfit(problem, solution, _describe(solution, staged), self.rank, budget)
 
     def _lower_delta(self, problem: Problem, budget: Budget) -> Fitted | None:
         """None if δ gets infeasible first."""
@@ -94,6 +99,21 @@ class FixedRank(Estimator):
             if staged.rank >= self.rank and (share <= _DATA_TAKE_HOLD or not len(problem.fixed)):
                 break
         return staged
+
+
+@dataclass(frozen=True)
+class WideLeastSquares(Estimator):
+    """From a wide start, without the stages."""
+
+    rank: int
+
+    def fit(self, problem: Problem, budget: Budget, start: Fitted | None = None) -> Fitted:
+        return self.finish(wide_start(problem, self.rank, budget), problem, budget)
+
+    def finish(self, first: LowRank, problem: Problem, budget: Budget) -> Fitted:
+        stopping = budget.stopping.capped_at(_EXPLORED_ITERATIONS) if budget.exploring else budget.stopping
+        solution = refit(problem, first, self.rank, stopping, budget.seed)
+        return _present_with_misfit(problem, solution, describe_restarted(problem, solution), self.rank, budget)
 
 
 @dataclass(frozen=True)
@@ -139,6 +159,17 @@ def _describe(solution: Solution, staged: Fitted | None) -> Model:
 
 def _present(problem: Problem, solution: Solution, model: Model, complexity: int, budget: Budget) -> Fitted:
     return replace(solved_fit(problem, solution, model, budget), complexity=complexity)
+
+
+def _present_with_misfit(problem: Problem, solution: Solution, model: Model, rank: int, budget: Budget) -> Fitted:
+    misfit = problem.misfit_in_user_units(solution.matrix)
+    return replace(_present(problem, solution, model, rank, budget), delta=misfit)
+
+
+def describe_restarted(problem: Problem, solution: Solution) -> Model:
+    rank = solution.matrix.rank
+    start = "a wider fit" if problem.structure.data_dimensions == 2 else "the peaks of its spectrum"
+    return Model(LEAST_SQUARES, f"least squares at rank {rank}, started from {start}", {"rank": rank})
 
 
 def after_stages(fitted: Fitted, staged: Fitted) -> Fitted:

@@ -6,25 +6,30 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
-from rankstage.applied.estimators.multi_stage import low_rank_fit, solved_fit
+from rankstage.applied.estimators.multi_stage import solved_fit
+from rankstage.applied.estimators.shrunk_als import present_shrunk
 from rankstage.applied.interface.estimator import Budget, Estimator, Fitted, Selection
 from rankstage.applied.interface.model import LEAST_SQUARES, Model
 from rankstage.applied.selection.scores import huber_score
 from rankstage.applied.selection.splits import folds
 from rankstage.applied.selection.validation import Validation
+from rankstage.applied.statistics.mixing import is_well_mixed
 from rankstage.solver.engines.alternating.blocks import BlockTable
-from rankstage.solver.engines.alternating.growth import PAST_THE_EDGE, ShrunkFit, grow, settle
+from rankstage.solver.engines.alternating.growth import ShrunkFit, grow, settle
 from rankstage.solver.engines.alternating.least_squares import sweep_to_least_squares
-from rankstage.solver.engines.alternating.spectrum import leading_spectrum
 from rankstage.solver.engines.choice.fixed_rank import refit
 from rankstage.solver.engines.shared.threads import one_blas_thread
-from rankstage.solver.problem.lowrank import LowRank
+from rankstage.solver.problem.lowrank import Array, LowRank
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Solution, StoppingCriteria
 
 _UNEVEN_NOISE = 0.04  # the variance of the columns' relative noise variances; half of it is the error to be gained
-_CLUSTERED = 0.5  # the pattern's second singular value over its first
+_OTHER_NOISE = 2.0  # times more or less than the table's, in one column
+_OWN_MEAN = 0.3  # of a column's root mean square residual
+_BY_CHANCE = 0.001  # that any column of a plain table fails a test
+_SHORT_COLUMN = 3  # times the rank; the prior has a say in the residuals of fewer cells
 _UNNOTICED = 0.1  # of the held-out error: least squares is taken if it is no further from the shrunk fit
 _EXPLORED_SWEEPS = 2
 
@@ -58,14 +63,6 @@ class AlternatingLeastSquares(Estimator):
         if before is None:
             return _State(table, grow(table, self.rank, budget.seed, budget.progress))
         return _State(table, settle(table, before.fit, budget.progress) if self.shrunk else before.fit)
-
-
-def present_shrunk(problem: Problem, budget: Budget, table: BlockTable, fit: ShrunkFit) -> Fitted:
-    matrix = fit.matrix
-    words = f"alternating least squares at rank {matrix.rank}, shrunk toward the usual row and column"
-    model = Model("shrunk ALS", words, {"rank": matrix.rank}, refit="posterior")
-    fitted = low_rank_fit(problem, table.zero_empty_lines(matrix.factors()), model, budget)
-    return replace(fitted, steps=fit.sweeps)
 
 
 def _least_squares(problem: Problem, budget: Budget, state: _State) -> Fitted:
@@ -125,7 +122,34 @@ class PlainOrElse(Estimator):
 def _is_plain(state: _State, seed: int) -> bool:
     """An exact table is left to the methods that give it all its digits."""
     table, fit = state.table, state.fit
-    return fit.is_clear and not fit.meets(table) and _has_even_noise(table, fit) and is_well_mixed(table, seed)
+    if not fit.is_clear or fit.meets(table):
+        return False
+    return _has_even_noise(table, fit) and _suits_each_column(table, fit) and is_well_mixed(table, seed)
+
+
+def _suits_each_column(table: BlockTable, fit: ShrunkFit) -> bool:
+    """Return whether no single column is far less or more noisy than the rest, or is left with a mean of its own.
+
+    A pooled test does not see a few columns in other units, which would be filled from components that are not theirs.
+    """
+    counts = table.counts[1]
+    telling = counts > _SHORT_COLUMN * fit.matrix.rank
+    counts = counts[telling]
+    spare = counts - fit.matrix.rank
+    chance = _BY_CHANCE / (len(counts) or 1)
+    misfits = fit.column_misfits[telling]
+    in_noise = misfits / fit.noise_variance(table)
+    too_low = special.chdtr(spare, _OTHER_NOISE**2 * in_noise) < chance
+    too_high = special.chdtrc(counts, in_noise / _OTHER_NOISE**2) < chance
+    of_the_mean = _column_sums_of_residuals(table, fit)[telling] ** 2 / counts
+    has_own_mean = of_the_mean > _OWN_MEAN**2 * misfits
+    has_own_mean &= special.betaincc(0.5, (spare - 1) / 2, (of_the_mean / misfits.clip(1e-300)).clip(max=1)) < chance
+    return not np.any(too_low | too_high | has_own_mean)
+
+
+def _column_sums_of_residuals(table: BlockTable, fit: ShrunkFit) -> Array:
+    left, right = fit.matrix.factors()
+    return table.sum(lambda block: block.values.sum(axis=0) - np.sum((block.mask.T @ left[block.rows]) * right, axis=1))
 
 
 def _has_even_noise(table: BlockTable, fit: ShrunkFit) -> bool:
@@ -140,9 +164,3 @@ def _has_even_noise(table: BlockTable, fit: ShrunkFit) -> bool:
         return False
     relative = misfits / spare / (misfits.sum() / spare.sum())
     return bool(np.average((relative - 1) ** 2 - 2 / spare, weights=spare) < _UNEVEN_NOISE)
-
-
-def is_well_mixed(table: BlockTable, seed: int) -> bool:
-    """Where the cells come in batches or bands, a spectral start gives each its own components, and too high a rank."""
-    first, second = leading_spectrum(table.pattern(), 2, np.random.default_rng(seed)).ratios
-    return bool(second <= max(PAST_THE_EDGE, _CLUSTERED * first))

@@ -1,4 +1,7 @@
-"""A large PSD matrix that plainly has the given rank needs no stages: least squares starts from its spectrum."""
+"""PSD matrices whose least squares at a given rank needs no stages, and starts from their spectrum.
+
+Those are a large one that plainly has that rank, and a complete correlation matrix.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +11,9 @@ import numpy as np
 
 from rankstage.applied.estimators.least_squares import SETTLING_ITERATIONS
 from rankstage.applied.interface.estimator import Budget, Estimator, Fitted
-from rankstage.applied.strategies.plain_low_rank import is_well_mixed, present_least_squares
+from rankstage.applied.newton.rank_reduction import reduce_rank
+from rankstage.applied.statistics.mixing import is_well_mixed
+from rankstage.applied.strategies.plain_low_rank import present_least_squares
 from rankstage.solver.engines.alternating.blocks import BlockTable
 from rankstage.solver.engines.alternating.growth import PAST_THE_EDGE
 from rankstage.solver.engines.alternating.spectrum import leading_spectrum
@@ -17,6 +22,7 @@ from rankstage.solver.engines.plan import MOST_SWEPT_RANK, can_factor, is_large_
 from rankstage.solver.engines.shared.threads import one_blas_thread
 from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.structures import Correlation
 
 _SHORT_LINE = 2  # times the rank: a variable with fewer cells can settle in a wrong place
 _FEW_SHORT_LINES = 0.001  # of the variables
@@ -61,3 +67,29 @@ def _spectral_start(problem: Problem, rank: int, seed: int) -> LowRank | None:
         return None
     rough = LowRank.from_factors(*spectrum.factors)
     return LowRank(rough.left, rough.values, rough.left)
+
+
+def is_complete_correlation(problem: Problem) -> bool:
+    """Return whether every entry is given, and only the diagonal is fixed."""
+    is_plain = type(problem.structure) is Correlation and len(problem.fixed) == problem.shape[0]
+    return is_plain and problem.observed is not None and not problem.has_gaps
+
+
+@dataclass(frozen=True)
+class ReducedOrElse(Estimator):
+    """Least squares at the `rank` for a complete correlation matrix, if that converges. Else `estimator`."""
+
+    rank: int
+    estimator: Estimator
+
+    def fit(self, problem: Problem, budget: Budget, start: Fitted | None = None) -> Fitted:
+        if not 1 < self.rank < problem.shape[0]:  # at rank 1 there are only signs to choose, and no slope
+            return self.estimator.fit(problem, budget)
+        matrix = problem.known.dense() * problem.unit
+        matrix = np.where(np.isnan(matrix), matrix.T, matrix)
+        solution = reduce_rank(matrix, self.rank, budget.stopping, budget.seed)
+        if not solution.converged:
+            return self.estimator.fit(problem, budget)
+        solution = replace(solution, matrix=solution.matrix.with_values(solution.matrix.values / problem.unit))
+        misfit = problem.misfit_in_user_units(solution.matrix)
+        return replace(present_least_squares(problem, budget, solution), delta=misfit)

@@ -17,7 +17,8 @@ from rankstage.applied.interface.estimator import Estimator, Fitted
 from rankstage.applied.selection.paths import Path, Point, WarmPath
 from rankstage.applied.selection.policy import NARROW
 from rankstage.applied.selection.validation import Candidate, Validation
-from rankstage.applied.strategies.stage_path import MOST_POLES, Preprocessing, StagePath
+from rankstage.applied.sizes import MOST_POLES
+from rankstage.applied.strategies.stage_path import Preprocessing, StagePath
 from rankstage.applied.transforms.pipeline import pipeline
 from rankstage.solver.problem.columns import ColumnStatistics, is_table
 from rankstage.solver.problem.exponentials import subspace_misfit

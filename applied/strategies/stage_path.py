@@ -18,18 +18,16 @@ from rankstage.applied.estimators.multi_stage import (
     last_stage,
 )
 from rankstage.applied.estimators.probabilistic_pca import ProbabilisticPCA, is_affordable
+from rankstage.applied.estimators.restarts import leaves_a_component
 from rankstage.applied.interface.estimator import Estimator, Fitted, Transform
 from rankstage.applied.selection.paths import Path, Point
 from rankstage.applied.selection.policy import NARROW
 from rankstage.applied.selection.scores import EXACT
 from rankstage.applied.selection.validation import Candidate, Validation
-from rankstage.applied.sizes import FEW_OBSERVATIONS, STOP_AT_NOISE_FROM_CELLS
+from rankstage.applied.sizes import FEW_OBSERVATIONS, MOST_POLES, STOP_AT_NOISE_FROM_CELLS
 from rankstage.applied.transforms.pipeline import pipeline
 from rankstage.applied.transforms.plus_diagonal import PlusDiagonal, can_add_diagonal
 from rankstage.applied.transforms.standardize import standardization
-from rankstage.solver.engines.alternating.blocks import BlockTable
-from rankstage.solver.engines.alternating.growth import PAST_THE_EDGE
-from rankstage.solver.engines.alternating.spectrum import leading_spectrum
 from rankstage.solver.problem.columns import ColumnStatistics, is_table
 from rankstage.solver.problem.lowrank import norm
 from rankstage.solver.problem.problem import Problem
@@ -40,8 +38,6 @@ _NO_NOISE = 0.01  # a relative δ under which a lower one gives least squares no
 _NEAR_OMEGA = 1e-2  # a refit that misses the fixed cells by more is no candidate
 _IN_THE_NOISE = 1.2  # of the best score: a δ under this has let in all that can be told from the noise
 _BINDING = 0.85  # of the misfit that the stages have already
-MOST_POLES = 24
-"""Past this order, the fit of a series' poles takes longer than all its stages."""
 
 
 @dataclass(frozen=True)
@@ -186,10 +182,7 @@ def _leaves_only_noise(validation: Validation) -> bool:
         or len(training.observed) < STOP_AT_NOISE_FROM_CELLS
     ):
         return False
-    residuals = training.observed.with_values(training.values - best.fits[0].predict(training))
-    table = BlockTable.of(residuals.unfolded() if training.spectral_set.hermitian else residuals)
-    spectrum = leading_spectrum(table, 2, np.random.default_rng(validation.budget.seed))
-    return bool(spectrum.ratios[0] <= PAST_THE_EDGE)
+    return not leaves_a_component(training, best.fits[0].predict(training) - training.values, validation.budget.seed)
 
 
 def _is_past_narrow_fits(validation: Validation, staged: Candidate, share: float) -> bool:

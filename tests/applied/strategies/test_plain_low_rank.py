@@ -8,6 +8,7 @@ from scipy import sparse
 
 from rankstage import LowRankImputer, recover
 from rankstage.applied.selection.search import Search
+from rankstage.applied.statistics import mixing
 from rankstage.applied.strategies import plain_low_rank
 from rankstage.solver.engines import plan
 from rankstage.solver.engines.alternating import growth
@@ -28,7 +29,8 @@ def error(result, truth, data):
 
 
 def was_swept(result):
-    return result.model.name == "shrunk ALS" or "spectral start" in str(result.model)
+    is_shrunk = result.model.name == "shrunk ALS" and "started from" not in str(result.model)
+    return is_shrunk or "spectral start" in str(result.model)
 
 
 @pytest.fixture
@@ -82,9 +84,9 @@ def batches():
 
 
 GUARDS = {
-    "even noise": (plain_low_rank, "_UNEVEN_NOISE", np.inf, lambda: draw(noise=np.geomspace(0.05, 0.5, SHAPE[1]))),
-    "a clear gap": (growth, "_CLEAR", 0, lambda: draw(0.8 ** np.arange(30), noise=0.5)),
-    "mixed cells": (plain_low_rank, "_CLUSTERED", np.inf, batches),
+    "even noise": (plain_low_rank, "_UNEVEN_NOISE", np.inf, lambda: draw(noise=np.geomspace(0.12, 0.36, SHAPE[1]))),
+    "a clear gap": (growth, "CLEAR", 0, lambda: draw(0.8 ** np.arange(30), noise=0.5)),
+    "mixed cells": (mixing, "_CLUSTERED", np.inf, batches),
 }
 
 
@@ -144,3 +146,14 @@ def test_gross_errors_are_found_around_it():
     wild = ~np.isnan(data) & (np.random.default_rng(3).random(SHAPE) < 0.01)
     result = recover(data + 15 * wild, outliers=True)
     assert np.array_equal(result.outliers.toarray() != 0, wild) and error(result, truth, data) < 0.08
+
+
+@pytest.mark.usefixtures("any_size")
+@pytest.mark.parametrize(("mean", "deviation"), [(0.9, 0.3), (7, 3), (10, 0.1), (0, 30)])
+def test_one_column_in_other_units_rules_the_quick_method_out(mean, deviation):
+    _, data = draw((100, 100, 100), noise=10, share=0.7, shape=(660, 220))
+    assert was_swept(recover(data))
+    gaps = np.isnan(data[:, 0])
+    data[~gaps, 0] = mean + deviation * np.random.default_rng(1).standard_normal(np.sum(~gaps))
+    result = recover(data)
+    assert not was_swept(result) and result.estimate[gaps, 0].mean() == pytest.approx(mean, abs=deviation / 4)
