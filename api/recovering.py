@@ -50,7 +50,8 @@ def recover(
             as `Symmetric`.
         delta: The bound δ on the misfit ‖𝒜X − b‖, which is the root of the summed squares of the differences from the
             observations. A mirror pair of a symmetric matrix counts once.
-        sigma: The standard deviation of one observation's noise, in place of `delta`.
+        sigma: The standard deviation of one observation's noise, in place of `delta`. If the stages' fills turn out
+            far off, the refit takes their place, unless you have set `refit` or an option of the stages.
         fixed: Entries known exactly, NaN-padded or sparse; they override observations, and a DataFrame is matched by
             its labels. Or a boolean mask, which marks the observations that are exact.
         phi: The penalty φ that turns a stage's singular values into the next one's weights: "phi1", "phi2", a
@@ -61,7 +62,8 @@ def recover(
         stages: Run exactly this many. By default they run until the rank settles or one fails to converge.
         engine: The solver of the stages: "auto", "admm" or "factored".
         refit: Whether to end with least squares at the rank found; by default only if self-tuning favours it.
-            With `delta` or `sigma` and no `rank`, a table's lines of very few cells are drawn toward the usual one.
+            With `delta` or `sigma` and no `rank`, it is at the least rank that meets δ, and a table's lines of very
+            few cells are drawn toward the usual one.
         rank: End with the best fit of at most this rank that a local search finds. For a gappy table it is shrunk
             if held-out cells show that it overfits, unless `refit` is true.
         keep_observed: Return the observed cells as given. A PSD matrix is completed around them.

@@ -19,6 +19,7 @@ from rankstage.applied.estimators.quantum_state import QuantumState
 from rankstage.applied.interface.estimator import Budget, Estimator, Fitted, Trial
 from rankstage.applied.options import (
     Auto,
+    FarOff,
     GivenDelta,
     GivenErrors,
     GivenRank,
@@ -35,17 +36,24 @@ from rankstage.applied.selection.scores import CONVINCING
 from rankstage.applied.selection.search import Search
 from rankstage.applied.sizes import FEW_OBSERVATIONS, MOST_DETERMINANT_VARIABLES
 from rankstage.applied.strategies import catalog
+from rankstage.applied.strategies.batches import minding_batches
 from rankstage.applied.strategies.distances import distance_paths
 from rankstage.applied.strategies.exact_table import ExactOrElse, ExactOrSearch
 from rankstage.applied.strategies.given_rank import TableAtRank
+from rankstage.applied.strategies.kept_at_rank import KeptAtRank
 from rankstage.applied.strategies.plain_low_rank import PlainOrElse
-from rankstage.applied.strategies.plain_psd import PlainPSDOrElse, suits_spectral_start
+from rankstage.applied.strategies.plain_psd import (
+    PlainPSDOrElse,
+    ReducedOrElse,
+    is_complete_correlation,
+    suits_spectral_start,
+)
 from rankstage.applied.strategies.psd_completion import Completed, search_against_max_determinant
+from rankstage.applied.strategies.refitting import RefitOrShrink, StagesUnlessFarOff
 from rankstage.applied.strategies.related import with_relations
 from rankstage.applied.strategies.settling import Settled
 from rankstage.applied.strategies.spectral_gaps import IfLowRank
 from rankstage.applied.strategies.stage_path import stage_paths
-from rankstage.applied.strategies.swept_refit import RefitOrShrink
 from rankstage.applied.transforms.correlation_scale import OnBetterScale, OnCorrelationScale
 from rankstage.applied.transforms.decimation import Decimated
 from rankstage.applied.transforms.drop_empty import DropEmpty, has_empty_lines
@@ -95,7 +103,8 @@ class Recovery(Estimator):
         options = replace(self.options, schedule=replace(self.options.schedule, outliers=False))
         if isinstance(options.mode, GivenDelta) and options.delta is not None:
             noise = NoiseRadius(options.delta / math.sqrt(observations or 1))
-            options = replace(options, mode=replace(options.mode, delta=noise))
+            if_far_off: FarOff = "refit" if options.mode.if_far_off == "refit" else "keep"  # nobody is there to warn
+            options = replace(options, mode=replace(options.mode, delta=noise, if_far_off=if_far_off))
         return Recovery(options)
 
 
@@ -185,6 +194,9 @@ class _Request:
         choose = _unless_weak if problem.structure.constant_nuclear_norm else simplest_near_best
         return Search(paths, fallback=self.interpolation(refit), choose=choose)
 
+    def minding_batches(self, search: Search) -> Search:
+        return minding_batches(search, self.problem, self.budget.seed)
+
     def interpolation(self, refit: bool | None) -> Estimator:
         """The stages at δ = 0."""
         stages = MultiStage(GivenRadius(0.0, estimated=not self.options.keep_observed), self.options.schedule)
@@ -209,8 +221,11 @@ def _unless_weak(trials: Sequence[Trial], side: int) -> Trial | None:
 def _algorithm_1(request: _Request, mode: GivenDelta) -> Estimator:
     stages = MultiStage(mode.delta, request.options.schedule, within_bounds=True)
     if mode.rank is not None:
-        return Refit(stages, mode.rank, rank_is_limit=True)
-    return RefitOrShrink(stages) if mode.refit else stages
+        at_rank = Refit(stages, mode.rank, rank_is_limit=True)
+        return KeptAtRank(at_rank) if request.options.keep_observed else at_rank
+    if mode.refit:
+        return RefitOrShrink(stages)
+    return stages if mode.if_far_off == "keep" else StagesUnlessFarOff(stages, may_refit=mode.if_far_off == "refit")
 
 
 def _quantum_state(request: _Request, mode: GivenErrors) -> Estimator:
@@ -219,9 +234,11 @@ def _quantum_state(request: _Request, mode: GivenErrors) -> Estimator:
 
 def _least_squares(request: _Request, mode: GivenRank) -> Estimator:
     from_stages = FixedRank(mode.rank, request.options.schedule)
-    if asks_for_stages(request.options.schedule, request.budget) or not suits_spectral_start(request.problem):
+    if asks_for_stages(request.options.schedule, request.budget):
         return from_stages
-    return PlainPSDOrElse(mode.rank, from_stages)
+    if is_complete_correlation(request.problem):
+        return ReducedOrElse(mode.rank, from_stages)
+    return PlainPSDOrElse(mode.rank, from_stages) if suits_spectral_start(request.problem) else from_stages
 
 
 def _table_at_rank(request: _Request, mode: GivenRank) -> Estimator:
@@ -240,7 +257,7 @@ def _table_at_rank(request: _Request, mode: GivenRank) -> Estimator:
 def _tune_table(request: _Request, mode: Auto) -> Estimator:
     search = request.search(None, catalog.TABLE_MODELS if min(request.problem.shape) > 1 else ())
     paths = [*search.paths, *distance_paths(request.problem, request.options.schedule)]
-    search = replace(search, paths=paths, improve=with_relations)
+    search = request.minding_batches(replace(search, paths=paths, improve=with_relations))
     return request.unless_plain(ExactOrSearch(search) if request.may_be_exact else search)
 
 
@@ -249,7 +266,8 @@ def _tune_series(request: _Request, mode: Auto) -> Estimator:
 
 
 def _tune_correlations(request: _Request, mode: Auto) -> Estimator:
-    return Completed(search_against_max_determinant(request.search(None).paths), request.options.keep_observed)
+    search = search_against_max_determinant(request.search(None).paths)
+    return Completed(request.minding_batches(search), request.options.keep_observed)
 
 
 def _tune_any(request: _Request, mode: Auto) -> Estimator:

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
 from rankstage.applied.estimators.multi_stage import GivenRadius, NoiseRadius
 from rankstage.applied.interface.estimator import Estimator
 from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.stages.schedule import Schedule
 from rankstage.tools.storable import Storable
+
+FarOff = Literal["keep", "warn", "refit"]
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,8 @@ class GivenDelta(Storable):
     delta: GivenRadius | NoiseRadius
     refit: bool = False
     rank: int | None = None
+    if_far_off: FarOff = "keep"
+    """What becomes of fills that are far from a plain refit's, where no refit is asked for."""
 
 
 @dataclass(frozen=True, eq=False)

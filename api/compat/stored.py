@@ -1,7 +1,8 @@
 """The pickled state of a `Result` as plain data, so that it does not depend on where our classes live.
 
 Format 1 had no version, and pickled our objects as they were. `old_paths.py` keeps those importable.
-Formats 2 and 3 described a model by a recipe, which `format3.py` translates.
+Formats 2 and 3 described a model by a recipe, which `format3.py` translates. Format 5 is format 4 with more
+estimators and fields, so it needs no translation.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from rankstage.outputs.layout import Layout
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.solution import StoppingCriteria
 
-PICKLE_FORMAT = 4
+PICKLE_FORMAT = 5
 
 
 def format_of(state: State, owner: str) -> int:

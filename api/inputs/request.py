@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from rankstage.applied.estimators.multi_stage import GivenRadius
 from rankstage.applied.interface.estimator import Budget
-from rankstage.applied.options import GivenErrors, Options, resolve_mode
+from rankstage.applied.options import GivenDelta, GivenErrors, Options, resolve_mode
 from rankstage.applied.transforms.rescale import can_rescale
 from rankstage.inputs.arrays import (
     Sensing,
@@ -37,6 +37,7 @@ from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.problem import Measurements, Problem
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.problem.structures import Density, Structure, outside
+from rankstage.theory.phi import Phi2
 
 _PAPER_MU = 1.25
 _TUNING_MU = 4.0  # three stages then reach a ρ that takes 5/4 nine
@@ -92,6 +93,7 @@ def check_request(
         radius = _radius(problem, data, delta, sigma)
     if radius is None and rho1 is not None:
         raise InputError("rho1 is a setting of Algorithm 1, so it needs delta or sigma")
+    sets_the_stages = engine != "auto" or any(option is not None for option in (delta, rho1, mu, refit))
     if mu is None:
         mu = _TUNING_MU if radius is None else _PAPER_MU
     schedule = checked_schedule(phi, rho1, mu, stages)
@@ -102,6 +104,8 @@ def check_request(
         if structure.min_eigenvalue and rank < problem.shape[0]:
             raise InputError("min_eigenvalue gives the matrix full rank, so omit rank")
     mode = resolve_mode(radius, rank, refit, schedule.stages)
+    if isinstance(mode, GivenDelta) and stages is None and not part_of_omega:
+        mode = replace(mode, if_far_off="warn" if sets_the_stages or schedule.phi != Phi2() else "refit")
     asks_for_a_method = any(option is not None for option in (delta, rank, stages)) or refit is False
     if isinstance(structure, Density) and radius is not None and radius.value and not asks_for_a_method:
         mode = GivenErrors(radius, errors_of_parts(_standard_errors(problem, data, sigma), problem))

@@ -6,22 +6,22 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from rankstage.applied.estimators.least_squares import SETTLING_ITERATIONS, FixedRank
 from rankstage.applied.estimators.probabilistic_pca import ProbabilisticPCA, is_affordable
 from rankstage.applied.interface.estimator import Budget, Estimator, Fitted, Trial
 from rankstage.applied.selection.paths import EachOf
 from rankstage.applied.selection.scores import clearly_better, score_of
 from rankstage.applied.selection.search import Search
+from rankstage.applied.strategies.batches import minding_batches
+from rankstage.applied.strategies.fills import distance_in_gaps, has_run_off
 from rankstage.applied.transforms.pipeline import pipeline
 from rankstage.applied.transforms.standardize import Standardize, standardization
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.lowrank import LowRank, norm
-from rankstage.solver.problem.operators import Sampling
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.stages.schedule import Schedule
 
+_FAR_BETTER = 0.5  # of a score; the shrunk fit has then not converged
 _NEAR_TIE = 1.05  # the user asked for least squares at this rank, so it gives way only to a gain that would be noticed
 
 
@@ -36,6 +36,7 @@ class TableAtRank(Estimator):
             return exact
         rivals = [least_squares, *_shrunk_estimators(problem, least_squares.rank)]
         search = Search([EachOf(rivals)], fallback=least_squares, choose=self._choose_shrunk)
+        search = minding_batches(search, problem, budget.seed, least_squares.rank)
         selection = search.select(problem, budget)
         shrunk = search.refit(selection, problem, budget)
         if selection is None:
@@ -45,9 +46,12 @@ class TableAtRank(Estimator):
         if holds and plain.score >= min(_NEAR_TIE * selection.chosen.score, 1):
             return shrunk
         unshrunk = search.refit(replace(selection, chosen=plain), problem, budget)
+        if plain.score < _FAR_BETTER * selection.chosen.score and not has_run_off(problem, unshrunk, budget.seed):
+            return unshrunk
         # The errors of least squares are heavy-tailed: a few rows can be far off that no held-out cell fell in.
         error = selection.chosen.score * selection.baseline
-        if holds and _distance(problem, unshrunk, shrunk, budget.seed) > error:
+        weights = ColumnStatistics.of(problem.known).weights
+        if holds and distance_in_gaps(problem, unshrunk, shrunk, budget.seed, weights) > error:
             return shrunk
         return unshrunk
 
@@ -82,15 +86,8 @@ def _fit_if_exact(least_squares: FixedRank, problem: Problem, budget: Budget) ->
     stopping = budget.stopping.capped_at(SETTLING_ITERATIONS)
     fitted = least_squares.fit(inner, replace(budget, stopping=stopping))
     enough = inner.degrees_of_freedom(fitted.rank) <= inner.known_numbers
-    met = norm(fitted.predict(inner) - inner.values) <= 100 * stopping.tolerance * inner.magnitude
+    spread = ColumnStatistics.of(inner.known).pooled_deviation * math.sqrt(len(inner.known))
+    met = norm(fitted.predict(inner) - inner.values) <= stopping.tolerance * max(100 * spread, inner.magnitude)
     if not (enough and met and fitted.converged):
         return None
     return restore(fitted)
-
-
-def _distance(problem: Problem, first: Fitted, second: Fitted, seed: int) -> float:
-    """The root mean square difference of two fits in the gaps, weighted as the held-out errors are."""
-    gaps = Sampling(problem.shape, problem.known.some_gaps(np.random.default_rng(seed)).index)
-    difference = gaps.apply_factors(*first.factors) - gaps.apply_factors(*second.factors)
-    weights = ColumnStatistics.of(problem.known).weights[gaps.columns]
-    return norm(difference * weights) / math.sqrt(gaps.size or 1)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rankstage import recover
-from rankstage.applied.strategies import swept_refit
+from rankstage.applied.strategies import refitting
 from rankstage.solver.engines.factored import engine
 from rankstage.solver.engines.factored.certificate_schedule import CertificateSchedule
 from rankstage.solver.stages import stage_solver
@@ -46,14 +46,12 @@ def test_an_even_table_gets_least_squares():
     assert np.abs(residuals @ right).max() < 1e-3 and np.abs(residuals.T @ left).max() < 1e-2
 
 
-def test_sweeps_that_are_slow_with_no_short_line_hand_over_to_the_engine(monkeypatch):
-    truth, data = draw(0.0, shape=(3000, 1000), share=0.2)
-    data[np.abs(np.arange(3000)[:, None] / 3 - np.arange(1000)) > 100] = np.nan
+def test_a_large_band_with_no_short_line_gets_least_squares():
+    truth, data = draw(0.0, shape=(1500, 500), share=0.8)
+    data[np.abs(np.arange(1500)[:, None] / 3 - np.arange(500)) > 50] = np.nan
     result = recover(data, sigma=0.3, refit=True)
-    monkeypatch.setattr(swept_refit, "_SHORT", np.inf)
-    shrunk = recover(data, sigma=0.3, refit=True)
-    assert (result.model.name, shrunk.model.name) == ("least squares", "shrunk ALS")
-    assert error(result, truth) < error(shrunk, truth)
+    assert (result.model.name, result.rank, result.converged) == ("least squares", 3, True)
+    assert error(result, truth) < 0.3
 
 
 def test_exact_data_keep_least_squares_and_its_digits():
@@ -95,3 +93,22 @@ def test_a_later_stage_looks_at_its_slack_once(monkeypatch):
     monkeypatch.setattr(CertificateSchedule, "lowest", lambda *arguments: looks.append(1) or original(*arguments))
     result = recover(draw(1.0)[1], sigma=0.3)
     assert len(looks) <= len(result.stages) + 2  # the first has an opening look too, and the last is solved twice
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_refit_of_a_small_table_with_short_rows_is_better_than_the_stages(seed):
+    random = np.random.default_rng(seed)
+    truth = np.outer(random.normal(size=300), random.normal(size=20))
+    data = np.where(random.random(truth.shape) < 0.15, truth + 0.5 * random.normal(size=truth.shape), np.nan)
+    stages, refitted = (recover(data, sigma=0.5, refit=refit) for refit in (False, True))
+    assert refitted.model.name == "shrunk ALS" and error(refitted, truth) < 0.95 * error(stages, truth)
+
+
+def test_a_refit_of_no_plain_rank_may_not_stray_far_from_the_stages(monkeypatch):
+    random = np.random.default_rng(0)
+    truth = random.normal(size=(40, 12)) * 0.8 ** np.arange(12) @ random.normal(size=(12, 12))
+    data = np.where(random.random(truth.shape) < 0.5, truth, np.nan)
+    stages, guarded = (recover(data, sigma=0.3, refit=refit) for refit in (False, True))
+    monkeypatch.setattr(refitting, "_NEAR", np.inf)
+    assert any("ran away" in message for message in guarded.warnings)
+    assert error(guarded, truth) == error(stages, truth) < 0.7 * error(recover(data, sigma=0.3, refit=True), truth)
