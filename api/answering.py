@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from rankstage.applied.interface.estimator import Fitted, StageLog
 from rankstage.applied.interface.model import MAX_DETERMINANT, refit_of
 from rankstage.applied.intervals.training import TrainingData
 from rankstage.applied.options import Auto, GivenDelta, GivenRank, Options
-from rankstage.applied.selection.scores import BASELINE_SCORE
+from rankstage.applied.selection.scores import BASELINE_SCORE, EXACT
 from rankstage.applied.statistics.scales import variable_scales
 from rankstage.applied.transforms.holding import ROUNDING, leeway
 from rankstage.checks import doubts
@@ -48,9 +49,12 @@ def _build_result(request: Request, fitted: Fitted, seconds: float) -> Result:
     fixed = problem.in_user_units(problem.fixed)
     observed = problem.in_user_units(Cells(fixed.shape) if problem.observed is None else problem.observed)
     kept = fixed.joined(observed) if request.keep_observed else fixed
+    wild = None
     if fitted.outliers is not None:  # from here on they count as gaps
-        problem = problem.take(~np.isin(observed.index, fitted.outliers.index))
-        observed = observed.without(fitted.outliers)
+        is_wild = np.isin(observed.index, fitted.outliers.index)
+        wild = observed.take(is_wild)
+        problem = problem.take(~is_wild)
+        observed = observed.take(~is_wild)
 
     training = None
     if problem.observed is not None:
@@ -65,9 +69,19 @@ def _build_result(request: Request, fitted: Fitted, seconds: float) -> Result:
     layout, about_levels = _with_levels(layout, request, observed.joined(fixed))
 
     status = _status(problem, fitted, request.options)
-    failed = doubts(
-        Answer(request.given, problem, request.options, request.budget, fitted, factors, layout, kept, observed)
+    checked = Answer(
+        request.given,
+        problem,
+        request.options,
+        request.budget,
+        fitted,
+        factors,
+        layout,
+        kept,
+        observed,
+        bool(left_open),
     )
+    failed = [*fitted.doubts, *doubts(checked)]
     messages = [*request.notes, *(connectivity.warnings if connectivity else ())]
     if status is not Status.NO_LOW_RANK:  # which says that the rank is too high for the data
         messages += left_open
@@ -92,12 +106,16 @@ def _build_result(request: Request, fitted: Fitted, seconds: float) -> Result:
         tuning=None if selection is None else tuning_of(selection, min(problem.shape)),
         _present=layout,
         warnings=tuple(messages),
-        outliers=None if fitted.outliers is None else layout.sparse(fitted.outliers),
+        outliers=None if wild is None else _gross_errors(wild, layout, (left, right)),
         _evidence=training,
         model=fitted.model,
         _column_errors=None if selection is None else selection.chosen.column_errors,
         _convergence=_convergence(fitted),
     )
+
+
+def _gross_errors(wild: Cells, layout: Layout, factors: Factors) -> Any:
+    return layout.sparse(wild.with_values(wild.values - layout.fit_at(factors, *wild.coordinates)))
 
 
 def _with_levels(layout: Layout, request: Request, known: Cells) -> tuple[Layout, list[str]]:
@@ -222,5 +240,8 @@ def _is_saturated(problem: Problem, fitted: Fitted) -> bool:
     if problem.structure.min_eigenvalue and fitted.stages is not None:  # the floor makes any rank full
         rank = fitted.stages.runs[-1].rank
     side = min(problem.shape)
-    uses_up_the_data = problem.degrees_of_freedom(rank) >= 0.75 * problem.known_numbers
+    spare = 1 - problem.degrees_of_freedom(rank) / (problem.known_numbers or 1)
+    if rank < 0.75 * side and _misfit(problem, fitted) < EXACT * spare * problem.magnitude * problem.misfit_unit:
+        return False  # no chance meets more equations than there are unknowns
+    uses_up_the_data = spare <= 0.25
     return side >= 20 and (rank >= 0.75 * side or (uses_up_the_data and rank >= 0.25 * side))

@@ -124,6 +124,11 @@ class Result:
         order = self._present.order
         return self._present.at(self.factors, rows, columns if order is None else order[columns])
 
+    def _fit_at(self, *places: Array) -> Array:
+        """The same for a matrix or a series, but with the fit in the place of a kept cell."""
+        order = self._present.order
+        return self._present.fit_at(self.factors, *places[:-1], places[-1] if order is None else order[places[-1]])
+
     @property
     def converged(self) -> bool:
         """False if a solve missed its tolerance. A model that takes a set number of steps has none to miss."""

@@ -33,6 +33,8 @@ class Answer:
     """The cells that must not move."""
     observed: Cells
     """Without the fixed cells and the gross errors, each mirror pair once; none for `Sensing`."""
+    has_guesses: bool
+    """Whether the data were found to leave some fills open, or nearly so."""
 
     @cached_property
     def residuals(self) -> Array:
@@ -70,9 +72,10 @@ class Answer:
                 return np.ones(len(cells))
             return np.asarray(scale[rows] * scale[columns])
         if len(cells.shape) == 1 or self.problem.is_complex:
-            return np.full(len(cells), np.abs(known.values).max(initial=0))
+            spread = np.abs(known.values - known.values.mean()).max() if len(known) else 0
+            return np.full(len(cells), spread or np.abs(known.values).max(initial=0))
         statistics = ColumnStatistics.of(known.with_values(known.values / self.problem.unit))
-        return np.asarray(np.hypot(statistics.mean, statistics.scale)[cells.coordinates[1]] * self.problem.unit)
+        return np.asarray(statistics.steady_scale[cells.coordinates[1]] * self.problem.unit)
 
 
 def worst(cells: Cells, badness: Array) -> str:

@@ -6,7 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from rankstage.applied.determinacy.blindness import clear_part, has_blind_direction, is_held_by_positivity
+from rankstage.applied.determinacy.blindness import (
+    clear_part,
+    has_blind_direction,
+    has_distant_twin,
+    is_held_by_positivity,
+)
 from rankstage.applied.determinacy.identifiability import OpenCells, open_cells
 from rankstage.applied.determinacy.pairs import apart_by_design
 from rankstage.applied.determinacy.pattern import Pattern
@@ -30,12 +35,15 @@ def undetermined(problem: Problem, fitted: Fitted, seed: int) -> tuple[Connectiv
     if complete or problem.structure.project is not None or model.includes(MAX_DETERMINANT):
         return connectivity, []
     full_rank = _part_of_full_rank(problem, fitted)
-    if full_rank is not None:
+    if full_rank is not None and problem.observed is not None:
         return connectivity, [] if connectivity is None else _apart_warnings(problem, full_rank, connectivity)
     point = clear_part(problem, fitted)
     if connectivity is None:
-        warnings = _blind_warnings(problem, model, point, seed)
-        return None, [] if warnings and is_held_by_positivity(problem, fitted, point) else warnings
+        # A model that assumes no low rank needs every direction to be seen.
+        tested = point if full_rank is None else LowRank.from_factors(*fitted.factors)
+        if warnings := _blind_warnings(problem, fitted, tested, seed):
+            return None, [] if is_held_by_positivity(problem, fitted, point) else warnings
+        return None, [_blind(point.rank)] if has_distant_twin(problem, fitted, point, seed) else []
     connectivity, warnings = _with_open_cells(problem, point.rank, connectivity, seed)
     return connectivity, warnings or guesses(problem, fitted, connectivity)
 
@@ -56,8 +64,9 @@ def _too_few(count: int, rank: int, freedom: int) -> str:
     )
 
 
-def _blind_warnings(problem: Problem, model: Model, point: LowRank, seed: int) -> list[str]:
+def _blind_warnings(problem: Problem, fitted: Fitted, point: LowRank, seed: int) -> list[str]:
     """For measurements and series."""
+    model = fitted.model
     rank = point.rank
     freedom = problem.degrees_of_freedom(rank)
     known = problem.known_numbers
@@ -67,12 +76,14 @@ def _blind_warnings(problem: Problem, model: Model, point: LowRank, seed: int) -
         return [_too_few(known, rank, freedom)]
     if problem.observed is not None and (model.name != LEAST_SQUARES or known > _SCARCE_SAMPLES * freedom):
         return []
-    if not has_blind_direction(problem, point, seed):
-        return []
-    return [
+    return [_blind(rank)] if has_blind_direction(problem, fitted, point, seed) else []
+
+
+def _blind(rank: int) -> str:
+    return (
         f"the measurements are blind to a way in which an answer of rank {rank} can change: others fit them as well; "
         "add measurements of another kind"
-    ]
+    )
 
 
 def _with_open_cells(

@@ -10,6 +10,7 @@ from rankstage.solver.problem.lowrank import norm
 
 _VISIBLE = 0.01  # of a cell's own scale
 _MOST_OF_THE_DATA = 0.9
+_RESOLVED = 100  # tolerances
 
 
 def kept_cells(answer: Answer) -> str | None:
@@ -42,11 +43,16 @@ def misfit_within_data(answer: Answer) -> str | None:
     """The answer has something of the data. Where self-tuning finds nothing, the status says so."""
     problem = answer.problem
     selection = answer.fitted.selection
-    data = norm(problem.values)
+    may_have_offset = problem.observed is not None and not problem.spectral_set.psd and problem.operator.size > 1
+    offset = problem.values.mean() if may_have_offset else 0
+    data = norm(problem.values - offset)
+    if data <= _RESOLVED * answer.budget.stopping.tolerance * problem.magnitude:  # the offset is all there is
+        offset = 0
+        data = norm(problem.values)
     misfit = norm(answer.residuals / problem.misfit_unit)
     if selection is not None and selection.chosen.model.rank != 0 and not problem.structure.constant_nuclear_norm:
         return None
-    if not data or misfit < _MOST_OF_THE_DATA * data or misfit < _VISIBLE * problem.magnitude:
+    if not data or misfit < _MOST_OF_THE_DATA * data or misfit < _VISIBLE * norm(problem.fixed.values - offset):
         return None
     cells = answer.observed
     errors = np.abs(answer.residuals)
@@ -54,8 +60,9 @@ def misfit_within_data(answer: Answer) -> str | None:
     if len(cells):
         large = errors >= errors.max() / 2
         where = f", most of all at {worst(cells.take(large), errors[large])}"
+    about = " less their mean" if offset else ""
     advice = "check their units and the structure" if answer.options.delta is None else "use a smaller delta"
     return (
-        f"the misfit, {misfit * problem.misfit_unit:.3g}, is about as large as the data, "
+        f"the misfit, {misfit * problem.misfit_unit:.3g}, is about as large as the data{about}, "
         f"{data * problem.misfit_unit:.3g}{where}, so the answer says little about them; {advice}"
     )

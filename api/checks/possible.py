@@ -7,6 +7,8 @@ import math
 import numpy as np
 
 from rankstage.applied.interface.model import MAX_DETERMINANT
+from rankstage.applied.options import GivenRank
+from rankstage.applied.statistics.robust import deviation
 from rankstage.applied.statistics.scales import balanced
 from rankstage.checks.answer import Answer, worst
 from rankstage.solver.problem.cells import Cells, listed
@@ -59,7 +61,9 @@ def _covariances(answer: Answer) -> str | None:
     variances = cells.without(answer.kept).joined(answer.kept).on_diagonal(np.nan).real
     rows, columns = cells.coordinates
     noise = np.full(len(variances), _noise(answer))
-    if answer.fitted.selection is not None and not answer.fitted.model.includes(MAX_DETERMINANT):
+    if isinstance(answer.options.mode, GivenRank) and len(cells):  # least squares takes the noise to be of one size
+        noise = np.full(len(variances), _DEVIATIONS * deviation(answer.residuals))
+    elif answer.fitted.selection is not None and not answer.fitted.model.includes(MAX_DETERMINANT):
         # A Gaussian's geometric mean size is about half its deviation.
         noise = 2 * _DEVIATIONS * balanced(cells.with_values(answer.residuals), robust=True) ** 2
         noise *= answer.residuals[rows != columns].any()

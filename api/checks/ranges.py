@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from rankstage.applied.estimators.restarts import leaves_a_component
+from rankstage.applied.interface.model import refit_of
 from rankstage.applied.selection.scores import EXACT
 from rankstage.applied.statistics.robust import Groups, in_a_long_tail
 from rankstage.checks.answer import Answer, worst
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
-from rankstage.solver.problem.lowrank import Array, norm
+from rankstage.solver.problem.lowrank import Array
 
 _FEWEST = 8  # values in a column, for its range to mean something
 _APART = 10.0  # ranges of the other values
 _CODE_APART = 0.5  # the same, for one of the usual codes for "missing"
 _CODES = (-99_999, -9999, -999.9, -999, -99.9, -99, -9, 99, 999, 999.9, 9999, 99_999)
 _OFF_THE_FIT = 20.0  # times the ninth decile of the column's residuals
-_CLEARLY_INEXACT = 100 * EXACT  # a relative misfit that spares the test of each cell
+_WELL_DETERMINED = 1 / 3  # of the cells, which the fit has to spare
+_LITTLE_NOISE = 0.15  # of its column's deviation, at the median cell
 _SHARED = 0.5  # of the columns
 _MANY = 0.05  # of the fills
 _PAST_THE_END = 0.1  # of the scale
@@ -49,7 +54,7 @@ def no_wild_cells(answer: Answer) -> str | None:
 
 def fills_in_range(answer: Answer) -> str | None:
     """No fill is far outside the observed range, or past what looks like the end of a scale."""
-    if not _applies(answer) or _is_exact(answer):
+    if not _applies(answer):
         return None
     known = answer.observed
     fills = answer.fills
@@ -74,7 +79,7 @@ def fills_in_range(answer: Answer) -> str | None:
     excess = outside / np.where(span > 0, span, np.inf)[at]
     if mixed_units:  # a row that is extreme in most known columns may be so in its gaps too
         excess[_extreme_rows(known, columns)[fills.coordinates[0]] & (excess < _FEWEST)] = 0
-    if not (excess > 0).any():
+    if not (excess > 0).any() or _may_extrapolate(answer):
         return None
     column = at[np.argmax(excess)]
     return (
@@ -105,14 +110,23 @@ def _advice(answer: Answer) -> str:
     return ", or ".join(steps)
 
 
-def _is_exact(answer: Answer) -> bool:
-    """An exact fit to more cells than it has freedom may extrapolate."""
+def _may_extrapolate(answer: Answer) -> bool:
+    """A fit may if it has cells to spare, and meets them or leaves only a little noise."""
     problem = answer.problem
-    cells = answer.observed
-    spare = problem.degrees_of_freedom(answer.fitted.rank) < problem.observed_numbers
-    if not spare or norm(answer.residuals) > _CLEARLY_INEXACT * problem.magnitude * problem.misfit_unit:
+    model = answer.fitted.model
+    rank = model.rank if model.parameters.get("squared") else answer.fitted.rank
+    spare = problem.observed_numbers - problem.degrees_of_freedom(rank or 0)
+    if spare <= 0:
         return False
-    return bool(np.all(np.abs(answer.residuals) <= EXACT * answer.own_scale(cells)))
+    errors = np.abs(answer.residuals) / answer.own_scale(answer.observed)
+    if errors.max() <= EXACT:
+        return True
+    is_a_table_of_that_rank = len(answer.observed.shape) == 2 and rank == answer.fitted.rank
+    may_have_run_off = answer.has_guesses and refit_of(model) != "posterior"
+    if not is_a_table_of_that_rank or may_have_run_off or spare < _WELL_DETERMINED * problem.observed_numbers:
+        return False
+    has_little_noise = float(np.median(errors)) * math.sqrt(problem.observed_numbers / spare) <= _LITTLE_NOISE
+    return has_little_noise and not leaves_a_component(problem, answer.residuals / problem.unit, answer.budget.seed)
 
 
 def _applies(answer: Answer) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -81,6 +81,11 @@ class Layout:
         if self.structure.spectral_set().hermitian:
             values = _with_exact(values.conj(), exact, columns, rows).conj()
         return _with_exact(values, exact, rows, columns)
+
+    def fit_at(self, factors: Factors, *places: Array) -> Array:
+        """What the estimate would have at some cells if none were kept or undetermined, in the solver's order."""
+        bare = replace(self, exact=Cells(self.exact.shape), connectivity=None)
+        return bare.at(factors, *places) if len(places) == 2 else bare.values(factors)[places[0]]
 
     def labelled(self, values: Array) -> Any:
         values = values if self.order is None else values[..., self.order]

@@ -51,7 +51,7 @@ def gross_errors(document: Document, result: Result) -> Listing:
     order = np.argsort(-np.abs(cells.data), kind="stable")
     places = np.array(cells.coords)[:, order]
     errors = cells.data[order]
-    fitted = result._at(*places) if len(places) > 1 else np.asarray(result.estimate)[places[0]]
+    fitted = result._fit_at(*places)
     labelled = result.estimate if is_pandas(document.data) else None
     return _listing(document, labelled, places, {"observed": fitted + errors, "estimate": fitted, "error": errors})
 

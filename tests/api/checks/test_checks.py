@@ -74,7 +74,9 @@ def test_a_fixed_cell_that_a_set_of_the_users_own_cannot_keep():
     suspect("does not keep", given, Anything(), delta=1e8, fixed=np.where(np.eye(3), given, nan))
 
 
-@pytest.mark.parametrize(("code", "options"), [(-999, {}), (250, {}), (9999, {"rank": 3}), (250, {"sigma": 0.1})])
+@pytest.mark.parametrize(
+    ("code", "options"), [(-999, {}), (250, {}), (9999, {"rank": 3}), (250, {"sigma": 0.1, "stages": 3})]
+)
 def test_wild_cells_are_named(code, options):
     data = gappy(0, (80, 6), 2, 0.85, noise=0.1)[1] + 10
     clean(data, **options)

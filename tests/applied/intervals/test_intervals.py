@@ -145,6 +145,8 @@ def test_the_command_lists_intervals_and_gross_errors(cli, tmp_path):
     assert list(listed) == ["row", "column", "estimate", "low", "high"] and len(listed) == 480
     assert listed.estimate.between(listed.low, listed.high).all() and plot.exists()
     assert "(r3, c2): 77, where" in cli("recover", tmp_path / "in.csv", "--outliers").out
+    (kept,) = cli("recover", tmp_path / "in.csv", "--outliers", "--keep-observed", "--json").json()["outliers"]
+    assert (kept["observed"], kept["estimate"]) == pytest.approx((77, found["estimate"]))
     for flags in (("--level", 0.8), ("--lower", "low"), ("--upper", 1, 2), ("--interval", ends, "--out", ends)):
         assert cli("recover", tmp_path / "in.csv", *flags).status == 2
 
