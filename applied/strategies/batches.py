@@ -16,7 +16,7 @@ import numpy as np
 from rankstage.applied.estimators.joined import joined_estimators
 from rankstage.applied.estimators.restarts import can_restart, has_short_lines
 from rankstage.applied.interface.estimator import Trial
-from rankstage.applied.interface.model import MULTI_STAGE
+from rankstage.applied.interface.model import AVERAGE, MULTI_STAGE
 from rankstage.applied.selection.paths import Path, Point
 from rankstage.applied.selection.scores import CONVINCING, errs_less_in_most_cells, score_of
 from rankstage.applied.selection.search import Choice, Search
@@ -34,8 +34,9 @@ def minding_batches(search: Search, problem: Problem, seed: int, rank: int | Non
     """Return the `search` with a fit from a wide start, where that is needed. `rank` is one that the user gave."""
     if not can_restart(problem, rank or 1):
         return search
-    joined = _Joined(rank, comes_in_batches(problem, seed))
-    return replace(search, paths=[*search.paths, joined], choose=_JoinedFirst(search.choose))
+    in_batches = comes_in_batches(problem, seed)
+    paths = [*search.paths, _Joined(rank, in_batches)]
+    return replace(search, paths=paths, choose=_JoinedFirst(search.choose, in_batches))
 
 
 @dataclass(frozen=True)
@@ -71,11 +72,15 @@ class _Joined(Path):
 @dataclass(frozen=True)
 class _JoinedFirst:
     otherwise: Choice
+    in_batches: bool
 
     def __call__(self, trials: Sequence[Trial], side: int) -> Trial | None:
-        usual = self.otherwise(trials, side)
+        usual = self.otherwise([trial for trial in trials if self.in_batches or not trial.joins_batches], side)
         best = min((trial for trial in trials if trial.joins_batches), key=score_of, default=None)
         if best is None or usual is None or (usual.interpolates and usual.complexity <= best.complexity):
+            return usual
+        has_no_more_components = usual.model.name != AVERAGE and (usual.model.rank or side) <= best.complexity
+        if has_no_more_components and not self.in_batches:
             return usual
         is_far_worse_in_many = _large_error(best) > _CONTENDER * _large_error(usual)
         return usual if is_far_worse_in_many or errs_less_in_most_cells(usual, best) else best
