@@ -20,6 +20,8 @@ MOST_JACOBIAN_ENTRIES = 20_000_000
 """For an exact fit by Gauss-Newton steps: the observations times the rank."""
 MOST_WIDE_START_ENTRIES = 10_000_000
 """For a wide start, whose steps take many more products: the observations times its width."""
+SHORT_LINE = 2
+"""Cells for each component. A line with so few can run off, or settle in a wrong place."""
 MOST_PLAIN_RANK = 10
 """That self-tuning seeks by wide starts, one for each rank."""
 MOST_POLES = 24

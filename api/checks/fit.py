@@ -43,6 +43,8 @@ def misfit_within_data(answer: Answer) -> str | None:
     """The answer has something of the data. Where self-tuning finds nothing, the status says so."""
     problem = answer.problem
     selection = answer.fitted.selection
+    if selection is not None and selection.chosen.model.rank != 0 and not problem.structure.constant_nuclear_norm:
+        return None
     may_have_offset = problem.observed is not None and not problem.spectral_set.psd and problem.operator.size > 1
     offset = problem.values.mean() if may_have_offset else 0
     data = norm(problem.values - offset)
@@ -50,8 +52,6 @@ def misfit_within_data(answer: Answer) -> str | None:
         offset = 0
         data = norm(problem.values)
     misfit = norm(answer.residuals / problem.misfit_unit)
-    if selection is not None and selection.chosen.model.rank != 0 and not problem.structure.constant_nuclear_norm:
-        return None
     if not data or misfit < _MOST_OF_THE_DATA * data or misfit < _VISIBLE * norm(problem.fixed.values - offset):
         return None
     cells = answer.observed

@@ -11,7 +11,7 @@ from rankstage.applied.interface.estimator import Budget
 from rankstage.applied.newton.peaks import series_by_peaks
 from rankstage.applied.newton.reseating import reseat
 from rankstage.applied.newton.wide_start import RoughFit, can_start_wide, fit_from, fit_from_wide_start
-from rankstage.applied.sizes import LARGEST_PPCA_WORKSPACE, MOST_POLES
+from rankstage.applied.sizes import LARGEST_PPCA_WORKSPACE, MOST_POLES, SHORT_LINE
 from rankstage.applied.statistics.mixing import cells_as_table, comes_in_batches
 from rankstage.solver.engines.alternating.blocks import BlockTable
 from rankstage.solver.engines.alternating.growth import PAST_THE_EDGE
@@ -26,7 +26,6 @@ from rankstage.solver.problem.structures import BothTriangles
 
 _ATTEMPTS = 6
 _EXPLORED_ATTEMPTS = 3
-_SHORT = 2  # cells of a line, for each component
 _GROWN = 1.5
 _FAR_LOWER = 0.97
 _LOWER = 1 - 1e-4  # a misfit that is any nearer belongs to the same minimum
@@ -133,7 +132,7 @@ def has_short_lines(problem: Problem, rank: int) -> bool:
     cells = cells_as_table(problem)
     assert cells is not None
     counts = np.concatenate([np.bincount(lines) for lines in cells.coordinates])
-    return bool(counts[counts > 0].min() <= _SHORT * rank)
+    return bool(counts[counts > 0].min() <= SHORT_LINE * rank)
 
 
 def leaves_a_component(problem: Problem, residuals: Array, seed: int) -> bool:

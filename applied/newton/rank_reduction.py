@@ -41,9 +41,9 @@ def reduce_rank(matrix: Array, rank: int, stopping: StoppingCriteria, seed: int)
         values, vectors = values[needed], vectors[:, needed]
     factor = vectors * np.sqrt(values.clip(0)) + _NUDGE * np.random.default_rng(seed).standard_normal(vectors.shape)
     point = _evaluate(matrix, _on_spheres(factor))
-    unit = float(values[-1]) * norm(point.factor)
-    iterations = 0
     curvature = float(values[-1])  # a longer first step would stretch the rows, and so hide their gradient
+    unit = curvature * norm(point.factor)
+    iterations = 0
     steps = descend(partial(_evaluate, matrix), point, lambda gradient: gradient / curvature)
     for lower in islice(steps, stopping.max_iterations):
         point = lower

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rankstage.applied.newton.wiberg import Point, Wiberg
-from rankstage.applied.sizes import MOST_WIDE_START_ENTRIES
+from rankstage.applied.sizes import MOST_WIDE_START_ENTRIES, SHORT_LINE
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.lowrank import Array, LowRank, norm
@@ -24,7 +24,6 @@ _ABOVE_THE_NOISE = 1.2  # times the wide fit's noise, which is a little under th
 _MET = 1e-9  # a relative misfit
 _CELLS_A_COORDINATE = 40  # of the shorter factor, in a sample
 _OTHER_SIZE = 10.0
-_SHORT = 2  # cells of a line, for each component
 _RUN_OFF = 3.0  # times the usual size of a line
 _HOPELESS = 3.0  # times a known noise, if even two wide fits leave so much
 _SAME_MINIMUM = 1e-3  # a relative difference of misfits
@@ -178,8 +177,8 @@ class _Table:
 def _called_back(factor: Array, counts: Array) -> Array:
     """Return the factor with the usual row for each short line that has run off, which would spoil any next step."""
     rank = factor.shape[1]
-    is_short = counts <= _SHORT * rank
-    if not is_short.any() or np.count_nonzero(~is_short) <= _SHORT * rank:
+    is_short = counts <= SHORT_LINE * rank
+    if not is_short.any() or np.count_nonzero(~is_short) <= SHORT_LINE * rank:
         return factor
     firm = factor[~is_short]
     mean = firm.mean(axis=0)

@@ -12,6 +12,7 @@ import numpy as np
 from rankstage.applied.estimators.least_squares import SETTLING_ITERATIONS
 from rankstage.applied.interface.estimator import Budget, Estimator, Fitted
 from rankstage.applied.newton.rank_reduction import reduce_rank
+from rankstage.applied.sizes import SHORT_LINE
 from rankstage.applied.statistics.mixing import is_well_mixed
 from rankstage.applied.strategies.plain_low_rank import present_least_squares
 from rankstage.solver.engines.alternating.blocks import BlockTable
@@ -24,7 +25,6 @@ from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.structures import Correlation
 
-_SHORT_LINE = 2  # times the rank: a variable with fewer cells can settle in a wrong place
 _FEW_SHORT_LINES = 0.001  # of the variables
 
 
@@ -60,7 +60,7 @@ def _spectral_start(problem: Problem, rank: int, seed: int) -> LowRank | None:
         return None
     observed = problem.observed_cells
     table = BlockTable.of(observed.take(~observed.is_diagonal).unfolded())
-    if np.mean(table.counts[0] < _SHORT_LINE * rank) > _FEW_SHORT_LINES or not is_well_mixed(table, seed):
+    if np.mean(table.counts[0] < SHORT_LINE * rank) > _FEW_SHORT_LINES or not is_well_mixed(table, seed):
         return None
     spectrum = leading_spectrum(table, rank, np.random.default_rng(seed))
     if spectrum.ratios[-1] <= PAST_THE_EDGE:

@@ -46,9 +46,11 @@ def _symmetric_fit(table: Problem, fitted: Fitted, budget: Budget) -> Factors:
         return LowRank.symmetric_part(*factors).select(slice(fitted.rank))
 
     matrix = symmetric(fitted.factors)
+    if refit_of(fitted.model) != LEAST_SQUARES or "squared" in fitted.model.parameters:
+        return matrix.factors()
     misfit = norm(table.residual(matrix))
     allowed = _NOTICEABLY * norm(fitted.predict(table) - table.values) + budget.stopping.tolerance * table.magnitude
-    if misfit <= allowed or refit_of(fitted.model) != LEAST_SQUARES or "squared" in fitted.model.parameters:
+    if misfit <= allowed:
         return matrix.factors()
     solution = refit(table, matrix, fitted.rank, budget.stopping.capped_at(_MOST_ITERATIONS), budget.seed)
     again = symmetric(solution.matrix.factors())
