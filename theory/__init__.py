@@ -8,6 +8,7 @@ from rankstage.theory.convergence import Contraction, penalty_threshold, stage_c
 from rankstage.theory.gaussian import gaussian_bound
 from rankstage.theory.inexact import inexact_error, inexact_stages
 from rankstage.theory.noise import noise_radius
+from rankstage.theory.noise_bounds import noise_bound
 from rankstage.theory.phi import Phi, Phi1, Phi2
 from rankstage.theory.phi_choice import as_phi
 from rankstage.theory.prediction import predict, typical_singular_values
@@ -35,6 +36,7 @@ __all__ = [
     "intervals",
     "least_alpha",
     "measurements_needed",
+    "noise_bound",
     "noise_radius",
     "penalty_threshold",
     "precision",

@@ -53,6 +53,9 @@ class Arithmetic(ABC):
     def at_most(self, value: Number, high: Number) -> Number:
         return min(value, self.number(high))
 
+    def at_least(self, value: Number, low: Number) -> Number:
+        return max(value, self.number(low))
+
     def step(self, value: Number, at_zero: int) -> Number:
         """0 for negative values, 1 for positive ones and `at_zero` between."""
         return self.number(at_zero if value == 0 else int(value > 0))
@@ -95,6 +98,12 @@ class _Floats(Arithmetic):
 
     def clip(self, value: Number, low: Number, high: Number) -> Number:
         return self.number(np.minimum(np.maximum(value, low), high))
+
+    def at_most(self, value: Number, high: Number) -> Number:
+        return self.number(np.minimum(value, high))
+
+    def at_least(self, value: Number, low: Number) -> Number:
+        return self.number(np.maximum(value, low))
 
     def step(self, value: Number, at_zero: int) -> Number:
         return self.number(np.heaviside(value, at_zero))
@@ -151,6 +160,13 @@ class Intervals(Multiprecision):
         low, high = self.number(low), self.number(high)
         return self.hull(min(max(value.a, low.a), high.a), min(max(value.b, low.b), high.b))
 
+    def at_most(self, value: Number, high: Number) -> Number:
+        high = self.number(high)
+        return self.hull(min(value.a, high.a), min(value.b, high.b))
+
+    def at_least(self, value: Number, low: Number) -> Number:
+        return -self.at_most(-value, -self.number(low))
+
     def step(self, value: Number, at_zero: int) -> Number:
         return self.hull(super().step(value.a, at_zero), super().step(value.b, at_zero))
 
@@ -190,6 +206,9 @@ class Symbolic(Arithmetic):
     def at_most(self, value: Number, high: Number) -> Number:
         # Sympy's own attempt to order the two takes long, and succeeds only for numbers.
         return self.sympy.Min(value, high, evaluate=bool(value.is_number))
+
+    def at_least(self, value: Number, low: Number) -> Number:
+        return self.sympy.Max(value, low, evaluate=bool(value.is_number))
 
     def step(self, value: Number, at_zero: int) -> Number:
         return self.sympy.Heaviside(value, at_zero)

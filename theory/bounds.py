@@ -1,4 +1,4 @@
-"""Assumption 1's constants, the bounds Ξ and Γ of Proposition 4.1, and the sharper Ξ♯ of Theorem A."""
+"""Assumption 1's constants, the bounds Ξ and Γ of Proposition 4.1, Ξ♯ of Theorem A and κ of Theorem F."""
 
 from __future__ import annotations
 
@@ -54,6 +54,19 @@ class Assumption:
         if num.less(num.sqrt(num.number(2)), t):
             raise HypothesisError("Theorem A needs γ ≤ √2")
         return 1 / self.slack(t, num, "Theorem A")
+
+    def curvature_factor(self, t: Number, num: Arithmetic = FLOATS) -> Number:
+        """κ/ϑ₋(2r + 2s) = max{(1 − ct)², 1 − 2(ct)²k/(k − 1)} of Theorem F, where k = 2r + 2s.
+
+        The error Δ of a stage has ‖𝒜Δ‖² ≥ κ‖Δ‖²_F, although it may have any rank.
+
+        Args:
+            t: γ of (17), or a bound on it.
+            num: The number system.
+        """
+        r, s, c, t = map(num.number, (self.r, self.s, self.c, t))
+        order = 2 * r + 2 * s
+        return num.at_least(self.slack(t, num, "Theorem F") ** 2, 1 - 2 * (c * t) ** 2 * order / (order - 1))
 
     def rank_factor(self, t: Number, num: Arithmetic = FLOATS) -> Number:
         """Γ(t)/Ξ(0) = √(2r)·t/(1 − ct).

@@ -108,44 +108,79 @@ move: (aligned x_in_range y0 e0 zle lower) (ler_wpmul2l (mulr_ge0 x1 (sqr_ge0 (1
 by linarith.
 Qed.
 
-(** p, u and w are the form Q − ℓ⟨·, ·⟩ on K = P_T Δ and Z = P_T⊥ Δ. *)
+(** p, u and 2sv are the form Q − ℓ⟨·, ·⟩ on K = P_T Δ and Z = P_T⊥ Δ. Sampling the atoms of Z adds [spill]. *)
+Let p := excess P low K K.
+Let u := excess P low K Z.
+Let v := excess P low Z Z / (2 * s%:R).
+Let spill := low * (2 * c * nuclear Z / root) ^+ 2 / 2.
+Local Notation N := (2 * r%:R + 2 * s%:R : R).
+
+Let s1 : 1 <= s%:R :> R. Proof. by rewrite ler1n s_gt0. Qed.
+Let sn0 : s%:R != 0 :> R. Proof. by rewrite pnatr_eq0 -lt0n s_gt0. Qed.
+
+Lemma order_ge4 : 4 <= N.
+Proof. by move: s1 (r_gt0 stands); rewrite -(ler1n R); linarith. Qed.
+
+Lemma tail_excessE : excess P low Z Z = 2 * s%:R * v.
+Proof. by rewrite /v; field. Qed.
+
+Lemma spill_le : spill <= 2 * x ^+ 2 * H.
+Proof. by have [/ltW low0 _ _] := controlled; move: (ler_wpmul2l low0 tail_is_small); rewrite /spill; linarith. Qed.
+
+Lemma spillE : 2 * c ^+ 2 * s%:R / r%:R * low * nuclear Z ^+ 2 = 2 * s%:R * spill.
+Proof.
+by rewrite /spill !exprMn exprVn sqr_root; move: (nuclear Z) => ?; field; rewrite pnatr_eq0 -lt0n r_gt0.
+Qed.
+
+(** The form is nonnegative on aK plus the mean of 2s samples. *)
+Lemma sampled_plane a : 0 <= (2 * s%:R * v - v + spill) + 2 * a * u + a ^+ 2 * p.
+Proof.
+have [_ least most] := controlled; have s0 := s_gt0 stands.
+have /(sampled_copies Z (2 * s%:R)^-1 s0 least most) : (\rank (a *: K) + 2 * s <= 2 * r + 2 * s)%N.
+  by rewrite leq_add2r (leq_trans (mxrank_scale _ _)) ?rank_along.
+rewrite excess_line spillE excessZ !(excessC _ _ (a *: K)) !excessZ (excessC _ _ Z K) -/p -/u natrM tail_excessE.
+by move=> mean; apply: le_from mean _; move: (p) (u) (v) (spill) => ? ? ? ?; field.
+Qed.
+
+(** It is nonnegative on 2r + 2s samples alone. *)
+Lemma sampled_tail : - spill <= (N - 1) * v.
+Proof.
+have [_ least most] := controlled; have s0 := s_gt0 stands.
+have /(sampled_copies Z 1 s0 least most) : (\rank (0 : 'M[R]_(m, n))%R + (2 * r + 2 * s) <= 2 * r + 2 * s)%N.
+  by rewrite mxrank0.
+rewrite add0r spillE excessZ excessC excessZ tail_excessE natrD !natrM.
+have scale : 0 < N * (2 * s%:R) by move: order_ge4 s1; nlinarith.
+by move=> mean; rewrite -(ler_pmul2l scale); move: mean; linarith.
+Qed.
+
+Lemma nearly_isometric : low * ip D D - 2 * x ^+ 2 * H + v <= F.
+Proof.
+have := excess_line P low K Z 1; rewrite scale1r along_plus_across -/p -/u tail_excessE {1}/excess.
+by move: (sampled_plane 1) spill_le; linarith.
+Qed.
+
 Lemma through_tangent : (1 - x) ^+ 2 * (low * ip D D) <= F.
 Proof.
-have [/ltW low0 least most] := controlled; have r0 := r_gt0 stands; have s0 := s_gt0 stands.
-have rK := rank_along Xbar D; have p0 := excess_ge0 least (leq_trans rK (leq_addr _ _)).
-pose p := excess P low K K; pose u := excess P low K Z; pose w := excess P low Z Z.
-have [r1 s1] : 1 <= r%:R :> R /\ 1 <= s%:R :> R by rewrite !ler1n.
-have sn0 : s%:R != 0 :> R by rewrite pnatr_eq0 -lt0n.
-pose v := w / (2 * s%:R); have wE : w = 2 * s%:R * v by rewrite /v; field.
-pose spill := low * (2 * c * nuclear Z / root) ^+ 2 / 2.
-have spill_le : spill <= 2 * x ^+ 2 * H by move: (ler_wpmul2l low0 tail_is_small); rewrite /spill; linarith.
-have spillE : 2 * c ^+ 2 * s%:R / r%:R * low * nuclear Z ^+ 2 = 2 * s%:R * spill.
-  by rewrite /spill !exprMn exprVn sqr_root; move: (nuclear Z) => ?; field; rewrite pnatr_eq0 -lt0n.
-have plane a : 0 <= (w - v + spill) + 2 * a * u + a ^+ 2 * p.
-  have /(sampled_copies Z (2 * s%:R)^-1 s0 least most) : (\rank (a *: K) + 2 * s <= 2 * r + 2 * s)%N.
-    by rewrite leq_add2r (leq_trans (mxrank_scale _ _)).
-  rewrite excess_line spillE excessZ !(excessC _ _ (a *: K)) !excessZ (excessC _ _ Z K) -/p -/u -/w natrM wE => mean.
-  by apply: le_from mean _; move: (p) (u) (v) (spill) => ? ? ? ?; field.
-have expanded : F = low * ip D D + p + 2 * u + w.
-  have := excess_line P low K Z 1; rewrite scale1r along_plus_across -/p -/u -/w {1}/excess; linarith.
-have near : low * ip D D - 2 * x ^+ 2 * H + v <= F by move: (plane 1) expanded spill_le; linarith.
+have [_ least _] := controlled; have p0 : 0 <= p := excess_ge0 least (leq_trans (rank_along Xbar D) (leq_addr _ _)).
 case: (lerP 0 v) => [v0|/ltW v0].
-  by apply: (first_case x_in_range H_ge0 _ through_main.2); move: near v0; linarith.
-have floor : - spill <= 3 * v.
-  have /(sampled_copies Z 1 s0 least most) : (\rank (0 : 'M[R]_(m, n))%R + (2 * r + 2 * s) <= 2 * r + 2 * s)%N.
-    by rewrite mxrank0.
-  rewrite add0r spillE excessZ excessC excessZ -/w wE natrD !natrM.
-  set N := 2 * r%:R + _; have N4 : 4 <= N by move: r1 s1; rewrite /N; linarith.
-  have scale : 0 < N * (2 * s%:R) by move: N4 s1; nlinarith.
-  have slack : (N - 1) * v <= 3 * v by move: N4 v0; nlinarith.
-  by move=> mean; rewrite -(ler_pmul2l scale); move: mean (ler_wpmul2l (ltW scale) slack); linarith.
-apply: (second_case x_in_range H_ge0); first by move: near floor spill_le; linarith.
+  by apply: (first_case x_in_range H_ge0 _ through_main.2); move: nearly_isometric v0; linarith.
+have floor : - spill <= 3 * v by move: sampled_tail (ler_wnmul2r v0 order_ge4); linarith.
+apply: (second_case x_in_range H_ge0); first by move: nearly_isometric floor spill_le; linarith.
 have y0 : 0 <= 2 * x ^+ 2 * H by rewrite mulr_ge0 ?H_ge0 // mulr_ge0 ?sqr_ge0 ?ler0n.
 apply: (aligned x_in_range (z := - u) y0 p0).
-  rewrite sqrrN; apply: le_trans (discriminant p0 plane) (ler_wpmul2r p0 _).
-  by move: spill_le (ler_wnmul2r v0 s1) (v0); rewrite wE; linarith.
+  rewrite sqrrN; apply: le_trans (discriminant p0 sampled_plane) (ler_wpmul2r p0 _).
+  by move: spill_le (ler_wnmul2r v0 s1) (v0); linarith.
 have := tested_with K; rewrite -{2}(along_plus_across Xbar D) energyD.
-by rewrite /u /excess along_across; linarith.
+by rewrite /u /p /excess along_across; linarith.
+Qed.
+
+Lemma second_order : (1 - 2 * x ^+ 2 * N / (N - 1)) * (low * ip D D) <= F.
+Proof.
+have [/ltW low0 _ _] := controlled; have [N0 N1] : 0 <= N /\ 0 < N - 1 by move: order_ge4; linarith.
+have shorter : H <= low * ip D D by rewrite ler_wpmul2l // -!sqr_frob le_square ?frob_ge0 ?along_shortens.
+rewrite -(ler_pmul2r N1) [X in X <= _]mulrAC [(1 - _) * _]mulrBl divfK ?gt_eqF //.
+move: (ler_wpmul2l (ltW N1) nearly_isometric) sampled_tail spill_le (ler_wpmul2l (mulr_ge0 N0 (sqr_ge0 x)) shorter).
+by linarith.
 Qed.
 End WithLow.
 

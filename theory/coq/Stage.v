@@ -89,11 +89,14 @@ Definition controls low :=
 Lemma spread_ge0 : 0 <= 2 * c ^+ 2 * s%:R / r%:R.
 Proof. by rewrite divr_ge0 ?ler0n // mulr_ge0 ?ler0n // mulr_ge0 ?sqr_ge0 ?ler0n. Qed.
 
-Lemma assumption_controls : assumption_1 P -> exists low, controls low.
+Lemma ratio_controls low high : ratio_holds P low high -> controls low.
 Proof.
-case=> _ _ _ [low [high [low0 least most]]]; rewrite ler_pdivr_mulr // => ratio.
-by exists low; split=> // Z /most/le_trans-> //; rewrite ler_wpmul2r ?ip_ge0 //; move: ratio; linarith.
+case=> low0 least most; rewrite ler_pdivr_mulr // => ratio.
+by split=> // Z /most/le_trans-> //; rewrite ler_wpmul2r ?ip_ge0 //; move: ratio; linarith.
 Qed.
+
+Lemma assumption_controls : assumption_1 P -> exists low, controls low.
+Proof. by case=> _ _ _ [low [high /ratio_controls]]; exists low. Qed.
 
 Lemma main_excess_ge0 low X : controls low -> 0 <= excess P low (main_part X) (main_part X).
 Proof. by case=> _ least _; rewrite (excess_ge0 least) // (leq_trans (rank_main X)) // leq_add2l leq_pmull. Qed.

@@ -1,7 +1,7 @@
 (** * The definitions and statements: all that a reader must trust
 
-    The numbers are those of Bi, Pan and Sun, arXiv:1703.03898. Theorems A and C and Lemma B are ours. This file holds
-    no proof, and imports none of ours. Vectors are rows, and the field is any real closed one. *)
+    The numbers are those of Bi, Pan and Sun, arXiv:1703.03898. Those with a letter are ours. This file holds no
+    proof, and imports none of ours. Vectors are rows, and the field is any real closed one. *)
 From mathcomp Require Import all_ssreflect ssralg ssrnum matrix mxalgebra.
 Set Implicit Arguments.
 Unset Strict Implicit.
@@ -24,6 +24,14 @@ Definition rank_factor r c t := sqrt (2 * r) * t / (1 - c * t).
 Definition sharp_factor c t := 1 / (1 - c * t).
 Definition in_domain c t := 0 <= t /\ c * t < 1.
 Definition in_sharp_domain c t := in_domain c t /\ t <= sqrt 2.
+
+(** Theorem F's κ over ϑ₋(2r + 2s), and its bound. Then Theorem E's N and its bound, with [noise] for ‖ξ‖. *)
+Definition curvature_factor r s c t :=
+  Num.max ((1 - c * t) ^+ 2) (1 - 2 * (c * t) ^+ 2 * (2 * r + 2 * s) / (2 * r + 2 * s - 1)).
+Definition any_noise_bound (delta kappa : R) := 2 * delta / sqrt kappa.
+Definition noise_reach r t (kappa u v : R) := u + v * t * sqrt (2 * r / kappa).
+Definition noise_bound (delta noise kappa N : R) :=
+  Num.min (2 * delta) (N + sqrt (N ^+ 2 + (delta ^+ 2 - noise ^+ 2))) / sqrt kappa.
 
 (** β̃ as a function of x = error/σ_r: the paper's, ours, and what Theorem 4.1 needs of it *)
 Definition paper_beta (ln : R -> R) x := - (ln (1 - sqrt 2 * x) / sqrt 2).
@@ -169,11 +177,12 @@ Definition pi_at_most k l x := forall Y Z, (\rank Y <= k)%N -> (\rank Z <= l)%N 
   energy Y Z * frob Y <= x * energy Y Y * spectral Z.
 
 (** Assumption 1, for any valid bounds on ϑ±; those of order 2r + s enter Ξ. It need not have s ≤ (n − 2r)/2. *)
+Definition ratio_holds low high :=
+  [/\ 0 < low, at_least (2 * r + 2 * s) low, at_most s high & high / low <= 1 + 2 * c ^+ 2 * s%:R / r%:R].
 Definition assumption_1 :=
   [/\ (0 < r)%N /\ (0 < s)%N, valid_c c,
       [/\ 0 < theta_minus P, at_least (2 * r + s) (theta_minus P) & at_most (2 * r + s) (theta_plus P)]
-    & exists low high,
-      [/\ 0 < low, at_least (2 * r + 2 * s) low, at_most s high & high / low <= 1 + 2 * c ^+ 2 * s%:R / r%:R]].
+    & exists low high, ratio_holds low high].
 Definition standing := [/\ assumption_1, 0 < radius P & feasible Xbar].
 
 (** Algorithm 1: X solves (11), and W is (14). W may weight null directions of X, or leave them out. *)
@@ -225,6 +234,24 @@ Definition Proposition_4_1 := forall W X, stage_hypotheses W X ->
 
 Definition Theorem_A := forall W X, stage_hypotheses W X -> in_sharp_domain c (gamma W) ->
   error X <= Xi_sharp (gamma W).
+
+(** ‖𝒜Δ‖² ≥ κ‖Δ‖² for the error Δ of X *)
+Definition has_curvature kappa X := 0 < kappa /\ kappa * error X ^+ 2 <= energy (X - Xbar) (X - Xbar).
+
+Definition Theorem_F := forall W X low high, stage_hypotheses W X -> ratio_holds low high ->
+  let kappa := low * curvature_factor r%:R s%:R c (gamma W) in
+  has_curvature kappa X /\ error X <= any_noise_bound (radius P) kappa.
+
+(** ξ and 𝒜*. For the projection Π on 𝒜(T), Πξ is a part of ξ whose rest is orthogonal to 𝒜(T). *)
+Definition noise := data P - A Xbar.
+Definition adjoint y : matrix := \matrix_(i, j) ip y (A (delta_mx i j)).
+Definition is_tangent_part part := forall Z, ip (noise - part) (A (along_T Z)) = 0.
+
+(** κ may be that of Theorem F, or the least eigenvalue of 𝒜*𝒜. *)
+Definition Theorem_E := forall W X kappa part u v,
+  (0 < r)%N -> feasible Xbar -> solves_stage W X -> spectral (across_T W) < 1 -> has_curvature kappa X ->
+  is_tangent_part part -> frob part <= u -> spectral (adjoint (noise - part)) <= v ->
+  error X <= noise_bound (radius P) (frob noise) kappa (noise_reach r%:R (gamma W) kappa u v).
 
 Definition inexact_hypotheses W X g w gap excess :=
   [/\ standing, nearly_solves W X gap excess, gamma W <= g,
@@ -307,6 +334,8 @@ Definition Example_with beta :=
             forall k, stage_hypotheses (W k) (X k.+1) /\ in_sharp_domain c (gamma (W k)) & forall k, 0 < error (X k.+1)]
     & exists W X g w gap excess, inexact_hypotheses W X g w gap excess /\ ~ feasible X].
 End Matrices.
+Arguments adjoint {R m n} P y.
+Arguments is_tangent_part {R m n} P part.
 
 (** ** The claims. One of the first kind is a statement above, for every field, shape and problem. One of the second
     kind ends in [_with], and takes β̃: it is claimed for every valid β̃, and over the reals for the paper's. *)

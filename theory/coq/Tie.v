@@ -33,7 +33,8 @@ Ltac unfold_loops :=
 Ltac unfold_formulas :=
   cbv beta iota zeta delta [
     gamma_from statistical_error error_factor rank_factor sharp_factor in_sharp_domain paper_beta sharp_beta step_at
-    next_gamma next_across a_tilde b_tilde beta_tilde admissible alpha rate floor_factor penalty_threshold may_go_on].
+    next_gamma next_across a_tilde b_tilde beta_tilde admissible alpha rate floor_factor penalty_threshold may_go_on
+    curvature_factor any_noise_bound noise_reach noise_bound Order.max Order.min].
 
 Lemma if_below (R : rcfType) (a b : R) T (u v : T) (P : T -> Prop) :
   (a < b -> P u) -> (b <= a -> P v) -> P (if a < b then u else v).

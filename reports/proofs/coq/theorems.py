@@ -41,6 +41,8 @@ FROM_NO_AXIOM = (
     _always("Stage.proposition_4_1", "Proposition_4_1"),
     _always("Stage.theorem_C", "Theorem_C"),
     _always("Sharp.theorem_A", "Theorem_A"),
+    _always("Noise.theorem_E", "Theorem_E"),
+    _always("Noise.theorem_F", "Theorem_F"),
     _with_beta("Stages.theorem_4_1", "Theorem_4_1_with"),
     _with_beta("Stages.theorem_4_2", "Theorem_4_2_with"),
     _with_beta("Stages.theorem_A_stages", "Theorem_A_stages_with"),

@@ -9,7 +9,7 @@ from typing import Any
 
 from rankstage.reports.proofs.coq.stand_ins import AnyBound, AnyPhi, NamedSteps, StepsByRho
 from rankstage.reports.proofs.coq.tracing import Branch, Tracing, Tree, trace
-from rankstage.theory import bounds, convergence, inexact, recursion, tangent
+from rankstage.theory import bounds, convergence, inexact, noise_bounds, recursion, tangent
 from rankstage.theory.arithmetic import Number
 from rankstage.theory.phi import Phi1
 
@@ -18,7 +18,7 @@ Section Ties.
 Variables (R : rcfType) (F : penalty R) (ln beta ratio sharp_ratio : R -> R).
 Variables (step_with : R -> step R) (margin : step R -> R).
 Variables r s c t delta high low along_norm across_norm x sigma rho mu2 mu3 E slope least : R.
-Variables g w gap excess gap2 excess2 gap3 excess3 : R.
+Variables g w gap excess gap2 excess2 gap3 excess3 kappa xi u v : R.
 """
 _ASSUMPTION = r"1 <= r /\ 1 <= s /\ valid_c c"
 _SETTING = rf"{_ASSUMPTION} /\ separated sigma 1 /\ 0 < rho"
@@ -92,6 +92,28 @@ def _one_stage() -> list[Tie]:
         _bound("error_ratio", rf"in_domain c t /\ {first_domain}", f"error_factor r s c t / {first}"),
         _bound("rank_ratio", rf"in_domain c t /\ {first_domain}", "rank_factor r c t / rank_factor r c gamma_0"),
         _bound("sharp_error_ratio", rf"in_sharp_domain c t /\ {first_domain}", f"sharp_factor c t / {first}"),
+    ]
+
+
+def _noise() -> list[Tie]:
+    def by_its_parts(num: Tracing) -> list[Number]:
+        return [noise_bounds.noise_bound(*num.variables("r g kappa delta xi u v"), num)]
+
+    return [
+        _bound("curvature_factor", "in_domain c t", "curvature_factor r s c t"),
+        _formula(
+            "any_noise_bound",
+            noise_bounds.any_noise_bound,
+            "delta kappa",
+            r"0 <= delta /\ 0 < kappa",
+            "any_noise_bound delta kappa",
+        ),
+        Tie(
+            "noise_bound",
+            by_its_parts,
+            r"1 <= r /\ 0 <= g /\ 0 < kappa /\ 0 <= xi <= delta /\ 0 <= u /\ 0 <= v",
+            ["noise_bound delta xi kappa (noise_reach r g kappa u v)"],
+        ),
     ]
 
 
@@ -213,7 +235,7 @@ def _inexact() -> list[Tie]:
 
 def all_ties() -> list[Tie]:
     steps = [*_one_step("(paper_beta ln)", sharp_beta=False), *_one_step("(@sharp_beta R)", sharp_beta=True)]
-    return [*_one_stage(), *_penalty(), *steps, *_recursion(), *_inexact()]
+    return [*_one_stage(), *_noise(), *_penalty(), *steps, *_recursion(), *_inexact()]
 
 
 def script(ties: Sequence[Tie]) -> str:
