@@ -105,7 +105,7 @@ have least k : at_least P k (144 - 12 * k%:R).
   by move: (trace_by_rank Z); linarith.
 have most k : at_most P k 144 by move=> Z _; rewrite energyE; move: (sqr_ge0 (ip 1%:M Z)); linarith.
 split; [|exact: (ltr0n R 36)|by apply: line_feasible; linarith].
-rewrite /assumption_1 rank_truth [constant_c P]/= [theta_minus P]/= [order_s P]/=; split=> //.
+rewrite /assumption_1 /ratio_holds rank_truth [constant_c P]/= [theta_minus P]/= [order_s P]/=; split=> //.
 - by split; linarith.
 - by split; [linarith | move=> Z /least; apply: le_trans; rewrite ler_wpmul2r ?ip_ge0 // -[(_ + _)%N]/3%N;
     linarith | apply: most].
@@ -132,10 +132,10 @@ Definition weights (k : nat) : matrix := if k is 0%N then 0 else E.
 Lemma heights_range k : 1598 <= heights k <= 1604.
 Proof. by rewrite /heights; case: k => [|[|k]]; linarith. Qed.
 
-Lemma instance_runs : is_run P phi_1 (fun=> 1 / 100) (fun=> 1) (fun k => heights k *: E) weights.
+Lemma instance_runs K : is_run P phi_1 (fun=> 1 / 100) (fun=> 1) K (fun k => heights k *: E) weights.
 Proof.
 have height0 k : 0 <= heights k by move: (heights_range k); linarith.
-split=> // [|k|k|k]; [linarith | linarith | |].
+split=> // [|k _|k _|k _]; [linarith | linarith | |].
   split=> [|Y /feasible_is_large large]; first exact/line_feasible/heights_range.
   rewrite /objective line_nuclear //; case: k => [|k]; rewrite [weights _]/= ?ip0l ?ipZr ?ip_E.
     by move: large (E_under_nuclear Y); rewrite [heights _]/=; linarith.
@@ -160,30 +160,15 @@ apply: le_trans small; apply: weakly le => less.
 by have [||_ _] := @valid (1 / 100); [linarith | linarith | apply; rewrite x0].
 Qed.
 
-Lemma instance_hypotheses :
-  run_hypotheses P beta phi_1 (fun=> 1 / 100) (fun=> 1) (fun k => heights k *: E) weights.
+Lemma instance_hypotheses K :
+  run_hypotheses P beta phi_1 (fun=> 1 / 100) (fun=> 1) K (fun k => heights k *: E) weights.
 Proof.
-have stands := instance_stands; have r0 : 0 < (\rank (truth P))%:R :> R by rewrite rank_truth ltr01.
+have stands := instance_stands.
 have apart : separated (sigma_r P) (Xi P gamma_0) by rewrite /separated sigma_truth; move: first_bound; linarith.
 have first : admissible (\rank (truth P))%:R (first_step P beta phi_1 (fun=> 1 / 100)).
   have [b range ->] := first_stepE; rewrite rank_truth /admissible sqrtr1.
   by apply: divr_gt0; move: range (@sqrt2_gt0 R); nlinarith.
-split=> //; [by split=> //; apply: phi_1_slopes | exact: instance_runs | move=> k; split=> //].
-have [_ rho0 rhoS _ _] := instance_runs.
-have [_ /andP[/ltW next0 falls] top _ _] := recursion_falls (rho := fun=> 1 / 100) (mu := fun=> 1)
-  (@phi_1_slopes R) valid r0 (Xi_gt0 stands) (Xi_rises stands) apart first rho0 rhoS (fun=> or_introl erefl) k.
-have rises := ltW (Xi_rises stands next0 falls top); move: rises (Xi_gt0 stands) (ltW falls) top next0.
-move: (gamma_tilde _ _ _ _ _ _ k.+1) (gamma_tilde _ _ _ _ _ _ k) => next now rises positive le top next0.
-by rewrite ler_pdivl_mulr ?[1 * _]mul1r // positive // next0 (le_trans le).
-Qed.
-
-Lemma instance_contracts : contracts P beta phi_1 (fun=> 1 / 100).
-Proof.
-rewrite /contracts sigma_truth rank_truth; have [b range ->] := first_stepE.
-suff: alpha 1 1 (Step 0 1 b) <= 2 by move: (Xi P _) (alpha _ _ _) first_bound (@sqrt2_between R) => ? ?; nlinarith.
-have root : 1 <= sqrt (1 + 4 * 1) :> R by rewrite -{1}sqrtr1 ler_wsqrtr //; linarith.
-have cosine : 8 / 9 <= 1 - b ^+ 2 by move: range; nlinarith.
-by rewrite /alpha; move: (1 - b ^+ 2) cosine => x cosine; rewrite ler_pdivr_mulr; move: root cosine; nlinarith.
+by split=> //; [split=> //; apply: phi_1_slopes | apply: instance_runs | left].
 Qed.
 
 Lemma instance_inexact : inexact_hypotheses P 0 (1605 *: E) gamma_0 0 1 (1 / 3) /\ ~ feasible P (1605 *: E).
@@ -211,9 +196,8 @@ exists P; split.
   by move=> points reach reach0; exists points; split=> // X inside; exists X; rewrite ?subrr ?frob0.
 - exists phi_1, (fun=> 1 / 100), (fun=> 1), (fun k => heights k *: E), weights; split.
   + exact: instance_hypotheses.
-  + exact: instance_contracts.
   + by exists 1; split=> [|t]; [exists 0 => //; linarith | rewrite /=; linarith].
-  + exact: every_stage valid instance_hypotheses.
+  + by move=> k; apply: (every_stage valid (instance_hypotheses k.+1)).
   by move=> k; rewrite line_error normr_gt0 subr_eq0 /heights; case: k => [|k]; rewrite eqr_nat.
 by do 6!eexists; apply: instance_inexact.
 Qed.

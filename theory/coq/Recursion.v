@@ -110,38 +110,40 @@ move=> E0 le apart /andP[rho0 grows] product; split=> /=.
 by move: le; rewrite le_eqVlt => /predU1P[->//|less]; rewrite ltW ?beta_falls.
 Qed.
 
-(** ** γ̃ falls strictly, for any bound on the error that rises strictly on [0, γ₀] *)
-Variables (r : R) (bound : R -> R) (rho mu : nat -> R).
+(** ** γ̃ falls strictly, for any bound on the error that rises strictly on [0, γ₀], over M values of μ *)
+Variables (r : R) (bound : R -> R) (rho mu : nat -> R) (M : nat).
 Local Notation tilde := (gamma_tilde F beta r sigma bound rho).
 Local Notation step k := (step_at F beta sigma (rho k.+1) (bound (tilde k))).
 Hypotheses (r0 : 0 < r) (bound0 : forall t, 0 <= t <= gamma_0 -> 0 < bound t).
 Hypothesis bound_rises : forall t u, 0 <= t -> t < u -> u <= gamma_0 -> bound t < bound u.
 Hypotheses (apart : separated sigma (bound gamma_0)) (first : admissible r (step 0)).
-Hypotheses (rho0 : 0 < rho 1) (rhoS : forall k, rho k.+2 = mu k.+2 * rho k.+1).
+Hypotheses (rho0 : 0 < rho 1) (rhoS : forall k, (k < M)%N -> rho k.+2 = mu k.+2 * rho k.+1).
 (** μ = 1 is in range, but that is known only once the bounds are seen to fall. *)
-Hypothesis schedule : forall k, mu k.+2 = 1 \/ mu_in_range (mu k.+2) (bound (tilde k)) (bound (tilde k.+1)).
+Hypothesis schedule : forall k, (k < M)%N ->
+  mu k.+2 = 1 \/ mu_in_range (mu k.+2) (bound (tilde k)) (bound (tilde k.+1)).
 
 Lemma gamma_0_gt0 : 0 < gamma_0 :> R.
 Proof. by rewrite divr_gt0 ?ltr01 ?sqrt2_gt0. Qed.
 
-Lemma recursion_falls k :
+Lemma recursion_falls k : (k <= M)%N ->
   [/\ 0 < rho k.+1, 0 < tilde k.+1 < tilde k, tilde k <= gamma_0, separated sigma (bound (tilde k))
     & a_tilde (step k) < 1].
 Proof.
-elim: k => [|k [rho_k /andP[next0 falls] top apart_k a1]].
+elim: k => [_|k IH early].
   have range : in_range (step 0) by apply: step_in_range apart; rewrite bound0 // lexx ltW ?gamma_0_gt0.
   by have [a1 less] := admissible_step r0 range first; split=> //; apply/andP; split=> //; apply: next_gamma_gt0.
+have [rho_k /andP[next0 falls] top apart_k a1] := IH (ltnW early); have grows := rhoS early.
 have top' := ltW (lt_le_trans falls top); have less := bound_rises (ltW next0) falls top.
 have E0 : 0 < bound (tilde k.+1) by rewrite bound0 // top' ltW.
 have apart' : separated sigma (bound (tilde k.+1)) by move: apart_k less; rewrite /separated; linarith.
 have [mu1 product] : 1 <= mu k.+2 /\ mu k.+2 * bound (tilde k.+1) <= bound (tilde k).
-  by case: (schedule k) => [->|[]]; [rewrite mul1r (ltW less) | rewrite ler_pdivl_mulr].
+  by case: (schedule early) => [->|[]]; [rewrite mul1r (ltW less) | rewrite ler_pdivl_mulr].
 have better : no_worse (step k.+1) (step k).
-  apply: step_no_worse (ltW less) _ _ _; rewrite // rhoS; first by move: rho_k mu1; nlinarith.
+  apply: step_no_worse (ltW less) _ _ _; rewrite // grows; first by move: rho_k mu1; nlinarith.
   by move: (ler_wpmul2l (ltW rho_k) product); linarith.
 have range' := step_in_range (rho k.+2) E0 apart'; have range := step_in_range (rho k.+1) (lt_trans E0 less) apart_k.
 have a1' : a_tilde (step k.+1) < 1 by case: better => le _ _; apply: le_lt_trans a1.
-split=> //; first by rewrite rhoS mulr_gt0 // (lt_le_trans ltr01).
+split=> //; first by rewrite grows mulr_gt0 // (lt_le_trans ltr01).
 apply/andP; split; first exact: next_gamma_gt0.
 exact: (next_gamma_falls r0 range' range a1 better).2 (beta_falls E0 less apart_k).
 Qed.

@@ -96,41 +96,50 @@ End Bounds.
 
 Section Run.
 Variables (R : svdField) (m n : nat) (P : problem R m n) (beta : R -> R).
-Variables (F : penalty R) (rho mu : nat -> R) (X W : nat -> 'M[R]_(m, n)).
+Variables (F : penalty R) (rho mu : nat -> R) (K : nat) (X W : nat -> 'M[R]_(m, n)).
 Local Notation r := (\rank (truth P)).
 Local Notation c := (constant_c P).
 Local Notation tilde := (gamma_tilde F beta r%:R (sigma_r P) (Xi P) rho).
 Local Notation sharp := (gamma_tilde F beta r%:R (sigma_r P) (Xi_sharp P) rho).
-Hypotheses (valid : valid_beta beta) (hypotheses : run_hypotheses P beta F rho mu X W).
+Hypotheses (valid : valid_beta beta) (hypotheses : run_hypotheses P beta F rho mu K X W).
 
 Let stands : standing P. Proof. by case: hypotheses => -[]. Qed.
 Let slopes : has_slopes F. Proof. by case: hypotheses => -[]. Qed.
 Let r0 : 0 < r%:R :> R. Proof. by rewrite ltr0n r_gt0. Qed.
 
-Lemma tilde_falls k :
+Lemma tilde_falls k : (k <= K.-2)%N ->
   [/\ 0 < rho k.+1, 0 < tilde k.+1 < tilde k, tilde k <= gamma_0, separated (sigma_r P) (Xi P (tilde k))
     & a_tilde (step_at F beta (sigma_r P) (rho k.+1) (Xi P (tilde k))) < 1].
 Proof.
 have [_ [_ rho0 rhoS _ _] apart first schedule] := hypotheses.
-by apply: (recursion_falls slopes valid r0 (Xi_gt0 stands) (Xi_rises stands) apart first rho0 rhoS) => j; right.
+apply: (recursion_falls (mu := mu) slopes valid r0 (Xi_gt0 stands) (Xi_rises stands) apart first rho0) => j early.
+  by apply: rhoS; lia.
+by apply: schedule; lia.
 Qed.
 
-Lemma small_gamma_stage k : spectral (across (truth P) (W k)) < 1 -> gamma P (W k) <= gamma_0 ->
+Lemma tilde_is_moderate k : (k < K)%N -> tilde k <= gamma_0.
+Proof.
+case: k => [//|k] early; have [|_ /andP[_ /ltW falls] top _ _] := @tilde_falls k; first by lia.
+exact: le_trans top.
+Qed.
+
+Lemma small_gamma_stage k : (k < K)%N -> spectral (across (truth P) (W k)) < 1 -> gamma P (W k) <= gamma_0 ->
   stage_hypotheses P (W k) (X k.+1) /\ in_sharp_domain c (gamma P (W k)).
 Proof.
-move=> inside top; have domain := moderate_in_domain stands (gamma_ge0 (ltW inside)) top.
-by have [_ [_ _ _ solves _] _ _ _] := hypotheses; do 2!split=> //; case: domain.
+move=> early inside top; have domain := moderate_in_domain stands (gamma_ge0 (ltW inside)) top.
+by have [_ [_ _ _ /(_ k early) solves _] _ _ _] := hypotheses; do 2!split=> //; case: domain.
 Qed.
 
 (** Theorem A bounds each stage, so γ stays under the recursion with Ξ♯, and that under the paper's. *)
-Lemma gamma_under_sharp k :
+Lemma gamma_under_sharp k : (k < K)%N ->
   [/\ spectral (across (truth P) (W k)) < 1, gamma P (W k) <= sharp k & sharp k <= tilde k].
 Proof.
 have [_ [W0 _ _ _ reweights] _ _ _] := hypotheses.
-elim: k => [|k [inside under sharper]]; first by rewrite W0 across0 spectral0 gamma_at_0 ?r_gt0 ?ltr01.
-have [rho0 _ top apart a1] := tilde_falls k; have top' := le_trans sharper top.
+elim: k => [_|k IH early]; first by rewrite W0 across0 spectral0 gamma_at_0 ?r_gt0 ?ltr01.
+have [inside under sharper] := IH (ltnW early); have [|rho0 _ top apart a1] := @tilde_falls k; first by lia.
+have top' := le_trans sharper top.
 have g0 := gamma_ge0 (ltW inside); have sharp0 := le_trans g0 under; have tilde0 := le_trans sharp0 sharper.
-have [stage domain] := small_gamma_stage inside (le_trans under top').
+have [stage domain] := small_gamma_stage (ltnW early) inside (le_trans under top').
 have close := le_trans (theorem_A stage domain) (Xi_sharp_rises stands g0 under top').
 have E0 := Xi_sharp_gt0 stands sharp0 top'.
 have le := le_trans (Xi_sharp_rises stands sharp0 sharper top) (Xi_sharp_le stands tilde0 top).
@@ -140,41 +149,49 @@ have {better} /better better : 0 <= rho k.+1 <= rho k.+1 by rewrite lexx ltW.
 have {}better := better (ler_wpmul2l (ltW rho0) le); have [/le_lt_trans/(_ a1) a1' _ _] := better.
 have range' := step_in_range slopes valid (rho k.+1) E0 apart'.
 have range := step_in_range slopes valid (rho k.+1) (lt_le_trans E0 le) apart.
-have [off_T small] := next_weight stands slopes valid rho0 (reweights k) E0 close apart' a1'.
+have [off_T small] := next_weight stands slopes valid rho0 (reweights k early) E0 close apart' a1'.
 split=> //; last exact: (next_gamma_falls r0 range' range a1 better).1.
 by move: off_T (room_in_range range' a1'); rewrite next_acrossE; linarith.
 Qed.
 
-Lemma every_stage k : stage_hypotheses P (W k) (X k.+1) /\ in_sharp_domain c (gamma P (W k)).
+Lemma every_stage k : (k < K)%N -> stage_hypotheses P (W k) (X k.+1) /\ in_sharp_domain c (gamma P (W k)).
 Proof.
-have [inside under sharper] := gamma_under_sharp k; have [_ _ top _ _] := tilde_falls k.
-exact: small_gamma_stage inside (le_trans under (le_trans sharper top)).
+move=> early; have [inside under sharper] := gamma_under_sharp early.
+exact: small_gamma_stage early inside (le_trans under (le_trans sharper (tilde_is_moderate early))).
 Qed.
 
-Lemma error_under_sharp k t : sharp k <= t -> t <= gamma_0 -> error P (X k.+1) <= Xi_sharp P t.
+Lemma error_under_sharp k t : (k < K)%N -> sharp k <= t -> t <= gamma_0 -> error P (X k.+1) <= Xi_sharp P t.
 Proof.
-move=> le top; have [_ under _] := gamma_under_sharp k; have [stage domain] := every_stage k.
+move=> early le top; have [_ under _] := gamma_under_sharp early; have [stage domain] := every_stage early.
 exact: le_trans (theorem_A stage domain) (Xi_sharp_rises stands domain.1.1 (le_trans under le) top).
+Qed.
+
+Lemma tilde_under_first k : (k.+1 < K)%N -> tilde k.+1 <= tilde 1.
+Proof.
+elim: k => [//|k IH] early; apply: le_trans (IH (ltnW early)).
+by have [|_ /andP[_ /ltW]] := @tilde_falls k.+1; first by lia.
 Qed.
 End Run.
 
 Theorem theorem_4_1 : with_valid_beta Theorem_4_1_with.
 Proof.
-move=> R beta valid m n P F rho mu X W hypotheses k; have [[stands _] _ _ _ _] := hypotheses.
-have [inside /le_trans under /under{}under] := gamma_under_sharp valid hypotheses k.
-have [_ /andP[/ltW next0 falls] top _ _] := tilde_falls valid hypotheses k.
-have [stage [domain _]] := every_stage valid hypotheses k; have [error_bound tail_bound] := proposition_4_1 stage.
-split=> //; split=> //; rewrite ?Xi_rises ?Gamma_rises //; apply: weakly under => less.
-  exact: Xi_rises domain.1 less top.
-exact: Gamma_rises domain.1 less top.
+move=> R beta valid m n P F rho mu K X W hypotheses k early; have [[stands _] _ _ _ _] := hypotheses.
+have [inside /le_trans under /under{}under] := gamma_under_sharp valid hypotheses early.
+have top := tilde_is_moderate valid hypotheses early.
+have [stage [domain _]] := every_stage valid hypotheses early; have [error_bound tail_bound] := proposition_4_1 stage.
+split=> //.
+- by split=> //; apply: weakly under => less; apply: Xi_rises domain.1 less top.
+- by split=> //; apply: weakly under => less; apply: Gamma_rises domain.1 less top.
+move=> goes_on; have [|_ /andP[/ltW next0 falls] _ _ _] := tilde_falls valid hypotheses (k := k); first by lia.
+by rewrite Xi_rises ?Gamma_rises.
 Qed.
 
 Theorem theorem_A_stages : with_valid_beta Theorem_A_stages_with.
 Proof.
-move=> R beta valid m n P F rho mu X W hypotheses k; have [[stands _] _ _ _ _] := hypotheses.
-have [/ltW/gamma_ge0 g0 /(le_trans g0) sharp0 sharper] := gamma_under_sharp valid hypotheses k.
-have [_ _ top _ _] := tilde_falls valid hypotheses k; split.
-  exact: (error_under_sharp valid hypotheses (lexx _) (le_trans sharper top)).
+move=> R beta valid m n P F rho mu K X W hypotheses k early; have [[stands _] _ _ _ _] := hypotheses.
+have [/ltW/gamma_ge0 g0 /(le_trans g0) sharp0 sharper] := gamma_under_sharp valid hypotheses early.
+have top := tilde_is_moderate valid hypotheses early; split.
+  exact: (error_under_sharp valid hypotheses early (lexx _) (le_trans sharper top)).
 exact: le_trans (Xi_sharp_rises stands sharp0 sharper top) (Xi_sharp_le stands (le_trans sharp0 sharper) top).
 Qed.
 
@@ -182,14 +199,13 @@ Qed.
     first. *)
 Theorem theorem_4_2 : with_valid_beta Theorem_4_2_with.
 Proof.
-move=> R beta valid m n P F rho mu X W hypotheses _ k; have [[stands slopes] _ apart _ _] := hypotheses.
-have falls := tilde_falls valid hypotheses; pose tilde :=
-  gamma_tilde F beta (\rank (truth P))%:R (sigma_r P) (Xi P) rho.
-have [_ /andP[/ltW first0 /ltW top] _ _ a1] := falls 0%N.
+move=> R beta valid m n P F rho mu K X W hypotheses k early floor; have [[stands slopes] _ apart _ _] := hypotheses.
+pose tilde := gamma_tilde F beta (\rank (truth P))%:R (sigma_r P) (Xi P) rho.
+have [_ /andP[/ltW first0 /ltW top] _ _ a1] := tilde_falls valid hypotheses (leq0n _).
 have E0 : 0 < Xi P gamma_0 by rewrite Xi_gt0 // lexx ltW ?gamma_0_gt0.
 have range := step_in_range slopes valid (rho 1%N) E0 apart; have [a0 b1 _] := range.
 have /andP[/ltW room0 _] := room_in_range range a1; rewrite /room /= in room0 a0 b1.
-set floor := _ * floor_factor _ _ _ _; set ratio := rate _ _ _ _ _.
+set ratio := rate _ _ _ _ _.
 have above : Xi_sharp P (tilde 1%N) <= floor.
   have [slack _] := slack_falls stands first0 (lexx _) top.
   rewrite ler_pmul2l ?Xi0_gt0 // /floor_factor /sharp_factor /= ler_pmul2r ?invr_gt0 // ler_addl.
@@ -197,20 +213,20 @@ have above : Xi_sharp P (tilde 1%N) <= floor.
 have ratio0 : 0 <= ratio.
   apply: divr_ge0; last by move: apart E0 (@sqrt2_between R); rewrite /separated; nlinarith.
   by rewrite mulr_ge0 ?(ltW E0) //= divr_ge0 ?(mulr_ge0 room0) ?sqrtr_ge0 // addr_ge0 // mulr_ge0 ?sqrtr_ge0.
-case: k => [|k]; first by rewrite mul1r ler_addr (le_trans _ above) // ltW // Xi_sharp_gt0.
-apply: ler_paddr; first by rewrite mulr_ge0 ?exprn_ge0 ?frob_ge0.
-apply: le_trans above; apply: (error_under_sharp valid hypotheses _ top).
-have [_ _ /le_trans-> //] := gamma_under_sharp valid hypotheses k.+1.
-by elim: k => // k; apply: le_trans; have [_ /andP[_ /ltW]] := falls k.+1.
+case: k early => [_|k early].
+  by split=> //; rewrite mul1r ler_addr (le_trans _ above) // ltW // Xi_sharp_gt0.
+suff under : error P (X k.+2) <= floor by split=> //; rewrite ler_paddr // mulr_ge0 ?exprn_ge0 ?frob_ge0.
+apply: le_trans above; apply: (error_under_sharp valid hypotheses early _ top).
+by have [_ _ /le_trans-> //] := gamma_under_sharp valid hypotheses early; apply: tilde_under_first hypotheses _ early.
 Qed.
 
 Theorem theorem_C_stages : with_valid_beta Theorem_C_stages_with.
 Proof.
-move=> R beta valid m n P F rho g w gap excess X W E next stands slopes [W0 g0 w0] stages steps.
+move=> R beta valid m n P F rho g w gap excess K X W E next stands slopes [W0 g0 w0] stages steps.
 pose bounded_weight k := [/\ gamma P (W k) <= g k, spectral (across (truth P) (W k)) <= w k,
                              in_domain (constant_c P) (g k) & 0 <= w k < 1].
-have stage k : bounded_weight k -> error P (X k.+1) <= E k /\ 0 < E k.
-  case=> small off_T domain w01; have [gap0 excess0 solves] := stages k.
+have stage k : (k < K)%N -> bounded_weight k -> error P (X k.+1) <= E k /\ 0 < E k.
+  move=> /stages[gap0 excess0 solves] [small off_T domain w01].
   split; first by have [] := inexact_stage stands solves small off_T.
   have head0 : 0 < inexact_head (\rank (truth P))%:R (constant_c P) (g k) (w k) (gap k) (excess k).
     have leak0 : 0 <= gap k / (1 - w k) by rewrite divr_ge0 //; move: w01; linarith.
@@ -218,12 +234,12 @@ have stage k : bounded_weight k -> error P (X k.+1) <= E k /\ 0 < E k.
     by apply: ltr_paddr (divr_ge0 (mulr_ge0 (c_ge0 stands) leak0) (sqrtr_ge0 _)) _; move: excess0; linarith.
   rewrite mulr_gt0 ?Xi0_gt0 // sqrtr_gt0 ltr_paddr ?exprn_gt0 //.
   by rewrite divr_ge0 ?sqr_ge0 // mulr_ge0 ?ler0n.
-move=> k going; suff /stage[] : bounded_weight k by [].
-elim: k going => [_|k IH going].
+move=> k early; suff /(stage k early)[] : bounded_weight k by [].
+elim: k early => [_|k IH early].
   rewrite /bounded_weight W0 g0 w0 across0 spectral0 gamma_at_0 ?r_gt0 ?ltr01 ?lexx //; split=> //.
   by case: (moderate_in_domain stands (ltW (gamma_0_gt0 R)) (lexx _)).
-have [close E0] := stage k (IH (fun j lt => going j (ltnW lt))); have [apart a1 small] := going k (ltnSn k).
-rewrite /bounded_weight; have [rho0 reweights -> ->] := steps k.
+have [close E0] := stage k (ltnW early) (IH (ltnW early)).
+rewrite /bounded_weight; have [rho0 reweights [apart a1 small] -> ->] := steps k early.
 have range : in_range (next k) by apply: step_in_range.
 have [off_T under] := next_weight stands slopes valid rho0 reweights E0 close apart a1.
 split=> //; first by split=> //; apply/ltW/next_gamma_gt0; rewrite ?ltr0n ?r_gt0.

@@ -189,9 +189,11 @@ Definition standing := [/\ assumption_1, 0 < radius P & feasible Xbar].
 Definition solves_stage W X := feasible X /\ forall Y, feasible Y -> objective W X <= objective W Y.
 Definition is_W_step F rho (X W : matrix) :=
   exists d w, [/\ is_svd X d, {in d, forall t, maximises (phi F) (rho * sv t) (w t)} & W = comb w d].
-Definition is_run F (rho mu : nat -> R) (X W : nat -> matrix) :=
-  [/\ W 0%N = 0, 0 < rho 1%N, forall k, rho k.+2 = mu k.+2 * rho k.+1,
-      forall k, solves_stage (W k) (X k.+1) & forall k, is_W_step F (rho k.+1) (X k.+1) (W k.+1)].
+(** A run of K stages. Nothing is asked of what would follow X K, so each beginning of an endless run is one too. *)
+Definition is_run F (rho mu : nat -> R) K (X W : nat -> matrix) :=
+  [/\ W 0%N = 0, 0 < rho 1%N, forall k, (k.+2 < K)%N -> rho k.+2 = mu k.+2 * rho k.+1,
+      forall k, (k < K)%N -> solves_stage (W k) (X k.+1)
+    & forall k, (k.+1 < K)%N -> is_W_step F (rho k.+1) (X k.+1) (W k.+1)].
 (** X misses the stage's optimum by gap·Ξ(0) and the ball by excess·δ. It need not lie in Ω. *)
 Definition nearly_solves W X gap excess :=
   objective W X <= objective W Xbar + gap * Xi0 /\ misfit X <= (1 + excess) * radius P.
@@ -267,34 +269,37 @@ Variable beta : R -> R.
 Local Notation tilde F bound rho := (gamma_tilde F beta r%:R sigma_r bound rho).
 Definition first_step F (rho : nat -> R) := step_at F beta sigma_r (rho 1%N) (Xi gamma_0).
 
-Definition run_hypotheses F rho mu X W :=
-  [/\ standing /\ has_slopes F, is_run F rho mu X W, separated sigma_r (Xi gamma_0), admissible r%:R (first_step F rho)
-    & forall k, mu_in_range (mu k.+2) (Xi (tilde F Xi rho k)) (Xi (tilde F Xi rho k.+1))].
+(** The printed range of μ is empty unless the bounds fall. So μ = 1 is allowed outright, and the fall is proved. *)
+Definition run_hypotheses F rho mu K X W :=
+  [/\ standing /\ has_slopes F, is_run F rho mu K X W, separated sigma_r (Xi gamma_0), admissible r%:R (first_step F rho)
+    & forall k, (k.+2 < K)%N ->
+        mu k.+2 = 1 \/ mu_in_range (mu k.+2) (Xi (tilde F Xi rho k)) (Xi (tilde F Xi rho k.+1))].
 
-Definition Theorem_4_1_with := forall F rho mu X W, run_hypotheses F rho mu X W -> forall k,
+Definition Theorem_4_1_with := forall F rho mu K X W, run_hypotheses F rho mu K X W -> forall k, (k < K)%N ->
   let: (g, now, next) := (gamma (W k), tilde F Xi rho k, tilde F Xi rho k.+1) in
-  [/\ spectral (across_T (W k)) < 1, in_domain c g, g <= now /\ next < now,
-      [/\ error (X k.+1) <= Xi g, Xi g <= Xi now & Xi next < Xi now]
-    & [/\ nuclear (across_T (X k.+1)) <= Gamma g, Gamma g <= Gamma now & Gamma next < Gamma now]].
+  [/\ [/\ spectral (across_T (W k)) < 1, in_domain c g & g <= now],
+      error (X k.+1) <= Xi g /\ Xi g <= Xi now,
+      nuclear (across_T (X k.+1)) <= Gamma g /\ Gamma g <= Gamma now
+    & (k.+1 < K)%N -> [/\ next < now, Xi next < Xi now & Gamma next < Gamma now]].
 
-Definition contracts F rho := (sqrt 2 + alpha r%:R s%:R (first_step F rho)) * Xi gamma_0 < sigma_r.
+(** (21), without its condition for a rate under 1. From stage 2 on, its first term alone is a bound. *)
+Definition Theorem_4_2_with := forall F rho mu K X W, run_hypotheses F rho mu K X W -> forall k, (k < K)%N ->
+  let floor := Xi0 * floor_factor r%:R s%:R c (first_step F rho) in
+  error (X k.+1) <= floor + rate r%:R s%:R (first_step F rho) sigma_r (Xi gamma_0) ^+ k * error (X 1%N) /\
+  ((0 < k)%N -> error (X k.+1) <= floor).
 
-Definition Theorem_4_2_with := forall F rho mu X W, run_hypotheses F rho mu X W -> contracts F rho -> forall k,
-  error (X k.+1) <= Xi0 * floor_factor r%:R s%:R c (first_step F rho)
-                    + rate r%:R s%:R (first_step F rho) sigma_r (Xi gamma_0) ^+ k * error (X 1%N).
-
-Definition Theorem_A_stages_with := forall F rho mu X W, run_hypotheses F rho mu X W -> forall k,
+Definition Theorem_A_stages_with := forall F rho mu K X W, run_hypotheses F rho mu K X W -> forall k, (k < K)%N ->
   error (X k.+1) <= Xi_sharp (tilde F Xi_sharp rho k) /\ Xi_sharp (tilde F Xi_sharp rho k) <= Xi (tilde F Xi rho k).
 
 (** g k and w k are γ̃_k and w̃_k, and E k bounds stage k + 1. *)
-Definition Theorem_C_stages_with := forall F (rho g w gap excess : nat -> R) (X W : nat -> matrix),
+Definition Theorem_C_stages_with := forall F (rho g w gap excess : nat -> R) K (X W : nat -> matrix),
   let E k := Xi0 * inexact_factor r%:R s%:R c (g k) (w k) (gap k) (excess k) in
   let next k := step_at F beta sigma_r (rho k.+1) (E k) in
   standing -> has_slopes F -> [/\ W 0%N = 0, g 0%N = gamma_0 & w 0%N = 0] ->
-  (forall k, [/\ 0 <= gap k, 0 <= excess k & nearly_solves (W k) (X k.+1) (gap k) (excess k)]) ->
-  (forall k, [/\ 0 < rho k.+1, is_W_step F (rho k.+1) (X k.+1) (W k.+1),
-                 g k.+1 = next_gamma r%:R (next k) & w k.+1 = next_across (next k)]) ->
-  forall k, (forall j, (j < k)%N -> may_go_on r%:R c sigma_r (E j) (next j)) -> error (X k.+1) <= E k.
+  (forall k, (k < K)%N -> [/\ 0 <= gap k, 0 <= excess k & nearly_solves (W k) (X k.+1) (gap k) (excess k)]) ->
+  (forall k, (k.+1 < K)%N -> [/\ 0 < rho k.+1, is_W_step F (rho k.+1) (X k.+1) (W k.+1),
+    may_go_on r%:R c sigma_r (E k) (next k), g k.+1 = next_gamma r%:R (next k) & w k.+1 = next_across (next k)]) ->
+  forall k, (k < K)%N -> error (X k.+1) <= E k.
 End Stages.
 
 (** ** The exact penalty. In Theorem 2.1 the least rank of a feasible matrix is k. *)
@@ -330,7 +335,7 @@ Definition Example_with beta :=
       [/\ is_least_rank 1, exists least, is_floor 1 least & forall points : seq matrix,
         compact (fun X => X \in points)],
       exists F rho mu X W,
-        [/\ run_hypotheses beta F rho mu X W, contracts beta F rho, exists slope, in_Phi (phi F) slope,
+        [/\ forall K, run_hypotheses beta F rho mu K X W, exists slope, in_Phi (phi F) slope,
             forall k, stage_hypotheses (W k) (X k.+1) /\ in_sharp_domain c (gamma (W k)) & forall k, 0 < error (X k.+1)]
     & exists W X g w gap excess, inexact_hypotheses W X g w gap excess /\ ~ feasible X].
 End Matrices.
@@ -352,7 +357,7 @@ Definition Phi_1_has_slopes := forall R, has_slopes (@phi_1 R).
 Definition Any_unit := forall (R : rcfType) F beta (r sigma u : R) bound rho k, u != 0 ->
   gamma_tilde F beta r (sigma / u) (fun t => bound t / u) (fun j => rho j * u) k =
     gamma_tilde F beta r sigma bound rho k.
-(** It asks for ϱ < 1 where Theorem 4.2 asks for [contracts]. *)
+(** It asks for ϱ < 1 where the printed Theorem 4.2 asks for σ_r > (√2 + α)Ξ(γ₀). *)
 Definition Rate_under_1 := forall (R : rcfType) (r s : R) first sigma E, sqrt 2 * E < sigma ->
   (rate r s first sigma E < 1) = ((sqrt 2 + alpha r s first) * E < sigma).
 Definition Not_vacuous (R : svdField) (beta : R -> R) := exists P : problem R 12 12, Example_with P beta.

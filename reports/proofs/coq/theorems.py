@@ -70,7 +70,7 @@ CLASSICAL_AXIOMS = (
 )
 """Those of MathComp-Analysis, which only the theorems with the logarithm may use."""
 
-_THEOREM_4_1 = ("run_hypotheses", "Theorem_4_1_with")
+_THEOREM_4_1 = ("is_run", "run_hypotheses", "Theorem_4_1_with")
 DEFINITIONS = {
     "lemma-2.1": ("Lemma_2_1",),
     "proposition-2.1": ("Proposition_2_1",),
@@ -81,7 +81,7 @@ DEFINITIONS = {
     "theorem-4.1-rank": _THEOREM_4_1,
     "theorem-4.1-gamma": _THEOREM_4_1,
     "theorem-4.1-decreasing": _THEOREM_4_1,
-    "theorem-4.2": ("contracts", "Theorem_4_2_with"),
+    "theorem-4.2": ("Theorem_4_2_with",),
     "theorem-a": ("Theorem_A",),
     "theorem-a-stages": ("Theorem_A_stages_with",),
     "theorem-c": ("inexact_hypotheses", "Theorem_C"),
