@@ -159,7 +159,8 @@ class Phi2(Phi):
         inside = num.clip(num.number(s), self.slope(0, num), self.slope(1, num))
         t = self.inverse_slope(inside, num)
         # Rounding can leave [0, 1] by one unit in the last place; exact arithmetic cannot.
-        return t if hasattr(t, "free_symbols") else num.clip(t, 0, 1)
+        is_exact = hasattr(t, "free_symbols") or not num.rounding
+        return t if is_exact else num.clip(t, 0, 1)
 
     def tail_weight(self, s: Number, num: Arithmetic) -> Number:
         return self.inverse_slope(s, num)

@@ -6,7 +6,7 @@ import numpy as np
 
 from rankstage.reports.claims.finding import Kind
 from rankstage.reports.claims.registry import claim, inequality, proved
-from rankstage.reports.claims.searching import Draw
+from rankstage.reports.claims.searching import Draw, Inequality
 from rankstage.reports.proofs.smt import penalty as proofs
 from rankstage.solver.problem.lowrank import Array, inner
 from rankstage.theory.convergence import penalty_threshold
@@ -61,6 +61,31 @@ def _(draw: Draw) -> tuple[float, ...]:
     return 1 - float(np.diff(chain).min()), 1
 
 
+def _tilted_sides(draw: Draw, phi: Phi) -> tuple[float, ...]:
+    """Either an end of ∂ψ*(x) against another w, or φ against its tangent at 1. Both sides are kept positive."""
+    x, w = draw.uniform(-1, 4), draw.uniform(0, 1)
+    end = phi.conjugate_slope(x, draw.choice(["left", "right"]))
+    gains = (5 + x * w + phi.value(end), 5 + x * end + phi.value(w))
+    tangent = (1 + phi.value(1), 1 + phi.value(w) + phi.slope_at_one() * (1 - w))
+    return draw.choice([gains, tangent])
+
+
+claim(
+    "phi-family",
+    "(2) and (4)",
+    "Each φ in Φ lies above its tangent at 1, and xw − φ(w) has a least and a largest maximiser on [0, 1] for every x. "
+    "The theorems ask no more of φ, but that Proposition 2.1 needs φ(1) > 0.",
+    relied_on=True,
+)(Inequality(lambda draw: _tilted_sides(draw, draw_phi(draw))))
+claim(
+    "example-3.2-half",
+    "Example 3.2",
+    "At q = 1/2, which the paper runs, φ₂ meets those conditions for every ε in (0, 1), and its printed weight is the "
+    "only maximiser.",
+    relied_on=True,
+)(Inequality(lambda draw: _tilted_sides(draw, Phi2(0.5, draw.log_uniform(1e-3, 0.99)))))
+
+
 @inequality()
 def _rank_sides(draw: Draw) -> tuple[float, ...]:
     phi, (rank, matrix) = draw_phi(draw), _of_rank(draw)
@@ -95,8 +120,8 @@ def _reformulation_sides(draw: Draw) -> tuple[float, ...]:
 proved(
     "proposition-2.1",
     "Proposition 2.1",
-    "A feasible matrix of least rank, with Lemma 2.1's W, solves the MPGCC (7), and every solution of (7) has the "
-    "least rank.",
+    "A feasible matrix of least rank solves the MPGCC (7) together with W = U₁V₁ᵀ + t*U₂[I 0]V₂ᵀ, and every solution "
+    "of (7) has the least rank.",
     proofs.proposition_2_1,
     _reformulation_sides,
 )
@@ -122,8 +147,8 @@ def penalty_sides(draw: Draw, share_of_threshold: float = 1.0) -> tuple[float, .
 proved(
     "theorem-2.1",
     "Theorem 2.1",
-    "If the least rank r is positive, then σ_r ≥ α for some α > 0 on the feasible set, and for ρ > φ′₋(1)/α the "
-    "penalty problem (8) has the same solutions as the MPGCC (7).",
+    "If Ω is compact and the least rank r is positive, then σ_r ≥ α for some α > 0 on the feasible set. For "
+    "ρ > φ′₋(1)/α the penalty problem (8) has the same solutions as the MPGCC (7).",
     proofs.theorem_2_1,
     inequality()(penalty_sides),
 )

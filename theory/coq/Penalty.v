@@ -9,14 +9,17 @@ Lemma frame_cons t d : 0 <= sv t -> ip (lv t) (lv t) = 1 -> ip (rv t) (rv t) = 1
   {in d, forall x, ip (lv t) (lv x) = 0} -> {in d, forall x, ip (rv t) (rv x) = 0} -> frame d -> frame (t :: d).
 Proof. by move=> t0 l1 r1 l0 r0 [p l r]; split; [move=> x /predU1P[->|/p] | apply: ortho_cons..]. Qed.
 
-Definition at_one t : triple R m n := (1, lv t, rv t).
+Definition reweighted (w : R -> R) t : triple R m n := (w (sv t), lv t, rv t).
 
-Lemma frame_at_one d : frame d -> frame (map at_one d).
+Lemma reweighted_svd w d : (forall x, 0 <= w x) -> {homo w : x y / x <= y} -> frame d -> descending d ->
+  is_svd (comb (fun t => w (sv t)) d) (map (reweighted w) d).
 Proof.
-elim: d => [//|t d IH] F; have [_ l r] := F; have td := mem_head t d.
-apply: frame_cons (IH (frame_subseq (subseq_cons d t) F)); rewrite ?ler01 ?(ortho_unit l td) ?(ortho_unit r td) //.
-  by move=> _ /mapP[x xd ->]; apply: (ortho_apart (l := [:: t]) l (mem_head _ _) xd).
-by move=> _ /mapP[x xd ->]; apply: (ortho_apart (l := [:: t]) r (mem_head _ _) xd).
+move=> w0 rises F down; split; last by rewrite /comb big_map.
+  elim: d F {down} => [//|t d IH] F; have [_ l r] := F; have td := mem_head t d.
+  apply: frame_cons (IH (frame_subseq (subseq_cons d t) F)); rewrite ?w0 ?(ortho_unit l td) ?(ortho_unit r td) //.
+    by move=> _ /mapP[x xd ->]; apply: (ortho_apart (l := [:: t]) l (mem_head _ _) xd).
+  by move=> _ /mapP[x xd ->]; apply: (ortho_apart (l := [:: t]) r (mem_head _ _) xd).
+by rewrite /descending pairwise_map; apply: sub_pairwise down => t t'; apply: rises.
 Qed.
 
 Lemma frame_completed d (x : R) j : 0 <= x -> frame d -> (j + size d <= minn m n)%N ->
@@ -31,15 +34,31 @@ have [|v [v1 _ right]] := @orthogonal_in_rows R n n 1%:M (map (@rv R m n) (d' ++
 exists ((x, u, v) :: d'); split; first by rewrite /= values.
 by apply: frame_cons => // t td; [apply: left | apply: right]; apply: map_f.
 Qed.
+
+Lemma rank_le_sides (X : 'M[R]_(m, n)) : (\rank X <= minn m n)%N.
+Proof. by rewrite leq_min rank_leq_row rank_leq_col. Qed.
+
+Lemma full_svd_exists (X : 'M[R]_(m, n)) : exists d, is_full_svd X d.
+Proof.
+have [|d [values F]] := frame_completed (j := minn m n - \rank X) (lexx 0) (svd_frame X).
+  by rewrite size_svd subnK ?rank_le_sides.
+have zero t : t \in d -> sv t = 0 by move/(map_f (@sv R m n)); rewrite values => /nseqP[].
+exists (svd X ++ d); split; last first.
+  by rewrite size_cat size_svd -(size_map (@sv R m n) d) values size_nseq subnKC ?rank_le_sides.
+split.
+- by apply: frame_sub (F) => [|x]; rewrite ?mem_cat 1?orbC // uniq_catC; case: F => _ [].
+- rewrite /descending pairwise_cat [pairwise _ (svd X)]svd_descending /=; apply/andP; split.
+    by apply/allrelP => t t' /svd_gt0/ltW t0 /zero->.
+  rewrite -(pairwise_map (@sv R m n) (fun a b => b <= a)) values.
+  by elim: (_ - _)%N => //= j ->; rewrite all_nseq lexx orbT.
+by rewrite /comb big_cat /= [\sum_(_ <- d) _]big1_seq ?addr0 => [|t /zero->]; [apply/esym/svdE | rewrite scale0r].
+Qed.
 End Completion.
 
 Section Cost.
 Variables (R : svdField) (m n : nat) (phi : R -> R) (slope : R).
 Implicit Types W X : 'M[R]_(m, n).
 Hypothesis member : in_Phi phi slope.
-
-Lemma rank_le_sides X : (\rank X <= minn m n)%N.
-Proof. by rewrite leq_min rank_leq_row rank_leq_col. Qed.
 
 Lemma sum_of_first k (x : R) : (k <= minn m n)%N -> \sum_(i < minn m n) (if (i < k)%N then x else 0) = x * k%:R.
 Proof. by move=> le; rewrite -big_mkcond /= -(big_ord_widen _ (fun=> x) le) sumr_const card_ord mulr_natr. Qed.
@@ -71,31 +90,27 @@ rewrite -subr_ge0 in w1; case: ifP => [/large/(ler_wpmul2r w1)|_]; first by move
 by move: phi0 (mulr_ge0 (mulr_ge0 rho0 x0) w1); linarith.
 Qed.
 
-(** W = U₁V₁ᵀ + t*·U₂V₂ᵀ *)
+Lemma best_weight_attains X d t : is_full_svd X d -> 0 <= t < 1 -> phi t = 0 ->
+  let W := best_weight t d in [/\ spectral W <= 1, objective W X = 0 & cost phi W = phi 1 * (\rank X)%:R].
+Proof.
+move=> [Xd full] /andP[t0 /ltW t1] zero W; have [F down XE] := Xd; pose w (x : R) := if 0 < x then 1 else t.
+have Wd : is_svd W (map (reweighted w) d).
+  apply: (@reweighted_svd R m n w) F down => [x|x y le]; first by rewrite /w; case: ifP; rewrite ?ler01.
+  by rewrite /w; case: ifP => [/lt_le_trans/(_ le)->|_] //; case: ifP.
+have [signs _ _] := F; split.
+- by apply/spectral_le/bounded_comb; rewrite ?ler01 // => x _; case: ifP; rewrite ?ler01 ?t0 ?lexx.
+- rewrite /objective XE nuclear_comb // ip_combs // -sumrB big1_seq // => x /= /signs.
+  by rewrite le0r => /orP[/eqP->|->]; rewrite ?mul0r ?mulr1 subrr.
+rewrite -(sum_of_first _ (rank_le_sides X)); apply: eq_bigr => i _.
+rewrite (singular_values_unique i (svdP _) Wd) /nth_sv -map_comp (map_comp w) (nth_map 0) ?size_map ?full //.
+rewrite -/(nth_sv d i) (singular_values_unique i Xd (svdP X)) /w; case: ltnP => [/nth_sv_gt0->//|late].
+by rewrite nth_sv_default ?size_svd // ltxx.
+Qed.
+
 Lemma cost_attained X : exists W, [/\ spectral W <= 1, objective W X = 0 & cost phi W = phi 1 * (\rank X)%:R].
 Proof.
-have [[t /andP[t0 /ltW t1] zero] _] := member; pose ones := map (@at_one R m n) (svd X).
-have sz : size ones = \rank X by rewrite size_map size_svd.
-have [|d' [values F']] := frame_completed (j := minn m n - \rank X) t0 (frame_at_one (svd_frame X)).
-  by rewrite sz subnK ?rank_le_sides.
-pose d := ones ++ d'; have F : frame d.
-  by apply: frame_sub (F') => [|x]; rewrite ?mem_cat 1?orbC // uniq_catC; case: F' => _ [].
-have spectrum : map (@sv R m n) d = nseq (\rank X) 1 ++ nseq (minn m n - \rank X) t.
-  by rewrite map_cat values -size_svd /ones; congr (_ ++ _); elim: (svd X) => //= x l ->.
-have constant (x : R) j : pairwise (fun a b => b <= a) (nseq j x) by elim: j => //= j ->; rewrite all_nseq lexx orbT.
-have Wd : is_svd (comb (@sv R m n) d) d.
-  split=> //; rewrite /descending -(pairwise_map (@sv R m n) (fun a b => b <=
-    a)) spectrum pairwise_cat !constant !andbT.
-  by apply/allrelP => a b /nseqP[-> _] /nseqP[-> _].
-have singular i : nth_sv (svd (comb (@sv R m n) d)) i =
-  if (i < \rank X)%N then 1 else nth 0 (nseq (minn m n - \rank X) t) (i - \rank X).
-  by rewrite (singular_values_unique i (svdP _) Wd) /nth_sv spectrum nth_cat size_nseq nth_nseq; case: (i < \rank X)%N.
-exists (comb (@sv R m n) d); split.
-- by rewrite /spectral singular nth_nseq; do 2?case: ifP => _ //; rewrite ler01.
-- rewrite /objective -[X in ip _ X]svdE ip_comb -sumrB big1_seq // => x /= xd.
-  by rewrite (ip_comb_atom _ F (t := at_one x)) ?mulr1 ?subrr // mem_cat map_f.
-rewrite -(sum_of_first _ (rank_le_sides X)); apply: eq_bigr => i _; rewrite singular nth_nseq.
-by case: ltnP => // le; rewrite ltn_sub2r // (leq_ltn_trans le).
+have [[t t01 zero] _] := member; have [d full] := full_svd_exists X.
+by exists (best_weight t d); apply: best_weight_attains.
 Qed.
 
 Lemma cost_by_rank W X : spectral W <= 1 -> objective W X = 0 -> phi 1 * (\rank X)%:R <= cost phi W.
@@ -153,9 +168,9 @@ Proof. by move=> R m n P phi slope member; split; [apply: cost_attained member _
 
 Theorem proposition_2_1 : always Proposition_2_1.
 Proof.
-move=> R m n P k phi slope [[Y allowed_Y rank_Y] lowest] member phi1 X;
-  split=> [[allowed rank_X]|[W [[allowed W1 tight] best]]].
-  have [W [W1 tight value]] := cost_attained member X; exists W; split=> // X' W' [/lowest le W1' tight'].
+move=> R m n P k phi slope t [[Y allowed_Y rank_Y] lowest] member phi1 t01 zero X.
+split=> [|d allowed rank_X full|W [[allowed W1 tight] best]]; first exact: full_svd_exists.
+  have [W1 tight value] := best_weight_attains full t01 zero; split=> // X' W' [/lowest le W1' tight'].
   by rewrite value rank_X (le_trans _ (cost_by_rank member W1' tight')) // ler_pmul2l // ler_nat.
 split=> //; apply/eqP; rewrite eqn_leq lowest // andbT -rank_Y -(ler_nat R) -(ler_pmul2l phi1).
 have [V [V1 tight_V <-]] := cost_attained member Y.

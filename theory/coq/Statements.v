@@ -47,6 +47,11 @@ Definition has_slopes F := forall x,
   [/\ maximises (phi F) x (slope_left F x), maximises (phi F) x (slope_right F x)
     & forall w, maximises (phi F) x w -> slope_left F x <= w <= slope_right F x].
 Definition phi_1 := Penalty id (fun x : R => if 1 < x then 1 else 0) (fun x => if 1 <= x then 1 else 0).
+(** Example 3.2 at q = 1/2. Its slope inverts φ₂′ between φ₂′(0) and φ₂′(1). *)
+Definition phi_2 (e : R) :=
+  let clipped x := Num.min ((e ^+ 2)^-1 - 1) (Num.max x (((1 + e) ^+ 2)^-1 - 1)) in
+  let slope x := 1 + e - (sqrt (clipped x + 1))^-1 in
+  Penalty (fun t => - t + (1 - t + e)^-1 + e - 1) slope slope.
 
 (** (20): ã, b̃ and β̃ after a stage whose error is at most E; γ̃; and a bound w̃ on ‖P_T⊥(W)‖ *)
 Record step := Step { a_tilde : R; b_tilde : R; beta_tilde : R }.
@@ -81,7 +86,19 @@ Definition inexact_factor r s c gamma w gap excess :=
   sqrt (inexact_head r c gamma w gap excess ^+ 2 + inexact_tail r c gamma w gap excess ^+ 2 / (4 * s)).
 Definition may_go_on r c sigma E next := [/\ separated sigma E, a_tilde next < 1 & c * next_gamma r next < 1].
 
-(** What Theorem 2.1 needs of (2), with [slope] for φ′₋(1); and its threshold on ρ *)
+(** The family Φ of (2), on [0, 1]: φ is convex and closed, is least at a t* < 1 with the value 0, and has the finite
+    derivative [slope] from the left at 1. *)
+Definition convex (phi : R -> R) := forall x y z, 0 <= x -> x < y -> y < z -> z <= 1 ->
+  (z - x) * phi y <= (z - y) * phi x + (y - x) * phi z.
+Definition lower_semicontinuous (phi : R -> R) := forall t, 0 <= t <= 1 -> forall gap, 0 < gap ->
+  exists2 reach, 0 < reach & forall u, 0 <= u <= 1 -> `|u - t| < reach -> phi t <= phi u + gap.
+Definition is_slope_at_1 (phi : R -> R) slope := forall gap, 0 < gap ->
+  exists2 reach, 0 < reach & forall t, 0 <= t < 1 -> 1 - t < reach -> `|(phi 1 - phi t) / (1 - t) - slope| <= gap.
+Definition member_of_Phi phi slope :=
+  [/\ convex phi, lower_semicontinuous phi, is_slope_at_1 phi slope, exists2 t, 0 <= t < 1 & phi t = 0
+    & forall t, 0 <= t <= 1 -> 0 <= phi t].
+
+(** What Section 2 needs of (2), with [slope] for φ′₋(1); and Theorem 2.1's threshold on ρ *)
 Definition in_Phi (phi : R -> R) (slope : R) :=
   (exists2 t, 0 <= t < 1 & phi t = 0) /\ forall t, 0 <= t <= 1 -> 0 <= phi t /\ phi 1 - slope * (1 - t) <= phi t.
 Definition penalty_threshold (slope least : R) := slope / least.
@@ -321,8 +338,15 @@ Definition Lemma_2_1 := forall phi slope, in_Phi phi slope ->
   (exists W, [/\ spectral W <= 1, objective W Xbar = 0 & cost phi W = phi 1 * r%:R]) /\
   forall W, spectral W <= 1 -> objective W Xbar = 0 -> phi 1 * r%:R <= cost phi W.
 
-Definition Proposition_2_1 := forall k phi slope, is_least_rank k -> in_Phi phi slope -> 0 < phi 1 ->
-  forall X, (feasible X /\ \rank X = k) <-> exists W, solves_mpgcc phi X W.
+(** W* = U₁V₁ᵀ + t*·U₂[I 0]V₂ᵀ, from an SVD that holds the zero singular values too *)
+Definition is_full_svd (X : matrix) d := is_svd X d /\ size d = minn m n.
+Definition best_weight t d : matrix := comb (fun each => if 0 < sv each then 1 else t) d.
+
+Definition Proposition_2_1 := forall k phi slope t, is_least_rank k -> in_Phi phi slope -> 0 < phi 1 ->
+  0 <= t < 1 -> phi t = 0 -> forall X,
+  [/\ exists d, is_full_svd X d,
+      forall d, feasible X -> \rank X = k -> is_full_svd X d -> solves_mpgcc phi X (best_weight t d)
+    & forall W, solves_mpgcc phi X W -> feasible X /\ \rank X = k].
 
 Definition Theorem_2_1 := forall k, (0 < k)%N -> is_least_rank k ->
   (compact (Omega P) -> exists least, is_floor k least) /\
@@ -353,6 +377,12 @@ Definition with_valid_beta S := forall (R : svdField) beta, valid_beta beta -> @
 Definition SVD_exists := forall R, inhabited (SVD R).
 Definition Sharp_beta_is_valid := forall R, valid_beta (@sharp_beta R).
 Definition Phi_1_has_slopes := forall R, has_slopes (@phi_1 R).
+Definition Phi_2_is_covered := forall (R : rcfType) (e : R), 0 < e < 1 ->
+  [/\ has_slopes (phi_2 e), in_Phi (phi (phi_2 e)) ((e ^+ 2)^-1 - 1) & 0 < phi (phi_2 e) 1].
+Definition Phi_1_is_member := forall R : rcfType, member_of_Phi id (1 : R).
+(** A member of Φ meets what Sections 2 and 4 ask of φ. This is claimed over the reals, where suprema exist. *)
+Definition Phi_is_covered (R : rcfType) := forall (f : R -> R) slope, member_of_Phi f slope ->
+  in_Phi f slope /\ exists left right, has_slopes (Penalty f left right).
 (** The Python package measures lengths in the unit u = Ξ(γ₀), and ρ in 1/u. *)
 Definition Any_unit := forall (R : rcfType) F beta (r sigma u : R) bound rho k, u != 0 ->
   gamma_tilde F beta r (sigma / u) (fun t => bound t / u) (fun j => rho j * u) k =

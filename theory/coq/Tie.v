@@ -12,6 +12,14 @@ move=> R x; rewrite /maximises /=; case: (ltrgtP 1 x) => side; split; try by spl
 by move=> w [].
 Qed.
 
+Theorem phi_1_is_member : Phi_1_is_member.
+Proof.
+move=> R; split=> [x y z|t _ gap gap0|gap gap0||t]; try by linarith.
+- by exists gap => // u _; rewrite ltr_distl; linarith.
+- by exists 1 => // t /andP[_ t1] _; rewrite divff ?gt_eqF ?subr_gt0 // subrr normr0 ltW.
+by exists 0 => //; linarith.
+Qed.
+
 Theorem any_unit : Any_unit.
 Proof.
 move=> R F beta r sigma u bound rho k u0; elim: k => // k IH; rewrite [LHS]/= IH [RHS]/=.
@@ -58,4 +66,6 @@ Ltac split_on_comparison :=
 Ltac tie_loop :=
   unfold_loops; rewrite /not ?expr2 ?mulr1 ?invfM; repeat split_on_comparison; linarith.
 
-Ltac tie := try rewrite [phi phi_1]/= [slope_left phi_1]/= [slope_right phi_1]/=; unfold_formulas; tie_loop.
+Ltac tie := unfold_formulas; tie_loop.
+
+Ltac tie_penalty := cbv beta iota zeta delta [phi slope_left slope_right phi_1 phi_2]; rewrite ?add0r; tie.

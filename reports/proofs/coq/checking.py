@@ -14,7 +14,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from rankstage.reports.proofs.coq import ties
-from rankstage.reports.proofs.coq.theorems import CLASSICAL_AXIOMS, FROM_NO_AXIOM, WITH_THE_LOGARITHM, Proved, sources
+from rankstage.reports.proofs.coq.theorems import CLASSICAL_AXIOMS, FROM_NO_AXIOM, OVER_THE_REALS, Proved, sources
 
 PACKAGES = "coq libcoq-mathcomp-{ssreflect,algebra,real-closed,algebra-tactics,zify,analysis}"
 _LIBRARY = ("-Q", ".", "Rankstage")
@@ -33,7 +33,7 @@ class KernelCheck:
     theorems: int = 0
     ties: Sequence[str] = ()
     classical_axioms: Sequence[str] = ()
-    """Those that the theorems with the paper's logarithm turned out to use. All others use none."""
+    """Those that the theorems over the reals turned out to use. All others use none."""
 
 
 def require_coq() -> str:
@@ -59,12 +59,12 @@ def check_with_kernel() -> KernelCheck:
             generated = {
                 "Ties": ties.script(tied),
                 "Claims": _claims(FROM_NO_AXIOM),
-                "RealClaims": _claims(WITH_THE_LOGARITHM, "From mathcomp Require Import reals exp."),
+                "RealClaims": _claims(OVER_THE_REALS, "From mathcomp Require Import reals exp."),
             }
             printed = compile_files(folder, sources() | generated, generated)
             require_axioms("the ties", printed["Ties"], ())
             require_axioms("the theorems", printed["Claims"], ())
-            axioms = require_axioms("the theorems with the logarithm", printed["RealClaims"], CLASSICAL_AXIOMS)
+            axioms = require_axioms("the theorems over the reals", printed["RealClaims"], CLASSICAL_AXIOMS)
             # MathComp's own compiled files are taken as they are: checking them again takes many minutes.
             _run(
                 folder,
@@ -75,7 +75,7 @@ def check_with_kernel() -> KernelCheck:
             )
     except KernelError as error:
         return KernelCheck(version, str(error))
-    return KernelCheck(version, None, len(FROM_NO_AXIOM + WITH_THE_LOGARITHM), [tie.name for tie in tied], axioms)
+    return KernelCheck(version, None, len(FROM_NO_AXIOM + OVER_THE_REALS), [tie.name for tie in tied], axioms)
 
 
 def _claims(theorems: Sequence[Proved], libraries: str = "") -> str:

@@ -52,11 +52,14 @@ FROM_NO_AXIOM = (
     _always("Penalty.theorem_2_1", "Theorem_2_1"),
     Proved("Example.not_vacuous", "forall R : svdField, Not_vacuous (@sharp_beta R)"),
     Proved("Tie.phi_1_slopes", "Phi_1_has_slopes"),
+    Proved("Tie.phi_1_is_member", "Phi_1_is_member"),
+    Proved("Phi2.phi_2_is_covered", "Phi_2_is_covered"),
     Proved("Tie.any_unit", "Any_unit"),
     Proved("Tie.rate_under_1", "Rate_under_1"),
 )
 _PAPERS_BETA = "(R := SvdField choice) (paper_beta (@ln R))"
-WITH_THE_LOGARITHM = (
+OVER_THE_REALS = (
+    Proved("Family.Phi_covered", "forall R : realType, Phi_is_covered R"),
     Proved("Logarithm.paper_beta_is_valid", "forall R : realType, valid_beta (paper_beta (@ln R))"),
     _over_the_reals("lemma_2_printed", f"with_beta Lemma_2_with {_PAPERS_BETA}"),
     _over_the_reals("theorem_4_1_printed", f"with_beta Theorem_4_1_with {_PAPERS_BETA}"),
@@ -68,12 +71,14 @@ CLASSICAL_AXIOMS = (
     "functional_extensionality_dep",
     "constructive_indefinite_description",
 )
-"""Those of MathComp-Analysis, which only the theorems with the logarithm may use."""
+"""Those of MathComp-Analysis, which only the theorems over the reals may use."""
 
 _THEOREM_4_1 = ("is_run", "run_hypotheses", "Theorem_4_1_with")
 DEFINITIONS = {
+    "phi-family": ("member_of_Phi", "has_slopes", "in_Phi", "Phi_is_covered"),
+    "example-3.2-half": ("phi_2", "Phi_2_is_covered"),
     "lemma-2.1": ("Lemma_2_1",),
-    "proposition-2.1": ("Proposition_2_1",),
+    "proposition-2.1": ("best_weight", "Proposition_2_1"),
     "theorem-2.1": ("Theorem_2_1",),
     "proposition-4.1": ("stage_hypotheses", "Proposition_4_1"),
     "proposition-4.1-rank": ("stage_hypotheses", "Proposition_4_1"),
@@ -122,3 +127,9 @@ def stated_in_coq(claim: str) -> str:
 def uses_the_logarithm(claim: str) -> bool:
     """A statement that takes any valid β̃ becomes the claim at the paper's β̃."""
     return DEFINITIONS[claim][-1].endswith("_with")
+
+
+def needs_the_reals(claim: str) -> bool:
+    """Return whether the claim is more than a statement for every real closed field, and so takes classical axioms."""
+    statement = DEFINITIONS[claim][-1]
+    return uses_the_logarithm(claim) or not any(statement in each.statement.split() for each in FROM_NO_AXIOM)

@@ -11,14 +11,14 @@ from rankstage.reports.proofs.coq.stand_ins import AnyBound, AnyPhi, NamedSteps,
 from rankstage.reports.proofs.coq.tracing import Branch, Tracing, Tree, trace
 from rankstage.theory import bounds, convergence, inexact, noise_bounds, recursion, tangent
 from rankstage.theory.arithmetic import Number
-from rankstage.theory.phi import Phi1
+from rankstage.theory.phi import Phi, Phi1, Phi2
 
 _HEADER = """From Rankstage Require Import Tie Statements.
 Section Ties.
 Variables (R : rcfType) (F : penalty R) (ln beta ratio sharp_ratio : R -> R).
 Variables (step_with : R -> step R) (margin : step R -> R).
 Variables r s c t delta high low along_norm across_norm x sigma rho mu2 mu3 E slope least : R.
-Variables g w gap excess gap2 excess2 gap3 excess3 kappa xi u v : R.
+Variables g w gap excess gap2 excess2 gap3 excess3 kappa xi u v e : R.
 """
 _ASSUMPTION = r"1 <= r /\ 1 <= s /\ valid_c c"
 _SETTING = rf"{_ASSUMPTION} /\ separated sigma 1 /\ 0 < rho"
@@ -97,7 +97,8 @@ def _one_stage() -> list[Tie]:
 
 def _noise() -> list[Tie]:
     def by_its_parts(num: Tracing) -> list[Number]:
-        return [noise_bounds.noise_bound(*num.variables("r g kappa delta xi u v"), num)]
+        r, gamma, kappa, delta, noise_norm, u, v = num.variables("r g kappa delta xi u v")
+        return [noise_bounds.noise_bound(r, gamma, kappa, delta, noise_norm, u, v, num)]
 
     return [
         _bound("curvature_factor", "in_domain c t", "curvature_factor r s c t"),
@@ -118,13 +119,22 @@ def _noise() -> list[Tie]:
 
 
 def _penalty() -> list[Tie]:
-    def slopes(num: Tracing) -> list[Number]:
-        [x] = num.variables("x")
-        return [Phi1().value(x, num), Phi1().conjugate_slope(x, "left", num), Phi1().conjugate_slope(x, "right", num)]
+    def parts(phi: Phi, num: Tracing) -> list[Number]:
+        t, x = num.variables("t x")
+        slopes = [phi.conjugate_slope(x, "left", num), phi.conjugate_slope(x, "right", num)]
+        return [phi.value(t, num), *slopes, phi.slope_at_one(num)]
+
+    def at_one_half(num: Tracing) -> list[Number]:
+        return parts(Phi2(0.5, *num.variables("e")), num)
+
+    def tie(name: str, function: Callable[[Tracing], list[Number]], guard: str, phi: str, slope: str) -> Tie:
+        values = [f"phi {phi} t", f"slope_left {phi} x", f"slope_right {phi} x", slope]
+        return Tie(name, function, guard, values, tactic="tie_penalty")
 
     threshold = partial(convergence.penalty_threshold, AnyPhi())
     return [
-        Tie("Phi1", slopes, "0 <= 0 :> R", ["phi phi_1 x", "slope_left phi_1 x", "slope_right phi_1 x"]),
+        tie("Phi1", partial(parts, Phi1()), "0 <= 0 :> R", "phi_1", "1"),
+        tie("Phi2 at q = 1/2", at_one_half, r"0 < e < 1 /\ t <= 1 + e", "(phi_2 e)", "(e ^+ 2)^-1 - 1"),
         _formula("penalty_threshold", threshold, "least", "0 < least", "penalty_threshold slope least"),
     ]
 

@@ -7,6 +7,7 @@ with what the function does on either side of it.
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -41,12 +42,16 @@ class Tracing(Arithmetic):
         if isinstance(value, Traced):
             return value
         exact = Fraction(str(value))
-        if exact < 0:
-            return -self.number(-exact)
-        if exact.denominator > 1:
-            return self.number(exact.numerator) / exact.denominator
-        named = {0: "(GRing.zero R)", 1: "(GRing.one R)"}
-        return Traced(self, named.get(exact.numerator, f"(GRing.one R *+ {exact})"))
+        return Traced(self, _numeral(exact), exact=exact)
+
+    def power(self, base: Any, exponent: Any) -> Traced:
+        """Return a power whose exponent is a whole number or half of one."""
+        exact = self.number(exponent).exact
+        if exact is None or exact.denominator > 2:
+            raise ValueError(f"a real closed field has no power with the exponent {exponent}")
+        root = self.sqrt(base) if exact.denominator == 2 else self.number(base)
+        positive = root if abs(exact.numerator) == 1 else root ** abs(exact.numerator)
+        return Traced(self, f"({positive}^-1)") if exact < 0 else positive
 
     def sqrt(self, value: Any) -> Traced:
         return self.call("sqrt", value)
@@ -58,6 +63,17 @@ class Tracing(Arithmetic):
         raise ValueError("no statement speaks of exp")
 
 
+def _numeral(exact: Fraction) -> str:
+    if exact < 0:
+        return f"(- {_numeral(-exact)})"
+    if exact.denominator > 1:
+        return f"({_numeral(Fraction(exact.numerator))} / {_numeral(Fraction(exact.denominator))})"
+    return {0: "(GRing.zero R)", 1: "(GRing.one R)"}.get(exact.numerator, f"(GRing.one R *+ {exact})")
+
+
+_OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+
+
 @dataclass(frozen=True, eq=False)
 class Traced:
     """A finite real number, as a term of Coq."""
@@ -65,36 +81,42 @@ class Traced:
     run: Tracing
     text: str
     whole: bool = False
+    exact: Fraction | None = None
+    """Its value, if it is a constant."""
 
     def __str__(self) -> str:
         return self.text
 
-    def _joined(self, template: str, other: Any) -> Traced:
-        return Traced(self.run, template.format(self, self.run.number(other)))
+    def _joined(self, left: Any, sign: str, right: Any) -> Traced:
+        """Constants are worked out, so that an exponent such as q/(q − 1) is known."""
+        left, right = self.run.number(left), self.run.number(right)
+        if left.exact is not None and right.exact is not None:
+            return self.run.number(_OPERATIONS[sign](left.exact, right.exact))
+        return Traced(self.run, f"({left} {sign} {right})")
 
     def __add__(self, other: Any) -> Traced:
-        return self._joined("({0} + {1})", other)
+        return self._joined(self, "+", other)
 
     def __radd__(self, other: Any) -> Traced:
-        return self._joined("({1} + {0})", other)
+        return self._joined(other, "+", self)
 
     def __sub__(self, other: Any) -> Traced:
-        return self._joined("({0} - {1})", other)
+        return self._joined(self, "-", other)
 
     def __rsub__(self, other: Any) -> Traced:
-        return self._joined("({1} - {0})", other)
+        return self._joined(other, "-", self)
 
     def __mul__(self, other: Any) -> Traced:
-        return self._joined("({0} * {1})", other)
+        return self._joined(self, "*", other)
 
     def __rmul__(self, other: Any) -> Traced:
-        return self._joined("({1} * {0})", other)
+        return self._joined(other, "*", self)
 
     def __truediv__(self, other: Any) -> Traced:
-        return self._joined("({0} / {1})", other)
+        return self._joined(self, "/", other)
 
     def __rtruediv__(self, other: Any) -> Traced:
-        return self._joined("({1} / {0})", other)
+        return self._joined(other, "/", self)
 
     def __neg__(self) -> Traced:
         return Traced(self.run, f"(- {self})")
