@@ -258,14 +258,14 @@ def _lemma_6_sides(rank: int) -> Inequality:
 proved(
     "appendix-lemma-5",
     "Appendix C, Lemma 5",
-    "‖P_T⊥(Δ)‖_* ≤ γ√(2r)‖P_T(Δ)‖_F for the error Δ of a stage with ‖P_T⊥(W)‖ < 1.",
+    "‖P_T⊥(Δ)‖_* ≤ γ√(2r)‖P_T(Δ)‖_F for the error Δ of a stage with ‖P_T⊥(W)‖ < 1, if X̄ is feasible.",
     exact.lemma_5,
     *map(_lemma_5_sides, (1, 2)),
 )
 proved(
     "appendix-lemma-6",
     "Appendix C, Lemma 6",
-    "‖Δ‖²_F ≤ (1 + rγ²/(2s))‖P_M(Δ)‖²_F for the error Δ of a stage with ‖P_T⊥(W)‖ < 1.",
+    "‖Δ‖²_F ≤ (1 + rγ²/(2s))‖P_M(Δ)‖²_F for the error Δ of a stage with ‖P_T⊥(W)‖ < 1, if X̄ is feasible.",
     exact.lemma_6,
     *map(_lemma_6_sides, (1, 2)),
 )

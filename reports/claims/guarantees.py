@@ -24,14 +24,15 @@ from rankstage.theory.tangent import TangentSpace, nuclear_norm
 proved(
     "proposition-4.1",
     "Proposition 4.1",
-    "Under Assumption 1, and with γ_(k−1) < 1/c, ‖X^k − X̄‖_F ≤ Ξ(γ_(k−1)).",
+    "Let Assumption 1 hold, and let X̄ be feasible. If ‖P_T⊥(W^(k−1))‖ < 1 and γ_(k−1) < 1/c, then "
+    "‖X^k − X̄‖_F ≤ Ξ(γ_(k−1)).",
     exact.proposition_4_1,
     *runs_under("error", "xi_measured", trials=140),
 )
 proved(
     "proposition-4.1-rank",
     "Proposition 4.1",
-    "Under the same hypotheses, ‖P_T⊥(X^k)‖_* ≤ Γ(γ_(k−1)).",
+    "Under Proposition 4.1's hypotheses, ‖P_T⊥(X^k)‖_* ≤ Γ(γ_(k−1)).",
     exact.proposition_4_1_rank,
     *runs_under("tail", "rank_measured"),
 )
@@ -51,22 +52,23 @@ def _(draw: Draw) -> tuple[float, ...]:
 proved(
     "theorem-4.1",
     "Theorem 4.1",
-    "Under Assumption 1, with σ_r(X̄) > 2Ξ(γ₀) and admissible ρ₁ and μ_k, ‖X^k − X̄‖_F ≤ Ξ(γ_(k−1)) ≤ Ξ(γ̃_(k−1)) at "
-    "every stage, for every φ in Φ.",
+    "Let Assumption 1 hold, let X̄ be feasible with σ_r(X̄) > 2Ξ(γ₀), let ρ₁ be admissible, and let each μ_k be 1 or in "
+    "its range. Then ‖X^k − X̄‖_F ≤ Ξ(γ_(k−1)) ≤ Ξ(γ̃_(k−1)) at every stage of a run of any length, for any φ whose "
+    "W step has a least and a largest solution.",
     induction.theorem_4_1,
     *runs_under("error", "xi_predicted", trials=140),
 )
 proved(
     "theorem-4.1-rank",
     "Theorem 4.1",
-    "Likewise ‖P_T⊥(X^k)‖_* ≤ Γ(γ_(k−1)) ≤ Γ(γ̃_(k−1)).",
+    "Under Theorem 4.1's hypotheses, ‖P_T⊥(X^k)‖_* ≤ Γ(γ_(k−1)) ≤ Γ(γ̃_(k−1)).",
     induction.theorem_4_1_rank,
     *runs_under("tail", "rank_predicted"),
 )
 proved(
     "theorem-4.1-gamma",
     "Theorem 4.1",
-    "Likewise γ_k ≤ γ̃_k.",
+    "Under Theorem 4.1's hypotheses, γ_k ≤ γ̃_k.",
     induction.theorem_4_1_gamma,
     *runs_under("gamma_measured", "gamma_predicted", 2),
 )
@@ -84,15 +86,15 @@ def _falling(draw: Draw) -> tuple[float, ...]:
 proved(
     "theorem-4.1-decreasing",
     "Theorem 4.1",
-    "The bounds Ξ(γ̃_k) and Γ(γ̃_k) fall strictly from stage to stage.",
+    "Under Theorem 4.1's hypotheses, the bounds Ξ(γ̃_k) and Γ(γ̃_k) fall strictly from stage to stage.",
     induction.theorem_4_1_decreasing,
     _falling,
 )
 proved(
     "theorem-4.2",
     "Theorem 4.2",
-    "Under Theorem 4.1's hypotheses, ‖X^k − X̄‖_F ≤ A + ϱ^(k−1)‖X¹ − X̄‖_F, with A the first term of (21). By "
-    "Theorem A, the term A alone suffices from k = 2 on.",
+    "Under Theorem 4.1's hypotheses, ‖X^k − X̄‖_F ≤ A + ϱ^(k−1)‖X¹ − X̄‖_F, with A the first term of (21). The "
+    "printed condition for ϱ < 1 is not needed, and A alone is a bound from k = 2 on.",
     geometric.theorem_4_2,
     *runs_under("error", "geometric_printed"),
 )
@@ -145,16 +147,16 @@ proved(
 proved(
     "theorem-c",
     "our Theorem C",
-    "Under Assumption 1, let f_W(X) ≤ f_W(X̄) + ε, ‖𝒜X − b‖ ≤ δ + η, γ(W) ≤ γ < 1/c and ‖P_T⊥(W)‖ ≤ w < 1. Then "
-    "‖P_T⊥(X)‖_* ≤ G and ‖X − X̄‖_F ≤ E(γ, w, ε, η).",
+    "Let Assumption 1 hold, and let X̄ be feasible. If f_W(X) ≤ f_W(X̄) + ε, ‖𝒜X − b‖ ≤ δ + η, γ(W) ≤ γ < 1/c and "
+    "‖P_T⊥(W)‖ ≤ w < 1, then ‖P_T⊥(X)‖_* ≤ G and ‖X − X̄‖_F ≤ E(γ, w, ε, η).",
     stage.theorem_c,
     *ROUGH_STAGES,
 )
 proved(
     "theorem-c-stages",
     "our Theorem C",
-    "The recursion (20) with E_k in place of Ξ bounds the error of every inexact stage, for as long as "
-    "2E_k < σ_r(X̄), ã_k < 1 and cγ̃_k < 1.",
+    "Under Assumption 1 and with X̄ feasible, the recursion (20) with E_k in place of Ξ bounds the error of every "
+    "inexact stage, for as long as 2E_k < σ_r(X̄), ã_k < 1 and cγ̃_k < 1.",
     variants.inexact_recursion,
 )
 proved(

@@ -6,7 +6,7 @@ from typing import Any
 
 from rankstage.reports.claims.finding import Verdict, withdraw
 from rankstage.reports.proofs.coq.checking import KernelCheck
-from rankstage.reports.proofs.coq.theorems import DEFINITIONS, uses_the_logarithm
+from rankstage.reports.proofs.coq.theorems import DEFINITIONS, needs_the_reals
 
 
 def with_kernel(record: dict[str, Any], check: KernelCheck | None) -> dict[str, Any]:
@@ -16,7 +16,11 @@ def with_kernel(record: dict[str, Any], check: KernelCheck | None) -> dict[str, 
         return unchecked
     if check.failure:
         return withdraw(unchecked, f"the kernel check failed: {check.failure}")
-    axioms = list(check.classical_axioms) if uses_the_logarithm(record["id"]) else []
+    if record["verdict"] == Verdict.ERROR:
+        return unchecked
+    if record["verdict"] not in (Verdict.PROVED, Verdict.TESTED):
+        return withdraw(unchecked, f"Coq proves this, but the check in Python contradicts it: {record['evidence']}")
+    axioms = list(check.classical_axioms) if needs_the_reals(record["id"]) else []
     if record["verdict"] == Verdict.TESTED:
         record = record | {"verdict": Verdict.PROVED, "method": f"Coq; {record['method']}"}
     return record | {"kernel_checked": True, "kernel_axioms": axioms}
@@ -29,6 +33,7 @@ def kernel_finding(check: KernelCheck | None) -> str:
         return f"The kernel check failed: {check.failure}."
     return (
         f"Coq {check.coq} and coqchk accept {check.theorems} theorems, and {len(check.ties)} ties of our Python "
-        "formulas and guards to their statements. They use no axiom, except that the paper's logarithm in β̃ needs "
-        f"these classical ones of MathComp-Analysis: {', '.join(f'`{axiom}`' for axiom in check.classical_axioms)}."
+        "formulas and guards to their statements. They use no axiom, except that the paper's logarithm in β̃ and the "
+        "step from Φ to its slopes need these classical ones of MathComp-Analysis: "
+        f"{', '.join(f'`{axiom}`' for axiom in check.classical_axioms)}."
     )

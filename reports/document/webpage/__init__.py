@@ -17,7 +17,7 @@ from rankstage.reports.document.webpage.typesetting import typeset
 from rankstage.reports.document.webpage.verdict import verdict_lines
 from rankstage.reports.output.section import Plot, Section
 from rankstage.reports.output.style import BOUND_COLORS
-from rankstage.reports.proofs.coq.theorems import sources, stated_in_coq
+from rankstage.reports.proofs.coq.theorems import sources, stated_in_coq, uses_the_logarithm
 from rankstage.reports.running.sweep_plan import Plan
 
 _BOUND_STYLES = f"""
@@ -39,6 +39,7 @@ def render(sections: Sequence[Section], plan: Plan, versions: Mapping[str, str])
     claims = named["ledger"].data["claims"] if "ledger" in named else []
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {"png": _embedded, "typeset": typeset, "in_coq": stated_in_coq}
+    environment.tests["logarithmic"] = uses_the_logarithm
     return environment.from_string(_source("page.html.j2")).render(
         sections=sections,
         named=named,

@@ -7,12 +7,13 @@ import textwrap
 import pytest
 
 from rankstage.reports.claims import ledger
+from rankstage.reports.claims.kernel_verdicts import with_kernel
 from rankstage.reports.document.webpage import render
 from rankstage.reports.proofs.coq import checking, theorems, ties
 from rankstage.reports.proofs.coq.checking import KernelCheck, KernelError
 from rankstage.reports.proofs.coq.tracing import Branch, trace
 from rankstage.reports.running.sweep_plan import Plan
-from rankstage.theory import bounds, inexact, recursion
+from rankstage.theory import bounds, inexact, noise_bounds, phi, recursion
 
 
 @pytest.fixture(scope="module")
@@ -43,6 +44,9 @@ MISTAKES = [
     ("Setting.first_step", recursion.require_separation, "not 2 <", "not 1 <"),
     ("Setting.step_at with Lemma B", recursion.sharp_subspace_bound, "number(2)", "number(3)"),
     ("next_bounds", inexact.next_bounds, "2 * error", "error"),
+    ("Assumption.curvature_factor", bounds.Assumption.curvature_factor, "(order - 1)", "order"),
+    ("noise_bound", noise_bounds.noise_reach, "2 * r", "r"),
+    ("Phi2 at q = 1/2", phi.Phi2.inverse_slope, "1 + epsilon -", "1 -"),
 ]
 
 
@@ -88,7 +92,9 @@ def test_a_trace_holds_both_sides_of_a_guard():
 
 
 def test_each_claim_that_is_marked_has_its_statement_checked():
-    checked = {word for theorem in theorems.FROM_NO_AXIOM for word in theorem.statement.split()}
+    checked = {
+        word for theorem in theorems.FROM_NO_AXIOM + theorems.OVER_THE_REALS for word in theorem.statement.split()
+    }
     assert theorems.DEFINITIONS.keys() <= ledger.all_claims().keys()
     assert set(ledger.MAIN_RESULTS) <= theorems.DEFINITIONS.keys()
     for claim, names in theorems.DEFINITIONS.items():
@@ -128,3 +134,17 @@ def test_only_what_this_run_checked_is_marked(monkeypatch, outcome, verdicts, ma
     page = render([section], plan, {})
     assert page.count(", kernel-checked</span>") == sum(marks)
     assert "Definition Lemma_B := " in page
+
+
+def test_a_claim_over_the_reals_names_its_axioms():
+    check = KernelCheck("8", classical_axioms=["choice"])
+    found = {id: with_kernel(ledger.check(id, 0.05, 0), check) for id in ("phi-family", "example-3.2-half")}
+    assert [record["verdict"] for record in found.values()] == ["proved", "proved"]
+    assert [record["kernel_axioms"] for record in found.values()] == [["choice"], []]
+
+
+@pytest.mark.parametrize(("verdict", "reason"), [("refuted", "contradicts it: seen"), ("error", "seen")])
+def test_a_claim_that_its_own_check_does_not_confirm_is_not_marked(verdict, reason):
+    record = with_kernel({"id": "lemma-b", "verdict": verdict, "evidence": "seen"}, KernelCheck("8"))
+    assert (record["verdict"], record["kernel_checked"]) == ("error", False)
+    assert record["evidence"].endswith(reason)
