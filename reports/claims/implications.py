@@ -12,6 +12,7 @@ from sympy.logic.boolalg import Boolean
 
 from rankstage.reports.claims.finding import Finding, UndecidedError, Verdict
 from rankstage.reports.claims.real_algebra import Translation
+from rankstage.reports.proofs.smt.interruptible import ask
 from rankstage.theory.arithmetic import intervals
 from rankstage.theory.enclosing import decide
 
@@ -86,7 +87,7 @@ def _solve(translation: Translation, condition: Any) -> tuple[Any, Point]:
     solver = z3.SolverFor("QF_NRA")
     solver.set(timeout=_MILLISECONDS)
     solver.add(*translation.facts, condition)
-    outcome = solver.check()
+    outcome = ask(solver)
     if outcome != z3.sat:
         return outcome, {}
     values = {symbol: solver.model().eval(variable, True) for symbol, variable in translation.variables.items()}

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
 
+from rankstage.reports.proofs.smt.interruptible import ask
 from rankstage.reports.proofs.smt.terms import CONSTANT, OVER, UNFOLDED, Term, sqrt
 
 _TIMEOUT_MILLISECONDS = 30_000
@@ -119,6 +120,6 @@ def solve(script: str) -> Answer:
     solver = z3.SolverFor("QF_NRA", ctx=z3.Context())  # a fresh context: no answer depends on the earlier queries
     solver.set(timeout=_TIMEOUT_MILLISECONDS)
     solver.from_string(script)
-    status = str(solver.check())
+    status = str(ask(solver))
     model = solver.model() if status == "sat" else ()
     return Answer(status, {str(name): str(model[name]) for name in model})
