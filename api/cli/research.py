@@ -16,7 +16,7 @@ from rankstage.reports.document.report import SECTIONS, document, write_report, 
 from rankstage.reports.document.webpage.verdict import verdict_lines
 from rankstage.reports.experiments.table1 import own_section
 from rankstage.reports.output.section import LINE_WIDTH, Section
-from rankstage.reports.proofs.coq.checking import require_coq
+from rankstage.reports.proofs.coq.installation import require_coq
 from rankstage.reports.running.runner import open_runner
 from rankstage.reports.running.sweep_plan import Plan
 from rankstage.solver.problem.errors import InputError

@@ -12,7 +12,7 @@ from rankstage.reports.proofs.coq.theorems import DEFINITIONS, needs_the_reals
 def with_kernel(record: dict[str, Any], check: KernelCheck | None) -> dict[str, Any]:
     """`check` is None where Coq was not run. Any failure counts against every claim that Coq should prove."""
     unchecked = record | {"kernel_checked": False, "kernel_axioms": []}
-    if check is None or record["id"] not in DEFINITIONS:
+    if check is None or check.mismatch or record["id"] not in DEFINITIONS:
         return unchecked
     if check.failure:
         return withdraw(unchecked, f"the kernel check failed: {check.failure}")
@@ -29,6 +29,8 @@ def with_kernel(record: dict[str, Any], check: KernelCheck | None) -> dict[str, 
 def kernel_finding(check: KernelCheck | None) -> str:
     if check is None:
         return "Coq was not run, so nothing here is kernel-checked; `--kernel` runs it."
+    if check.mismatch:
+        return f"Nothing here is kernel-checked: {check.mismatch}."
     if check.failure:
         return f"The kernel check failed: {check.failure}."
     return (

@@ -154,6 +154,8 @@ def section(plan: Plan, ids: Sequence[str] = ()) -> Section:
     kernel = check_with_kernel() if plan.kernel else None
     records = [with_kernel(record, kernel) for record in found]
     broken = failures(found)
+    if kernel and kernel.mismatch:
+        broken.append(f"the kernel check could not run: {kernel.mismatch}")
     if kernel and kernel.failure:
         broken.append(f"the kernel check: {kernel.failure}")
     users = {name: [record["id"] for record in records if name in record["facts"]] for name in SOURCES}

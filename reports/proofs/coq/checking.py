@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import shutil
-import subprocess
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
@@ -14,15 +12,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from rankstage.reports.proofs.coq import ties
+from rankstage.reports.proofs.coq.installation import KernelError, require_coq, run, version_mismatch
 from rankstage.reports.proofs.coq.theorems import CLASSICAL_AXIOMS, FROM_NO_AXIOM, OVER_THE_REALS, Proved, sources
 
-PACKAGES = "coq libcoq-mathcomp-{ssreflect,algebra,real-closed,algebra-tactics,zify,analysis}"
 _LIBRARY = ("-Q", ".", "Rankstage")
-_SECONDS_PER_COMMAND = 900
-
-
-class KernelError(Exception):
-    """Coq did not accept something."""
 
 
 @dataclass(frozen=True)
@@ -34,19 +27,8 @@ class KernelCheck:
     ties: Sequence[str] = ()
     classical_axioms: Sequence[str] = ()
     """Those that the theorems over the reals turned out to use. All others use none."""
-
-
-def require_coq() -> str:
-    """Coq's version, if it and its libraries are installed."""
-    advice = f"On Debian 12, `apt-get install {PACKAGES}` in bash installs Coq 8.16 and MathComp 1.15"
-    if not (shutil.which("coqc") and shutil.which("coqchk")):
-        raise FileNotFoundError(f"the kernel check needs Coq, and coqc or coqchk is not on the PATH. {advice}")
-    with TemporaryDirectory() as folder:
-        try:
-            _compile(Path(folder), "Probe", "From mathcomp Require mxalgebra ring zify exp.\n")
-        except KernelError as error:
-            raise FileNotFoundError(f"the kernel check lacks a library of MathComp ({error}). {advice}") from None
-        return _run(Path(folder), "coqc", "--print-version").split()[0]
+    mismatch: str | None = None
+    """Set in place of `failure` if the proofs failed under another version. That says nothing about them."""
 
 
 def check_with_kernel() -> KernelCheck:
@@ -66,7 +48,7 @@ def check_with_kernel() -> KernelCheck:
             require_axioms("the theorems", printed["Claims"], ())
             axioms = require_axioms("the theorems over the reals", printed["RealClaims"], CLASSICAL_AXIOMS)
             # MathComp's own compiled files are taken as they are: checking them again takes many minutes.
-            _run(
+            run(
                 folder,
                 "coqchk",
                 "-silent",
@@ -74,6 +56,8 @@ def check_with_kernel() -> KernelCheck:
                 *(part for own in printed for part in ("-norec", f"Rankstage.{own}")),
             )
     except KernelError as error:
+        if mismatch := version_mismatch(version):
+            return KernelCheck(version, mismatch=mismatch)
         return KernelCheck(version, str(error))
     return KernelCheck(version, None, len(FROM_NO_AXIOM + OVER_THE_REALS), [tie.name for tie in tied], axioms)
 
@@ -131,7 +115,7 @@ def compile_files(folder: Path, texts: Mapping[str, str], wanted: Iterable[str])
 def _compile(folder: Path, module: str, text: str) -> str:
     (folder / f"{module}.v").write_text(text, encoding="utf-8")
     try:
-        return _run(folder, "coqc", "-q", "-w", "-all", *_LIBRARY, f"{module}.v")
+        return run(folder, "coqc", "-q", "-w", "-all", *_LIBRARY, f"{module}.v")
     except KernelError as error:
         raise KernelError(_explain(module, text, str(error))) from None
 
@@ -145,13 +129,3 @@ def _explain(module: str, text: str, message: str) -> str:
     if tie := re.search(r"\(\* tie: (.*) \*\)$", text.split("\n")[line - 1]):
         return f"the formula or the guard of {tie[1]} is not that of Statements.v"
     return f"{module}.v, line {line}: {message.partition('Error:')[2].strip()[-300:]}"
-
-
-def _run(folder: Path, *command: str) -> str:
-    try:
-        done = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8", timeout=_SECONDS_PER_COMMAND)
-    except subprocess.TimeoutExpired:
-        raise KernelError(f"{command[0]} did not finish in {_SECONDS_PER_COMMAND} s") from None
-    if done.returncode:
-        raise KernelError(" ".join(done.stderr.split()) or f"{command[0]} ended with the status {done.returncode}")
-    return done.stdout

@@ -1,7 +1,6 @@
 """The check by Coq must fail when it should. `make proofs` runs it on the whole library."""
 
 import inspect
-import shutil
 import textwrap
 
 import pytest
@@ -9,8 +8,9 @@ import pytest
 from rankstage.reports.claims import ledger
 from rankstage.reports.claims.kernel_verdicts import with_kernel
 from rankstage.reports.document.webpage import render
-from rankstage.reports.proofs.coq import checking, theorems, ties
-from rankstage.reports.proofs.coq.checking import KernelCheck, KernelError
+from rankstage.reports.proofs.coq import checking, installation, theorems, ties
+from rankstage.reports.proofs.coq.checking import KernelCheck
+from rankstage.reports.proofs.coq.installation import KernelError
 from rankstage.reports.proofs.coq.tracing import Branch, trace
 from rankstage.reports.running.sweep_plan import Plan
 from rankstage.theory import bounds, inexact, noise_bounds, phi, recursion
@@ -20,7 +20,7 @@ from rankstage.theory import bounds, inexact, noise_bounds, phi, recursion
 def coq(tmp_path_factory):
     """Compiles one more file against the statements and the tactic of the ties."""
     try:
-        checking.require_coq()
+        installation.require_coq()
     except FileNotFoundError as error:
         pytest.skip(str(error))
     folder = tmp_path_factory.mktemp("coq")
@@ -100,14 +100,6 @@ def test_each_claim_that_is_marked_has_its_statement_checked():
     for claim, names in theorems.DEFINITIONS.items():
         assert names[-1] in checked
         assert theorems.stated_in_coq(claim).count("Definition") == len(names)
-
-
-@pytest.mark.parametrize("command", ["verify", "report"])
-def test_without_coq_the_flag_says_what_to_install(cli, monkeypatch, command):
-    monkeypatch.setattr(shutil, "which", lambda name: None)
-    run = cli(command, "--kernel")
-    assert (run.status, run.out) == (2, "")
-    assert "apt-get install coq libcoq-mathcomp-" in run.err
 
 
 CLAIMS = ["lemma-b", "appendix-lemma-2", "theorem-4.2-unrolled"]
