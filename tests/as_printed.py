@@ -77,3 +77,15 @@ def algorithm1(matrix, data, delta, shape, stages, mu=(1.25,), psd=False, constr
         else:
             weight = (left * weight_of(rho * values) * kept) @ right
     return found
+
+
+def theorem_e(matrix, truth, r, noise, delta, gamma, kappa):
+    """Our Theorem E, with Π from a basis of 𝒜(T) that is written out. `matrix` holds the flattened Aᵢ."""
+    left, _, right = np.linalg.svd(truth)
+    places = [(i, j) for i, j in np.ndindex(truth.shape) if min(i, j) < r]
+    images = matrix @ np.array([np.outer(left[:, i], right[j]).ravel() for i, j in places]).T
+    part = images @ np.linalg.lstsq(images, noise, rcond=1e-9)[0]
+    u = np.linalg.norm(part)
+    v = np.linalg.norm((matrix.T @ (noise - part)).reshape(truth.shape), 2)
+    reach = u + v * gamma * sqrt(2 * r / kappa)
+    return min(2 * delta, reach + sqrt(max(reach**2 + delta**2 - noise @ noise, 0))) / sqrt(kappa)

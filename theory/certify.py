@@ -16,6 +16,7 @@ from rankstage.theory.bounds import Assumption, gamma_0, least_c, statistical_er
 from rankstage.theory.restricted import (
     LARGEST_SPECTRUM,
     MOST_SET_APART,
+    Bounds,
     DiscBounds,
     NormBounds,
     SpectralBounds,
@@ -23,7 +24,6 @@ from rankstage.theory.restricted import (
     find_witness,
 )
 
-Bounds = SpectralBounds | DiscBounds | NormBounds
 _LONG_SEARCH = 1_000_000  # stored entries of A, past which a bracket that decides nothing gets a short search
 _WIDEST_WITNESS = 16
 _SAFETY = 1 + 1e-6  # on a witness's ratio, far above the rounding of its two norms
@@ -76,6 +76,25 @@ class Certificate:
         return "\n".join([*lines, "", table])
 
 
+@dataclass(frozen=True)
+class Eigenvalues:
+    """Sound bounds on those of 𝒜*𝒜, for the multiple of 𝒜 that has Ξ(γ₀) = δ. So they do not depend on its scale."""
+
+    theta_plus: float
+    """From above, on ϑ₊(2r + s). The others are from below."""
+    theta_minus: float
+    """ϑ₋(2r + s)."""
+    assumed: float
+    """ϑ₋(2r + 2s), as in Assumption 1."""
+    least: float
+    """The least of all, which is 0 if 𝒜 has a null space."""
+
+    @classmethod
+    def of(cls, bounds: Bounds, shape: tuple[int, int], r: int, s: int, error_per_delta: float) -> Eigenvalues:
+        lower = [bounds.lower(k) for k in (2 * r + s, 2 * r + 2 * s, min(shape))]
+        return cls(*(value * error_per_delta**2 for value in (bounds.upper(2 * r + s), *lower)))
+
+
 def certify(A: Any, shape: tuple[int, int], rank: int, *, seed: int = 0) -> Certificate:
     """Decide Assumption 1 for the m x n₁n₂ array or sparse matrix `A`, whose rows are flattened Aᵢ."""
     matrix, shape, exponent = _checked(A, shape, rank)
@@ -91,10 +110,15 @@ def certify(A: Any, shape: tuple[int, int], rank: int, *, seed: int = 0) -> Cert
     return _rescaled(replace(found, brackets=brackets), exponent)
 
 
-def decide(A: Any, shape: tuple[int, int], rank: int, *, seed: int = 0) -> Certificate:
-    """`certify` without the brackets, which take longer than the verdict."""
+def decide(A: Any, shape: tuple[int, int], rank: int, *, seed: int = 0) -> tuple[Certificate, Eigenvalues | None]:
+    """Return the certificate without its slow brackets, and the eigenvalues if it certifies."""
     matrix, shape, exponent = _checked(A, shape, rank)
-    return _rescaled(_decide(matrix, shape, rank, _sound_bounds(matrix, shape), seed), exponent)
+    bounds = _sound_bounds(matrix, shape)
+    found = _decide(matrix, shape, rank, bounds, seed)
+    eigenvalues = None
+    if bounds is not None and found.s is not None and found.error_per_delta is not None:
+        eigenvalues = Eigenvalues.of(bounds, shape, rank, found.s, found.error_per_delta)
+    return _rescaled(found, exponent), eigenvalues
 
 
 def _rescaled(found: Certificate, exponent: int) -> Certificate:

@@ -66,8 +66,9 @@ def noise_bound(
 
 @dataclass(frozen=True)
 class NoiseParts:
-    """u and v of Theorem E."""
+    """‖ξ‖, u and v of Theorem E."""
 
+    norm: float
     u: float
     v: float
 
@@ -84,4 +85,4 @@ def likely_noise_parts(
     scale = noise_norm / math.sqrt(chdtri(measurements, 1 - chance))
     along = math.sqrt(chdtri(r * (sum(shape) - r), chance))
     across = math.sqrt(shape[0] - r) + math.sqrt(shape[1] - r) + math.sqrt(-2 * math.log(chance))
-    return NoiseParts(scale * along, scale * math.sqrt(theta_plus) * across)
+    return NoiseParts(noise_norm, scale * along, scale * math.sqrt(theta_plus) * across)

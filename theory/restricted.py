@@ -7,7 +7,7 @@ each bracket comes from the spectrum of A*A. A complex A is judged on complex ma
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -89,6 +89,16 @@ def column_energies(matrix: Any) -> Array:
     if sparse.issparse(matrix):
         return np.asarray((matrix.conj() * matrix).sum(axis=0).real)
     return np.asarray(np.einsum("ij,ij->j", matrix.conj(), matrix).real)
+
+
+class Bounds(Protocol):
+    """Sound bounds on the restricted eigenvalues of an operator."""
+
+    def upper(self, rank: int) -> float:
+        """Return one on ϑ₊ from above."""
+
+    def lower(self, rank: int) -> float:
+        """Return one on ϑ₋ from below."""
 
 
 @dataclass(frozen=True)

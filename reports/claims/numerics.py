@@ -37,7 +37,8 @@ def _gaussian(n: int, r: int, m: int, seed: int) -> Finding:
         "shape": [n, n],
         "rank": r,
     }
-    return _as_finding(decide(matrix, (n, n), r, seed=seed), f"At n = {n}, r = {r}, m = {m}", witness)
+    certificate, _ = decide(matrix, (n, n), r, seed=seed)
+    return _as_finding(certificate, f"At n = {n}, r = {r}, m = {m}", witness)
 
 
 @claim(

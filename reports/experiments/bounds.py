@@ -34,6 +34,8 @@ COMPARISONS = {
     "Theorem 4.2 as proved": ("error", "geometric_proved"),
     "Theorem A": ("error", "sharp_measured"),
     "Theorem A, by the recursion": ("error", "sharp_predicted"),
+    "Theorem F": ("error", "any_noise"),
+    "Theorem E": ("error", "given_noise"),
 }
 """What is measured, and what bounds it."""
 _least_alpha = cache(least_alpha)

@@ -25,8 +25,10 @@ BOUND_COLORS = {
     "Theorem A": COLORS["purple"],
     "Theorem C": "#999933",
     "Theorem D": "#882255",
+    "Theorem E": "#117733",
+    "least for any noise": COLORS["sky"],
 }
-"""Each bound's colour in every figure and on the page. The last two are Tol's olive and wine."""
+"""Each bound's colour in every figure and on the page. Those in digits are Tol's olive, wine and green."""
 MEASURED_COLOR = COLORS["blue"]
 METHOD_STYLES = (
     ("#332288", "v"),

@@ -18,7 +18,14 @@ from rankstage.reports.running.study_records import (
 from rankstage.reports.running.tasks import Attachment, Call
 from rankstage.reports.study.findings import SettingFindings
 from rankstage.solver.study.designs import FixedDesign
-from rankstage.solver.study.draws import Record, bound_by_theorem_d, examine_fixed_design, predict_stages, run_draw
+from rankstage.solver.study.draws import (
+    Record,
+    bound_by_theorem_d,
+    examine_fixed_design,
+    examine_noise,
+    predict_stages,
+    run_draw,
+)
 from rankstage.solver.study.fingerprints import fingerprint
 from rankstage.solver.study.methods.interface import Method
 from rankstage.solver.study.methods.runs import PILOT_DRAWS, best_choice, run_method, try_choices
@@ -53,6 +60,7 @@ def run_studies(
         _choose_parameters(settings, seed, runner, f"{label}: parameters")
         _run_methods(settings, seed, runner, f"{label}: methods")
     _add_theory(settings, seed, runner, f"{label}: bounds")
+    _examine_noise(settings, seed, runner, f"{label}: noise")
     return [[sum_up(setting.records) for setting in group] for group in groups]
 
 
@@ -110,6 +118,18 @@ def _add_theory(settings: list[_Setting], seed: int, runner: Runner, label: str)
     for _, estimates in bounded:
         for (record, _), bound in zip(estimates, next(results)["bounds"], strict=True):
             record["gaussian_bound"] = bound
+
+
+def _examine_noise(settings: list[_Setting], seed: int, runner: Runner, label: str) -> None:
+    owners = [
+        (setting, draw)
+        for setting in settings
+        for draw, design in enumerate(setting.records.designs)
+        if not design["assumption"]["unmet"]
+    ]
+    calls = [setting.call(examine_noise, draw=draw, seed=seed) for setting, draw in owners]
+    for (setting, draw), record in zip(owners, runner.map(label, calls), strict=True):
+        setting.records.draws[draw]["noise"] = record
 
 
 def _estimates(records: SettingRecords) -> list[tuple[Record, list[float]]]:

@@ -43,6 +43,11 @@ class SettingRecords:
     design: Record | None = None
     predicted: list[float | None] | None = None
 
+    @property
+    def designs(self) -> list[Record]:
+        """What holds of the operator of each draw."""
+        return [self.design or draw["design"] for draw in self.draws]
+
 
 def why_no_theorem_d(setup: Setup) -> str | None:
     if not isinstance(setup.design, GaussianDesign):
@@ -68,7 +73,7 @@ def why_no_prediction(setup: Setup) -> str | None:
 
 def sum_up(setting: SettingRecords) -> SettingFindings:
     draws = setting.draws
-    designs = [setting.design or draw["design"] for draw in draws]
+    designs = setting.designs
     pairs = zip(designs, draws, strict=True)
     bounds = [paper_bounds(setting.setup, design["assumption"], draw) for design, draw in pairs]
     verdicts = {design["identifiable"] for design in designs}

@@ -14,6 +14,8 @@ BOUNDS = {
     "gaussian_bounds": "Theorem D",
 }
 """The fields of `StageFindings` that hold bounds, and whose they are."""
+TIGHT_BOUNDS = {"least_bounds": "least for any noise", "noise_bounds": "Theorem E"}
+"""Those that come nearest to the error under Assumption 1."""
 TAIL_BOUNDS = {"tail_bounds": "Proposition 4.1", "recursion_tail_bounds": "Theorem 4.1"}
 """Those that hold bounds on the approximate rank."""
 
@@ -38,6 +40,8 @@ class StageFindings:
         tail_bounds: Proposition 4.1's Γ(γ), a bound on that.
         recursion_tail_bounds: Theorem 4.1's Γ(γ̃).
         seconds: The time of the stages up to this one. It is empty unless the study has `methods`.
+        least_bounds: The least that holds for any noise: Proposition 4.1, our Theorem A, or 2δ/√κ of our Theorem F.
+        noise_bounds: Our Theorem E, for the noise that occurred.
     """
 
     stage: int
@@ -56,6 +60,8 @@ class StageFindings:
     tail_bounds: Sequence[float | None] = ()
     recursion_tail_bounds: Sequence[float | None] = ()
     seconds: Sequence[float] = ()
+    least_bounds: Sequence[float | None] = ()
+    noise_bounds: Sequence[float | None] = ()
 
 
 @dataclass(frozen=True)

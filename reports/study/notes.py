@@ -26,7 +26,13 @@ def _legend(settings: Sequence[SettingFindings]) -> list[str]:
     if any(stage.tails for stage in stages):
         notes.append("The tail is the approximate rank ‖P_T⊥(X)‖_*, also over ‖X̄‖_F.")
     if any(any(stage.gaussian_bounds) for stage in stages):
-        notes.append("Theorem D holds in each draw with probability 95%, for all its stages at once.")
+        notes.append(
+            "Theorem D holds with probability 95%, for all the stages of a draw at once. That is over the operator "
+            "and the theorem's own Monte Carlo sample. A setting's draws share that sample, so they do not fail "
+            "independently."
+        )
+    if any(any(stage.noise_bounds) for stage in stages):
+        notes.append("Theorem E is computed from each draw's own noise, which only a study knows.")
     if any(setting.floor is not None for setting in settings):
         notes.append(
             "The limit is where the stages should end, and the floor is the least error of an unbiased estimate, "

@@ -16,7 +16,14 @@ from rankstage.reports.output.style import (
     as_label,
     plain_log_ticks,
 )
-from rankstage.reports.study.findings import BOUNDS, TAIL_BOUNDS, SettingFindings, StageFindings, mean_of_given
+from rankstage.reports.study.findings import (
+    BOUNDS,
+    TAIL_BOUNDS,
+    TIGHT_BOUNDS,
+    SettingFindings,
+    StageFindings,
+    mean_of_given,
+)
 from rankstage.reports.study.tables import ALGORITHM_1
 
 _BOUND_STYLES = {
@@ -25,6 +32,8 @@ _BOUND_STYLES = {
     "sharp_bounds": ".:",  # it often lies on the one before
     "recursion_bounds": "^--",
     "geometric_bounds": "x--",
+    "least_bounds": "+--",
+    "noise_bounds": "d--",
 }
 WIDE_RANGE = 12  # from this ratio of the largest value to the least, the axis is logarithmic
 
@@ -86,8 +95,9 @@ def add_legend(figure: Figure, axes: Sequence[Axes], columns: int) -> None:
 def _draw_curves(axes: Axes, places: Sequence[float], stages: Sequence[StageFindings], among_methods: bool) -> None:
     for key, style in _BOUND_STYLES.items():
         means = [mean_of_given(getattr(stage, key)) for stage in stages]
-        label = f"{BOUNDS[key]}, a bound" + (" at 95%" if key == "gaussian_bounds" else "")
-        _draw_line(axes, places, means, style, BOUND_COLORS[BOUNDS[key]], label)
+        name = (BOUNDS | TIGHT_BOUNDS)[key]
+        label = f"{name}, a bound" + (" at 95%" if key == "gaussian_bounds" else "")
+        _draw_line(axes, places, means, style, BOUND_COLORS[name], label)
     draw_measured(axes, places, [stage.errors for stage in stages], ALGORITHM_1 if among_methods else "measured")
     _draw_line(axes, places, [stage.predicted for stage in stages], "-", MEASURED_COLOR, "predicted")
 

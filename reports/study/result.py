@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 STUDY_FORMAT = 1
-PICKLE_FORMAT = 2
-"""Version 1 had no number, and lacks the fields that have defaults."""
+PICKLE_FORMAT = 3
+"""Version 1 had no number. A field that an earlier version lacks has a default."""
 
 
 @dataclass(frozen=True, repr=False)

@@ -6,7 +6,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from rankstage.reports.output.section import Table
-from rankstage.reports.study.findings import BOUNDS, SettingFindings, StageFindings, mean_of_given, value_text
+from rankstage.reports.study.findings import (
+    BOUNDS,
+    TIGHT_BOUNDS,
+    SettingFindings,
+    StageFindings,
+    mean_of_given,
+    value_text,
+)
 
 ALGORITHM_1 = "Algorithm 1"
 Cells = dict[str, str]
@@ -14,10 +21,13 @@ Row = dict[str, Any]
 
 
 def study_tables(settings: Sequence[SettingFindings], every_stage: bool) -> list[Table]:
-    """Return the errors; the approximate ranks, where they have bounds; and the methods, if there are any."""
+    """Return the errors; the tightest bounds and the approximate ranks, where there are any; and any methods."""
     stages = [stage for setting in settings for stage in setting.stages]
     has_tail_bounds = any(any(stage.tail_bounds) for stage in stages)
     tables = [findings_table("study", "", settings, every_stage, with_tails=not has_tail_bounds)]
+    if any(any(stage.least_bounds) for stage in stages):
+        rows = [_lead(setting) | _tight_cells(stage) for setting in settings for stage in _shown(setting, every_stage)]
+        tables.append(_table("study_noise", "The least bound for any noise, and that for the noise drawn.", rows))
     if has_tail_bounds:
         rows = [_lead(setting) | _tail_cells(stage) for setting in settings for stage in _shown(setting, every_stage)]
         tables.append(_table("study_tails", "The approximate rank, beside its bounds.", rows))
@@ -91,6 +101,7 @@ def _stage_row(setting: SettingFindings, stage: StageFindings, draw: int) -> Row
         | {"refit_error": setting.refit_errors[draw], "converged": stage.converged[draw]}
         | {key.removesuffix("s"): of_draw(key) for key in ("tails", "tail_bounds", "recursion_tail_bounds")}
         | {"method": ALGORITHM_1, "seconds": of_draw("seconds")}
+        | {key.removesuffix("s"): of_draw(key) for key in TIGHT_BOUNDS}
     )
 
 
@@ -124,6 +135,11 @@ def _cells(setting: SettingFindings, stage: StageFindings, with_tails: bool) -> 
     return (
         _lead(setting) | cells | {title: mean_cell(values) if is_last else "" for title, values in at_the_end.items()}
     )
+
+
+def _tight_cells(stage: StageFindings) -> Cells:
+    bounds = {title: mean_cell(getattr(stage, key)) for key, title in TIGHT_BOUNDS.items()}
+    return {"stage": str(stage.stage), "error": mean_cell(stage.errors)} | bounds
 
 
 def _tail_cells(stage: StageFindings) -> Cells:

@@ -12,7 +12,7 @@ from rankstage.solver.problem.linear_map import LARGEST_DENSE, LinearMap
 from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.problem.problem import Problem
 from rankstage.theory.bounds import Assumption, gamma_0
-from rankstage.theory.certify import best_constants, decide
+from rankstage.theory.certify import Eigenvalues, best_constants, decide
 from rankstage.theory.restricted import DiscBounds
 
 
@@ -24,6 +24,7 @@ class Constants:
     c: float | None = None
     noise_gain: float | None = None
     unmet: str | None = None
+    eigenvalues: Eigenvalues | None = None
 
 
 def decide_assumption(problem: Problem, truth: LowRank, seed: int) -> Constants:
@@ -40,14 +41,14 @@ def decide_assumption(problem: Problem, truth: LowRank, seed: int) -> Constants:
     assert isinstance(problem.operator, LinearMap)
     if not isinstance(problem.operator.matrix, np.ndarray) and math.prod(problem.operator.matrix.shape) > LARGEST_DENSE:
         return _undecided("𝒜 is too large to write out")
-    found = decide(problem.operator.dense_matrix(), problem.shape, rank, seed=seed)
+    found, eigenvalues = decide(problem.operator.dense_matrix(), problem.shape, rank, seed=seed)
     if found.verdict == "unknown":
         return _undecided(found.reason)
     if found.verdict == "refuted":
         # The reason's second half has this draw's numbers, and would make a sentence for each draw.
         return _refuted(found.reason.split(";")[0])
     assert found.error_per_delta is not None and found.s is not None and found.c is not None
-    return _certified(rank, found.error_per_delta, found.s, found.c)
+    return _certified(rank, found.error_per_delta, found.s, found.c, eigenvalues)
 
 
 def _of_every_cell(problem: Problem, rank: int) -> Constants:
@@ -56,14 +57,16 @@ def _of_every_cell(problem: Problem, rank: int) -> Constants:
     if not choices:
         return _refuted(f"no whole s lies in [1, (n − 2r)/2] for n = {min(problem.shape)} and r = {rank}")
     least = 0.5 if problem.spectral_set.hermitian else 1.0
-    best = best_constants(DiscBounds(least, 1.0, exact=True), rank, choices)
+    bounds = DiscBounds(least, 1.0, exact=True)
+    best = best_constants(bounds, rank, choices)
     if best is None:
         return _undecided(f"ϑ₊/ϑ₋ may be {math.ceil(1 / least)}, which is too much at this rank")
-    return _certified(rank, *best)
+    first_bound, s, c = best
+    return _certified(rank, first_bound, s, c, Eigenvalues.of(bounds, problem.shape, rank, s, first_bound))
 
 
-def _certified(rank: int, first_bound: float, s: int, c: float) -> Constants:
-    return Constants(s, c, first_bound / Assumption(rank, s, c).error_factor(gamma_0()))
+def _certified(rank: int, first_bound: float, s: int, c: float, eigenvalues: Eigenvalues | None) -> Constants:
+    return Constants(s, c, first_bound / Assumption(rank, s, c).error_factor(gamma_0()), eigenvalues=eigenvalues)
 
 
 def _refuted(reason: str) -> Constants:

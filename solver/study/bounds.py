@@ -12,6 +12,8 @@ from rankstage.solver.study.draws import Record
 from rankstage.solver.study.setup import Setup
 from rankstage.theory.admissible import least_alpha
 from rankstage.theory.bounds import Assumption, gamma_0
+from rankstage.theory.certify import Eigenvalues
+from rankstage.theory.noise_bounds import NoiseParts
 
 _SENTENCES = {
     Fault.MISFIT: "A stage has no bound of the paper's: the solver left it outside the δ-ball.",
@@ -29,6 +31,8 @@ _CURVES = {
     "sharp_bounds": Comparison.theorem_a,
     "recursion_bounds": Comparison.theorem_4_1,
     "geometric_bounds": Comparison.theorem_4_2,
+    "least_bounds": Comparison.least_for_any_noise,
+    "noise_bounds": Comparison.theorem_e,
     "tail_bounds": Comparison.proposition_4_1_rank,
     "recursion_tail_bounds": Comparison.theorem_4_1_rank,
 }
@@ -47,7 +51,10 @@ class PaperBounds:
 
 
 def paper_bounds(setup: Setup, constants: Record, draw: Record) -> PaperBounds:
-    """Return the bounds of a `draw` from `run_draw`, under the `constants` from `decide_assumption`."""
+    """Return the bounds of a `draw` from `run_draw`, under the `constants` from `decide_assumption`.
+
+    Where those are certified, the draw must have its "noise" from `examine_noise`.
+    """
     if constants["unmet"]:
         return _no_bounds(draw, constants["unmet"])
     if draw["delta"] == 0:
@@ -100,6 +107,9 @@ def _compare(setup: Setup, constants: Record, draw: Record) -> tuple[Comparison,
         )
         for stage in draw["stages"]
     ]
+    noise = draw["noise"]
+    # v is that of the solver's operator, and the comparison's operator is so many times that.
+    stretch = noise["gain"] * (first_bound / delta)
     comparison = Comparison(
         assumption,
         alpha=setup.truth.values[-1] / first_bound,
@@ -108,6 +118,8 @@ def _compare(setup: Setup, constants: Record, draw: Record) -> tuple[Comparison,
         mu=setup.schedule.mu,
         noise_over_delta=draw["noise_norm"] / draw["delta"],
         stages=stages,
+        eigenvalues=Eigenvalues(**constants["eigenvalues"]),
+        noise=NoiseParts(noise["norm"] / delta, noise["u"] / delta, noise["v"] / delta * stretch),
     )
     return comparison, first_bound
 

@@ -1,4 +1,4 @@
-"""One run of Algorithm 1 beside the bounds of Section 4 and our Theorem A. The report and `study` both go by this.
+"""One run of Algorithm 1 beside the bounds of Section 4 and our own. The report and `study` both go by this.
 
 Each result gives a curve over the stages. A value of it is a bound only where all its hypotheses are shown to hold:
 
@@ -7,10 +7,12 @@ Each result gives a curve over the stages. A value of it is a bound only where a
 | Every one                    | Assumption 1, which the caller has shown, and ‖ξ‖ ≤ δ                      |
 | Proposition 4.1 at stage k   | That stage is feasible, its objective is at most X̄'s, and γ_(k−1) < 1/c    |
 | Theorem A at stage k         | The same, and γ_(k−1) ≤ √2                                                 |
+| Theorem F at stage k         | As Proposition 4.1                                                         |
+| Theorem E at stage k         | The same, but any finite γ_(k−1) will do if 𝒜 has no null space            |
 | Theorem 4.1                  | Every stage is feasible with such an objective; ρ₁ and μ are admissible    |
 | Theorem 4.2                  | The same, and ϱ < 1                                                        |
 
-Lengths are in units of Ξ(γ₀), and ρ₁ in units of 1/Ξ(γ₀).
+Lengths are in units of Ξ(γ₀), ρ₁ in units of 1/Ξ(γ₀), and measurements in units of δ.
 """
 
 from __future__ import annotations
@@ -25,7 +27,9 @@ from typing import Any
 from rankstage.theory.admissible import longest, rho1_intervals
 from rankstage.theory.arithmetic import HypothesisError
 from rankstage.theory.bounds import Assumption, gamma_0
+from rankstage.theory.certify import Eigenvalues
 from rankstage.theory.convergence import Contraction
+from rankstage.theory.noise_bounds import NoiseParts, any_noise_bound, noise_bound
 from rankstage.theory.phi import Phi
 from rankstage.theory.recursion import Growth, Setting, Step
 
@@ -95,6 +99,8 @@ class Comparison:
     mu: Growth
     noise_over_delta: float
     stages: Sequence[StageFacts]
+    eigenvalues: Eigenvalues
+    noise: NoiseParts
 
     def proposition_4_1(self) -> Curve:
         """Return Ξ(γ_(k−1)), for the error."""
@@ -112,6 +118,28 @@ class Comparison:
             for value, fault in zip(curve.values, curve.faults, strict=True)
         ]
         return Curve(curve.values, faults)
+
+    def theorem_f(self) -> Curve:
+        """Return 2δ/√κ with the κ that Assumption 1 gives at γ_(k−1), for the error."""
+        return self._by_stage(lambda stage: any_noise_bound(1, self._assumed_curvature(stage)))
+
+    def least_for_any_noise(self) -> Curve:
+        """Return the least of Proposition 4.1, Theorem A and 2δ/√κ with the best κ, for the error."""
+        by_curvature = self._by_stage(lambda stage: any_noise_bound(1, self._curvature(stage)))
+        values = zip(by_curvature.values, self.proposition_4_1().values, self.theorem_a().values, strict=True)
+        return Curve([min(each) for each in values], by_curvature.faults)
+
+    def theorem_e(self) -> Curve:
+        """Return Theorem E at γ_(k−1), the best κ and the noise that occurred, for the error."""
+        noise = self.noise
+
+        def bound(stage: StageFacts) -> float:
+            # The bound takes the root of δ² − ‖ξ‖², so even a solver's slack in δ counts.
+            delta = max(1.0, stage.misfit_over_delta, noise.norm)
+            kappa = self._curvature(stage)
+            return float(noise_bound(self.assumption.r, stage.gamma, kappa, delta, noise.norm, noise.u, noise.v))
+
+        return self._by_stage(bound)
 
     def predicted_gammas(self) -> Curve:
         """Return γ̃_(k−1) of Theorem 4.1, for γ_(k−1)."""
@@ -196,6 +224,23 @@ class Comparison:
             for gamma, fault in zip(gammas, self.stage_faults, strict=True)
         ]
         return Curve(self._evaluate(factor, gammas), faults)
+
+    def _assumed_curvature(self, stage: StageFacts) -> float:
+        """Return κ of Theorem F, or 0 where it gives none."""
+        factor = where_defined(self.assumption.curvature_factor, stage.gamma)
+        return 0.0 if factor == math.inf else self.eigenvalues.assumed * factor
+
+    def _curvature(self, stage: StageFacts) -> float:
+        return max(self._assumed_curvature(stage), self.eigenvalues.least)
+
+    def _by_stage(self, bound: Callable[[StageFacts], float]) -> Curve:
+        """Return a curve whose formula lacks a value only where γ is too large."""
+        values = [where_defined(bound, stage) for stage in self.stages]
+        faults = [
+            Fault.GAMMA if fault is None and value == math.inf else fault
+            for value, fault in zip(values, self.stage_faults, strict=True)
+        ]
+        return Curve(values, faults)
 
     @cached_property
     def _setting(self) -> Setting | None:

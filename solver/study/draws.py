@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -17,9 +18,11 @@ from rankstage.solver.study.assumption import decide_assumption
 from rankstage.solver.study.designs import FixedDesign
 from rankstage.solver.study.instances import Instance
 from rankstage.solver.study.measuring import MeasuredStage, measure_floor_and_limit, measure_in_turn
+from rankstage.solver.study.noise_parts import measure_noise_parts
 from rankstage.solver.study.setup import Setup
 from rankstage.theory.gaussian import relative_noise_bound
 from rankstage.theory.prediction import predict
+from rankstage.theory.tangent import TangentSpace
 
 Record = dict[str, Any]
 CONFIDENCE = 0.95
@@ -39,16 +42,25 @@ def run_draw(setup: Setup, count: int, draw: int, seed: int) -> Record:
     if setup.refit:
         fit = refit(problem, stages[-1].run.matrix, stages[-1].run.rank, StoppingCriteria())
         refit_error = instance.relative_error(fit.matrix) if fit.converged else None
-    record: Record = {
-        "stages": [_stage_record(stage) | {"seconds": so_far} for stage, so_far in zip(stages, seconds, strict=True)],
-        "refit_error": refit_error,
+    record = stages_record(setup, stages)
+    record["refit_error"] = refit_error
+    for own, so_far in zip(record["stages"], seconds, strict=True):
+        own["seconds"] = so_far
+    if not isinstance(setup.design, FixedDesign):
+        record["design"] = _examine(setup, instance, seed)
+    return record
+
+
+def stages_record(setup: Setup, stages: Sequence[MeasuredStage]) -> Record:
+    """Return what the bounds ask of a run."""
+    instance = stages[0].instance
+    problem = instance.problem
+    return {
+        "stages": [_stage_record(stage) for stage in stages],
         "noise_norm": norm(problem.residual(instance.truth)) * problem.misfit_unit,
         "delta": instance.delta * problem.misfit_unit,
         "rho1": setup.schedule.first_rho(problem, stages[0].run.matrix) / problem.unit,
     }
-    if not isinstance(setup.design, FixedDesign):
-        record["design"] = _examine(setup, instance, seed)
-    return record
 
 
 def examine_fixed_design(setup: Setup, count: int, seed: int) -> Record:
@@ -57,6 +69,19 @@ def examine_fixed_design(setup: Setup, count: int, seed: int) -> Record:
     if setup.delta is None and setup.noise and not setup.is_adversarial:
         instance = replace(instance, delta=norm(instance.problem.residual(instance.truth)) * math.hypot(1, setup.noise))
     return _examine(setup, instance, seed)
+
+
+def examine_noise(setup: Setup, count: int, draw: int, seed: int) -> Record:
+    """Return what Theorem E asks of that draw's noise. It is found only where Assumption 1 is certified."""
+    return noise_record(setup.numbered_draw(count, draw, seed))
+
+
+def noise_record(instance: Instance) -> Record:
+    """Return the `NoiseParts` in the user's units of measurement, for the user's operator over its gain."""
+    problem, truth = instance.problem, instance.truth
+    parts = measure_noise_parts(problem.operator, TangentSpace(truth.left, truth.right), -problem.residual(truth))
+    lengths = {name: length * problem.misfit_unit for name, length in asdict(parts).items()}
+    return lengths | {"gain": problem.operator.gain}
 
 
 def bound_by_theorem_d(setup: Setup, count: int, estimates: list[list[float]], seed: int) -> Record:

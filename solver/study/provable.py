@@ -32,18 +32,24 @@ class Family:
     condition: float = 1.0
     block: int | None = None
 
-    def theta_minus(self, k: int) -> float:
-        return (1 / self.condition if self.block is None else 1 - k / self.block) - _ROUNDING
+    def lower(self, rank: int) -> float:
+        """Return a bound on ϑ₋ at this rank."""
+        return max((1 / self.condition if self.block is None else 1 - rank / self.block) - _ROUNDING, 0.0)
+
+    def upper(self, rank: int) -> float:
+        """Return a bound on ϑ₊ at this rank."""
+        return 1 + _ROUNDING
 
     @property
     def assumption(self) -> Assumption:
         if 2 * self.r + 2 * self.s > min(self.shape):
             raise ValueError("Assumption 1 needs s ≤ (n − 2r)/2")
-        ratio = (1 + _ROUNDING) / self.theta_minus(2 * self.r + 2 * self.s)
+        ratio = self.upper(self.s) / self.lower(2 * self.r + 2 * self.s)
         return Assumption(self.r, self.s, least_c(ratio, self.r, self.s))
 
     def statistical_error(self, delta: float) -> float:
-        return float(statistical_error(delta, 1 + _ROUNDING, self.theta_minus(2 * self.r + self.s)))
+        rank = 2 * self.r + self.s
+        return float(statistical_error(delta, self.upper(rank), self.lower(rank)))
 
     def matrix(self, seed: int) -> Array:
         """One member, turned by random rotations, which change no restricted eigenvalue."""

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from rankstage.solver.problem.linear_map import LinearMap
-from rankstage.solver.problem.lowrank import Array, LowRank, norm
+from rankstage.solver.problem.lowrank import Array, LowRank
 from rankstage.solver.problem.problem import Measurements, Problem
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.problem.structures import General
@@ -19,9 +19,12 @@ from rankstage.solver.stages.schedule import Schedule
 from rankstage.solver.study.comparison import Comparison, StageFacts
 from rankstage.solver.study.instances import Instance
 from rankstage.solver.study.measuring import measure_stages
+from rankstage.solver.study.noise_parts import measure_noise_parts
 from rankstage.solver.study.provable import Family
 from rankstage.theory.bounds import gamma_0
+from rankstage.theory.certify import Eigenvalues
 from rankstage.theory.recursion import Growth, Setting
+from rankstage.theory.tangent import TangentSpace
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,10 @@ class Trajectory:
     """Ξ♯(γ_(k−1)), Theorem A."""
     sharp_predicted: list[float]
     """The recursion run with Ξ♯."""
+    any_noise: list[float]
+    """2δ/√κ, Theorem F."""
+    given_noise: list[float]
+    """Theorem E."""
     geometric_printed: list[float]
     geometric_proved: list[float]
     tail: list[float]
@@ -84,7 +91,13 @@ def measure(
     facts = [
         StageFacts(stage.error / unit, stage.gamma, stage.objective_over_truth / unit, stage.misfit) for stage in runs
     ]
-    comparison = Comparison(family.assumption, setting.alpha, setting.phi, setting.rho1, mu, norm(noise), facts)
+    # In the comparison's units, the operator is Ξ(γ₀) times as large.
+    tangent = TangentSpace(instance.truth.left, instance.truth.right)
+    parts = measure_noise_parts(LinearMap(unit * matrix, family.shape, gain=1.0), tangent, noise)
+    eigenvalues = Eigenvalues.of(family, family.shape, family.r, family.s, unit)
+    comparison = Comparison(
+        family.assumption, setting.alpha, setting.phi, setting.rho1, mu, parts.norm, facts, eigenvalues, parts
+    )
 
     # Theorem 4.2 has the hypotheses of all the others. A γ ≥ 1/c is none of them: it would refute Theorem 4.1.
     geometric = comparison.theorem_4_2()
@@ -100,6 +113,8 @@ def measure(
         xi_predicted=comparison.theorem_4_1().values,
         sharp_measured=comparison.theorem_a().values,
         sharp_predicted=comparison.theorem_a_by_recursion().values,
+        any_noise=comparison.theorem_f().values,
+        given_noise=comparison.theorem_e().values,
         geometric_printed=geometric.values,
         geometric_proved=comparison.theorem_4_2_as_proved().values,
         tail=[stage.tail / unit for stage in runs],

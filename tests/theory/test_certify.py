@@ -73,7 +73,7 @@ def test_hurwitz_radon_identities_hold_exactly(size):
 def test_no_search_beats_the_closed_form_constants(name):
     family = FAMILIES[name]
     k, matrix = 2 * family.r + 2 * family.s, family.matrix(1)
-    assert find_witness(matrix, family.shape, k, largest=False).energy >= family.theta_minus(k)
+    assert find_witness(matrix, family.shape, k, largest=False).energy >= family.lower(k)
     assert np.linalg.norm(matrix, 2) <= 1 + 1e-12
 
 

@@ -21,6 +21,8 @@ from rankstage.theory import Phi2, Setting, TangentSpace, rho1_interval
 TRUTH = LowRank(np.eye(8, 2), np.array([400.0, 300.0]), np.eye(8, 2))
 SETUP = Setup(General(), TRUTH, FixedDesign(Cells((8, 8))), Schedule(mu=(1,), stages=3))
 CONSTANTS = {"s": 1, "c": 0.5, "noise_gain": 3.0, "unmet": None}
+CONSTANTS["eigenvalues"] = {"theta_plus": 20, "theta_minus": 16, "assumed": 16, "least": 0}
+NOISE = {"norm": 1.5, "u": 0.5, "v": 0.2, "gain": 1.0}
 
 
 def draw(second=None, **changes):
@@ -30,7 +32,7 @@ def draw(second=None, **changes):
         for error, gamma, misfit in ((0.01, 0.5**0.5, 2.0), (0.007, 0.3, 2.001), (0.006, 0.2, 1.9))
     ]
     stages[1] |= second or {}
-    return {"stages": stages, "delta": 2.0, "noise_norm": 1.5, "rho1": 0.1} | changes
+    return {"stages": stages, "delta": 2.0, "noise_norm": 1.5, "rho1": 0.1, "noise": NOISE} | changes
 
 
 def assert_as_printed(found, gammas, first_error, rho1, constants, least_value, size):

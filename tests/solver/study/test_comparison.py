@@ -8,6 +8,8 @@ import pytest
 
 from rankstage.solver.study.comparison import Comparison, Fault, StageFacts
 from rankstage.theory import Assumption, Phi1, Phi2
+from rankstage.theory.certify import Eigenvalues
+from rankstage.theory.noise_bounds import NoiseParts
 
 R, S, C = 10, 5, 0.5
 XI_0 = 1 / as_printed.xi(0.5**0.5, R, S, C, 1)
@@ -20,8 +22,10 @@ RUN = Comparison(
     mu=[1.02],
     noise_over_delta=1.0,
     stages=[StageFacts(error, gamma, -0.1, 1.0) for error, gamma in zip([0.6, 0.3, 0.2], GAMMAS, strict=True)],
+    eigenvalues=Eigenvalues(theta_plus=40, theta_minus=33, assumed=32, least=0),
+    noise=NoiseParts(1.0, 0.2, 0.03),
 )
-BY_STAGE = ("proposition_4_1", "proposition_4_1_rank", "theorem_a")
+BY_STAGE = ("proposition_4_1", "proposition_4_1_rank", "theorem_a", "theorem_e", "theorem_f", "least_for_any_noise")
 BY_RECURSION = ("predicted_gammas", "theorem_4_1", "theorem_4_1_rank", "theorem_a_by_recursion")
 GEOMETRIC = ("theorem_4_2", "theorem_4_2_as_proved")
 
@@ -122,3 +126,30 @@ def test_theorem_4_2_alone_needs_a_rate_under_1(monkeypatch):
     assert_faults(run, BY_RECURSION, [None] * 3)
     assert_faults(run, GEOMETRIC, [Fault.RATE] * 3)
     assert_faults(replace(run, mu=[9]), GEOMETRIC, [Fault.MU] * 3)
+
+
+def test_theorem_f_takes_the_assumed_eigenvalue_and_the_others_the_best():
+    kappas = [32 * (1 - 2 * (C * gamma) ** 2 * 30 / 29) for gamma in GAMMAS]
+    run = replace(RUN, eigenvalues=replace(RUN.eigenvalues, least=25))
+    best = [25, *kappas[1:]]
+    assert run.theorem_f().bounds == pytest.approx([2 / kappa**0.5 for kappa in kappas])
+    assert run.least_for_any_noise().bounds == pytest.approx([2 / kappa**0.5 for kappa in best])
+    reaches = [0.2 + 0.03 * gamma * (2 * R / kappa) ** 0.5 for gamma, kappa in zip(GAMMAS, best, strict=True)]
+    assert run.theorem_e().bounds == pytest.approx([2 * n / kappa**0.5 for n, kappa in zip(reaches, best, strict=True)])
+
+
+def test_theorem_a_can_be_the_least_bound_for_any_noise():
+    run = replace(RUN, eigenvalues=replace(RUN.eigenvalues, assumed=1))
+    assert run.least_for_any_noise().bounds == run.theorem_a().bounds
+
+
+def test_without_a_null_space_theorem_e_needs_only_a_finite_gamma():
+    run = replace(RUN, eigenvalues=replace(RUN.eigenvalues, least=25))
+    assert with_second_stage(run, gamma=3).theorem_e().faults == [None] * 3
+    unbounded = with_second_stage(run, gamma=math.inf)
+    assert (unbounded.theorem_e().faults[1], unbounded.least_for_any_noise().bounds[1]) == (Fault.GAMMA, 0.4)
+
+
+def test_theorem_e_pays_for_the_solvers_slack_where_the_noise_fills_the_ball():
+    run = with_second_stage(replace(RUN, noise=NoiseParts(1.0, 0, 0)), misfit_over_delta=1 + 5e-5)
+    assert run.theorem_e().bounds == pytest.approx([0, 0.01 / 2 * run.theorem_f().bounds[1], 0], rel=1e-4)
