@@ -74,14 +74,13 @@ class NoiseParts:
 
 
 def likely_noise_parts(
-    shape: tuple[int, int], r: int, measurements: int, theta_plus: float, noise_norm: float, confidence: float
+    shape: tuple[int, int], r: int, measurements: int, theta_plus: float, noise_norm: float, chance: float
 ) -> NoiseParts:
-    """Return bounds on u and v that hold with this probability if ξ points along Gaussian noise g.
+    """Return bounds on u and v for a ξ that points along Gaussian noise g. The proof is on paper only.
 
-    g must not depend on 𝒜 or X̄, and `theta_plus` bounds ϑ₊(2). The proof is on paper only. Three events share the
-    chance of failure: a short g, a long Πg, and a large 𝒜*(g − Πg), which Sudakov and Fernique's inequality bounds.
+    g must not depend on 𝒜 or X̄, and `theta_plus` bounds ϑ₊(2). The bounds fail only in three events, each of at most
+    this `chance`: a short g, a long Πg, and a large 𝒜*(g − Πg), which Sudakov and Fernique's inequality bounds.
     """
-    chance = (1 - confidence) / 3
     scale = noise_norm / math.sqrt(chdtri(measurements, 1 - chance))
     along = math.sqrt(chdtri(r * (sum(shape) - r), chance))
     across = math.sqrt(shape[0] - r) + math.sqrt(shape[1] - r) + math.sqrt(-2 * math.log(chance))

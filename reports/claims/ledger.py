@@ -20,7 +20,7 @@ from rankstage.reports.running.sweep_plan import Plan
 from rankstage.tools.json_types import plain
 
 _FIRST_MODULES = (
-    *("penalty", "examples", "constants", "guarantees", "gordon", "table_one"),
+    *("penalty", "examples", "constants", "guarantees", "gordon", "occurred_noise", "table_one"),
     *("duality", "numerics", "own_runs", "appendix", "noise", "cited"),
 )
 MAIN_RESULTS = (

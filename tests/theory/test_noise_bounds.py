@@ -62,8 +62,8 @@ def test_theorem_e_names_the_hypothesis_that_fails(change, message):
         noise_bound(**CASE | change)
 
 
-def test_each_of_the_gaussian_corollarys_events_gets_a_third_of_the_chance():
-    parts = likely_noise_parts((11, 27), 2, 500, theta_plus=4, noise_norm=3, confidence=0.97)
+def test_the_gaussian_corollary_takes_each_quantile_on_its_safe_side():
+    parts = likely_noise_parts((11, 27), 2, 500, theta_plus=4, noise_norm=3, chance=0.01)
     scale = 3 / stats.chi.ppf(0.01, 500)
     assert parts.u == pytest.approx(scale * stats.chi.isf(0.01, 72))
     assert parts.v == pytest.approx(scale * 2 * (3 + 5 + math.sqrt(2 * math.log(100))))

@@ -91,6 +91,8 @@ DEFINITIONS = {
     "theorem-a-stages": ("Theorem_A_stages_with",),
     "theorem-c": ("inexact_hypotheses", "Theorem_C"),
     "theorem-c-stages": ("Theorem_C_stages_with",),
+    "theorem-e": ("has_curvature", "is_tangent_part", "noise_reach", "noise_bound", "Theorem_E"),
+    "theorem-f": ("ratio_holds", "curvature_factor", "has_curvature", "Theorem_F"),
     "appendix-lemma-1a": ("Lemma_1",),
     "appendix-lemma-1b": ("Lemma_1",),
     "appendix-lemma-2": ("Lemma_2_with",),
