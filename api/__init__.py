@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from rankstage.solver.problem.structures import Correlation, Covariance, Density, General, Symmetric
     from rankstage.stepping import algorithm1, solve_stage
     from rankstage.studying import study
+    from rankstage.worst_cases import worst_case
 
 serve_old_paths()
 
@@ -42,6 +43,7 @@ __all__ = [
     "solve_stage",
     "study",
     "table1",
+    "worst_case",
 ]
 _HOMES = {
     "certifying": ("certify",),
@@ -55,6 +57,7 @@ _HOMES = {
     "solver.problem.structures": ("Correlation", "Covariance", "Density", "General", "Symmetric"),
     "stepping": ("algorithm1", "solve_stage"),
     "studying": ("study",),
+    "worst_cases": ("worst_case",),
 }
 
 
