@@ -18,7 +18,7 @@ from rankstage.solver.study.noise import NOISE_MODELS
 
 EXPERIMENTS = (
     *("table1", "table2", "table3", "figure1", "figure2", "bounds", "inexact", "phase", "structures"),
-    *("reach", "prediction", "schedule", "readings", "outliers", "methods"),
+    *("reach", "prediction", "schedule", "readings", "outliers", "methods", "tightness"),
 )
 
 

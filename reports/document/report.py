@@ -26,6 +26,7 @@ from rankstage.reports.experiments import (
     sensing,
     structures,
     table1,
+    tightness,
 )
 from rankstage.reports.output.section import Section
 from rankstage.reports.output.writing import versions, write_plot, write_text
@@ -37,6 +38,7 @@ SECTIONS: dict[str, Callable[[Plan], Section]] = {
     "reach": reach.section,
     "table1": table1.section,
     "bounds": bounds.section,
+    "tightness": tightness.section,
     "inexact": inexact.section,
     "beyond": partial(beyond.section, verify=ledger.verify),
     "prediction": accuracy.section,

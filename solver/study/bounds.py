@@ -90,13 +90,15 @@ def about_short_alpha(setup: Setup, draws: Sequence[PaperBounds]) -> str:
     )
 
 
-def _compare(setup: Setup, constants: Record, draw: Record) -> tuple[Comparison, float]:
-    """Return the comparison, and its unit Ξ(γ₀).
+def widest_delta(draw: Record) -> float:
+    """Return the δ at which the bounds are taken: the largest misfit, as a solver leaves the ball by its tolerance."""
+    return float(max(draw["delta"], *(stage["misfit"] for stage in draw["stages"])))
 
-    A solver leaves the δ-ball by its tolerance, so δ is taken as the largest misfit of any stage.
-    """
+
+def _compare(setup: Setup, constants: Record, draw: Record) -> tuple[Comparison, float]:
+    """Return the comparison, and its unit Ξ(γ₀)."""
     assumption = Assumption(setup.truth.rank, constants["s"], constants["c"])
-    delta = max(draw["delta"], *(stage["misfit"] for stage in draw["stages"]))
+    delta = widest_delta(draw)
     first_bound = constants["noise_gain"] * delta * assumption.error_factor(gamma_0())
     stages = [
         StageFacts(

@@ -13,6 +13,7 @@ from rankstage.theory.arithmetic import FLOATS, Arithmetic, Number, Symbolic
 from rankstage.theory.bounds import Assumption, least_c, statistical_error
 from rankstage.theory.convergence import Contraction, penalty_threshold
 from rankstage.theory.inexact import inexact_error, inexact_parts
+from rankstage.theory.noise_bounds import any_noise_bound, noise_bound, noise_reach
 from rankstage.theory.phi import Phi1, Side
 from rankstage.theory.recursion import Setting, Step
 from rankstage.theory.tangent import gamma_from_norms
@@ -88,7 +89,15 @@ def expressions() -> dict[str, Any]:
         names[first.gamma(r, num)] = _named(r"\tilde\gamma_1")
         gap, excess = _named("g"), _named("x")
         head, tail = inexact_parts(assumption, gamma, w, gap, excess, num)
+        kappa, delta, u, v = map(_named, (r"\kappa", r"\delta", "u", "v"))
+        reach = noise_reach(r, gamma, kappa, u, v, num)
         return {
+            "curvature": assumption.curvature_factor(gamma, num),
+            "any_noise": any_noise_bound(delta, kappa, num),
+            "reach": reach,
+            "given_noise": noise_bound(r, gamma, kappa, delta, _named(r"\|\xi\|"), u, v, num).xreplace(
+                {reach: _named("N")}
+            ),
             "threshold": penalty_threshold(_NamedPhi(), _named(r"\alpha"), num),
             "least_c": least_c(_named(r"\vartheta_+(s)/\vartheta_-(2r+2s)"), r, s, num),
             "xi_zero": statistical_error(_named(r"\delta"), high, low, num),
@@ -139,7 +148,7 @@ def statements() -> list[Statement]:
             "Proposition 4.1: one stage",
             "proposition-4.1",
             [
-                "Under Assumption 1, and if γ_(k−1) < 1/c, the error and the excess rank of stage k are bounded:",
+                "Under Assumption 1, and if 0 ≤ γ_(k−1) < 1/c, the error and the excess rank of stage k are bounded:",
                 _row((_ERROR, r"\le \Xi(\gamma_{k-1})"), (_TAIL, r"\le \Gamma(\gamma_{k-1})")),
                 _row((r"\Xi(t) =", of["xi"]), (r"\Gamma(t) =", of["rank"]), (r"\Xi(0) =", of["xi_zero"])),
             ],
@@ -161,10 +170,11 @@ def statements() -> list[Statement]:
             "Theorem 4.2: geometric convergence",
             "theorem-4.2",
             [
-                "Under the same hypotheses, and with ϱ < 1:",
+                "Under the same hypotheses:",
                 _row((_ERROR, r"\le", of["geometric"])),
                 _row(("A =", of["floor"]), (r"\varrho =", of["rate"])),
-                "The printed proof gives this for k ≤ 2 only. Theorem A gives it for every k.",
+                "The paper also asks for ϱ < 1, and its proof gives this for k ≤ 2 only. By Theorem A it holds for "
+                "every k and ϱ, and A alone is a bound from k = 2 on.",
             ],
         ),
         Statement(
@@ -183,6 +193,24 @@ def statements() -> list[Statement]:
                 "have ‖P_T⊥(W)‖ ≤ w < 1 and a γ below 1/c. Then",
                 _row((_ERROR, r"\le \Xi(0)", of["inexact"]), (_TAIL, r"\le \Xi(0) G")),
                 _row(("H =", of["head"]), ("G =", of["tail"])),
+            ],
+        ),
+        Statement(
+            "Theorem F (ours): the curvature along the error",
+            "theorem-f",
+            [
+                "Under the hypotheses of Proposition 4.1, the error Δ = X^k − X̄ has ‖𝒜Δ‖² ≥ κ‖Δ‖²_F. So",
+                _row((_ERROR, r"\le", of["any_noise"])),
+                _row((r"\kappa = \vartheta_-(2r+2s)", of["curvature"])),
+            ],
+        ),
+        Statement(
+            "Theorem E (ours): the noise that occurred",
+            "theorem-e",
+            [
+                "Let κ be that of Theorem F, or the least eigenvalue of 𝒜*𝒜. Let Π project on 𝒜(T), and put u = ‖Πξ‖ "
+                "and v = ‖𝒜*(ξ − Πξ)‖. Then",
+                _row((_ERROR, r"\le", of["given_noise"]), ("N =", of["reach"])),
             ],
         ),
     ]

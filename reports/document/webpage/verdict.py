@@ -59,13 +59,24 @@ def _reach(reach: Data) -> VerdictLine:
     return VerdictLine("The paper's bounds miss its experiments.", text, "reach")
 
 
+def _tightness(tightness: Data) -> VerdictLine:
+    random = [row for row in tightness["losses"] if row["model"] == "gaussian"]
+    last = [row for row in random if row["operator"] == random[0]["operator"]][-1]
+    text = (
+        f"It costs a factor of {last['noise']:.0f} out of {last['ratio']:.0f} at stage {last['stage']}, and for small "
+        f"c an instance attains it. Our Theorem E reads the noise that occurred, and is {last['noise_ratio']:.1f} "
+        "times the error there."
+    )
+    return VerdictLine("Most of that is the worst-case noise.", text, "tightness")
+
+
 def _gaussian(reach: Data) -> VerdictLine:
     text = (
         f"Theorem D holds at 95% for Gaussian measurements. In Figure 1 it is within "
         f"{reach['first_gaussian_over_error']:.1f} times the error at stage 1, and "
         f"{reach['later_gaussian_over_error']:.1f} times after it."
     )
-    return VerdictLine("Our bound reaches them.", text, "reach")
+    return VerdictLine("Our bound reaches the experiments.", text, "reach")
 
 
 def _prediction(prediction: Data) -> VerdictLine:
@@ -82,6 +93,7 @@ def verdict_lines(sections: Mapping[str, Section]) -> list[VerdictLine]:
         (_slips, ("ledger",)),
         (_tables, ("table1", "table2", "table3")),
         (_reach, ("reach",)),
+        (_tightness, ("reach", "tightness")),
         (_gaussian, ("reach",)),
         (_prediction, ("prediction",)),
     ]
