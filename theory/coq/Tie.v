@@ -64,7 +64,7 @@ Ltac split_on_comparison :=
 
 (** The arguments of roots, inverses and slopes must agree term for term, apart from squares and inverted products. *)
 Ltac tie_loop :=
-  unfold_loops; rewrite /not ?expr2 ?mulr1 ?invfM; repeat split_on_comparison; linarith.
+  unfold_loops; rewrite /not ?subr0 ?expr2 ?mulr1 ?invfM; repeat split_on_comparison; linarith.
 
 Ltac tie := unfold_formulas; tie_loop.
 
