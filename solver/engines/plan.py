@@ -302,9 +302,7 @@ def _with_shortcuts(plan: SolvePlan, problem: Problem, outliers: bool) -> SolveP
     return plan
 
 
-def _has_sparse_cells(cells: Cells | None, fewest: int) -> bool:
-    if cells is None or len(cells.shape) != 2:
-        return False
+def _has_sparse_cells(cells: Cells, fewest: int) -> bool:
     return len(cells) >= fewest and is_sparse(len(cells), cells.shape)
 
 

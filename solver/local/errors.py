@@ -18,6 +18,7 @@ import numpy as np
 
 from rankstage.solver.local.inverses import Inverse, make_inverse
 from rankstage.solver.local.linearization import Linearization
+from rankstage.solver.local.own_set import TooLargeError
 from rankstage.solver.local.tangents import FactorTangent
 from rankstage.solver.problem.lowrank import FULL_WEIGHT, Array, LowRank, norm
 from rankstage.solver.problem.problem import Problem
@@ -38,9 +39,10 @@ class LocalErrors:
 
 def local_errors(problem: Problem, truth: LowRank, noise_norm: float, delta: float, weights: Array) -> LocalErrors:
     """`truth`, ‖ξ‖ and δ are in the problem's units. `weights` are the singular values of the W that X̄ would get."""
-    if problem.structure.project is not None:
-        return LocalErrors(None, missing="There is no floor or limit: a projection does not tell Ω's equalities.")
-    linear = Linearization(problem, truth)
+    try:
+        linear = Linearization(problem, truth)
+    except TooLargeError:
+        return LocalErrors(None, missing="There is no floor or limit: the equalities of your set are too many to find.")
     size = norm(truth.values)
     no_limit = _why_no_limit(problem, linear, weights, delta)
     count = problem.observed_numbers
@@ -79,8 +81,10 @@ def local_errors(problem: Problem, truth: LowRank, noise_norm: float, delta: flo
 
 
 def _why_no_limit(problem: Problem, linear: Linearization, weights: Array, delta: float) -> str | None:
+    if problem.structure.project is not None:
+        return "There is no limit: its expansion knows nothing of a set of your own."
     if not isinstance(linear.tangent, FactorTangent):
-        return "There is no limit for a Hankel matrix: every stage keeps a tail of small singular values."
+        return f"There is no limit for a {problem.structure.name} matrix: each stage keeps a tail of singular values."
     if delta >= norm(problem.values) and not (problem.fixed.values.any() or problem.structure.constant_nuclear_norm):
         return "There is no limit: δ ≥ ‖b‖, so X = 0 fits the data, and the δ-ball does not bind."
     if np.all(weights >= FULL_WEIGHT):

@@ -11,9 +11,10 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, lsqr, splu
 
 from rankstage.solver.local.conjugate import solve_columns
-from rankstage.solver.local.series import SeriesTangent
+from rankstage.solver.local.embedded import EmbeddedTangent
+from rankstage.solver.local.own_set import OwnSet
 from rankstage.solver.local.tangents import GeneralTangent, HermitianTangent, Tangent
-from rankstage.solver.problem.hankel import Hankel
+from rankstage.solver.problem.embedding import Embedding
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank, norm
 from rankstage.solver.problem.operators import Operator
 from rankstage.solver.problem.problem import Problem
@@ -35,7 +36,7 @@ class Linearization:
     def __init__(self, problem: Problem, point: LowRank, seed: int = 0) -> None:
         self.tangent = _tangent_at(problem, point)
         self.jacobian, self.scaling = _scaled_jacobian(self.tangent, problem.operator)
-        self._equalities = _equalities(problem, self.tangent) @ self.scaling
+        self._equalities = _equalities(problem, point, self.tangent) @ self.scaling
         self._probe = np.random.default_rng(seed).standard_normal((self.tangent.size, 1))
 
     @property
@@ -128,17 +129,19 @@ class Linearization:
 
 def _tangent_at(problem: Problem, point: LowRank) -> Tangent:
     is_complex = np.issubdtype(np.result_type(problem.dtype, point.left), np.complexfloating)
-    if isinstance(problem.structure, Hankel):
-        return SeriesTangent(point, is_complex)
+    if isinstance(problem.structure, Embedding):
+        return EmbeddedTangent(problem.structure, point, is_complex)
     dtype = complex if is_complex else float
     if problem.spectral_set.hermitian:
         return HermitianTangent(point.left.astype(dtype))
     return GeneralTangent(point.left.astype(dtype), point.right.astype(dtype))
 
 
-def _equalities(problem: Problem, tangent: Tangent) -> Any:
-    """A sparse matrix whose null space keeps the fixed cells and the trace."""
+def _equalities(problem: Problem, point: LowRank, tangent: Tangent) -> Any:
+    """A sparse matrix whose null space keeps the fixed cells, the trace and the equalities of the user's own set."""
     rows = [sparse.csr_array((0, tangent.size))]
+    if problem.structure.project is not None:
+        rows.append(sparse.csr_array(OwnSet(problem, point).equalities(tangent)))
     if len(problem.fixed):
         cells = tangent.jacobian(problem.structure.sampler(problem.shape, problem.fixed.index))
         if isinstance(cells, LinearOperator):

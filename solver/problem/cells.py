@@ -66,6 +66,8 @@ class Cells:
     values: Array = field(default_factory=lambda: np.zeros(0))
     labels: Sequence[Sequence[Any]] | None = None
     """The user's names along each axis, for messages."""
+    times: Array | None = None
+    """For a table whose rows are times, each one's place on an even grid."""
 
     @classmethod
     def of(cls, array: Array) -> Cells:
@@ -98,6 +100,13 @@ class Cells:
             return np.zeros(len(self), dtype=int), 1
         width = self.shape[1]
         return _columns(self.index, self.index // max(width, 1), width), width
+
+    def by_column(self) -> list[tuple[Array, Cells]]:
+        """Return each column's positions in this list, and its cells as a series."""
+        columns, width = self.columns()
+        order = np.argsort(columns, kind="stable")
+        parts = np.split(order, np.cumsum(np.bincount(columns, minlength=width))[:-1])
+        return [(own, Cells(self.shape[:1], self.index[own] // width, self.values[own])) for own in parts]
 
     @cached_property
     def column_moments(self) -> tuple[Array, Array, Array]:
@@ -165,7 +174,8 @@ class Cells:
         labels = [
             list(compress(axis, mask)) for axis, mask in zip(self.labels or map(range, self.shape), masks, strict=True)
         ]
-        return Cells(shape, row * shape[1] + column, self.values[inside], labels)
+        times = None if self.times is None else self.times[rows]
+        return Cells(shape, row * shape[1] + column, self.values[inside], labels, times)
 
     def transposed(self) -> Cells:
         rows, columns = self.coordinates

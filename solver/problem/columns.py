@@ -18,9 +18,8 @@ _CHANCE = 2.0  # standard errors
 
 def is_table(problem: Problem) -> bool:
     """Whether Ω is all real matrices up to fixed cells, so that columns may be shifted and scaled."""
-    structure = problem.structure
-    plain = problem.spectral_set == NormBall() and structure.project is None and not problem.is_complex
-    return plain and problem.observed is not None and structure.data_dimensions == 2
+    plain = problem.spectral_set == NormBall() and problem.structure.project is None and not problem.is_complex
+    return plain and problem.samples_entries
 
 
 @dataclass(frozen=True)
@@ -77,3 +76,13 @@ class ColumnStatistics:
         scales = self.deviation[varies]
         chance = np.exp(_CHANCE / np.sqrt(2 * (self.count[varies] - 1)))
         return bool(len(scales) and (scales / chance).max() > _UNEVEN_SCALES * (scales * chance**2).min())
+
+
+def channel_weights(series: Cells) -> Array:
+    """Return `ColumnStatistics.weights` for the channels of a real or complex series."""
+    if series.columns()[1] == 1:
+        return np.ones(1)
+    parts = series.with_values(series.values.real)
+    if np.iscomplexobj(series.values):
+        parts = parts.joined(series.with_values(series.values.imag))
+    return ColumnStatistics.of(parts).weights

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from rankstage.solver.problem.errors import InputError
-from rankstage.solver.problem.lowrank import Array, Shape, norm
+from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.operators import Operator
 
 LARGEST_DENSE = 250_000_000
@@ -18,9 +18,12 @@ LARGEST_DENSE = 250_000_000
 
 
 class LinearMap(Operator):
-    """Row i of `matrix` is Aᵢ, flattened. With complex rows the measurement is Re⟨Aᵢ, X⟩."""
+    """Row i of `matrix` is Aᵢ, flattened. With complex rows the measurement is Re⟨Aᵢ, X⟩.
 
-    def __init__(self, matrix: Any, shape: Shape, hermitian: bool = False, gain: float | None = None) -> None:
+    Inside `OnData`, X and `shape` are those of the data.
+    """
+
+    def __init__(self, matrix: Any, shape: Any, hermitian: bool = False, gain: float | None = None) -> None:
         self.matrix = matrix
         self.shape = shape
         self.hermitian = hermitian
@@ -73,7 +76,9 @@ class LinearMap(Operator):
 
 
 def written_out(matrix: Any) -> Array:
-    """A sparse matrix or a `LinearOperator` as an array."""
+    """An array, a sparse matrix or a `LinearOperator` as an array."""
+    if isinstance(matrix, np.ndarray):
+        return matrix
     if sparse.issparse(matrix):
         return np.asarray(matrix.toarray())
     count = matrix.shape[0]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -56,6 +57,11 @@ class Operator(ABC):
     gain: float = 1.0
     """The user's operator is `gain` times this one."""
 
+    @property
+    def data_shape(self) -> tuple[int, ...]:
+        """That of what the user measures: the matrix, or the data that it embeds."""
+        return self.shape
+
     @abstractmethod
     def apply(self, matrix: Array) -> Array:
         """𝒜X."""
@@ -87,6 +93,14 @@ class Operator(ABC):
     def curvature(self, weights: Array) -> Any:
         """About Σᵢ wᵢ Aᵢ∘Aᵢ: how strongly the weighted measurements hold each entry."""
         return np.full(self.shape, weights.sum() / (self.shape[0] * self.shape[1]))
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """Noisy `values` of an operator that does more than read cells."""
+
+    operator: Operator
+    values: Array
 
 
 class OrthogonalOperator(Operator):

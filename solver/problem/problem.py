@@ -12,17 +12,9 @@ import numpy as np
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank, Shape, norm, scaled_factors
-from rankstage.solver.problem.operators import Operator, OrthogonalOperator
+from rankstage.solver.problem.operators import Measurements, Operator, OrthogonalOperator
 from rankstage.solver.problem.spectral import PsdCone, SpectralSet
 from rankstage.solver.problem.structures import Projection, Structure
-
-
-@dataclass(frozen=True)
-class Measurements:
-    """Noisy `values` of an operator that does more than read cells, in the user's units."""
-
-    operator: Operator
-    values: Array
 
 
 @dataclass(frozen=True)
@@ -42,7 +34,9 @@ class Problem:
 
     @classmethod
     def build(cls, data: Cells | Measurements, structure: Structure, fixed: Cells | None = None) -> Problem:
-        data_shape = data.shape if isinstance(data, Cells) else data.operator.shape
+        """From data in the user's units."""
+        data_shape = data.shape if isinstance(data, Cells) else data.operator.data_shape
+        structure = structure.for_data(data_shape)
         shape = structure.matrix_shape(data_shape)
         hermitian = structure.spectral_set().hermitian
         fixed = Cells(data_shape) if fixed is None else fixed
@@ -105,6 +99,20 @@ class Problem:
         return self.operator.shape
 
     @property
+    def data_shape(self) -> tuple[int, ...]:
+        return self.fixed.shape
+
+    @property
+    def samples_entries(self) -> bool:
+        """Whether each observation is one entry of the matrix."""
+        return self.observed is not None and self.structure.cells_are_entries
+
+    @property
+    def samples_series(self) -> bool:
+        """Whether each is one sample of a series, on which the user has put no set of her own."""
+        return self.observed is not None and self.structure.is_series and self.structure.project is None
+
+    @property
     def observed_cells(self) -> Cells:
         """`observed`, where the caller knows that the operator samples cells."""
         assert self.observed is not None
@@ -118,7 +126,7 @@ class Problem:
     @property
     def has_gaps(self) -> bool:
         """For a problem whose operator samples cells."""
-        cells = math.comb(self.shape[0] + 1, 2) if self.spectral_set.hermitian else math.prod(self.fixed.shape)
+        cells = math.comb(self.shape[0] + 1, 2) if self.spectral_set.hermitian else math.prod(self.data_shape)
         return self.operator.size + len(self.fixed) < cells
 
     @property

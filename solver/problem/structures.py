@@ -12,8 +12,9 @@ import numpy as np
 
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.errors import InfeasibleError, InputError
+from rankstage.solver.problem.linear_map import LinearMap
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank, Shape, norm
-from rankstage.solver.problem.operators import OrthogonalOperator, Sampling
+from rankstage.solver.problem.operators import Measurements, Operator, OrthogonalOperator, Sampling
 from rankstage.solver.problem.solution import Solution, StoppingCriteria
 from rankstage.solver.problem.spectral import NormBall, PsdCone, SpectralSet, SymmetricMatrices
 
@@ -31,7 +32,10 @@ class Structure:
     accepts_complex: ClassVar[bool] = False
     always_complex: ClassVar[bool] = False
     """Whether X is complex even if the data are real."""
-    data_dimensions: ClassVar[int] = 2
+    cells_are_entries: ClassVar[bool] = True
+    """Whether the data are the matrix itself. If not, the structure is an `Embedding`."""
+    is_series: ClassVar[bool] = False
+    """Whether time runs down the data and the rank counts their modes, so that the methods for series apply."""
     constant_nuclear_norm: bool = False
     unit_free: bool = False
     """Whether X is a covariance matrix on the correlation scale."""
@@ -45,11 +49,36 @@ class Structure:
     def spectral_set(self) -> SpectralSet:
         return NormBall()
 
+    def for_data(self, data_shape: tuple[int, ...], what: str = "the data") -> Structure:
+        """Return the structure with what it leaves to the data's shape settled. Refuse a shape that it cannot take."""
+        if len(data_shape) != 2:
+            raise InputError(f"{self.name} takes a 2-D matrix, but {what} have shape {data_shape}")
+        return self
+
+    def for_matrix(self, shape: Shape) -> Structure:
+        """Return the structure with what it leaves to the matrix's shape settled."""
+        return self
+
     def matrix_shape(self, data_shape: tuple[int, ...]) -> Shape:
         rows, columns = data_shape
         if self.spectral_set().hermitian and rows != columns:
             raise InputError(f"{self.name} needs a square matrix, but the data are {rows} x {columns}")
         return rows, columns
+
+    def data_shape(self, shape: Shape) -> tuple[int, ...]:
+        return shape
+
+    def embed(self, data: Array) -> Array:
+        """Return the matrix that complete data stand for."""
+        return data
+
+    def unembed(self, left: Array, right: Array) -> Array:
+        """Return the data whose matrix is nearest to L Rᴴ."""
+        return np.asarray(left @ right.conj().T)
+
+    def measuring(self, rows: LinearMap) -> Operator:
+        """Return the operator on the matrix, from one on the data."""
+        return rows
 
     def sampler(self, shape: Shape, index: Array) -> OrthogonalOperator:
         """The operator that reads the data's cells `index` from the matrix."""
@@ -77,7 +106,7 @@ class Structure:
         return matrix.rank
 
     def own_fit(
-        self, observed: Cells, fixed: Cells, start: LowRank, rank: int, limits: StoppingCriteria
+        self, observed: Cells | Measurements, fixed: Cells, start: LowRank, rank: int, limits: StoppingCriteria
     ) -> Solution | None:
         """A least-squares fit at this rank, where the structure has a better method than the engines'."""
         return None
@@ -88,7 +117,7 @@ class Structure:
 
     def as_data(self, left: Array, right: Array) -> Array:
         """The array, shaped like the data, that L Rᴴ stands for."""
-        dense: Array = left @ right.conj().T
+        dense = self.unembed(left, right)
         if self.spectral_set().hermitian:
             dense = dense + dense.conj().T
             dense /= 2
@@ -223,13 +252,14 @@ class Covariance(Structure):
 
 @dataclass(frozen=True)
 class Correlation(Structure):
-    """A real positive semidefinite matrix with 1 on its diagonal.
+    """A real or Hermitian positive semidefinite matrix with 1 on its diagonal.
 
     Args:
         min_eigenvalue: A floor under the eigenvalues.
     """
 
     min_eigenvalue: float = field(default=0.0, kw_only=True)
+    accepts_complex = True
     constant_nuclear_norm = True
     unit_free = True
 
@@ -248,14 +278,17 @@ class Correlation(Structure):
         return fixed.joined(ones), Cells(fixed.shape)
 
     def rounded(self, factors: Factors) -> Factors:
-        lengths = np.sqrt(np.einsum("ij,ij->i", factors[0], factors[0]))
+        lengths = np.sqrt(np.einsum("ij,ij->i", factors[0], factors[0].conj()).real)
         factor = factors[0] / np.where(lengths > 0, lengths, 1)[:, None]
         factor[lengths == 0, :1] = 1
         return factor, factor
 
     def as_data(self, left: Array, right: Array) -> Array:
         dense = super().as_data(left, right)
-        np.clip(dense, -1, 1, out=dense)
+        if np.iscomplexobj(dense):
+            dense /= np.maximum(np.abs(dense), 1)
+        else:
+            np.clip(dense, -1, 1, out=dense)
         np.fill_diagonal(dense, 1)
         return dense
 

@@ -63,7 +63,7 @@ def _fit_on_face(problem: Problem, face: Face, tolerance: float) -> LowRank:
 def _is_pinned(problem: Problem, face: Face) -> bool:
     """Return whether the fixed cells leave at most one core, as the diagonal of a correlation matrix usually does."""
     first, second = np.triu_indices(face.rank)
-    if len(problem.fixed) < len(first) or len(problem.fixed.shape) != 2 or problem.is_complex:
+    if len(problem.fixed) < len(first) or not problem.structure.cells_are_entries or problem.is_complex:
         return False
     rows, columns = problem.fixed.coordinates
     left = face.left[rows]

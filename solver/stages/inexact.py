@@ -48,7 +48,7 @@ def swept_start(problem: Problem, delta: float, seed: int, progress: Callable[[s
 def _unevenness(problem: Problem) -> float:
     """About the spectral norm of noise on the observed cells, over what it would be if all lines had equally many."""
     cells = problem.observed
-    if cells is None or len(cells.shape) != 2 or not len(cells):
+    if cells is None or not problem.samples_entries or not len(cells):
         return 1.0
     counts = [np.bincount(lines, minlength=side) for lines, side in zip(cells.coordinates, cells.shape, strict=True)]
     if problem.spectral_set.hermitian:

@@ -10,12 +10,14 @@ from scipy.optimize import brentq
 
 from rankstage.solver.engines.admm.gram import INFINITE_PULL, Gram
 from rankstage.solver.engines.admm.incremental import Incremental, Product
+from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.embedding import OnData
 from rankstage.solver.problem.gross import Pull, pulled
 from rankstage.solver.problem.linear_map import LinearMap
 from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.operators import OrthogonalOperator, Sampling
 from rankstage.solver.problem.problem import Problem
-from rankstage.solver.problem.structures import Projection
+from rankstage.solver.problem.structures import General, Projection
 
 _WELL_CONDITIONED = 1e-2  # the least eigenvalue of 𝒜𝒜* over its largest, for single precision to do
 _CACHED_ENTRIES = 500_000  # past this the products wait on memory, and increments in single precision pay
@@ -55,10 +57,12 @@ def data_blocks(problem: Problem, may_round: bool = False) -> tuple[DataFit, lis
     fit: DataFit
     if isinstance(operator, OrthogonalOperator):
         fit = OrthogonalFit(operator, problem.values)
+    elif isinstance(operator, OnData):
+        fit = EmbeddedFit(problem, operator)
     else:
         assert isinstance(operator, LinearMap)
         fit = SensingFit(problem, operator, may_round)
-    if len(problem.capped if isinstance(fit, SensingFit) else problem.hard_cells):
+    if len(problem.hard_cells if isinstance(fit, OrthogonalFit) else problem.capped):
         others.append(lambda z: sampler.add_adjoint(z, -problem.hard_excess(sampler.apply(z)) / sampler.gram))
     return fit, others
 
@@ -252,6 +256,35 @@ class SensingFit(DataFit):
     def _move(self, matrix: Array, coordinates: Array, strength: float) -> Array:
         change = self._free * self._backward(strength * self.gram.damped(coordinates, strength))
         return np.asarray(matrix - change.view(self._dtype).reshape(self._shape))
+
+
+class EmbeddedFit(DataFit):
+    """For measurements of embedded data. Each cell times the root of its copies is an orthonormal coordinate of Ω."""
+
+    def __init__(self, problem: Problem, operator: OnData) -> None:
+        self._means = operator.means
+        self._roots = operator.means.gram**-0.5
+        shape = 1, len(self._roots)
+        rows = LinearMap(operator.rows.dense_matrix() / self._roots, shape, gain=operator.gain)
+        fixed = Cells(shape, problem.fixed.index, problem.fixed.values * self._roots[problem.fixed.index])
+        self._fit = SensingFit(Problem(General(), rows, problem.values, None, fixed, Cells(shape), problem.unit), rows)
+        self.floor = self._fit.floor
+        self.gram = self._fit.gram
+
+    def project(self, matrix: Array, delta: float) -> Array:
+        return self._matrix(self._fit.project(self._coordinates(matrix), delta))
+
+    def multipliers(self, matrix: Array, delta: float) -> Array:
+        return self._fit.multipliers(self._coordinates(matrix), delta)
+
+    def pull(self, matrix: Array, strength: float) -> Array:
+        return self._matrix(self._fit.pull(self._coordinates(matrix), strength))
+
+    def _coordinates(self, matrix: Array) -> Array:
+        return np.asarray(self._roots * self._means.apply(matrix))[None]
+
+    def _matrix(self, coordinates: Array) -> Array:
+        return np.array(self._means.adjoint(self._roots * coordinates[0]))
 
 
 def _products(rows: Array, basis: Array, gain: float) -> tuple[Product, Product]:

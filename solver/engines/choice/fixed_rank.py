@@ -10,6 +10,7 @@ from rankstage.solver.engines.choice.opening import open_fitting_engine
 from rankstage.solver.engines.plan import LOGGER, plan_fit
 from rankstage.solver.engines.shared.threads import one_blas_thread
 from rankstage.solver.problem.lowrank import LowRank
+from rankstage.solver.problem.operators import Measurements
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Residuals, Solution, StoppingCriteria
 
@@ -29,8 +30,9 @@ def refit(
     if not start.rank:
         return Solution(start, Residuals(0.0, 0.0, 0.0), 0, converged=True)
     solution = None
-    if problem.observed is not None and problem.structure.project is None:
-        solution = problem.structure.own_fit(problem.observed, problem.fixed, start, rank, stopping)
+    if problem.structure.project is None and (problem.observed is not None or not problem.structure.cells_are_entries):
+        observed = Measurements(problem.operator, problem.values) if problem.observed is None else problem.observed
+        solution = problem.structure.own_fit(observed, problem.fixed, start, rank, stopping)
     if solution is None:
         truncated = LowRank.from_factors(*problem.rounded(start.select(slice(rank)).factors()))
         solution = _fit_as_planned(problem, truncated, rank, stopping, seed, table)

@@ -14,7 +14,8 @@ from rankstage.solver.engines.choice import fallback
 from rankstage.solver.engines.plan import ExactStages, SolvePlan, plan_fit, plan_stages
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.linear_map import LinearMap
-from rankstage.solver.problem.problem import Measurements, Problem
+from rankstage.solver.problem.operators import Measurements
+from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.stages.algorithm1 import algorithm1
 from rankstage.solver.stages.inexact import inexact_stopping

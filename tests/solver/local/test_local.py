@@ -12,8 +12,9 @@ from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.hankel import Hankel
 from rankstage.solver.problem.linear_map import LinearMap
 from rankstage.solver.problem.lowrank import LowRank, norm
+from rankstage.solver.problem.operators import Measurements
 from rankstage.solver.problem.pauli import PauliOperator
-from rankstage.solver.problem.problem import Measurements, Problem
+from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.problem.structures import Correlation, Covariance, Density, General
 from rankstage.solver.stages.algorithm1 import algorithm1

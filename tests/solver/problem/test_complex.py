@@ -26,7 +26,9 @@ def problem(structure, sensing, size, noise, share=0.7):
     truth = left @ (left if structure == "covariance" else normal(rng, size - 1, 2)).conj().T
     if sensing:
         rows = normal(rng, int(share * truth.size), truth.size) / size
-        return truth, Sensing(rows, rows.conj() @ truth.ravel() + noise * normal(rng, len(rows)), truth.shape)
+        return truth, Sensing(
+            rows, rows.conj() @ truth.ravel() + noise * normal(rng, len(rows)), truth.shape, conjugate=True
+        )
     data = np.where(rng.random(truth.shape) < share, truth + noise * normal(rng, *truth.shape), np.nan)
     if structure == "covariance":
         data[np.tri(size, k=-1, dtype=bool)] = np.nan
@@ -77,7 +79,9 @@ def test_phase_retrieval(form, options):
     rng = np.random.default_rng(1)
     signal, probes = normal(rng, 10), normal(rng, 60, 10)
     rows = np.einsum("mi,mj->mij", probes, probes.conj()).reshape(60, -1)
-    result = recover(Sensing(form(rows), abs(probes.conj() @ signal) ** 2, (10, 10)), "covariance", **options)
+    result = recover(
+        Sensing(form(rows), abs(probes.conj() @ signal) ** 2, (10, 10), conjugate=True), "covariance", **options
+    )
     assert relative_error(result.estimate, np.outer(signal, signal.conj())) < 1e-4
 
 
@@ -87,7 +91,7 @@ def test_real_measurements_of_a_complex_table_have_no_imaginary_part():
     rows = normal(rng, 26, 30)
     values = rows.conj() @ truth.ravel()
     turned = rows * (values / abs(values))[:, None]
-    assert relative_error(recover(Sensing(turned, abs(values), (6, 5)), delta=0).estimate, truth) < 1e-4
+    assert relative_error(recover(Sensing(turned, abs(values), (6, 5), conjugate=True), delta=0).estimate, truth) < 1e-4
 
 
 def test_a_whole_hermitian_matrix_comes_back_as_the_nearest_valid_one():
@@ -112,7 +116,7 @@ def test_a_complex_table_in_a_frame_and_in_a_file(cli, tmp_path):
     [
         (General(lower=0), {}, "limits on real numbers"),
         (Covariance(min_eigenvalue=0.1), {}, "min_eigenvalue is for real"),
-        ("correlation", {}, "Correlation is real"),
+        ("symmetric", {}, "Symmetric is real"),
         ("general", {"outliers": True}, "of a real table"),
         ("general", {"engine": "factored", "delta": 0.1}, "takes real"),
     ],

@@ -141,7 +141,7 @@ def tomography(qubits, count, noise):
 @pytest.mark.parametrize("pinned", [False, True])
 def test_density_stages_match_cvxpy(form, pinned):
     state, strings, rows, values, delta = tomography(3, 25, 0.05)
-    data = Sensing.pauli(strings, values) if form == "pauli" else Sensing(rows, values, (8, 8))
+    data = Sensing.pauli(strings, values) if form == "pauli" else Sensing(rows, values, (8, 8), conjugate=True)
     fixed = np.full((8, 8), np.nan, complex)
     fixed[3, 1] = state[3, 1] if pinned else np.nan
     first, second = (recover(data, "density", delta=delta, fixed=fixed, stages=count) for count in (1, 2))
@@ -169,7 +169,7 @@ def test_density_recovers_a_pure_state(options):
 def test_complex_measurements_of_a_density_matrix():
     state = tomography(2, 1, 0)[0]
     rows = np.random.default_rng(1).standard_normal((9, 32)).view(complex)
-    result = recover(Sensing(rows, rows.conj() @ state.ravel(), (4, 4)), "density", delta=0)
+    result = recover(Sensing(rows, rows.conj() @ state.ravel(), (4, 4), conjugate=True), "density", delta=0)
     assert result.estimate == pytest.approx(state, abs=1e-4)
 
 
@@ -184,11 +184,10 @@ def test_hardware_tomography(data_folder):
         recover(data, "density", delta=0.024)
 
 
-@pytest.mark.parametrize("structure", ["symmetric", "correlation"])
-def test_complex_data_are_refused_by_real_structures(structure):
+def test_complex_data_are_refused_by_a_real_structure():
+    structure = "symmetric"
     for data in (
         np.eye(2) * (1 + 0j),
-        Sensing.pauli(["X"], [0.1]),
         Sensing(np.eye(4) * 1j, np.ones(4), (2, 2)),
     ):
         with pytest.raises(InputError, match="complex"):

@@ -3,7 +3,7 @@ from functools import reduce
 import numpy as np
 import pytest
 
-from rankstage.solver.problem.hankel import AntiDiagonals
+from rankstage.solver.problem.hankel import Hankel
 from rankstage.solver.problem.linear_map import LinearMap
 from rankstage.solver.problem.operators import Sampling
 from rankstage.solver.problem.pauli import PauliOperator
@@ -14,7 +14,8 @@ STRINGS = ["XYZ", "IIY", "YYI", "ZXI", "III"]
 OPERATORS = {
     "entries": (Sampling((8, 5), np.array([3, 17, 39, 4])), float, False),
     "mirrored entries": (Sampling((8, 8), np.array([0, 3, 12, 63]), hermitian=True), float, True),
-    "anti-diagonals": (AntiDiagonals((4, 8), np.array([0, 4, 10])), complex, False),
+    "anti-diagonals": (Hankel(4).sampler((4, 8), np.array([0, 4, 10])), complex, False),
+    "block anti-diagonals": (Hankel(3).for_data((6, 2)).sampler((6, 4), np.array([0, 5, 10])), complex, False),
     "pauli": (PauliOperator.of(STRINGS), complex, True),
     "complex rows": (
         LinearMap(RNG.standard_normal((6, 128)).view(complex), (8, 8), hermitian=True),

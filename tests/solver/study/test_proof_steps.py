@@ -7,7 +7,8 @@ import pytest
 
 from rankstage import General
 from rankstage.solver.problem.linear_map import LinearMap
-from rankstage.solver.problem.problem import Measurements, Problem
+from rankstage.solver.problem.operators import Measurements
+from rankstage.solver.problem.problem import Problem
 from rankstage.solver.stages.schedule import Schedule
 from rankstage.solver.study.assumption import decide_assumption
 from rankstage.solver.study.instances import Instance

@@ -17,7 +17,8 @@ from rankstage.solver.engines.plan import SolvePlan
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.linear_map import LinearMap
 from rankstage.solver.problem.lowrank import LowRank, Weight, norm
-from rankstage.solver.problem.problem import Measurements, Problem
+from rankstage.solver.problem.operators import Measurements
+from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Residuals, StoppingCriteria, relative_gap
 
 ONE = np.ones((1, 1, 1))
