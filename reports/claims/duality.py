@@ -12,7 +12,8 @@ from rankstage.solver.engines.plan import SolvePlan
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.linear_map import LinearMap
 from rankstage.solver.problem.lowrank import Array, LowRank, Weight, inner, norm
-from rankstage.solver.problem.problem import Measurements, Problem
+from rankstage.solver.problem.operators import Measurements
+from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.problem.structures import Covariance, General, Structure
 from rankstage.theory.tangent import spectral_norm

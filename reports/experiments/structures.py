@@ -14,8 +14,9 @@ from rankstage.reports.running.sweep_plan import Plan, quoted, summary, unconver
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.hankel import Hankel
 from rankstage.solver.problem.lowrank import LowRank, norm
+from rankstage.solver.problem.operators import Measurements
 from rankstage.solver.problem.pauli import PauliOperator
-from rankstage.solver.problem.problem import Measurements, Problem
+from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.structures import Density
 from rankstage.solver.study.instances import Instance, with_noise
 

@@ -52,6 +52,8 @@ class SettingRecords:
 def why_no_theorem_d(setup: Setup) -> str | None:
     if not isinstance(setup.design, GaussianDesign):
         return "Theorem D does not apply: it needs an operator that is drawn with independent Gaussian entries."
+    if not setup.structure.cells_are_entries:
+        return "Theorem D does not apply: the Gaussian entries must act on the matrix, and not on the data in it."
     if setup.structure.always_complex:
         return "Theorem D does not apply: it is proved for real matrices."
     if setup.is_adversarial:
@@ -62,6 +64,8 @@ def why_no_theorem_d(setup: Setup) -> str | None:
 def why_no_prediction(setup: Setup) -> str | None:
     if not isinstance(setup.design, GaussianDesign) or not isinstance(setup.structure, General):
         return "There is no prediction: it is derived for Gaussian measurements of a general matrix."
+    if setup.structure.project is not None:
+        return "There is no prediction: it knows nothing of a set of your own."
     if setup.is_adversarial:
         return "There is no prediction: it is derived for noise that does not depend on 𝒜."
     if setup.delta is not None or setup.noise >= 1:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rankstage.solver.problem.hankel import Hankel
 from rankstage.solver.problem.linear_map import LARGEST_DENSE, LinearMap
 from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.problem.problem import Problem
@@ -29,8 +28,8 @@ class Constants:
 
 def decide_assumption(problem: Problem, truth: LowRank, seed: int) -> Constants:
     rank = truth.rank
-    if isinstance(problem.structure, Hankel):
-        return _refuted("𝒜 sees only the mean of each anti-diagonal, and so not the difference of two entries on one")
+    if not problem.structure.cells_are_entries:
+        return _refuted("𝒜 sees only the mean of the entries that hold one sample, and so not the difference of two")
     if problem.observed is not None and problem.has_gaps:
         return _refuted("an unobserved entry is a matrix of rank at most 2 that 𝒜 does not see")
     if np.issubdtype(np.result_type(problem.dtype, truth.left), np.complexfloating):

@@ -48,8 +48,6 @@ class Ensemble(ABC):
     description: ClassVar[str]
 
     def __post_init__(self) -> None:
-        if self.structure.data_dimensions != 2:
-            raise InputError(f"{self.structure.name} takes samples of a series, not {self.description}")
         if max(self.counts) * self.width > LARGEST_DENSE:
             raise InputError(
                 f"{max(self.counts):,} {self.description} of a {self.shape[0]} x {self.shape[1]} matrix take "
@@ -59,13 +57,16 @@ class Ensemble(ABC):
 
     @property
     def width(self) -> int:
-        """The real numbers in X."""
-        return math.prod(self.shape) * (2 if self.structure.always_complex else 1)
+        """The real numbers in X, or in the data that it embeds."""
+        return math.prod(self.structure.data_shape(self.shape)) * (2 if self.structure.always_complex else 1)
 
     def draw(self, count: int, random: np.random.Generator) -> Cells | Operator:
         matrix = self.draw_rows(count, random)
         rows = matrix.view(complex) if self.structure.always_complex else matrix
-        return LinearMap(rows, self.shape, self.structure.spectral_set().hermitian)
+        structure = self.structure
+        return structure.measuring(
+            LinearMap(rows, structure.data_shape(self.shape), structure.spectral_set().hermitian)
+        )
 
     @abstractmethod
     def draw_rows(self, count: int, random: np.random.Generator) -> Array:

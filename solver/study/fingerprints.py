@@ -9,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.embedding import OnData
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.linear_map import LinearMap
 from rankstage.solver.problem.lowrank import Array
@@ -31,7 +32,7 @@ def fingerprint(setup: Setup, draws: int, seed: int) -> str:
     drawn = _fingerprint_draws(setup, draws, seed) if draws_by_own_code(setup) else None
     if arrays is None or any(not type(part).__module__.startswith("rankstage.") for part in parts):
         return uuid.uuid4().hex
-    limits = [np.array(value, dtype=float) for value in vars(setup.structure).values()]
+    limits = [np.array(value, dtype=float) for value in vars(setup.structure).values() if np.size(value)]
     names = type(setup.design).__name__, setup.structure.name, setup.shape, setup.schedule, setup.engine
     options = setup.noise, noise_model, setup.delta, setup.refit, drawn
     return _digest(repr((names, options)), (*setup.truth.factors(), *arrays, *limits, *(_arrays_of(setup.fixed) or ())))
@@ -71,6 +72,8 @@ def _arrays_of(sensor: Cells | Operator | None) -> list[Array] | None:
         return [sensor.index, sensor.values]
     if isinstance(sensor, PauliOperator):
         return [sensor.flips, sensor.signs]
+    if isinstance(sensor, OnData):
+        return _arrays_of(sensor.rows)
     if isinstance(sensor, LinearMap) and isinstance(sensor.matrix, np.ndarray):
         return [sensor.matrix]
     return None

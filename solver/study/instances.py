@@ -11,8 +11,8 @@ from scipy.optimize import brentq, minimize_scalar
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.linear_map import LinearMap
 from rankstage.solver.problem.lowrank import Array, LowRank, Shape, norm
-from rankstage.solver.problem.operators import Sampling
-from rankstage.solver.problem.problem import Measurements, Problem
+from rankstage.solver.problem.operators import Measurements, Sampling
+from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.structures import Correlation, Covariance, General
 
 NOISE = 0.1

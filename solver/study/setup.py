@@ -11,8 +11,8 @@ from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.linear_map import LARGEST_DENSE, LinearMap
 from rankstage.solver.problem.lowrank import Array, LowRank, norm
-from rankstage.solver.problem.operators import Operator
-from rankstage.solver.problem.problem import Measurements, Problem
+from rankstage.solver.problem.operators import Measurements, Operator
+from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.structures import Structure
 from rankstage.solver.stages.schedule import Schedule
 from rankstage.solver.study.designs import Design, FixedDesign

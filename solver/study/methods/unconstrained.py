@@ -21,8 +21,8 @@ _COPIES = 4  # of A, with its mirror and its products
 
 
 def why_not_unconstrained(problem: Problem) -> str | None:
-    if problem.structure.data_dimensions != 2:
-        return "it knows no Ω, so its estimate would not be a Hankel matrix"
+    if not problem.structure.cells_are_entries:
+        return f"it knows no Ω, so its estimate would not be a {problem.structure.name} matrix"
     if problem.is_complex or problem.structure.always_complex:
         return "we have it for real matrices"
     entries = math.prod(problem.shape)
