@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any
 
+from rankstage.applied.estimators.autoregression import timed_table_paths
 from rankstage.applied.estimators.least_squares import FixedRank, Refit, TruncatedSvd
 from rankstage.applied.estimators.multi_stage import GivenRadius, MultiStage, NoiseRadius, asks_for_stages
 from rankstage.applied.estimators.nearest_psd import NearestPSD, is_given_in_full
@@ -38,6 +39,7 @@ from rankstage.applied.sizes import FEW_OBSERVATIONS, MOST_DETERMINANT_VARIABLES
 from rankstage.applied.strategies import catalog
 from rankstage.applied.strategies.batches import minding_batches
 from rankstage.applied.strategies.distances import distance_paths
+from rankstage.applied.strategies.empty_times import EmptyRowsFromTime
 from rankstage.applied.strategies.exact_table import ExactOrElse, ExactOrSearch
 from rankstage.applied.strategies.given_rank import TableAtRank
 from rankstage.applied.strategies.kept_at_rank import KeptAtRank
@@ -61,10 +63,10 @@ from rankstage.applied.transforms.holding import HoldCells
 from rankstage.applied.transforms.mirror import Mirror
 from rankstage.applied.transforms.pipeline import Transformed, pipeline
 from rankstage.applied.transforms.rescale import Rescale, can_rescale
+from rankstage.applied.transforms.scale_channels import ScaleChannels, has_uneven_channels
 from rankstage.applied.transforms.span_period import SpanPeriod
 from rankstage.solver.engines.plan import suits_sweeps
 from rankstage.solver.problem.columns import is_table
-from rankstage.solver.problem.hankel import Hankel
 from rankstage.solver.problem.lowrank import norm
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.spectral import PsdCone, SymmetricMatrices
@@ -112,12 +114,13 @@ def _for_structure(problem: Problem, options: Options) -> Estimator:
     core = _Dispatched(options)
     if problem.spectral_set == PsdCone():
         return _for_covariance(problem, options, core)
-    if _is_plain_series(problem):
+    if problem.samples_series:
         return Decimated(core)
     if _is_plain_symmetric(problem) and not isinstance(options.mode, GivenDelta):
         return pipeline([Mirror(), DropEmpty()], core)
     if is_table(problem) and not isinstance(options.mode, GivenDelta | GivenRank) and has_empty_lines(problem):
-        return Transformed(DropEmpty(), core)
+        occupied = Transformed(DropEmpty(), core)
+        return EmptyRowsFromTime(occupied) if isinstance(options.mode, Auto) else occupied
     return core
 
 
@@ -130,10 +133,6 @@ def _for_covariance(problem: Problem, options: Options, core: Estimator) -> Esti
     if isinstance(options.mode, GivenRank):
         return OnBetterScale(held)
     return OnCorrelationScale(held, options.keep_observed)
-
-
-def _is_plain_series(problem: Problem) -> bool:
-    return isinstance(problem.structure, Hankel) and problem.structure.project is None
 
 
 def _is_plain_symmetric(problem: Problem) -> bool:
@@ -154,7 +153,7 @@ class _Kind(Enum):
 def _kind_of(problem: Problem) -> _Kind:
     if is_table(problem):
         return _Kind.TABLE
-    if _is_plain_series(problem):
+    if problem.samples_series:
         return _Kind.SERIES
     if is_given_in_full(problem):
         return _Kind.IN_FULL
@@ -254,9 +253,17 @@ def _table_at_rank(request: _Request, mode: GivenRank) -> Estimator:
     return request.unless_plain(estimator, mode.rank)
 
 
+def _series_at_order(request: _Request, mode: GivenRank) -> Estimator:
+    estimator = _least_squares(request, mode)
+    if mode.refit or not has_uneven_channels(request.problem):
+        return estimator
+    return Transformed(ScaleChannels(), estimator)
+
+
 def _tune_table(request: _Request, mode: Auto) -> Estimator:
     search = request.search(None, catalog.TABLE_MODELS if min(request.problem.shape) > 1 else ())
     paths = [*search.paths, *distance_paths(request.problem, request.options.schedule)]
+    paths += timed_table_paths(request.problem)
     search = request.minding_batches(replace(search, paths=paths, improve=with_relations))
     return request.unless_plain(ExactOrSearch(search) if request.may_be_exact else search)
 
@@ -291,7 +298,7 @@ def _nearest(request: _Request, mode: Auto | StagesOnly | Repeat) -> Estimator:
 
 
 def _spanning(request: _Request, estimator: Estimator) -> Estimator:
-    return Transformed(SpanPeriod(), estimator) if type(request.problem.structure) is Hankel else estimator
+    return Transformed(SpanPeriod(), estimator) if request.problem.samples_series else estimator
 
 
 _TABLE: dict[tuple[_Kind, type], Callable[[_Request, Any], Estimator]] = {
@@ -299,6 +306,7 @@ _TABLE: dict[tuple[_Kind, type], Callable[[_Request, Any], Estimator]] = {
     (_Kind.ANY, GivenErrors): _quantum_state,
     (_Kind.ANY, GivenRank): _least_squares,
     (_Kind.TABLE, GivenRank): _table_at_rank,
+    (_Kind.SERIES, GivenRank): _series_at_order,
     (_Kind.ANY, Auto): _tune_any,
     (_Kind.TABLE, Auto): _tune_table,
     (_Kind.SERIES, Auto): _tune_series,

@@ -26,6 +26,8 @@ MOST_PLAIN_RANK = 10
 """That self-tuning seeks by wide starts, one for each rank."""
 MOST_POLES = 24
 """Past this order, the fit of a series' poles takes longer than all its stages."""
+MOST_TIMED_COLUMNS = 500
+"""Of a table whose rows are times, for each column to be tried as a series."""
 MOST_DETERMINANT_VARIABLES = 1000
 """For the maximum-determinant completion, each Newton step of which takes some 100 dense products."""
 QUICK_DETERMINANT_VARIABLES = 300

@@ -34,7 +34,7 @@ def clear_part(problem: Problem, fitted: Fitted) -> LowRank:
     if fitted.model.parameters.get("centered"):
         left = left - left.mean(axis=0)
     matrix = LowRank.from_factors(left, right).select(slice(fitted.model.rank))
-    if problem.structure.data_dimensions == 1:
+    if not problem.structure.cells_are_entries:
         return matrix
     noise = norm(residuals) * math.sqrt(math.prod(problem.shape) / max(len(residuals), 1))
     return matrix.select(matrix.values > max(noise, _FAINT * _size_without_offsets(matrix)))

@@ -11,12 +11,12 @@ import numpy as np
 from scipy import fft, linalg
 
 from rankstage.applied.interface.estimator import Budget, Estimator, Fitted, dense_factors
-from rankstage.applied.interface.model import Model
+from rankstage.applied.interface.model import AUTOREGRESSION, Model
 from rankstage.applied.selection.paths import EachOf, Path
+from rankstage.applied.sizes import MOST_TIMED_COLUMNS
 from rankstage.applied.transforms.pipeline import Transformed
 from rankstage.applied.transforms.square_root import SquareRootSeries
 from rankstage.solver.problem.cells import Cells
-from rankstage.solver.problem.hankel import hankel_matrix
 from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.problem import Problem
 
@@ -34,7 +34,7 @@ _GROWTH = 2.0  # from the 5th to the 95th percentile; a series that grows less h
 def autoregression_paths(problem: Problem) -> list[Path]:
     """Each has one point, since an order gains nothing until it passes the next period."""
     values = problem.known.values
-    if np.iscomplexobj(values) or len(values) < _SHORTEST_SERIES:
+    if np.iscomplexobj(values) or len(values) < _SHORTEST_SERIES * problem.known.columns()[1]:
         return []
     orders = (_SHORT_ORDER, _ORDERS[-1])
     plain = [Autoregression(order, averaged) for order in orders for averaged in (1, _AVERAGED)]
@@ -42,6 +42,16 @@ def autoregression_paths(problem: Problem) -> list[Path]:
     if values.min() >= 0 and np.quantile(values, 0.95) > _GROWTH * np.quantile(values, 0.05):
         paths.append(EachOf([Transformed(SquareRootSeries(), each) for each in plain], warm=True))
     return paths
+
+
+def timed_table_paths(problem: Problem) -> list[Path]:
+    """Return one for a gappy table whose rows are times, in which each column is a series of its own."""
+    height, width = problem.shape
+    if problem.observed_cells.times is None or height < _SHORTEST_SERIES or width > MOST_TIMED_COLUMNS:
+        return []
+    if not problem.has_gaps:
+        return []
+    return [EachOf([Autoregression(_SHORT_ORDER, averaged) for averaged in (1, _AVERAGED)], warm=True)]
 
 
 @dataclass(frozen=True)
@@ -52,36 +62,59 @@ class Autoregression(Estimator):
     """The fill is the mean of those of so many last orders."""
 
     def fit(self, problem: Problem, budget: Budget, start: Fitted | None = None) -> Fitted:
-        known = problem.known
+        known, places = _on_grid(problem.known)
+        columns = [column for _, column in known.by_column()]
+        earlier = [{0: _interpolate(column)} for column in columns] if start is None else start.state
+        fills = [self._raise_order(column, own) for column, own in zip(columns, earlier, strict=True)]
+        chosen = [[order for order in own if order <= self.most_order][-self.averaged :] for own in fills]
+        means = [np.mean([own[order] for order in last], axis=0) for own, last in zip(fills, chosen, strict=True)]
+        orders = max(chosen, key=max)
+        words = f"an autoregression of order {orders[-1]}"
+        if len(orders) > 1:
+            words = f"the mean of autoregressions of orders {', '.join(map(str, orders))}"
+        if len(columns) > 1:
+            words += ", for each column"
+        side = min(problem.shape)
+        return Fitted(
+            dense_factors(problem.structure.embed(np.column_stack(means)[places].reshape(problem.data_shape))),
+            Model(AUTOREGRESSION, words, {"order": orders[-1], "averaged": len(orders)}),
+            rank=side,
+            complexity=side,
+            compact=False,
+            steps=_ROUNDS * (max(map(len, fills)) - 1),
+            state=fills,
+        )
+
+    def _raise_order(self, known: Cells, earlier: dict[int, Array]) -> dict[int, Array]:
+        """Return one column's fill at each order, of which the `earlier` ones are at hand."""
+        fills = dict(earlier)
         gaps = np.flatnonzero(np.isnan(known.dense()))
-        fills: dict[int, Array] = {0: _interpolate(known)} if start is None else dict(start.state)
-        highest = min(self.most_order, len(known) // _SAMPLES_A_COEFFICIENT)
-        if not len(gaps) or not np.ptp(known.values):
-            highest = 0
+        if not len(gaps) or not len(known) or not np.ptp(known.values):
+            return fills
         for order in _ORDERS:
-            if max(fills) < order <= highest:
+            if max(fills) < order <= min(self.most_order, len(known) // _SAMPLES_A_COEFFICIENT):
                 series = fills[max(fills)]
                 for _ in range(_ROUNDS):
                     series = refill(series, gaps, order, _RIDGE)
                 fills[order] = series
-        orders = [order for order in fills if order <= highest][-self.averaged :]
-        series = np.mean([fills[order] for order in orders], axis=0)
-        words = f"an autoregression of order {orders[-1]}"
-        if len(orders) > 1:
-            words = f"the mean of autoregressions of orders {', '.join(map(str, orders))}"
-        side = min(problem.shape)
-        return Fitted(
-            dense_factors(hankel_matrix(series, problem.shape)),
-            Model("autoregression", words, {"order": orders[-1], "averaged": len(orders)}),
-            rank=side,
-            complexity=side,
-            compact=False,
-            steps=_ROUNDS * (len(fills) - 1),
-            state=fills,
-        )
+        return fills
+
+
+def _on_grid(known: Cells) -> tuple[Cells, Array]:
+    """Return the cells with a row for each time, and the places of their own rows. A long pause is cut short."""
+    if known.times is None:
+        return known, np.arange(known.shape[0])
+    order = np.argsort(known.times)
+    steps = np.minimum(np.diff(known.times[order]), _SHORT_ORDER + 1)
+    places = np.concatenate([[0], np.cumsum(steps)])[np.argsort(order)]
+    rows, columns = known.coordinates
+    width = known.shape[1]
+    return Cells((int(places.max()) + 1, width), places[rows] * width + columns, known.values), places
 
 
 def _interpolate(known: Cells) -> Array:
+    if not len(known):
+        return np.zeros(known.shape)
     by_time = np.argsort(known.index)
     return np.asarray(np.interp(np.arange(known.shape[0]), known.index[by_time], known.values[by_time]))
 

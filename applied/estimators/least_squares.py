@@ -168,7 +168,9 @@ def _present_with_misfit(problem: Problem, solution: Solution, model: Model, ran
 
 def describe_restarted(problem: Problem, solution: Solution) -> Model:
     rank = solution.matrix.rank
-    start = "a wider fit" if problem.structure.data_dimensions == 2 else "the peaks of its spectrum"
+    start = "a wider fit"
+    if problem.structure.is_series:
+        start = "the paper's stages" if problem.observed is None else "the peaks of its spectrum"
     return Model(LEAST_SQUARES, f"least squares at rank {rank}, started from {start}", {"rank": rank})
 
 

@@ -202,7 +202,7 @@ def _run_roughly(
     stopping = budget.stopping
     tolerance = min(max(0.2 * delta / problem.magnitude, stopping.tolerance), 5e-3)
     iterations = _EXPLORED_ITERATIONS
-    if problem.structure.data_dimensions == 1:
+    if problem.structure.is_series:
         flops = math.prod(problem.shape) * min(problem.shape)
         iterations = int(np.clip(_SERIES_FLOPS / flops, 15, iterations))
     rough = StoppingCriteria(tolerance, min(iterations, stopping.max_iterations))

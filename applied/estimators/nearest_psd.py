@@ -24,10 +24,13 @@ class NearestPSD(Estimator):
 
 
 def is_given_in_full(problem: Problem) -> bool:
-    """Whether the data give every entry of a matrix whose trace is known, or of a complex covariance matrix."""
+    """Whether the data give every entry of a matrix whose trace is known, or of a covariance with no correlation scale.
+
+    A covariance has none if it is complex, or lies in a set of the user's own.
+    """
     every_cell = problem.observed is not None and not problem.has_gaps
     if not problem.structure.constant_nuclear_norm:
-        return every_cell and problem.spectral_set.psd and problem.is_complex
+        return every_cell and problem.spectral_set.psd and (problem.is_complex or problem.structure.project is not None)
     return every_cell or problem.known_numbers >= problem.degrees_of_freedom(problem.shape[0])
 
 

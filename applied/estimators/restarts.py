@@ -17,7 +17,6 @@ from rankstage.solver.engines.alternating.blocks import BlockTable
 from rankstage.solver.engines.alternating.growth import PAST_THE_EDGE
 from rankstage.solver.engines.alternating.spectrum import leading_spectrum
 from rankstage.solver.engines.choice.fixed_rank import refit
-from rankstage.solver.problem.hankel import hankel_matrix, series_of
 from rankstage.solver.problem.lowrank import Array, LowRank, norm
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import Solution, StoppingCriteria
@@ -70,13 +69,17 @@ def _made_symmetric(problem: Problem, matrix: LowRank, rank: int) -> LowRank:
 
 def is_gappy_series_of_few_poles(problem: Problem, order: int) -> bool:
     """Return whether it is one, so that its poles are quick to fit at this order."""
-    is_series = problem.structure.data_dimensions == 1 and problem.structure.project is None
-    return is_series and problem.has_gaps and 0 < order <= min(MOST_POLES, min(problem.shape) - 1)
+    return problem.samples_series and problem.has_gaps and has_few_poles(problem, order)
+
+
+def has_few_poles(problem: Problem, order: int) -> bool:
+    return 0 < order <= min(MOST_POLES, min(problem.shape) - 1)
 
 
 def start_by_peaks(problem: Problem, order: int, found: LowRank | None = None) -> LowRank:
-    series = series_by_peaks(problem.known, order, None if found is None else series_of(*found.factors()))
-    return singular_part(hankel_matrix(series, problem.shape), 0.0, order)
+    structure = problem.structure
+    series = series_by_peaks(problem.known, order, None if found is None else structure.unembed(*found.factors()))
+    return singular_part(structure.embed(series), 0.0, order)
 
 
 def better_minimum(problem: Problem, found: Solution, rank: int, budget: Budget) -> Solution | None:

@@ -11,6 +11,9 @@ LEAST_SQUARES = "least squares"
 FACTOR_MODEL = "factor model"
 MAX_DETERMINANT = "maximum determinant"
 AVERAGE = "average"
+AUTOREGRESSION = "autoregression"
+ROWS_FROM_TIME = "rows_from_time"
+"""A parameter: how many empty rows of a table were filled from the rows around them."""
 
 _PREPROCESSING = {
     "mirrored": "taken as symmetric",

@@ -65,9 +65,10 @@ class Intervals:
         self._psd = structure.spectral_set().psd
         self._factors = factors
         self._known = training.known
-        self._is_series = len(self._known.shape) == 1
+        self._is_series = structure.is_series
         self._is_table = not self._is_series and not self._hermitian
-        if np.iscomplexobj(self._known.values) or isinstance(structure, Density):
+        is_other_kind = not (structure.is_series or structure.cells_are_entries)
+        if np.iscomplexobj(self._known.values) or isinstance(structure, Density) or is_other_kind:
             raise InputError("intervals are for real tables, series and symmetric matrices")
         if self._hermitian and len(factors[0]) > LARGEST_DENSE_SIDE:
             raise InputError(f"intervals for a {structure.name} matrix are limited to {LARGEST_DENSE_SIDE} variables")
@@ -171,7 +172,7 @@ class Intervals:
         if self._is_table:
             return TableFeatures(known, factors, self._run_axis)
         if self._is_series:
-            return SeriesFeatures(known, self._structure.as_data(*factors))
+            return SeriesFeatures(known)
         if self._psd:
             return CorrelationFeatures(known, self._structure.as_data(*factors))
         return SymmetricFeatures(known, factors)

@@ -131,22 +131,37 @@ class SymmetricFeatures:
 
 
 class SeriesFeatures:
-    """The distance into a gap, as for a random walk that is tied at both ends; and how much the series moves there."""
+    """Those of each cell's own channel."""
 
     prior = np.array([0.25, 0])
 
-    def __init__(self, known: Cells, series: Array) -> None:
-        self._times = np.sort(known.index)
-        self._unit = float(np.std(known.values)) or 1.0
-        window = np.hanning(max(len(series) // 10, 3) + 2)[1:-1]
-        at = np.convolve(np.isin(np.arange(len(series)), self._times[1:]), window, "same")
-        steps = np.zeros(len(series))
-        steps[self._times[1:]] = np.abs(np.diff(known.values[np.argsort(known.index)])) / self._unit
-        self._motion = (np.convolve(steps, window, "same") + steps.mean() + 1e-12) / (at + 1)
+    def __init__(self, known: Cells) -> None:
+        self._channels = [_ChannelFeatures(channel) for _, channel in known.by_column()]
 
     def __call__(self, cells: Cells) -> Features:
-        regressors = np.column_stack([np.log(depths(self._times, cells.index)), np.log(self._motion[cells.index])])
-        return Features(np.full(len(cells), self._unit), regressors, np.zeros(len(cells), dtype=int))
+        units = np.empty(len(cells))
+        regressors = np.empty((len(cells), len(self.prior)))
+        for channel, (own, samples) in zip(self._channels, cells.by_column(), strict=True):
+            units[own] = channel.unit
+            regressors[own] = channel.regressors(samples.index)
+        return Features(units, regressors, np.zeros(len(cells), dtype=int))
+
+
+class _ChannelFeatures:
+    """The distance into a gap, as for a random walk that is tied at both ends; and how much the series moves there."""
+
+    def __init__(self, known: Cells) -> None:
+        (length,) = known.shape
+        self._times = np.sort(known.index)
+        self.unit = float(np.std(known.values)) or 1.0
+        window = np.hanning(max(length // 10, 3) + 2)[1:-1]
+        at = np.convolve(np.isin(np.arange(length), self._times[1:]), window, "same")
+        steps = np.zeros(length)
+        steps[self._times[1:]] = np.abs(np.diff(known.values[np.argsort(known.index)])) / self.unit
+        self._motion = (np.convolve(steps, window, "same") + steps.mean() + 1e-12) / (at + 1)
+
+    def regressors(self, times: Array) -> Array:
+        return np.column_stack([np.log(depths(self._times, times)), np.log(self._motion[times])])
 
 
 class CorrelationFeatures:

@@ -11,8 +11,9 @@ import numpy as np
 from scipy import fft, linalg
 
 from rankstage.solver.problem.cells import Cells
-from rankstage.solver.problem.exponentials import fit_exponentials, modes_of, poles_of_series
+from rankstage.solver.problem.exponentials import fit_exponentials, poles_of_series
 from rankstage.solver.problem.lowrank import Array, norm
+from rankstage.solver.problem.pole_misfit import SampledMisfit, modes_of
 from rankstage.solver.problem.solution import StoppingCriteria
 
 _OVERSAMPLING = 8
@@ -61,7 +62,7 @@ def _with_one_moved(known: Cells, series: Array, order: int) -> Array | None:
 
 
 def _misfit(known: Cells, series: Array) -> float:
-    return norm(series[known.index] - known.values)
+    return norm(series.take(known.index) - known.values)
 
 
 def _polished(known: Cells, series: Array, order: int) -> Array:
@@ -70,18 +71,23 @@ def _polished(known: Cells, series: Array, order: int) -> Array:
 
 def _with_best_oscillation(known: Cells, poles: Array) -> Array:
     """Return the best series of these poles and one undamped oscillation."""
-    (length,) = known.shape
     is_real = not np.iscomplexobj(known.values)
-    modes = modes_of(poles, known.index, length)
-    frequency = _best_frequency(known, np.hstack([modes.real, modes.imag]) if is_real else modes)
+    frequency = _best_frequency(known, poles)
     poles = np.append(poles, [1j * frequency, -1j * frequency] if is_real else 1j * frequency)
-    amplitudes = np.linalg.lstsq(modes_of(poles, known.index, length), known.values, rcond=1e-13)[0]
-    series = modes_of(poles, np.arange(length), length) @ amplitudes
+    series = SampledMisfit(known, np.ones(len(known))).series(poles, np.arange(known.shape[0])).reshape(known.shape)
     return np.asarray(series.real if is_real else series)
 
 
-def _best_frequency(known: Cells, others: Array) -> float:
-    """Return the one that lowers the misfit most, once its part in the span of the `others` is taken off."""
+def _best_frequency(known: Cells, poles: Array) -> float:
+    """Return the one that lowers the misfit of all channels most, beside these poles."""
+    gains = np.sum([_gains(channel, poles) for _, channel in known.by_column() if len(channel)], axis=0)
+    return 2 * np.pi * int(np.argmax(gains)) / len(gains)
+
+
+def _gains(known: Cells, poles: Array) -> Array:
+    """Return how much each frequency lowers one channel's misfit, once its part in the span of the modes is off."""
+    modes = modes_of(poles, known.index, known.shape[0])
+    others = modes if np.iscomplexobj(known.values) else np.hstack([modes.real, modes.imag])
     size = _OVERSAMPLING * known.shape[0]
 
     def spectra(columns: Array) -> Array:
@@ -100,4 +106,4 @@ def _best_frequency(known: Cells, others: Array) -> float:
         overlap = of_pattern[2 * np.arange(size) % size] - np.sum(of_basis**2, axis=1)
         gains -= (overlap.conj() * rest**2).real
         determinants -= np.abs(overlap) ** 2
-    return 2 * np.pi * int(np.argmax(gains / (determinants + 1e-6 * len(known) ** 2))) / size
+    return np.asarray(gains / (determinants + 1e-6 * len(known) ** 2))

@@ -19,8 +19,8 @@ from rankstage.applied.selection.validation import Validation
 from rankstage.applied.statistics.robust import OUTLYING, Groups, deviation, deviations
 from rankstage.applied.statistics.scales import balanced
 from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.embedding import Embedding
 from rankstage.solver.problem.gross import clipped
-from rankstage.solver.problem.hankel import Hankel
 from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.structures import Covariance, General, Symmetric
@@ -141,7 +141,7 @@ def _standardize_robustly(problem: Problem) -> Problem:
         structure = Covariance()
     else:
         values = _standardize_columns(cells)
-        structure = Hankel(structure.rows) if isinstance(structure, Hankel) else General()
+        structure = structure.bare() if isinstance(structure, Embedding) else General()
     values = values / (deviation(values) or 1.0)
     return Problem.build(cells.with_values(clipped(values, np.array(_FARTHEST_DEVIATIONS))), structure)
 

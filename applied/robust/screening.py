@@ -63,9 +63,10 @@ class _Screening:
         self._budget = budget.for_repeats()
         self._cells = problem.in_user_units(problem.observed_cells)
         self._fold = np.random.default_rng(budget.seed).permutation(len(self._cells)) % _FOLDS
-        self._is_series = len(self._cells.shape) == 1
-        self._is_table = not self._is_series and not problem.spectral_set.hermitian
-        self._columns, self._width = self._cells.columns() if self._is_table else (np.zeros_like(self._cells.index), 1)
+        self._is_series = problem.structure.is_series
+        hermitian = problem.spectral_set.hermitian
+        self._is_table = not self._is_series and not hermitian
+        self._columns, self._width = (np.zeros_like(self._cells.index), 1) if hermitian else self._cells.columns()
 
     def find_outliers(self, outlying: Array) -> Array:
         """From the first candidates on."""
@@ -129,7 +130,8 @@ class _Screening:
         scale = np.maximum(_group_deviations(relative, self._columns, ~outlying), resolution)
         roughness = np.ones(len(errors))
         if self._is_series:
-            roughness = ndimage.median_filter(relative / scale, _STRETCH, mode="mirror")
+            for own, _ in self._cells.by_column():
+                roughness[own] = ndimage.median_filter((relative / scale)[own], _STRETCH, mode="mirror")
         elif self._is_table:
             rows = Groups(relative / scale, self._cells.coordinates[0], self._cells.shape[0])
             roughness = np.where(rows.count >= _LONG_ROW, rows.quantile(0.4), 1)[rows.of]
@@ -138,7 +140,10 @@ class _Screening:
     def _is_worst_around(self, sizes: Array) -> Array:
         """A gross error spoils the prediction of its neighbours too, so only the worst of them goes in one round."""
         if self._is_series:
-            return np.asarray(sizes >= ndimage.maximum_filter1d(sizes, _NEIGHBOURHOOD))
+            is_worst = np.zeros(len(sizes), dtype=bool)
+            for own, _ in self._cells.by_column():
+                is_worst[own] = sizes[own] >= ndimage.maximum_filter1d(sizes[own], _NEIGHBOURHOOD)
+            return is_worst
         rows = Groups(sizes, self._cells.coordinates[0], self._cells.shape[0])
         bar = np.where(rows.count > _VERY_LONG_ROW, rows.quantile(1) / 2, rows.quantile(1))
         return np.asarray(sizes >= bar[rows.of])

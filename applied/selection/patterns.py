@@ -16,6 +16,7 @@ MOST_GAPS = 0.75
 _IN_RUNS = 0.1  # of a table's gaps; in a series one long gap is enough, since it is a task of its own
 _SHIFTS = 20  # after so many, scattered cells make up the rest
 _MOST_OF_A_LINE = 1 / 3
+_APART = 10**12
 _DEPTHS = (2.0, 16.0)  # the middles of gaps of 7 and of 63 samples
 
 
@@ -31,6 +32,11 @@ def held_out_sets(known: Cells | None, count: int, size: int, random: np.random.
         yield held
 
 
+def times_of(cells: Cells) -> Array:
+    """Return each sample's time on one line, on which the channels lie too far apart to tell of each other."""
+    return np.asarray(cells.coordinates[0] + _APART * cells.columns()[0])
+
+
 def depths(times: Array, at: Array) -> Array:
     """The variance at `at` of a random walk that is tied at the other, sorted `times`."""
     times = np.concatenate([[-np.inf], times, [np.inf]])
@@ -41,7 +47,7 @@ def depths(times: Array, at: Array) -> Array:
 
 def shares_of_gaps(series: Cells, held: Array) -> Array:
     """Weights that give held-out samples of these depths the mix of short and long gaps that the series has."""
-    real = depths(np.sort(series.index), np.flatnonzero(np.isnan(series.dense())))
+    real = depths(np.sort(times_of(series)), times_of(Cells(series.shape, np.flatnonzero(np.isnan(series.dense())))))
     kinds = [np.digitize(each, _DEPTHS) for each in (real, held)]
     wanted, found = (np.bincount(each, minlength=len(_DEPTHS) + 1) for each in kinds)
     shares = wanted[kinds[1]] / found[kinds[1]]

@@ -9,11 +9,11 @@ from itertools import islice
 
 import numpy as np
 
-from rankstage.applied.selection.patterns import depths, held_out_sets, shares_of_gaps
+from rankstage.applied.selection.patterns import depths, held_out_sets, shares_of_gaps, times_of
 from rankstage.applied.selection.table_gaps import TableGaps
 from rankstage.applied.selection.transplants import transplant
 from rankstage.applied.sizes import MANY_FOLDS_UP_TO_ENTRIES
-from rankstage.solver.problem.columns import ColumnStatistics, is_table
+from rankstage.solver.problem.columns import ColumnStatistics, channel_weights, is_table
 from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.structures import BothTriangles
@@ -38,7 +38,7 @@ class Fold:
     guess: Array | float
     """For the held-out observations, without a model: the column's mean, or 0."""
     columns: Array | None = None
-    """For a table, the column whose gaps each one stands for."""
+    """For a table or several channels, the column whose gaps each one stands for."""
 
 
 def search_folds(problem: Problem, seed: int) -> list[Fold]:
@@ -83,7 +83,7 @@ def _drawn_folds(problem: Problem, size: int, wanted: int, scattered: bool, rand
             held &= np.less(*problem.observed_cells.coordinates)
         held &= ~last_of_their_line(problem, _with_mirrors(problem, held))
         if held.any() and not held.all():
-            made.append(_make_fold(problem, held, by_depth=pattern is not None and len(pattern.shape) == 1))
+            made.append(_make_fold(problem, held, by_depth=pattern is not None and problem.structure.is_series))
     return made
 
 
@@ -139,8 +139,12 @@ def _make_fold(problem: Problem, held: Array, by_depth: bool) -> Fold:
     ones = np.ones(held.sum())
     known = problem.observed
     if known is not None and by_depth:
-        depth = depths(np.sort(known.index[~held]), known.index[held])
-        return Fold(training, held_out, depth**-0.5, shares_of_gaps(known, depth), 0.0)
+        times = times_of(known)
+        depth = depths(np.sort(times[~held]), times[held])
+        channels, count = known.columns()
+        weights = depth**-0.5 * channel_weights(known)[channels[held]]
+        columns = channels[held] if count > 1 else None
+        return Fold(training, held_out, weights, shares_of_gaps(known, depth), 0.0, columns)
     if known is not None and is_table(problem):
         columns = known.take(held).coordinates[1]
         means = ColumnStatistics.of(training.observed_cells).mean
@@ -150,8 +154,11 @@ def _make_fold(problem: Problem, held: Array, by_depth: bool) -> Fold:
 
 def last_of_their_line(problem: Problem, held: Array) -> Array:
     """The observations in rows or columns that would be left with none to learn from."""
-    if problem.observed is None or len(problem.observed.shape) != 2:
+    if problem.observed is None:
         return np.zeros(len(held), dtype=bool)
+    if not problem.structure.cells_are_entries:
+        channels, count = problem.observed.columns()
+        return np.asarray(np.bincount(channels[~held], minlength=count)[channels] == 0)
     rows, columns = problem.observed.compact_coordinates()
     if not problem.spectral_set.hermitian:
         columns += problem.shape[0]

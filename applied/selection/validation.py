@@ -95,6 +95,6 @@ class Validation:
 def column_errors(errors: Array, columns: Array, problem: Problem, shares: Array | float = 1.0) -> Array:
     """The root mean square in each column of a table, in the user's units; NaN where a column has no error."""
     weights = np.broadcast_to(shares, errors.shape) + 1e-9  # for a column without gaps, whose shares are all 0
-    sums = np.bincount(columns, weights, problem.shape[1])
-    squares = np.bincount(columns, weights * errors**2, problem.shape[1])
+    sums = np.bincount(columns, weights, problem.data_shape[1])
+    squares = np.bincount(columns, weights * np.abs(errors) ** 2, problem.data_shape[1])
     return np.sqrt(squares / np.where(sums > 0, sums, np.nan)) * problem.unit

@@ -24,8 +24,7 @@ def is_well_mixed(table: BlockTable, seed: int) -> bool:
 
 def cells_as_table(problem: Problem) -> Cells | None:
     """Return the known cells of a real gappy matrix, with both triangles if it is symmetric. Else None."""
-    is_matrix_of_cells = problem.observed is not None and problem.structure.data_dimensions == 2
-    if not is_matrix_of_cells or problem.is_complex or problem.structure.always_complex or not problem.has_gaps:
+    if not problem.samples_entries or problem.is_complex or problem.structure.always_complex or not problem.has_gaps:
         return None
     return problem.known.unfolded() if problem.spectral_set.hermitian else problem.known
 

@@ -13,6 +13,7 @@ from functools import partial
 
 from rankstage.applied.estimators.restarts import (
     can_restart,
+    has_few_poles,
     is_gappy_series_of_few_poles,
     start_by_peaks,
     wide_fit,
@@ -23,10 +24,12 @@ from rankstage.applied.statistics.mixing import comes_in_batches
 from rankstage.applied.strategies.plain_rank import LAST_FALL, NEXT_FALL, has_cells_to_spare
 from rankstage.solver.engines.alternating.blocks import BlockTable
 from rankstage.solver.engines.alternating.growth import CLEAR, grow, least_visible_value
+from rankstage.solver.engines.choice.fixed_rank import refit
 from rankstage.solver.engines.plan import suits_sweeps
 from rankstage.solver.engines.shared.threads import one_blas_thread
 from rankstage.solver.problem.lowrank import LowRank, norm
 from rankstage.solver.problem.problem import Problem
+from rankstage.solver.problem.solution import StoppingCriteria
 
 _STANDARD_ERRORS = 2.0  # of a fit's estimate of the noise
 _MET = 1e-7  # a relative misfit
@@ -42,10 +45,10 @@ class LeastRank:
 def is_rank_in_doubt(problem: Problem, staged: LowRank, rank: int, noise: float, seed: int) -> bool:
     """Return whether a gappy real matrix has its cells in batches, or its `staged` fit has a faint component.
 
-    The order of a gappy series always is, since the stages leave it a tail of small singular values.
+    The order of a gappy or measured series always is, since the stages leave it a tail of small singular values.
     """
-    if problem.structure.data_dimensions == 1:
-        return is_gappy_series_of_few_poles(problem, rank)
+    if problem.structure.is_series:
+        return _can_fit_poles(problem, rank)
     if not rank or not can_restart(problem, 1):
         return False
     count = len(problem.known) * (2 if problem.spectral_set.hermitian else 1)
@@ -55,28 +58,37 @@ def is_rank_in_doubt(problem: Problem, staged: LowRank, rank: int, noise: float,
 
 def find_least_rank(problem: Problem, staged: LowRank, most: int, noise: float, budget: Budget) -> LeastRank | None:
     """Return None if no fit up to the rank `most` leaves as little as the `noise` of one cell."""
-    if problem.structure.data_dimensions == 1:
-        return _lowest_order(problem, most, noise)
+    if problem.structure.is_series:
+        return _lowest_order(problem, staged, most, noise)
     if suits_sweeps(problem) and not comes_in_batches(problem, budget.seed):
         return _by_sweeps(problem, most, noise, budget)
     return _by_wide_starts(problem, staged, most, noise, budget)
 
 
-def _lowest_order(problem: Problem, most: int, noise: float) -> LeastRank | None:
+def _can_fit_poles(problem: Problem, order: int) -> bool:
+    if problem.observed is None:
+        return problem.structure.project is None and has_few_poles(problem, order)
+    return is_gappy_series_of_few_poles(problem, order)
+
+
+def _lowest_order(problem: Problem, staged: LowRank, most: int, noise: float) -> LeastRank | None:
     """One by one, since a real series' even orders fit far worse than the odd ones if it has a level."""
     noise_below = math.inf
     for order in range(1, most + 1):
-        fit = _fit_series(problem, order)
+        fit = _fit_series(problem, staged, order)
         if fit.noise <= _allowed(problem, order, noise):
             higher = order + 2
-            above = partial(_fit_series, problem, higher) if is_gappy_series_of_few_poles(problem, higher) else None
+            above = partial(_fit_series, problem, staged, higher) if _can_fit_poles(problem, higher) else None
             return LeastRank(fit.matrix, _is_plain(problem, fit, noise_below, above))
         noise_below = min(noise_below, fit.noise)
     return None
 
 
-def _fit_series(problem: Problem, order: int) -> RoughFit:
-    matrix = start_by_peaks(problem, order)
+def _fit_series(problem: Problem, staged: LowRank, order: int) -> RoughFit:
+    if problem.observed is None:
+        matrix = refit(problem, staged, order, StoppingCriteria()).matrix
+    else:
+        matrix = start_by_peaks(problem, order)
     misfit = norm(problem.residual(matrix))
     share = _spare(problem, order) / problem.known_numbers
     return RoughFit(matrix, misfit, misfit / math.sqrt(share * problem.operator.size or 1))

@@ -72,7 +72,7 @@ def _spectral_start(problem: Problem, rank: int, seed: int) -> LowRank | None:
 def is_complete_correlation(problem: Problem) -> bool:
     """Return whether every entry is given, and only the diagonal is fixed."""
     is_plain = type(problem.structure) is Correlation and len(problem.fixed) == problem.shape[0]
-    return is_plain and problem.observed is not None and not problem.has_gaps
+    return is_plain and problem.observed is not None and not problem.has_gaps and not problem.is_complex
 
 
 @dataclass(frozen=True)

@@ -127,7 +127,7 @@ class _Refitting:
         """With many cells that are well mixed, and no faint component, the stages' fills are near the refit's."""
         problem = self._problem
         rank = self.staged.rank
-        if not rank or problem.structure.data_dimensions == 1 or is_large_with_gaps(problem):
+        if not rank or problem.structure.is_series or is_large_with_gaps(problem):
             return False
         return _SPARE * problem.degrees_of_freedom(rank) < problem.known_numbers
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from rankstage.applied.estimators.probabilistic_pca import is_affordable
 from rankstage.applied.interface.estimator import Budget, Estimator, Fitted
-from rankstage.applied.interface.model import AVERAGE, LEAST_SQUARES, Model, refit_of
+from rankstage.applied.interface.model import AVERAGE, LEAST_SQUARES, ROWS_FROM_TIME, Model, refit_of
 from rankstage.applied.rows.base import AffineRows, RowModel
 from rankstage.applied.rows.latent import LatentRows
 from rankstage.applied.rows.loose import LooseLines, loose_lines
@@ -24,7 +24,7 @@ _MOST_BIASES = 2  # components beside the model's rank: the means of the columns
 def has_narrow_factors(known: Cells, factors: Factors, model: Model) -> bool:
     """Whether they are those of one model of low rank for a gappy table, and `loose_lines` is affordable."""
     rank = factors[0].shape[1]
-    if model.name == AVERAGE or "relations" in model.parameters:
+    if model.name == AVERAGE or model.parameters.keys() & {"relations", ROWS_FROM_TIME}:
         return False
     if not model.rank or not 0 < rank <= model.rank + _MOST_BIASES:
         return False

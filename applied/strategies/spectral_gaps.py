@@ -20,9 +20,8 @@ from rankstage.applied.selection.validation import Candidate, Validation
 from rankstage.applied.sizes import MOST_POLES
 from rankstage.applied.strategies.stage_path import Preprocessing, StagePath
 from rankstage.applied.transforms.pipeline import pipeline
-from rankstage.solver.problem.columns import ColumnStatistics, is_table
-from rankstage.solver.problem.exponentials import subspace_misfit
-from rankstage.solver.problem.hankel import hankel_matrix, series_of
+from rankstage.solver.problem.columns import ColumnStatistics, channel_weights, is_table
+from rankstage.solver.problem.exponentials import subspace_misfit, windows_of
 from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.problem import Problem
 
@@ -94,7 +93,10 @@ def find_gaps(validation: Validation, filled: Candidate) -> list[Gap]:
     problem = validation.training
     fitted = filled.fits[0]
     if not is_table(problem):
-        return _gaps_in(_SeriesSpectrum(problem, fitted), len(problem.known), filled.trial.error / problem.unit)
+        error = filled.trial.error
+        if filled.trial.column_errors is not None:
+            error = math.sqrt(np.nanmean((filled.trial.column_errors * channel_weights(problem.known)) ** 2))
+        return _gaps_in(_SeriesSpectrum(problem, fitted), len(problem.known), error / problem.unit)
     gaps = _gaps_in(_TableSpectrum(problem, fitted), len(problem.known), filled.score * validation.baseline)
     return [gap for gap in gaps if gap.ratio >= _WIDE_GAP or gap.rank <= _FEW_COMPONENTS * min(problem.shape)]
 
@@ -152,15 +154,18 @@ class _SeriesSpectrum:
     leeway = _COMPETITIVE
 
     def __init__(self, problem: Problem, fitted: Fitted) -> None:
-        series = series_of(*fitted.factors)
+        weights = channel_weights(problem.known)
+        series = problem.structure.unembed(*fitted.factors) * weights
+        self._known = problem.known.with_values(problem.known.values * weights[problem.known.columns()[0]])
+        rows = min(*problem.shape, len(series) * series[0].size // (series[0].size + 1) + 1)
         self._problem = problem
-        self.values, self._vectors = _left_singular(hankel_matrix(series, (min(problem.shape), max(problem.shape))))
+        self.values, self._vectors = _left_singular(windows_of(series, rows))
         self.least_gap = _GAP_OF_A_SERIES
-        self.most_rank = min(MOST_POLES, min(problem.shape) - 2)
-        self.resolution = 1e-6 * norm(series) / math.sqrt(len(series))
+        self.most_rank = min(MOST_POLES, rows - 2)
+        self.resolution = 1e-6 * norm(series) / math.sqrt(series.size)
 
     def parameters(self, rank: int) -> int:
         return self._problem.degrees_of_freedom(rank)
 
     def misfit(self, rank: int) -> float:
-        return subspace_misfit(self._problem.known, self._vectors[:, :rank])
+        return subspace_misfit(self._known, self._vectors[:, :rank])

@@ -27,6 +27,7 @@ from rankstage.applied.selection.validation import Candidate, Validation
 from rankstage.applied.sizes import FEW_OBSERVATIONS, MOST_POLES, STOP_AT_NOISE_FROM_CELLS
 from rankstage.applied.transforms.pipeline import pipeline
 from rankstage.applied.transforms.plus_diagonal import PlusDiagonal, can_add_diagonal
+from rankstage.applied.transforms.scale_channels import ScaleChannels, has_uneven_channels
 from rankstage.applied.transforms.standardize import standardization
 from rankstage.solver.problem.columns import ColumnStatistics, is_table
 from rankstage.solver.problem.lowrank import norm
@@ -45,8 +46,11 @@ class Preprocessing:
     centered: bool = False
     scaled: bool = False
     plus_diagonal: bool = False
+    channels_scaled: bool = False
 
     def transforms(self) -> tuple[Transform, ...]:
+        if self.channels_scaled:
+            return (ScaleChannels(),)
         return (PlusDiagonal(),) if self.plus_diagonal else standardization(self.centered, self.scaled)
 
 
@@ -55,6 +59,8 @@ def stage_paths(problem: Problem, schedule: Schedule, refit: bool | None, has_ri
     plain = StagePath(schedule, refit, has_rivals=has_rivals)
     if can_add_diagonal(problem):  # another model and not another scale, so it gets a whole path
         return [plain, replace(plain, preprocessing=Preprocessing(plus_diagonal=True))]
+    if has_uneven_channels(problem):
+        return [replace(plain, preprocessing=Preprocessing(channels_scaled=True))]
     if not is_table(problem):
         return [plain]
     statistics = ColumnStatistics.of(problem.observed_cells)
@@ -118,7 +124,7 @@ class StagePath(Path):
 
     def _is_too_slow(self, validation: Validation) -> bool:
         """Converging a series' stages can take minutes, which beside a quick rival only a fit of low order is worth."""
-        return self.has_rivals and validation.training.structure.data_dimensions == 1
+        return self.has_rivals and validation.training.structure.is_series
 
     def _preprocess(self, estimator: Estimator) -> Estimator:
         return pipeline(self.preprocessing.transforms(), estimator)
@@ -195,11 +201,11 @@ def _is_past_narrow_fits(validation: Validation, staged: Candidate, share: float
     # Another model's score may be far above a table's noise. A series' further poles would fit the noise, which few
     # held-out samples need not show.
     leads = validation.incumbent is not None and validation.incumbent.fits[0].stages is not None
-    return leads or training.structure.data_dimensions == 1
+    return leads or training.structure.is_series
 
 
 def _is_determined(problem: Problem, rank: int) -> bool:
-    if problem.structure.data_dimensions == 1 and rank > MOST_POLES:
+    if problem.structure.is_series and rank > MOST_POLES:
         return False
     return rank == 1 or problem.degrees_of_freedom(rank) < problem.known_numbers
 

@@ -12,7 +12,7 @@ from rankstage.applied.interface.estimator import Budget, Estimator, Fitted
 from rankstage.applied.interface.model import Model, refit_of
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.exponentials import continued
-from rankstage.solver.problem.hankel import Hankel, hankel_matrix, series_of
+from rankstage.solver.problem.hankel import Hankel
 from rankstage.solver.problem.lowrank import Array, norm
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.spectral import singular_part
@@ -35,15 +35,15 @@ class Decimated(Estimator):
     def _fit_on_lattice(self, problem: Problem, lattice: Lattice, budget: Budget) -> Fitted | None:
         inner = _decimate(problem, lattice)
         fitted = self.estimator.fit(inner, budget).convert(inner, problem)
-        coarse = series_of(*fitted.factors)
+        coarse = problem.structure.unembed(*fitted.factors)
         known = problem.known
         between = known.take(~lattice.holds(known))
         if len(between):
-            errors = lattice.refine(coarse, fitted.rank, Cells(known.shape))[between.index] - between.values
+            errors = lattice.refine(coarse, fitted.rank, Cells(known.shape)).take(between.index) - between.values
             if norm(errors) / math.sqrt(len(between)) > _CONTRADICTED * np.std(known.values):
                 return None
         series = lattice.refine(coarse, fitted.rank, between)
-        matrix = singular_part(hankel_matrix(series, problem.shape), 0.0).trimmed(1e-12)
+        matrix = singular_part(problem.structure.embed(series), 0.0).trimmed(1e-12)
         own = fitted.model
         words = f"{own.words}, on one sample in {lattice.step} and continued in between"
         model = Model(f"decimated {own.name}", words, own.parameters, (own,), refit_of(own))
@@ -75,10 +75,10 @@ class Lattice:
     @classmethod
     def of(cls, known: Cells) -> Lattice | None:
         """The coarsest one that nearly all known samples lie on, unless that is the series itself."""
-        places = np.sort(known.index)
-        if len(places) < 2:
+        places = known.coordinates[0]
+        gaps, counts = np.unique(np.diff(np.unique(places)), return_counts=True)
+        if not len(gaps):
             return None
-        gaps, counts = np.unique(np.diff(places), return_counts=True)
         for step in sorted({int(gaps[np.argmax(counts)]), math.gcd(*gaps.tolist())} - {1}, reverse=True):
             residues = np.bincount(places % step)
             if residues.max() >= _ON_LATTICE * len(places):
@@ -90,14 +90,22 @@ class Lattice:
         return np.arange(self.offset, self.length, self.step)
 
     def holds(self, cells: Cells) -> Array:
-        return np.asarray(cells.index % self.step == self.offset)
+        return np.asarray(cells.coordinates[0] % self.step == self.offset)
 
     def coarse(self, cells: Cells) -> Cells:
         cells = cells.take(self.holds(cells))
-        return Cells((len(self.places),), cells.index // self.step, cells.values)
+        columns, width = cells.columns()
+        index = cells.coordinates[0] // self.step * width + columns
+        return Cells((len(self.places), *cells.shape[1:]), index, cells.values)
 
     def refine(self, series: Array, order: int, between: Cells) -> Array:
         """All samples, from the coarse `series` and those `between`: its modes, and a spline for the rest."""
+        channels = zip(series.reshape(len(series), -1).T, between.by_column(), strict=True)
+        return np.column_stack([self._refine_channel(own, order, cells) for own, (_, cells) in channels]).reshape(
+            between.shape
+        )
+
+    def _refine_channel(self, series: Array, order: int, between: Cells) -> Array:
         times = np.arange(self.length)
         modes = continued(series, order, (times - self.offset) / self.step)
         places = np.concatenate([self.places, between.index])

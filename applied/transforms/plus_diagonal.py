@@ -18,7 +18,7 @@ _COMPLEXITY_OF_A_DIAGONAL = 2  # so that it does not tie with one more factor
 
 def can_add_diagonal(problem: Problem) -> bool:
     structure = problem.structure
-    if problem.observed is None or not structure.unit_free or structure.project is not None:
+    if problem.observed is None or not structure.unit_free or structure.project is not None or problem.is_complex:
         return False
     return bool(problem.fixed.is_diagonal.any()) and problem.shape[0] <= MOST_FACTOR_MODEL_VARIABLES
 

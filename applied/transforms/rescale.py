@@ -13,7 +13,8 @@ from rankstage.solver.engines.plan import LARGEST_DENSE_SIDE
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.errors import InfeasibleError, InputError
 from rankstage.solver.problem.lowrank import Array
-from rankstage.solver.problem.problem import Measurements, Problem
+from rankstage.solver.problem.operators import Measurements
+from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.spectral import PsdCone
 from rankstage.solver.problem.structures import Correlation, Covariance, Projection, Structure
 

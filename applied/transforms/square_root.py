@@ -10,7 +10,6 @@ from rankstage.applied.interface.estimator import Budget, Fitted, Restore, Trans
 from rankstage.applied.rows.base import AffineRows, Imputation, RowModel
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.columns import ColumnStatistics
-from rankstage.solver.problem.hankel import hankel_matrix, series_of
 from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.structures import General
@@ -72,8 +71,8 @@ class SquareRootSeries(Transform):
             return cells.with_values(np.sqrt(cells.values.clip(0)))
 
         def restore(fitted: Fitted) -> Fitted:
-            series = (series_of(*fitted.factors) * inner.unit).clip(0) ** 2
-            factors = dense_factors(hankel_matrix(series, problem.shape))
+            series = (problem.structure.unembed(*fitted.factors) * inner.unit).clip(0) ** 2
+            factors = dense_factors(problem.structure.embed(series))
             model = fitted.model.with_parameters(square_roots=True)
             return replace(fitted, factors=factors, model=model, rank=min(problem.shape), compact=False)
 

@@ -37,14 +37,17 @@ def test_the_best_frequency_is_that_of_the_best_regression(is_real):
     random = np.random.default_rng(0)
     times = np.flatnonzero(np.arange(40) % 10 < 4)
     for _ in range(5):
-        values, *others = random.normal(size=(3, 16)) if is_real else random.normal(size=(3, 32)).view(complex)
+        values = random.normal(size=(16, 2)) if is_real else random.normal(size=(16, 4)).view(complex)
+        pole = -0.02 + 1j * random.uniform(0.3, 3)
 
-        def misfit(frequency, values=values, others=others):
-            wave = np.exp(1j * frequency * times)
-            design = np.column_stack([*others, *((wave.real, wave.imag) if is_real else (wave,))])
+        def misfit(frequency, values=values, pole=pole):
+            design = np.exp(np.outer(times, [pole, 1j * frequency]))
+            design = np.hstack([design.real, design.imag]) if is_real else design
             return np.linalg.norm(values - design @ np.linalg.lstsq(design, values)[0])
 
-        found = peaks._best_frequency(Cells((40,), times, values), np.column_stack(others))
+        channels = np.full((40, 2), np.nan, values.dtype)
+        channels[times] = values
+        found = peaks._best_frequency(Cells.of(channels), np.array([pole]))
         assert misfit(found) == pytest.approx(min(map(misfit, 2 * np.pi * np.arange(320) / 320)), rel=1e-3)
 
 
