@@ -21,6 +21,7 @@ from rankstage.checks import doubts
 from rankstage.checks.answer import Answer
 from rankstage.checks.determinacy import undetermined
 from rankstage.compat.records import tuning_of
+from rankstage.inputs.operators import about_conjugation
 from rankstage.inputs.request import Request
 from rankstage.outputs.layout import Layout
 from rankstage.outputs.levels import level_warnings, levels_of, within_limits
@@ -83,6 +84,8 @@ def _build_result(request: Request, fitted: Fitted, seconds: float) -> Result:
     )
     failed = [*fitted.doubts, *doubts(checked)]
     messages = [*request.notes, *(connectivity.warnings if connectivity else ())]
+    if request.unstated_operator is not None:
+        messages += about_conjugation(request.unstated_operator, problem.structure.as_data(*factors))
     if status is not Status.NO_LOW_RANK:  # which says that the rank is too high for the data
         messages += left_open
     messages += [*fitted.notes, *_about_ties(fitted), *about_levels, *failed]
@@ -92,7 +95,7 @@ def _build_result(request: Request, fitted: Fitted, seconds: float) -> Result:
         status = Status.SUSPECT
 
     left, right = factors
-    if layout.order is not None and layout.structure.data_dimensions == 2:
+    if layout.order is not None and layout.structure.cells_are_entries:
         right = right[layout.order]
     selection = fitted.selection
     return Result(

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
 
-from rankstage.inputs.arrays import Sensing, as_mask, checked_operator, checked_shape, is_pandas
+from rankstage.inputs.arrays import Sensing, as_mask, is_pandas
+from rankstage.inputs.operators import as_linear_operator, checked_operator, checked_shape
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.linear_map import LARGEST_DENSE, written_out
 from rankstage.solver.problem.pauli import PauliOperator
@@ -49,9 +49,9 @@ def _as_matrix(operator: Any, shape: tuple[int, int]) -> Any:
     if isinstance(operator, PauliOperator):
         _require_room(operator.size * operator.shape[0])
         return operator.strings()
-    if isinstance(operator, LinearOperator):
-        _require_room(math.prod(operator.shape))
-        return written_out(checked_operator(operator, shape, operator.shape[0])[1])
+    if (linear := as_linear_operator(operator)) is not None:
+        _require_room(math.prod(linear.shape))
+        return written_out(checked_operator(linear, shape, linear.shape[0]))
     return operator.to_numpy() if is_pandas(operator) else operator
 
 

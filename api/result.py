@@ -121,13 +121,11 @@ class Result:
 
     def _at(self, rows: Array, columns: Array) -> Array:
         """The estimate at some cells, without forming it."""
-        order = self._present.order
-        return self._present.at(self.factors, rows, columns if order is None else order[columns])
+        return self._present.at(self.factors, *self._present.solver_places(rows, columns))
 
     def _fit_at(self, *places: Array) -> Array:
         """The same for a matrix or a series, but with the fit in the place of a kept cell."""
-        order = self._present.order
-        return self._present.fit_at(self.factors, *places[:-1], places[-1] if order is None else order[places[-1]])
+        return self._present.fit_at(self.factors, *self._present.solver_places(*places))
 
     @property
     def converged(self) -> bool:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from rankstage.inputs.arrays import as_structure, with_limits_by_name
+from rankstage.inputs.operators import about_conjugation, unstated_operator
 from rankstage.inputs.options import checked_engine, checked_schedule, number, whole
 from rankstage.inputs.posing import pose_problem
 from rankstage.inputs.weights import as_weight
@@ -108,7 +109,7 @@ def _open_solver(
     if structure.min_eigenvalue:
         raise InputError("min_eigenvalue gives every stage full rank; subtract it from the diagonal, or use recover")
     posed = pose_problem(data, fixed, structure)
-    for note in posed.labels.notes:
+    for note in (*posed.labels.notes, *about_conjugation(unstated_operator(data))):
         warnings.warn(note, RecoveryWarning, stacklevel=3)
 
     problem = posed.problem.boxed()

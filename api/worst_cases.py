@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from rankstage.inputs.arrays import checked_shape
+from rankstage.inputs.operators import checked_shape
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.study.worst_case import WorstCase, build_worst_case
 from rankstage.theory.bounds import Assumption

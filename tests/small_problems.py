@@ -6,7 +6,8 @@ import numpy as np
 
 from rankstage import Covariance, General
 from rankstage.solver.problem.linear_map import LinearMap
-from rankstage.solver.problem.problem import Measurements, Problem
+from rankstage.solver.problem.operators import Measurements
+from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.stages.stage_solver import StageSolver
 

@@ -15,7 +15,8 @@ from rankstage.outputs.levels import round_cells
 from rankstage.solver.problem.cells import Cells, listed
 from rankstage.solver.problem.columns import ColumnStatistics
 from rankstage.solver.problem.lowrank import Array, Factors
-from rankstage.solver.problem.problem import Measurements, Problem
+from rankstage.solver.problem.operators import Measurements
+from rankstage.solver.problem.problem import Problem
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,20 @@ from rankstage.applied.determinacy.identifiability import OpenCells, open_cells
 from rankstage.applied.determinacy.pairs import apart_by_design
 from rankstage.applied.determinacy.pattern import Pattern
 from rankstage.applied.interface.estimator import Fitted
-from rankstage.applied.interface.model import AVERAGE, LEAST_SQUARES, MAX_DETERMINANT, Model
+from rankstage.applied.interface.model import (
+    AUTOREGRESSION,
+    AVERAGE,
+    LEAST_SQUARES,
+    MAX_DETERMINANT,
+    ROWS_FROM_TIME,
+    Model,
+)
+from rankstage.applied.transforms.drop_empty import occupied_lines
 from rankstage.checks.guesses import guesses
+from rankstage.checks.own_set import undetermined_in_own_set
 from rankstage.outputs.connectivity import LEFT_AS_NAN, Connectivity
-from rankstage.solver.problem.cells import Cells, listed
+from rankstage.solver.local.own_set import OwnSet
+from rankstage.solver.problem.cells import Cells, listed, plural
 from rankstage.solver.problem.lowrank import LowRank
 from rankstage.solver.problem.problem import Problem
 
@@ -28,11 +38,16 @@ _SCARCE_SAMPLES = 3  # for each degree of freedom of a series; with more, the te
 
 def undetermined(problem: Problem, fitted: Fitted, seed: int) -> tuple[Connectivity | None, list[str]]:
     """The cells to leave as NaN, with their warnings; and the warnings of what keeps its values."""
-    is_matrix_of_cells = problem.observed is not None and problem.structure.data_dimensions == 2
-    connectivity = Connectivity.of(problem.known, problem.structure) if is_matrix_of_cells else None
     model = fitted.model
+    connectivity = None
+    if problem.samples_entries:
+        connectivity = Connectivity.of(problem.known, problem.structure, ROWS_FROM_TIME in model.parameters)
     complete = problem.observed is not None and not problem.has_gaps
-    if complete or problem.structure.project is not None or model.includes(MAX_DETERMINANT):
+    if problem.structure.project is not None and fitted.rank and not complete:
+        point = LowRank.from_factors(*fitted.factors)
+        if OwnSet(problem, point).has_equalities:
+            return undetermined_in_own_set(problem, point.select(slice(fitted.rank)), connectivity, seed)
+    if complete or model.includes(MAX_DETERMINANT) or model.name == AUTOREGRESSION:
         return connectivity, []
     full_rank = _part_of_full_rank(problem, fitted)
     if full_rank is not None and problem.observed is not None:
@@ -74,8 +89,17 @@ def _blind_warnings(problem: Problem, fitted: Fitted, point: LowRank, seed: int)
         return []
     if known < freedom or (known == freedom and rank < min(problem.shape)):
         return [_too_few(known, rank, freedom)]
-    if problem.observed is not None and (model.name != LEAST_SQUARES or known > _SCARCE_SAMPLES * freedom):
-        return []
+    if problem.observed is not None:
+        channels, count = problem.known.columns()
+        samples = np.bincount(channels, minlength=count)
+        if len(short := np.flatnonzero(samples < rank)):
+            return [
+                f"{plural('channel', len(short))} {problem.known.listed_lines(1, short)}: fewer samples than the order "
+                f"{rank}, so other fills meet them as well; give more, or leave that out"
+            ]
+        is_scarce = known <= _SCARCE_SAMPLES * freedom or samples.min() <= _SCARCE_SAMPLES * rank
+        if model.name != LEAST_SQUARES or not is_scarce:
+            return []
     return [_blind(rank)] if has_blind_direction(problem, fitted, point, seed) else []
 
 
@@ -122,7 +146,7 @@ def _too_few_cells(problem: Problem, rank: int, connectivity: Connectivity) -> s
     """An empty line has no part in the count."""
     empty = len(connectivity.empty_rows)
     if not problem.spectral_set.hermitian:
-        empty += len(connectivity.empty_columns)
+        empty = sum(int(np.count_nonzero(~lines)) for lines in occupied_lines(problem))
     freedom = problem.degrees_of_freedom(rank) - empty * rank * (2 if problem.is_complex else 1)
     count = problem.known_numbers
     return _too_few(count, rank, freedom) if count < freedom else None

@@ -14,7 +14,7 @@ from rankstage.checks.answer import Answer, worst
 from rankstage.solver.problem.cells import Cells, listed
 from rankstage.solver.problem.linear_map import LinearMap
 from rankstage.solver.problem.lowrank import Array
-from rankstage.solver.problem.problem import Measurements
+from rankstage.solver.problem.operators import Measurements
 from rankstage.solver.problem.structures import Correlation, Covariance, Density, outside
 
 _ROOM = 0.25  # past its limit, for a noisy value or one estimated from pairs

@@ -60,9 +60,9 @@ def fills_in_range(answer: Answer) -> str | None:
     fills = answer.fills
     if not len(fills):
         return None
-    is_table = len(known.shape) == 2 and not answer.problem.spectral_set.hermitian
+    is_table = answer.problem.samples_entries and not answer.problem.spectral_set.hermitian
     mixed_units = is_table and ColumnStatistics.of(answer.problem.observed_cells).uneven
-    columns = _Columns(known, pooled=not mixed_units)
+    columns = _Columns(known, pooled=answer.problem.samples_entries and not mixed_units)
     low = columns.least
     high = columns.largest
     span = np.where(high > low, high - low, np.abs(high))
@@ -121,7 +121,7 @@ def _may_extrapolate(answer: Answer) -> bool:
     errors = np.abs(answer.residuals) / answer.own_scale(answer.observed)
     if errors.max() <= EXACT:
         return True
-    is_a_table_of_that_rank = len(answer.observed.shape) == 2 and rank == answer.fitted.rank
+    is_a_table_of_that_rank = problem.samples_entries and rank == answer.fitted.rank
     may_have_run_off = answer.has_guesses and refit_of(model) != "posterior"
     if not is_a_table_of_that_rank or may_have_run_off or spare < _WELL_DETERMINED * problem.observed_numbers:
         return False
@@ -135,11 +135,11 @@ def _applies(answer: Answer) -> bool:
 
 
 class _Columns(Groups):
-    """A series, or a `pooled` table, is one column."""
+    """A series of one channel, or a `pooled` table, is one column."""
 
     def __init__(self, cells: Cells, pooled: bool = False) -> None:
-        self._pooled = pooled or len(cells.shape) == 1
-        super().__init__(cells.values, self.place(cells), 1 if self._pooled else cells.shape[1])
+        self._pooled = pooled
+        super().__init__(cells.values, self.place(cells), 1 if pooled else math.prod(cells.shape[1:]))
 
     def place(self, cells: Cells) -> Array:
         return np.zeros(len(cells), dtype=int) if self._pooled else cells.columns()[0]

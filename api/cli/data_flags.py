@@ -76,7 +76,7 @@ def _your_data(parser: argparse.ArgumentParser, structure: str | None, default_i
         about = f"the {word} possible value: one for all cells, one for each column, or NAME=X"
         add(f"--{side}", nargs="+", metavar="X", help=about)
     add("--outliers", nargs="?", const=True, type=Path, metavar="FILE", help="some cells may be far wrong; list them")
-    about = f"the kind of data; hankel is one series in time (default {default_in_words})"
+    about = f"the kind of data; hankel is a series in time, with a column for each channel (default {default_in_words})"
     add("--structure", choices=STRUCTURES, default=structure, type=str.lower, action=_NamedStructure, help=about)
     parser.set_defaults(structure_is_named=False)
 

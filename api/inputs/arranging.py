@@ -24,21 +24,27 @@ class Arrangement:
     places: list[Array] | None = None
     """Where each of the user's rows and columns stands there; None if they stay."""
     notes: list[str] = field(default_factory=list)
+    moved_axis: int = 1
 
     @classmethod
     def of(cls, data: Any, structure: Structure) -> Arrangement:
-        if data.ndim == structure.data_dimensions == 1:
-            return _by_time(data.index)
+        if structure.is_series:
+            return _by_time(data.index).with_channels(data.axes[1:])
         if data.ndim == 2 and structure.spectral_set().hermitian:
             return _by_name(data)
         return cls(data.axes)
 
+    def with_channels(self, axes: list[Any]) -> Arrangement:
+        """Return that of a series' times with these further axes, which stay as they are."""
+        places = None if self.places is None else [*self.places, *(np.arange(len(axis)) for axis in axes)]
+        return Arrangement([*self.axes, *axes], places, self.notes, moved_axis=0)
+
     @property
     def order(self) -> Array | None:
-        """How to put the estimate's last axis back in the user's order. None if it stays, or if it has grown."""
+        """How to put the estimate's moved axis back in the user's order. None if it stays, or if it has grown."""
         if self.places is None or [len(axis) for axis in self.axes] != [len(each) for each in self.places]:
             return None
-        return self.places[-1]
+        return self.places[self.moved_axis]
 
     def frame(self, values: Array) -> Any:
         """`values`, which are laid out as the user's data, in the solver's order."""

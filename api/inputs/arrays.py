@@ -1,4 +1,4 @@
-"""Users' arrays, tables and operators, checked and turned into what the solver takes."""
+"""Users' arrays and tables, checked and turned into what the solver takes."""
 
 from __future__ import annotations
 
@@ -10,17 +10,14 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
 
 from rankstage.inputs.labels import places_among
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.hankel import Hankel
-from rankstage.solver.problem.linear_map import LinearMap
 from rankstage.solver.problem.lowrank import Array
-from rankstage.solver.problem.operators import Operator
+from rankstage.solver.problem.operators import Measurements
 from rankstage.solver.problem.pauli import PauliOperator
-from rankstage.solver.problem.problem import Measurements
 from rankstage.solver.problem.structures import (
     Correlation,
     Covariance,
@@ -39,20 +36,23 @@ STRUCTURES: dict[str, type[Structure]] = {
 
 @dataclass(frozen=True, eq=False)
 class Sensing:
-    """Linear measurements of a matrix X: `b[i] = vdot(A[i], X.ravel())` plus noise.
+    """Linear measurements of a matrix X, or for `Hankel` of a series: `b = A @ X.ravel()` plus noise, if A is real.
 
     Args:
-        A: An m x n₁n₂ array, a sparse matrix, or a `LinearOperator` with `rmatvec`.
-        b: The m measured values.
-        shape: That of X.
+        A: A row for each measurement: an array, a sparse matrix, or anything that SciPy's `aslinearoperator` takes.
+        b: The measured values.
+        shape: That of X; for `Hankel`, `(length,)` or `(length, channels)`.
         errors: The standard errors of `b`. Unless `delta` is given, δ is their norm, and a density matrix is then
             fitted by weighted least squares.
+        conjugate: What a complex A means. False is `b = A @ X.ravel()`, as in SciPy. True is `b[i] = vdot(A[i], X)`,
+            which conjugates A. None is taken as True, with a warning where that matters.
     """
 
     A: Any
     b: Any
-    shape: tuple[int, int]
+    shape: tuple[int, ...]
     errors: Any = field(default=None, kw_only=True)
+    conjugate: bool | None = field(default=None, kw_only=True)
 
     @classmethod
     def pauli(cls, strings: Any, expectations: Any, errors: Any = None) -> Sensing:
@@ -110,10 +110,8 @@ def as_cells(data: Any, structure: Structure, what: str = "the data") -> Cells:
         cells = _sparse_cells(data, what) if sparse.issparse(data) else Cells.of(as_numbers(data, what))
     if is_pandas(data):
         cells = replace(cells, labels=[list(axis) for axis in data.axes])
-    if len(cells.shape) != structure.data_dimensions:
-        wanted = "a 1-D series" if structure.data_dimensions == 1 else "a 2-D matrix"
-        raise InputError(f"{structure.name} takes {wanted}, but {what} have shape {cells.shape}")
-    _refuse_complex(cells.values.dtype, structure, what)
+    structure.for_data(cells.shape, what)
+    refuse_complex(cells.values.dtype, structure, what)
     infinite = np.isinf(cells.values)
     if infinite.any():
         raise InputError(f"{what} hold inf at {cells.name(int(np.argmax(infinite)))}; NaN marks a missing entry")
@@ -228,72 +226,11 @@ def _sparse_cells(data: Any, what: str) -> Cells:
     return cells.take(~is_gap) if is_gap.any() else cells
 
 
-def as_measurements(sensing: Sensing, structure: Structure) -> Measurements:
-    values = as_numbers(sensing.b, "the measurements b")
-    if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
-        raise InputError("b must be a 1-D array of at least one measurement, without inf or NaN")
-    if structure.data_dimensions != 2:
-        raise InputError(f"{structure.name} takes a series with gaps, not Sensing data")
-    _refuse_complex(values.dtype, structure, "the measurements b")
-    hermitian = structure.spectral_set().hermitian
-    if isinstance(sensing.A, Operator):
-        _refuse_complex(np.dtype(sensing.A.dtype), structure, "Pauli measurements")
-        if not hermitian:
-            raise InputError("Pauli strings measure a Hermitian matrix; use Density, or Covariance for any trace")
-        if len(values) != sensing.A.size or values.imag.any():
-            raise InputError(f"b must hold {sensing.A.size} real expectations, one for each Pauli string")
-        return Measurements(sensing.A, values.real)
-    shape, matrix = checked_operator(sensing.A, sensing.shape, len(values))
-    _refuse_complex(matrix.dtype, structure, "the measurement matrices A")
-    if np.iscomplexobj(values) or (matrix.dtype.kind == "c" and not hermitian):
-        matrix = _with_imaginary_rows(matrix)
-        values = np.concatenate([values.real, values.imag])
-    return Measurements(LinearMap(matrix, structure.matrix_shape(shape), hermitian), values)
-
-
-def checked_shape(shape: Any) -> tuple[int, int]:
-    sides = np.ravel(shape)
-    if len(sides) != 2 or not all(isinstance(side, np.integer) and side > 0 for side in sides):
-        raise InputError(f"shape must be two positive whole numbers, not {shape}")
-    return int(sides[0]), int(sides[1])
-
-
-def checked_operator(matrix: Any, shape: Any, count: int) -> tuple[tuple[int, int], Any]:
-    """The shape of X, and A as an array, a CSR matrix or a `LinearOperator` with `count` rows."""
-    shape = checked_shape(shape)
-    if sparse.issparse(matrix):
-        matrix = sparse.csr_array(matrix, dtype=np.result_type(matrix.dtype, float))
-    elif not isinstance(matrix, LinearOperator) and getattr(matrix, "dtype", None) != np.float64:
-        matrix = as_numbers(matrix, "the measurement matrices A")
-    elif isinstance(matrix, np.ndarray):
-        matrix = np.asarray(matrix)
-    if matrix.shape != (count, shape[0] * shape[1]):
-        raise InputError(
-            f"A has shape {matrix.shape}, but {count} measurements of a {shape[0]} x {shape[1]} matrix "
-            f"need ({count}, {shape[0] * shape[1]})"
-        )
-    if isinstance(matrix, LinearOperator):
-        try:
-            probe = matrix.rmatvec(np.zeros(count))
-        except NotImplementedError:
-            raise InputError("a LinearOperator A needs rmatvec as well as matvec") from None
-        if matrix.dtype is None:  # SciPy lets a subclass leave it open
-            matrix = LinearOperator(matrix.shape, matrix.matvec, matrix.rmatvec, dtype=np.result_type(probe, float))
-    return shape, matrix
-
-
-def _with_imaginary_rows(matrix: Any) -> Any:
-    """[A; iA], since Im⟨A, X⟩ = Re⟨iA, X⟩."""
-    identity = sparse.eye_array(matrix.shape[0])
-    stack = sparse.vstack([identity, 1j * identity], format="csr")
-    return sparse.linalg.aslinearoperator(stack) @ matrix if isinstance(matrix, LinearOperator) else stack @ matrix
-
-
-def _refuse_complex(dtype: np.dtype[Any], structure: Structure, what: str) -> None:
+def refuse_complex(dtype: np.dtype[Any], structure: Structure, what: str) -> None:
     if dtype.kind != "c":
         return
     if not structure.accepts_complex:
-        raise InputError(f"{what} are complex, and {structure.name} is real; General and Covariance are not")
+        raise InputError(f"{what} are complex, and {structure.name} is real; use General")
     if isinstance(structure, WithLimits) and (structure.lower is not None or structure.upper is not None):
         raise InputError(f"{what} are complex, and lower and upper are limits on real numbers")
     if structure.min_eigenvalue:

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from rankstage.inputs.arrays import Sensing
 from rankstage.solver.problem.cells import Cells
+from rankstage.solver.problem.embedding import OnData
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.linear_map import LARGEST_DENSE, LinearMap
 from rankstage.solver.problem.lowrank import Array, LowRank
@@ -45,9 +46,9 @@ class Drawn:
         if problem.observed is not None:
             data = _as_array(problem.in_user_units(problem.observed), hermitian)
         else:
-            operator = problem.operator
+            operator = problem.operator.rows if isinstance(problem.operator, OnData) else problem.operator
             matrix = _read_only(operator.matrix) if isinstance(operator, LinearMap) else operator
-            data = Sensing(matrix, problem.values * problem.misfit_unit, problem.shape)
+            data = Sensing(matrix, problem.values * problem.misfit_unit, problem.data_shape, conjugate=True)
         truth = instance.truth.with_values(instance.truth.values * problem.unit)
         known = None if fixed is None else _as_array(fixed, hermitian)
         return cls(data, instance.delta * problem.misfit_unit, problem.structure, known, truth)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
 
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array
+
+TIME_NAME = re.compile(r"t|(time|zeit)\b.*|time_\w*|date|datum|year|jahr|quarter|month|week|day|hour|period", re.I)
 
 
 def label_text(label: Any) -> str:

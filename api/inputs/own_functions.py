@@ -12,7 +12,6 @@ import numpy as np
 from rankstage.inputs.arrays import as_numbers
 from rankstage.inputs.drawn import Drawn
 from rankstage.solver.problem.errors import InputError
-from rankstage.solver.problem.hankel import hankel_matrix
 from rankstage.solver.problem.lowrank import Array
 from rankstage.solver.problem.problem import Problem
 from rankstage.solver.study.instances import Instance
@@ -54,10 +53,10 @@ def _as_matrix(returned: Any, problem: Problem) -> Array:
         matrix = as_numbers(returned.toarray() if hasattr(returned, "toarray") else returned, "its entries")
     except InputError:
         raise MethodError("returned something that is not an array of numbers") from None
-    if problem.structure.data_dimensions == 1 and matrix.shape == problem.fixed.shape:
-        matrix = hankel_matrix(matrix, problem.shape)
+    if matrix.shape == problem.data_shape:
+        matrix = problem.structure.embed(matrix)
     if matrix.shape != problem.shape:
-        raise MethodError(f"returned the shape {matrix.shape}, and not {problem.fixed.shape}")
+        raise MethodError(f"returned the shape {matrix.shape}, and not {problem.data_shape}")
     if not np.isfinite(matrix).all():
         raise MethodError("returned inf or NaN")
     if not problem.is_complex and matrix.imag.any():

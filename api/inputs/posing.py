@@ -11,17 +11,18 @@ from rankstage.inputs.arrays import (
     Sensing,
     aligned,
     as_cells,
-    as_measurements,
     as_numbers,
     has_own_labels,
     is_boolean,
     is_pandas,
     marked_cells,
 )
-from rankstage.solver.problem.cells import Cells
+from rankstage.inputs.operators import as_measurements
+from rankstage.solver.problem.cells import Cells, plural
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array
-from rankstage.solver.problem.problem import Measurements, Problem
+from rankstage.solver.problem.operators import Measurements
+from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.structures import Structure
 
 
@@ -56,9 +57,23 @@ def pose_problem(data: Any, fixed: Any, structure: Structure) -> Posed:
         known = replace(Cells(given.shape) if known is None else known, labels=given.labels)
         if not len(given) and not len(known):
             raise InputError("the data hold no observation")
+        if is_pandas(data) and structure.cells_are_entries and not structure.spectral_set().hermitian:
+            from rankstage.inputs.timeline import row_times  # it loads pandas
+
+            given = replace(given, times=row_times(data.index))
+        if structure.is_series:
+            _refuse_empty_channels(given.joined(known))
         if structure.spectral_set().psd and given.shape[0] == given.shape[1]:
             given = given.folded()
     return Posed(given, Problem.build(given, structure, known), labels)
+
+
+def _refuse_empty_channels(known: Cells) -> None:
+    channels, count = known.columns()
+    empty = np.flatnonzero(np.bincount(channels, minlength=count) == 0)
+    if len(empty):
+        named = f"{plural('channel', len(empty))} {known.listed_lines(1, empty)}"
+        raise InputError(f"there is no sample of {named}, and the others say nothing of that; leave it out")
 
 
 def _arrange(data: Any, fixed: Any, structure: Structure) -> tuple[Any, Any, Labels]:

@@ -18,6 +18,7 @@ from rankstage.inputs.arrays import (
     categorical_columns,
     with_limits_by_name,
 )
+from rankstage.inputs.operators import unstated_operator
 from rankstage.inputs.options import (
     checked_engine,
     checked_errors,
@@ -34,7 +35,8 @@ from rankstage.solver.engines.plan import ENGINES
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array, norm
-from rankstage.solver.problem.problem import Measurements, Problem
+from rankstage.solver.problem.operators import Measurements
+from rankstage.solver.problem.problem import Problem
 from rankstage.solver.problem.solution import StoppingCriteria
 from rankstage.solver.problem.structures import Density, Structure, outside
 from rankstage.theory.phi import Phi2
@@ -56,6 +58,8 @@ class Request:
     notes: list[str]
     """What is to be said of those."""
     categories: Categories
+    unstated_operator: Any = None
+    """A complex A, if the user has not said whether to conjugate it."""
 
 
 def check_request(
@@ -115,8 +119,9 @@ def check_request(
     if isinstance(given, Cells) and problem.spectral_set.psd:
         given = given.take(given.is_diagonal)
     labels = posed.labels
-    layout = Layout(structure, Cells(()), None, labels.axes, labels.name, labels.order)
-    return Request(given, problem, options, budget, bool(keep_observed), layout, labels.notes, categories)
+    layout = Layout(problem.structure, Cells(()), None, labels.axes, labels.name, labels.order)
+    unstated = unstated_operator(data)
+    return Request(given, problem, options, budget, bool(keep_observed), layout, labels.notes, categories, unstated)
 
 
 def _refuse_conflicts(problem: Problem, keep_observed: bool, outliers: Any) -> None:
@@ -124,8 +129,8 @@ def _refuse_conflicts(problem: Problem, keep_observed: bool, outliers: Any) -> N
         raise InputError("keep_observed needs observed cells, and Sensing data have none")
     if not isinstance(outliers, bool | np.bool_):
         raise InputError(f"outliers must be True or False, not {outliers!r}")
-    is_complex_matrix = isinstance(problem.structure, Density) or (problem.is_complex and len(problem.fixed.shape) == 2)
-    if outliers and (problem.observed is None or is_complex_matrix):
+    is_real_matrix = problem.samples_entries and not (problem.structure.always_complex or problem.is_complex)
+    if outliers and not (is_real_matrix or (problem.observed is not None and problem.structure.is_series)):
         raise InputError("outliers are found among the cells of a series, or of a real table or symmetric matrix")
     if outliers and keep_observed and problem.spectral_set.psd:
         raise InputError(f"a {problem.structure.name} matrix cannot keep its gross errors, so omit keep_observed")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -16,22 +16,19 @@ from rankstage.inputs.arrays import (
     Sensing,
     as_cells,
     as_mask,
-    as_measurements,
     as_numbers,
     as_structure,
-    checked_operator,
-    checked_shape,
     with_limits_by_name,
 )
+from rankstage.inputs.operators import as_measurements, checked_operator, checked_shape
 from rankstage.inputs.options import checked_engine, checked_schedule, number, whole
 from rankstage.inputs.own_functions import as_noise_model
 from rankstage.solver.engines.plan import LARGEST_FOR_ADMM, STAGE_ENGINES
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.errors import InputError
-from rankstage.solver.problem.hankel import Hankel
 from rankstage.solver.problem.lowrank import LowRank, Shape, norm
 from rankstage.solver.problem.operators import Operator
-from rankstage.solver.problem.structures import Correlation, Covariance, Density, General, Structure
+from rankstage.solver.problem.structures import Correlation, Covariance, General, Structure
 from rankstage.solver.study.designs import (
     ENSEMBLES,
     Design,
@@ -89,8 +86,11 @@ def make_setup(given: Arguments, seed: int) -> Setup:
     mask = None if given.mask is None else as_mask(given.mask)
     exact = None if given.fixed is None else as_mask(given.fixed, "fixed")
     whole_truth = None if given.truth is None else _as_truth(given.truth, structure)
-    shape = given.operator.shape if isinstance(given.operator, Sensing) and given.shape is None else given.shape
-    structure, data_shape, shape = _agreed_shapes(structure, shape, mask, whole_truth, exact)
+    arrays = {"the mask": mask, "the truth": whole_truth, "fixed": exact}
+    shapes = {name: array.shape for name, array in arrays.items() if array is not None}
+    if isinstance(given.operator, Sensing) and given.shape is None:
+        shapes["the given shape"] = checked_shape(given.operator.shape, structure.cells_are_entries)
+    structure, data_shape, shape = _agreed_shapes(structure, given.shape, shapes)
 
     # The sizes are checked before a truth is drawn, which may take long.
     design = _named_ensemble(given, structure, shape)
@@ -99,6 +99,8 @@ def make_setup(given: Arguments, seed: int) -> Setup:
         _require_room(shape, rank or np.size(given.singular_values))
         truth = draw_truth(structure, shape, rank, given.singular_values, np.random.default_rng(seed))
     else:
+        if design is not None and np.iscomplexobj(whole_truth) and not structure.always_complex:
+            raise InputError(f"{design.description} are real, and the truth is complex; give an operator")
         truth = given_truth(whole_truth, structure, rank)
 
     fixed = None if exact is None else _fixed_cells(exact, structure, truth, shape)
@@ -162,33 +164,26 @@ def _as_truth(truth: Any, structure: Structure) -> Any:
 
 
 def _refuse_complex(dtype: Any, structure: Structure, what: str) -> None:
-    if np.dtype(dtype).kind == "c" and not isinstance(structure, Density | Hankel):
+    if np.dtype(dtype).kind == "c" and not (structure.always_complex or structure.is_series):
         raise InputError(f"{what} is complex, and a study of a {structure.name} matrix is real; use Hankel or Density")
 
 
 def _agreed_shapes(
-    structure: Structure, shape: Any, mask: Cells | None, truth: Any, fixed: Cells | None
+    structure: Structure, shape: Any, data_shapes: dict[str, tuple[int, ...]]
 ) -> tuple[Structure, tuple[int, ...], Shape]:
-    """The structure with its rows settled, the shape of the data, and that of the matrix. Only Hankel's two differ."""
-    arrays = {"the mask": mask, "the truth": truth, "fixed": fixed}
-    shapes = {name: given.shape for name, given in arrays.items() if given is not None}
+    """Return the structure with its sizes settled, the shape of the data, and that of the matrix."""
+    for name, data_shape in data_shapes.items():
+        structure = structure.for_data(data_shape, f"the cells of {name}")
     if shape is not None:
         shape = checked_shape(shape)
-        if isinstance(structure, Hankel):
-            if structure.rows not in (None, shape[0]):
-                raise InputError(f"the structure has {structure.rows} rows, but the shape is {shape}")
-            structure = replace(structure, rows=shape[0])
-            shape = (sum(shape) - 1,)
-        shapes["the given shape"] = shape
-    if not shapes:
+        structure = structure.for_matrix(shape)
+        data_shapes = data_shapes | {"the given shape": structure.data_shape(shape)}
+    if not data_shapes:
         raise InputError("give the shape of the matrix")
-    if len(set(shapes.values())) > 1:
-        sizes = [f"{name} is {' x '.join(map(str, sides))}" for name, sides in shapes.items()]
+    if len(set(data_shapes.values())) > 1:
+        sizes = [f"{name} is {' x '.join(map(str, sides))}" for name, sides in data_shapes.items()]
         raise InputError(f"the shapes do not match: {', but '.join(sizes)}")
-    data_shape = tuple(next(iter(shapes.values())))
-    if len(data_shape) != structure.data_dimensions:
-        wanted = "a series" if structure.data_dimensions == 1 else "a matrix"
-        raise InputError(f"{structure.name} takes {wanted}, but the mask has shape {data_shape}")
+    data_shape = next(iter(data_shapes.values()))
     return structure, data_shape, structure.matrix_shape(data_shape)
 
 
@@ -221,24 +216,27 @@ def _require_room(shape: Shape, rank: int) -> None:
         raise InputError(f"the factors of a {shape[0]} x {shape[1]} matrix of rank {rank} take too much memory")
 
 
-def _as_operator(operator: Any, structure: Structure, truth: LowRank, shape: Shape) -> Operator:
+def _as_operator(operator: Any, structure: Structure, truth: LowRank, matrix_shape: Shape) -> Operator:
     """A complex measurement counts as two real ones, unless it is real at X̄, as that of a Hermitian Aᵢ is."""
-    if structure.data_dimensions != 2:
-        raise InputError(f"{structure.name} takes samples of a series, not an operator")
+    shape = structure.data_shape(matrix_shape)
     matrix = operator.A if isinstance(operator, Sensing) else operator
     if isinstance(matrix, Operator):
+        strings = as_measurements(Sensing(matrix, np.zeros(matrix.size), shape), structure).operator
         _refuse_complex(matrix.dtype, structure, "a Pauli string")
         if matrix.shape != shape:
             raise InputError(f"the Pauli strings measure a matrix of shape {matrix.shape}, not {shape}")
-        return as_measurements(Sensing(matrix, np.zeros(matrix.size), shape), structure).operator
+        return strings
     if np.ndim(matrix) == 3 and np.shape(matrix)[1:] == shape:
         matrix = np.reshape(matrix, (-1, math.prod(shape)))
     if len(np.shape(matrix)) != 2:
         raise InputError(f"the operator has shape {np.shape(matrix)}, but needs one row for each measurement")
-    matrix = checked_operator(matrix, shape, np.shape(matrix)[0])[1]
+    matrix = checked_operator(matrix, shape, np.shape(matrix)[0])
     _refuse_complex(matrix.dtype, structure, "the operator")
     values = np.zeros(matrix.shape[0])
+    conjugate = operator.conjugate if isinstance(operator, Sensing) else None
     if structure.always_complex:
         clean = matrix @ truth.dense().conj().ravel()
         values = values + 0j if norm(clean.imag) > 1e-9 * norm(clean) else values
-    return as_measurements(Sensing(matrix, values, shape), structure).operator
+    elif np.iscomplexobj(truth.left):
+        values = values + 0j
+    return as_measurements(Sensing(matrix, values, shape, conjugate=conjugate), structure).operator

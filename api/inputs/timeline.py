@@ -12,6 +12,7 @@ import numpy as np
 import pandas
 from pandas.tseries.api import guess_datetime_format
 
+from rankstage.inputs.labels import TIME_NAME
 from rankstage.solver.problem.lowrank import Array
 
 _JITTER = 0.25  # of a step: a logger's clock, or a date moved by a holiday
@@ -63,6 +64,20 @@ def timeline(index: Any) -> Timeline | None:
     ticks = first + (np.round(offsets).astype(np.int64) if clock.ticks.dtype.kind in "iu" else offsets)
     labels = index.append(pandas.Index([clock.label(tick) for tick in ticks.tolist()], name=index.name))
     return Timeline(labels[np.argsort(np.concatenate([places, absent]))], places, clock.zone)
+
+
+def row_times(index: Any) -> Array | None:
+    """Return the places of a table's rows on a grid of times, or None if they are not times.
+
+    Numbers count only under a name such as "year". Rows whose times lie on no grid are taken as consecutive.
+    """
+    if index.dtype.kind in "iuf" and not TIME_NAME.fullmatch(str(index.name)):
+        return None
+    try:
+        grid = timeline(index)
+    except UnevenError:
+        return np.arange(len(index))
+    return None if grid is None else grid.places
 
 
 def _places(ticks: Array) -> Array | None:

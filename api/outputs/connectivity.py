@@ -28,7 +28,7 @@ class Connectivity:
     """Of `OpenCells`, if blocks are linked too weakly for the rank."""
 
     @classmethod
-    def of(cls, known: Cells, structure: Structure) -> Connectivity:
+    def of(cls, known: Cells, structure: Structure, rows_from_time: bool = False) -> Connectivity:
         """What no model determines. At rank 1 the open cells are just those between lines that no cells link."""
         hermitian = structure.spectral_set().hermitian
         height, width = known.shape
@@ -46,7 +46,7 @@ class Connectivity:
         _, group = connected_components(graph, directed=False)
         sizes = np.bincount(group)
         empty = (sizes[group] == 1) & ~constant & (np.count_nonzero(~constant) > 1)
-        empty_rows = np.flatnonzero(empty[:height])
+        empty_rows = np.flatnonzero(empty[:height] & (not rows_from_time))
         empty_columns = np.flatnonzero(empty[offset:])
         named = [
             f"{plural(kind, len(lines))} {known.listed_lines(axis, lines)}"
@@ -61,14 +61,12 @@ class Connectivity:
         if (count := int(np.count_nonzero(sizes > 1))) > 1:
             _, firsts = np.unique(group[offset:], return_index=True)
             firsts = np.sort(firsts[sizes[group[offset:][firsts]] > 1])
-            message = (
+            messages.append(
                 f"the observations form {count} disconnected blocks that share no row or column (they start at columns "
-                f"{known.listed_lines(1, firsts)}), so the entries between the blocks are undetermined"
+                f"{known.listed_lines(1, firsts)}), so the entries between the blocks are undetermined, {LEFT_AS_NAN}; "
+                "one observation between two blocks would link them"
             )
-            if structure.project is None:
-                message += f", {LEFT_AS_NAN}; one observation between two blocks would link them"
-                blocks = group[:height], group[offset:]
-            messages.append(message)
+            blocks = group[:height], group[offset:]
         return cls(empty_rows, empty_columns, messages, blocks)
 
     def determined(self, rows: Array, columns: Array) -> Array:

@@ -29,7 +29,7 @@ class Layout:
     axes: list[Any] | None = None
     name: Any = None
     order: Array | None = None
-    """Where the user's columns, or the samples of their series, stand in the solver's order."""
+    """Where the user's columns, or the times of their series, stand in the solver's order."""
     levels: Levels | None = None
     """The values that some columns are rounded to."""
 
@@ -42,10 +42,21 @@ class Layout:
     def __call__(self, factors: Factors) -> Any:
         return self.labelled(self.values(factors))
 
+    @property
+    def _ordered_axis(self) -> int:
+        return 0 if self.structure.is_series else 1
+
+    def solver_places(self, *places: Array) -> list[Array]:
+        """Return where the user's cells stand in the solver's order."""
+        moved = list(places)
+        if self.order is not None:
+            moved[self._ordered_axis] = self.order[places[self._ordered_axis]]
+        return moved
+
     def in_solver_order(self, factors: Factors) -> Factors:
         """The factors of a `Result`, whose right one is in the order of the user's columns."""
         left, right = factors
-        if self.order is None or self.structure.data_dimensions == 1:
+        if self.order is None or not self.structure.cells_are_entries:
             return factors
         return left, right[np.argsort(self.order)]
 
@@ -69,6 +80,8 @@ class Layout:
 
     def at(self, factors: Factors, rows: Array, columns: Array) -> Array:
         """Some cells of a matrix that may be too large to form, in the solver's order."""
+        if not self.structure.cells_are_entries:
+            return np.asarray(self.values(factors)[rows, columns])
         left, right = self.in_solver_order(factors)
         exact = self.exact
         values = np.einsum("ij,ij->i", left[rows], right[columns].conj())
@@ -85,10 +98,10 @@ class Layout:
     def fit_at(self, factors: Factors, *places: Array) -> Array:
         """What the estimate would have at some cells if none were kept or undetermined, in the solver's order."""
         bare = replace(self, exact=Cells(self.exact.shape), connectivity=None)
-        return bare.at(factors, *places) if len(places) == 2 else bare.values(factors)[places[0]]
+        return bare.at(factors, *places) if self.structure.cells_are_entries else bare.values(factors)[places]
 
     def labelled(self, values: Array) -> Any:
-        values = values if self.order is None else values[..., self.order]
+        values = values if self.order is None else values.take(self.order, self._ordered_axis)
         if self.axes is None:
             return values
         import pandas
@@ -114,7 +127,7 @@ class Layout:
             places = [np.concatenate([here, there[mirrored]]) for here, there in (places, places[::-1])]
             values = np.concatenate([values, values[mirrored].conj()])
         if self.order is not None:
-            places[-1] = np.argsort(self.order)[places[-1]]
+            places[self._ordered_axis] = np.argsort(self.order)[places[self._ordered_axis]]
         array = coo_array((values, tuple(places)), shape=cells.shape)
         return array.tocsr() if array.ndim == 2 else array
 

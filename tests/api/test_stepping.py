@@ -115,7 +115,7 @@ def test_complex_measurements_have_complex_multipliers():
     random = np.random.default_rng(0)
     left, right, matrix = (random.standard_normal((*shape, 2)) @ [1, 1j] for shape in ((5, 1), (1, 4), (14, 20)))
     values = matrix.conj() @ (left @ right).ravel()
-    _, stage = algorithm1(Sensing(matrix, values, (5, 4)), delta=1.0, stages=2, tol=1e-8)
+    _, stage = algorithm1(Sensing(matrix, values, (5, 4), conjugate=True), delta=1.0, stages=2, tol=1e-8)
     assert_subgradient(stage.W - (matrix.T @ stage.multipliers).reshape(5, 4), stage.X)
 
 

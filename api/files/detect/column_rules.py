@@ -12,6 +12,7 @@ import pandas
 
 from rankstage.files.detect.scan import Scan
 from rankstage.files.formats.numerals import Kind
+from rankstage.inputs.labels import TIME_NAME
 from rankstage.solver.problem.lowrank import Array
 
 # Whole numbers under such a name are labels wherever they stand.
@@ -19,7 +20,6 @@ _CODE_NAME = re.compile(
     r"(?i:(^|[\W_])(id|code|zip|phone|telephone|fax|isbn|zipcode|postcode|fips|timestamp)$|^id[\W_]|^(user|item|movie|sample|subject)id$"
     r"|^(year|yr|jahr|année|año|date|datum|rownames|unnamed: 0|#)$)|[a-z](Id|ID|Code)$"
 )
-TIME_NAME = re.compile(r"t|(time|zeit)\b.*|time_\w*|date|datum|year|jahr|quarter|month|week|day|hour|period", re.I)
 # These may be measurements too, and so are labels only without gaps and before the first value.
 _KEY_NAME = re.compile(
     r"index|idx|key|no\.?|nr\.?|obs|case|record|row|subject|patient|participant|respondent|sample|station|site|store"

@@ -9,8 +9,8 @@ from itertools import combinations
 import numpy as np
 import pandas
 
-from rankstage.files.detect.column_rules import TIME_NAME
 from rankstage.files.detect.table import Table
+from rankstage.inputs.labels import TIME_NAME
 from rankstage.solver.problem.lowrank import Array
 
 _BY_CHANCE = 1e-4  # that two columns of measurements never repeat a pair

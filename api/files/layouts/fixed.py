@@ -14,8 +14,9 @@ from rankstage.files.layouts.matrices import Matrix
 from rankstage.files.layouts.reading import naming, read_document
 from rankstage.files.layouts.triplets import Triplets
 from rankstage.files.options import ReadOptions
-from rankstage.inputs.arrays import Sensing, as_cells, as_measurements, as_numbers, marked_cells
+from rankstage.inputs.arrays import Sensing, as_cells, as_numbers, marked_cells
 from rankstage.inputs.labels import label_text, places_among
+from rankstage.inputs.operators import as_measurements
 from rankstage.solver.problem.cells import Cells
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.structures import Structure

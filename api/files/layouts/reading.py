@@ -64,13 +64,13 @@ def read_grid(path: Path, options: ReadOptions) -> Grid:
 
 
 def document_in(grid: Grid, structure: Structure, options: ReadOptions) -> Document:
-    series = structure.data_dimensions == 1
+    series = structure.is_series
     symmetric = structure.spectral_set().hermitian
     table = Table.of(grid, options, series, symmetric)
     doubts = grid.doubts(table.rows, sorted({*range(grid.shape[1])} - {*table.labels, *table.roles.ignored}))
     document: Document
     if series:
-        document = Series(table, guessing=options.columns is None)
+        document = Series(table, options)
     elif options.layout == "pauli" or (
         not options.layout and structure.always_complex and string_column(table) is not None
     ):
@@ -132,7 +132,7 @@ def _from_array(path: Path, structure: Structure, options: ReadOptions) -> Docum
         if getattr(options, name):
             raise InputError(f"--{name.replace('_', '-')} applies to tables, and this is an array")
     source = array_file(path, options.name)
-    series = structure.data_dimensions == 1
+    series = structure.is_series
     array = _without_codes(source.array, options.missing)
     array = array.ravel() if series and not sparse.issparse(array) and 1 in array.shape else array
     document = Bare(array, "series" if series else "matrix")

@@ -1,4 +1,4 @@
-"""A table that holds a series: one column or one row of samples, or the two columns "real" and "imag"."""
+"""A table that holds a series: a column for each channel, one row of samples, or two columns "real" and "imag"."""
 
 from __future__ import annotations
 
@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas
 
-from rankstage.files.detect.column_rules import TIME_NAME
 from rankstage.files.detect.table import Table
 from rankstage.files.layouts.documents import Rows, TableDocument, require_labels
 from rankstage.files.layouts.matrices import places_in
+from rankstage.files.options import ReadOptions
+from rankstage.inputs.labels import TIME_NAME
 from rankstage.inputs.timeline import UnevenError, timeline
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array
@@ -25,20 +26,31 @@ _PARTS = re.compile(r"re(al)?(\b|_).*\nim(ag|aginary)?(\b|_).*", re.IGNORECASE)
 class Series(TableDocument):
     layout = "series"
 
-    def __init__(self, table: Table, guessing: bool) -> None:
+    def __init__(self, table: Table, options: ReadOptions) -> None:
+        guessing = options.columns is None
         if len(table.rows) > 1:
             table = table.with_roles(table.labels, table.with_numbers() or table.numeric)
         self._split = _is_split(table)
-        if guessing and not self._split and len(table.numeric) == 2 and _is_clock(table, table.numeric[0]):
+        if guessing and not self._split and len(table.numeric) >= 2 and _is_clock(table, table.numeric[0]):
             table = table.with_roles([*table.labels, table.numeric[0]], table.numeric[1:])
+        if guessing and options.decimal is None and _may_have_decimal_commas(table):
+            raise InputError(
+                "the file holds two channels of whole numbers, or one series with decimal commas; say --decimal . for "
+                "the first and --decimal , for the second"
+            )
         self._dates = _date_column(table) if len(table.rows) > 1 else None
         self.table = table
         self.data = _samples(table, self._split)
+        times = None
         if self._dates is not None:
             require_labels(table, self._dates, table.column(self._dates))
-            self.data = pandas.Series(self.data, pandas.Index(table.column(self._dates), dtype=object))
+            times = pandas.Index(table.column(self._dates), dtype=object)
         elif len(table.rows) > 1:
             _require_even_steps(table)
+        if self.data.ndim == 2:
+            self.data = pandas.DataFrame(self.data, times, table.column_labels())
+        elif times is not None:
+            self.data = pandas.Series(self.data, times)
 
     def _as_cells(self, samples: Array) -> Array:
         return (
@@ -101,15 +113,17 @@ def _samples(table: Table, split: bool) -> Array:
         for at in np.flatnonzero(np.isnan(values).sum(axis=1) == 1)[:1]:
             raise InputError(f"sample {at + 1} has only one of its real and imaginary parts")
         return np.asarray(values[:, 0] + 1j * values[:, 1])
-    if 1 not in values.shape:
-        comma = ", or say --decimal , if the commas are decimal marks" * (
-            table.grid.delimiter == "," and not table.names
-        )
-        raise InputError(
-            f"a series is one column, or two named real and imag, but the file has {values.shape[1]} columns of "
-            f"numbers; choose one with --columns{comma}"
-        )
-    return values.ravel()
+    if 1 in values.shape:
+        return values.ravel()
+    return values
+
+
+def _may_have_decimal_commas(table: Table) -> bool:
+    values = table.values[~np.isnan(table.values).all(axis=1)]
+    if table.grid.delimiter != "," or table.names or values.shape[1] != 2:
+        return False
+    after = values[:, 1]
+    return bool(np.all(values[:, 0] % 1 == 0) and np.all(np.isnan(after) | ((after % 1 == 0) & (after >= 0))))
 
 
 def _is_clock(table: Table, column: int) -> bool:

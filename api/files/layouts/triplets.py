@@ -11,13 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas
 
-from rankstage.files.detect.column_rules import TIME_NAME
 from rankstage.files.detect.panels import Panel
 from rankstage.files.detect.table import Table
 from rankstage.files.layouts.documents import Rows, TableDocument, require_labels
 from rankstage.files.options import ReadOptions
 from rankstage.inputs.arrays import LONGEST_SIDE
-from rankstage.inputs.labels import label_text
+from rankstage.inputs.labels import TIME_NAME, label_text
 from rankstage.solver.problem.cells import Cells, listed
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array

@@ -81,7 +81,6 @@ def test_just_these_cells_change(cli, command, fills):
         ("numeric-header-as-data-in2.csv", "--header"),
         ("open-quote-eats-rows.csv", "line 5 opens a quote"),
         (f"series-decimal-comma.csv {SERIES}", "--decimal"),
-        (f"series-revenue-imports.csv {SERIES}", "2 columns of numbers"),
         ("triplet-first-line.csv --layout triplets --shape 3 99999999999", "a side is limited"),
         ("xlsx-placeholder-zero.xlsx", "B6 has no saved value"),
         ("xlsx-truncated-xml.xlsx", "cut short"),
