@@ -20,6 +20,7 @@ from rankstage.cli.job import (
 from rankstage.files.formats.suffixes import ARRAYS, format_of, is_text
 from rankstage.files.layouts import filling
 from rankstage.files.layouts.documents import TableDocument
+from rankstage.files.layouts.pauli import Paulis
 from rankstage.files.layouts.reading import read_document
 from rankstage.files.layouts.targets import check_capacity, is_among
 from rankstage.files.layouts.writing import SUFFIXES, text_chunks, write_array, write_bytes, write_rows
@@ -32,7 +33,12 @@ def recover(options: Namespace) -> int:
     in_place = bool(options.out) and is_among(options.out, [options.file])
     check_outputs(options, (*SUFFIXES, format_of(options.file)) if in_place else SUFFIXES)
     document = read_document(options.file, structure, read_options(options))
-    job = Job.of(options, document if options.structure_is_named else as_symmetric_if_evident(options, document))
+    if not options.structure_is_named:
+        if isinstance(document, Paulis):
+            options.structure = "density"
+        else:
+            document = as_symmetric_if_evident(options, document)
+    job = Job.of(options, document)
     editing = bool(options.out) and _is_edited(job, in_place)
     result = job.solved(options.keep_observed)
     job.write_further(result)

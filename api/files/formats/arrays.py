@@ -133,7 +133,9 @@ class _Mat(ArrayFile):
         self._version = scipy.io.matlab.matfile_version(path)[0]
         if self._version == 2:
             raise InputError("MATLAB's format 7.3 is not read; save the file again with -v7")
-        listed = {key: (shape, kind) for key, shape, kind in scipy.io.whosmat(path)}
+        listed, has_objects = _listing(path.read_bytes(), self._version)
+        if not listed and has_objects:
+            raise InputError("the file holds only objects, such as tables; save the numbers as a plain matrix")
         matrices = [
             key for key, (shape, kind) in listed.items() if math.prod(shape) > 1 and kind not in ("char", "cell")
         ]
@@ -141,8 +143,8 @@ class _Mat(ArrayFile):
         self.name = variable = _chosen(list(listed) if name or not matrices else matrices, variable or None)
         if listed[variable][1] != "sparse":
             _require_size(math.prod(listed[variable][0]))
-        self.array = scipy.io.loadmat(path, variable_names=[variable], mat_dtype=False)[variable]
-        self.has_others = len(listed) > 1 or bool(self._fields)
+        self.array = _load_mat(path, variable_names=[variable], mat_dtype=False)[variable]
+        self.has_others = len(listed) > 1 or has_objects or bool(self._fields)
         for field in self._fields:
             if field not in (self.array.dtype.names or ()) or self.array.size != 1:
                 break
@@ -160,18 +162,20 @@ class _Mat(ArrayFile):
         variable = self.name.partition(".")[0]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of complex fields beside ours, which `mat_dtype` makes real
-            array = scipy.io.loadmat(file, variable_names=[variable], mat_dtype=mat_dtype)[variable]
+            array = _load_mat(file, variable_names=[variable], mat_dtype=mat_dtype)[variable]
         for field in self._fields:
             array = array[field].item()
         return array
 
     def read_back(self, content: bytes) -> Any:
-        before, after = ([each[:2] for each in scipy.io.whosmat(file)] for file in (self._path, io.BytesIO(content)))
-        if sorted(before) != sorted(after):
+        files = self._path.read_bytes(), content
+        before, after = ({key: own[0] for key, own in _listing(file, self._version)[0].items()} for file in files)
+        if before != after:
             refuse_change("the list of variables")
         if self._version:
-            own = {self.name.partition(".")[0]: b""}
-            if _variables(self._path.read_bytes()) | own != _variables(content) | own:
+            name = self.name.partition(".")[0]
+            old, new = ([variable for key, variable in _variables(file) if key != name] for file in files)
+            if old != new:
                 refuse_change("another variable")
         return self._loaded(io.BytesIO(content), mat_dtype=self.array.dtype == bool)
 
@@ -180,12 +184,12 @@ class _Mat(ArrayFile):
         name = self.name.partition(".")[0]
         value = self._like(filled)
         if self._version == 0:
-            others = {key: each for key, each in scipy.io.loadmat(self._path).items() if not key.startswith("__")}
+            others = {key: each for key, each in _load_mat(self._path).items() if not key.startswith("__")}
             return _saved(scipy.io.savemat, others | {name: value}, format="4")
         content = self._path.read_bytes()
         if content[126:128] != _saved(scipy.io.savemat, {})[126:128]:
             raise InputError("a .mat file of the other byte order cannot be edited; give --out another format")
-        old = _variables(content)[name]
+        old = dict(_variables(content))[name]
         packs = old[0] == COMPRESSED and not self._fields
         new = _saved(scipy.io.savemat, {name: value}, do_compression=packs)[_MAT_HEADER:]
         if self._fields:
@@ -198,10 +202,27 @@ class _Mat(ArrayFile):
         return b"".join([header, content[_MAT_HEADER:start], new, content[start + len(old) :]])
 
 
-def _variables(content: bytes) -> dict[str, bytes]:
-    """The bytes of each in a .mat file of format 5."""
+def _load_mat(file: Any, **options: Any) -> Any:
+    return scipy.io.loadmat(file, spmatrix=False, **options)
+
+
+def _variables(content: bytes) -> list[tuple[str, bytes]]:
+    """The name and the bytes of each in a .mat file of format 5. SciPy gives all objects one name."""
     parts = scipy.io.matlab.varmats_from_mat(io.BytesIO(content))
-    return {name: part.getvalue()[_MAT_HEADER:] for name, part in parts}
+    return [(name, part.getvalue()[_MAT_HEADER:]) for name, part in parts]
+
+
+def _listing(content: bytes, version: int) -> tuple[dict[str, tuple[tuple[int, ...], str]], bool]:
+    """Return the shape and the class of each plain variable, and whether there are objects too, such as a datetime.
+
+    SciPy cannot list an object, which has no shape. Their data are a last variable without a name.
+    """
+    if not version:
+        return {name: (shape, kind) for name, shape, kind in scipy.io.whosmat(io.BytesIO(content))}, False
+    variables = _variables(content)
+    plain = [variable for name, variable in variables if name not in ("None", "")]
+    found = scipy.io.whosmat(io.BytesIO(b"".join([content[:_MAT_HEADER], *plain])))
+    return {name: (shape, kind) for name, shape, kind in found}, len(plain) < len(variables)
 
 
 class _Mtx(ArrayFile):

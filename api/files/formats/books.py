@@ -12,18 +12,18 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from functools import cached_property
-from itertools import islice
+from itertools import islice, product
 from typing import Any
 
 from openpyxl import Workbook
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from rankstage.files.formats.grid import Typed, require_sheet_size, require_size
+from rankstage.files.formats.grid import Typed, refuse_change, require_sheet_size, require_size
 from rankstage.files.formats.numerals import readings
 from rankstage.files.formats.ods import Ods
 from rankstage.files.formats.sheets import Extent, SheetXml, SpecialCells
-from rankstage.files.formats.xlsx import Xlsx
+from rankstage.files.formats.xlsx import Xlsx, as_stored_text
 from rankstage.solver.problem.errors import InputError
 
 MOST_CELLS = 50_000_000
@@ -98,9 +98,9 @@ class Book:
         return any(name.startswith("_xmlsignatures/") or name.endswith("documentsignatures.xml") for name in names)
 
     def load(self, name: str) -> Sheet:
-        has_merged_ranges = not isinstance(self.xml, Ods)  # calamine refuses to look for them there
-        sheet = self._reader.get_sheet_by_name(name, load_merged_cells=has_merged_ranges)
-        merged = sheet.merged_cell_ranges if has_merged_ranges else []
+        sheet = self._reader.get_sheet_by_name(name, load_merged_cells=not isinstance(self.xml, Ods))
+        # Calamine refuses to look for them in an .ods.
+        merged = self.xml.merged_ranges(name) if isinstance(self.xml, Ods) else sheet.merged_cell_ranges or []
         return Sheet(name, sheet.to_python(skip_empty_area=False), merged, name in self._hidden)
 
     def special_cells(self, name: str) -> list[SpecialCells]:
@@ -182,7 +182,9 @@ class ErrorValue:
 
 
 def workbook_bytes(sheets: Iterable[Sheet]) -> bytes:
+    """Return a new workbook. It is read back, and refused if a text has changed."""
     book = Workbook()
+    texts: dict[str, dict[tuple[int, int], str]] = {}
     book.remove(book.worksheets[0])
     for each in sheets:
         sheet = book.create_sheet(each.name)
@@ -190,27 +192,51 @@ def workbook_bytes(sheets: Iterable[Sheet]) -> bytes:
         for at, row in enumerate(each.rows, 1):
             require_sheet_size(at, len(row))
             for column, value in enumerate(row, 1):
-                if value != "" and value == value:
-                    _write(sheet.cell(at, column), value)
+                is_blank = value == "" or value != value
+                if not is_blank and (text := _write(sheet.cell(at, column), value)) is not None:
+                    texts.setdefault(sheet.title, {})[at - 1, column - 1] = text
         for (top, left), (bottom, right) in each.merged:
             sheet.merge_cells(None, top + 1, left + 1, bottom + 1, right + 1)
     book.active = next((sheet for sheet in book.worksheets if sheet.sheet_state == "visible"), book.worksheets[0])
-    return _saved(book)
+    content = _saved(book)
+    _require_texts(content, texts)
+    return content
 
 
-def _write(cell: Any, value: Any) -> None:
+def _require_texts(content: bytes, texts: dict[str, dict[tuple[int, int], str]]) -> None:
+    """White space does not count, since XML has its own line ends."""
+    written = Book(content, is_measured=True)
+    for name, own in texts.items():
+        sheet = written.load(name)
+        rows = list(sheet.rows)
+        covered = {
+            place
+            for first, last in sheet.merged
+            for place in product(range(first[0], last[0] + 1), range(first[1], last[1] + 1))
+            if place != first
+        }
+        for (row, column), text in own.items():
+            if text.split() and (row, column) not in covered and str(rows[row][column]).split() != text.split():
+                refuse_change(f"the text {text[:40]!r}")
+
+
+def _write(cell: Any, value: Any) -> str | None:
+    """Return the text that the cell is to show, if it holds one."""
     if isinstance(value, ErrorValue):
         cell.value = value.text
-        return
+        return None
     if isinstance(value, Typed) and _fits_a_cell(value.value):
         value = value.value
     if isinstance(value, complex):
         value = repr(value).strip("()")
     if isinstance(value, str) and ILLEGAL_CHARACTERS_RE.search(value):
         raise InputError(f"a workbook cannot hold the control character in {value!r}; write CSV")
-    cell.value = str(value) if isinstance(value, str) else value
-    if isinstance(value, str):
-        cell.data_type = "s"  # or a label such as =1+1 would become a formula
+    if not isinstance(value, str):
+        cell.value = value
+        return None
+    cell.value = as_stored_text(str(value))
+    cell.data_type = "s"  # or a label such as =1+1 would become a formula
+    return value
 
 
 def _fits_a_cell(value: Any) -> bool:

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 from statistics import mode
+from typing import Any
+from xml.etree import ElementTree
 from xml.sax.saxutils import escape
 
 import numpy as np
@@ -17,14 +19,14 @@ import numpy as np
 from rankstage.files.formats.grid import Changes
 from rankstage.files.formats.sheets import Extent, SpecialCells, goes_by_row
 from rankstage.files.formats.suffixes import rezipped
-from rankstage.files.formats.tags import attribute, element, with_attribute, without_attributes
+from rankstage.files.formats.tags import attribute, children, element, with_attribute, without_attributes
 
 _CONTENT = "content.xml"
 _TABLE = element(rb"table:table")
 _ROW = element(rb"table:table-row")
 _CELL = element(rb"table:(?:covered-)?table-cell")
 _PARAGRAPH = element(rb"text:p")
-_NOTE = element(rb"office:annotation")
+_PLAIN_CELL = re.compile(rb"<table:table-cell\b[^<]*(?:/>|>(?:<text:p>[^<]*</text:p>)?</table:table-cell>)")
 _STYLE = element(rb"style:style")
 _FORMULA = re.compile(rb"""\stable:formula=(?:"[^"]*"|'[^']*')""")
 _OTHER_SHEET = re.compile(rb"\[[^.]")
@@ -55,9 +57,9 @@ class Ods:
         self._archive = archive
         self._xml = archive.read(_CONTENT)
         self._tables = {
-            html.unescape(name.decode()): table.span(3)
+            html.unescape(name.decode()): table.span(3) if table[3] else (0, 0)
             for table in _TABLE.finditer(self._xml)
-            if (name := attribute(table[2], b"table:name")) and table[3]
+            if (name := attribute(table[2], b"table:name"))
         }
 
     def sheet_names(self) -> list[str]:
@@ -100,6 +102,28 @@ class Ods:
                     yield _formula_cells(rows, columns, cell, formula)
                 elif b"covered" in cell[1]:
                     yield SpecialCells(rows, columns, is_formula=False, is_error=False, saved="")
+
+    def merged_ranges(self, sheet: str) -> list[tuple[tuple[int, int], tuple[int, int]]]:
+        """Return the first and the last cell of each."""
+        if b"-spanned" not in self._xml:
+            return []
+        ranges = []
+        for rows, row in self._rows(sheet):
+            for columns, cell in self._cells(row):
+                height = int(attribute(cell[2], b"table:number-rows-spanned") or 1)
+                width = int(attribute(cell[2], b"table:number-columns-spanned") or 1)
+                if height * width > 1:
+                    ranges.append(((rows.start, columns.start), (rows.stop + height - 2, columns.stop + width - 2)))
+        return ranges
+
+    def beside_the_values(self, sheet: str) -> list[Any]:
+        """A parser reads them, so that a slip of the editor's patterns shows. A run that is split repeats its parts."""
+        root = ElementTree.fromstring(_PLAIN_CELL.sub(b"", self._xml))
+        for cell in root.iterfind(".//{*}table-cell"):
+            for paragraph in cell.findall("{*}p"):
+                cell.remove(paragraph)
+        parts = (each for each in root.iter() if not each.tag.endswith(("}table-row", "}table-cell")))
+        return list(dict.fromkeys((each.tag, *sorted(each.items()), (each.text or "").strip()) for each in parts))
 
     def edited_parts(self, sheet: str) -> set[str]:
         return {_CONTENT}
@@ -163,7 +187,7 @@ class Ods:
         return mode((in_row if goes_by_row(formats(in_row), formats(in_column)) else in_column) or [_Look()])
 
     def _cell(self, old: re.Match[bytes], value: float | str, like: _Look) -> bytes:
-        """A note on the cell stays, and so does a style that has a number format."""
+        """All but the cell's own text stays, such as a note or a drawing. So does a style with a number format."""
         attributes = without_attributes(
             _once(old[2], _COLUMNS), rb"[\w:]+-value|\w+:value|\w+:value-type|office:currency"
         )
@@ -178,9 +202,8 @@ class Ods:
             attributes = with_attribute(with_attribute(attributes, _TYPE, like.kind), b"office:value", text)
             if like.currency:
                 attributes = with_attribute(attributes, b"office:currency", like.currency)
-        notes = b"".join(note[0] for note in _NOTE.finditer(old[3] or b""))
-        rest = _PARAGRAPH.sub(b"", _NOTE.sub(b"", old[3] or b""))
-        return _tag(old[1], attributes, b"%b%b<text:p>%b</text:p>" % (notes, rest, text))
+        kept = b"".join(child for name, child in children(old[3] or b"") if name != b"text:p")
+        return _tag(old[1], attributes, b"%b<text:p>%b</text:p>" % (kept, text))
 
 
 def _runs(elements: Iterator[re.Match[bytes]], repeats: bytes) -> Iterator[_Run]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -78,6 +78,9 @@ class SheetXml(Protocol):
 
     def formulas(self) -> list[bytes]:
         """Of all the sheets, as they are written."""
+
+    def beside_the_values(self, sheet: str) -> list[Any]:
+        """What the `edited_parts` hold that an edit must leave as it is, other than cells and their formats."""
 
     def edited(self, sheet: str, changes: Changes) -> bytes: ...
 

@@ -130,6 +130,8 @@ class WorkbookGrid(Grid):
         if self._xml is not None and new.xml is not None:
             if new.xml.formulas() != self._xml.formulas():
                 refuse_change("a formula")
+            if new.xml.beside_the_values(self.sheet) != self._xml.beside_the_values(self.sheet):
+                refuse_change("something beside the cells' values, such as a drawing or a note")
             before, after = (_checksums(book, self._xml.edited_parts(self.sheet)) for book in (self._book, new))
             for name, _ in sorted(before ^ after)[:1]:
                 refuse_change(f"its part {name}")

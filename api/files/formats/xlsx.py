@@ -10,6 +10,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 from xml.etree import ElementTree
 from xml.sax.saxutils import escape
 
@@ -25,10 +26,13 @@ from rankstage.files.formats.xlsx_styles import Styles
 _ROW = re.compile(rb"<(\w+:|)row\b([^>]*?)(?:/>|>(.*?)</\1row>)", re.DOTALL)
 _CELL = re.compile(rb"<(\w+:|)c\b([^>]*?)(?:/>|>(.*?)</\1c>)", re.DOTALL)
 _FILLED = re.compile(rb"""c\s[^>]*?\br=["']([A-Z]+)(\d+)[^>/]*>(?!</)""")
+_WITHOUT_PLACE = re.compile(rb"<(?:\w+:)?c(?:>|\s(?![^>]*\br\s*=))")
 _FORMULA = element(rb"(?:\w+:)?f")
 _REFERENCE = re.compile(rb"[A-Z]\$?\d|[A-Z]:\$?[A-Z]|\[")
 _SAVED = re.compile(rb"<(?:\w+:)?v>([^<]+)<")
 _CALCULATION = re.compile(rb"<(?:\w+:)?calcPr\b[^>]*?(?=/?>)")
+_BEFORE_CALCULATION = (b"sheets", b"functionGroups", b"externalReferences", b"definedNames")  # in CT_Workbook
+_LOOKS_ESCAPED = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")
 _RECALCULATE = re.compile(rb"""\sfullCalcOnLoad=["'](?:1|true)["']""")
 
 
@@ -66,7 +70,7 @@ class Xlsx:
         xml = self._archive.read(self.sheets[sheet])
         if not xml.rstrip().endswith(b"sheet>"):
             raise EOFError(f"the sheet {sheet!r} is cut short")
-        places = _FILLED.findall(xml)
+        places = [] if _WITHOUT_PLACE.search(xml) else _FILLED.findall(xml)
         if places:
             numbers = {name: column_index_from_string(name.decode()) for name in {name for name, _ in places}}
             rows = np.array([row for _, row in places]).astype(int)
@@ -93,6 +97,16 @@ class Xlsx:
                 if formula or attribute(cell[2], b"t") == b"e":
                     yield _special_cells(row, column, cell, formula, shared)
 
+    def beside_the_values(self, sheet: str) -> list[Any]:
+        xml = self._archive.read(self.sheets[sheet])
+        around_the_cells = xml[: xml.find(b"sheetData")], xml[xml.rfind(b"sheetData") :]
+        book = ElementTree.fromstring(self._archive.read(self._book))
+        names = [each.tag.rpartition("}")[2].encode() for each in book]
+        later = names[names.index(b"calcPr") :] if b"calcPr" in names else []
+        out_of_order = set(later).intersection(_BEFORE_CALCULATION)
+        others = [ElementTree.tostring(each) for each, name in zip(book, names, strict=True) if name != b"calcPr"]
+        return [*around_the_cells, out_of_order, *others]
+
     def edited_parts(self, sheet: str) -> set[str]:
         return {self.sheets[sheet], self._book, self._styles or ""}
 
@@ -105,6 +119,11 @@ class Xlsx:
         if len(changes.rows) and not self.awaits_recalculation and self.formulas():
             parts[self._book] = _recalculating(self._archive.read(self._book))
         return rezipped(self._archive, parts)
+
+
+def as_stored_text(text: str) -> str:
+    """Return text that a reader gives back as it is. It would take _x0020_ for a space."""
+    return _LOOKS_ESCAPED.sub("_x005F_", text)
 
 
 def _may_have_formulas(xml: bytes) -> bool:
@@ -214,7 +233,7 @@ def _cell(prefix: bytes, row: int, column: int, value: float | str, style: int) 
     inner = f"<{tag}v>{repr(value).removesuffix('.0')}</{tag}v>"
     if isinstance(value, str):
         kind = f'{kind} t="inlineStr"'
-        inner = f"<{tag}is><{tag}t>{escape(value)}</{tag}t></{tag}is>"
+        inner = f"<{tag}is><{tag}t>{escape(as_stored_text(value))}</{tag}t></{tag}is>"
     return f'<{tag}c r="{get_column_letter(column + 1)}{row + 1}"{kind}>{inner}</{tag}c>'.encode()
 
 
@@ -223,5 +242,6 @@ def _recalculating(book: bytes) -> bytes:
     request = b' fullCalcOnLoad="1"'
     if _CALCULATION.search(book):
         return _CALCULATION.sub(lambda found: without_attributes(found[0], b"fullCalcOnLoad") + request, book, 1)
-    *_, last = re.finditer(rb"</(\w+:|)(?:sheets|functionGroups|externalReferences|definedNames)>", book)
-    return b"%b<%bcalcPr%b/>%b" % (book[: last.end()], last[1], request, book[last.end() :])
+    *_, last = element(rb"(?:\w+:)?(?:%b)" % b"|".join(_BEFORE_CALCULATION)).finditer(book)
+    prefix = last[1][: last[1].find(b":") + 1]
+    return b"%b<%bcalcPr%b/>%b" % (book[: last.end()], prefix, request, book[last.end() :])

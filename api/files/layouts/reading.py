@@ -19,7 +19,7 @@ from rankstage.files.formats.suffixes import ARRAYS, PARQUET, WORKBOOKS, content
 from rankstage.files.formats.text import TextGrid
 from rankstage.files.layouts.documents import Bare, Document
 from rankstage.files.layouts.matrices import Matrix, SymmetricMatrix, is_correlation
-from rankstage.files.layouts.pauli import Paulis, string_column
+from rankstage.files.layouts.pauli import Paulis, is_pauli, string_column
 from rankstage.files.layouts.series import Series, is_series
 from rankstage.files.layouts.triplets import Triplets, as_triplets, with_keys_as_labels
 from rankstage.files.options import ReadOptions
@@ -71,14 +71,18 @@ def document_in(grid: Grid, structure: Structure, options: ReadOptions) -> Docum
     document: Document
     if series:
         document = Series(table, options)
-    elif options.layout == "pauli" or (
-        not options.layout and structure.always_complex and string_column(table) is not None
-    ):
+    elif options.layout == "pauli" or (not options.layout and _is_of_strings(table, structure)):
         document = Paulis(table)
     else:
         document = _matrix_or_triplets(table, structure, options)
     document.notes += (*doubts, *_summary_notes(table))
     return document
+
+
+def _is_of_strings(table: Table, structure: Structure) -> bool:
+    if structure.always_complex:
+        return string_column(table) is not None
+    return is_pauli(table)
 
 
 def _matrix_or_triplets(table: Table, structure: Structure, options: ReadOptions) -> Document:
@@ -110,7 +114,7 @@ def _summary_notes(table: Table) -> list[str]:
 
 
 def read_as_evident(path: Path, options: ReadOptions) -> tuple[Document, str]:
-    """With the name of the structure: a series and a correlation matrix are known by their looks."""
+    """With the name of the structure: a series, a correlation matrix and Pauli strings are known by their looks."""
     with naming(path):
         if format_of(path) in ARRAYS:
             document = _from_array(path, General(), options)
@@ -122,6 +126,8 @@ def read_as_evident(path: Path, options: ReadOptions) -> tuple[Document, str]:
                 if is_correlation(Table.of(grid, options, symmetric=True)):
                     return document_in(grid, Correlation(), options), "correlation"
         document = document_in(grid, General(), options)
+        if isinstance(document, Paulis):
+            return document, "density"
         if isinstance(document, Matrix) and is_series(document.table):
             return document_in(grid, Hankel(), options), "hankel"
         return document, "general"
