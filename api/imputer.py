@@ -24,7 +24,7 @@ from rankstage.applied.rows.guards import LinkedRows, ScreenedRows, WithoutColum
 from rankstage.compat import stored
 from rankstage.compat.plain import State, from_plain, to_plain
 from rankstage.compat.released_imputer import upgrade_imputer
-from rankstage.inputs.arrays import categorical_columns, with_limits_by_name
+from rankstage.inputs.arrays import as_pandas_if_polars, categorical_columns, with_limits_by_name
 from rankstage.inputs.request import check_request
 from rankstage.outputs.connectivity import LEFT_AS_NAN, Connectivity
 from rankstage.outputs.levels import round_table
@@ -96,7 +96,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
             X: The training table, with NaN for its gaps.
             y: Not used in the fit. See `keep_empty_features`.
         """
-        table = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan")
+        table = validate_data(self, as_pandas_if_polars(X), dtype=np.float64, ensure_all_finite="allow-nan")
         structure = with_limits_by_name(General(lower=self.lower, upper=self.upper), X)
         self._box = structure.box(table.shape[1])
         options = {name: getattr(self, name) for name in ("outliers", "delta", "rank", "tol", "max_iter")}
@@ -144,7 +144,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
             X: A table with the columns of the training table.
         """
         check_is_fitted(self)
-        table = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False)
+        table = validate_data(
+            self, as_pandas_if_polars(X), dtype=np.float64, ensure_all_finite="allow-nan", reset=False
+        )
         gaps = np.isnan(table)
         filled = np.where(self._empty, self._empty_value, self._rows.impute(table).means)
         if self._box is not None:

@@ -81,6 +81,7 @@ def with_limits_by_name(structure: Structure, data: Any) -> Structure:
     """Limits that are given by column name, in the order of the data's columns."""
     if not isinstance(structure, General):
         return structure
+    data = as_pandas_if_polars(data)
     columns = list(data.columns) if is_pandas(data) and data.ndim == 2 else None
     for side in ("lower", "upper"):
         limits = getattr(structure, side)
@@ -102,8 +103,19 @@ def is_pandas(data: Any) -> bool:
     return pandas is not None and isinstance(data, pandas.DataFrame | pandas.Series)
 
 
+def as_pandas_if_polars(data: Any) -> Any:
+    """Return a polars frame or series as one of pandas, whose names and types we read. Else the data themselves."""
+    polars = sys.modules.get("polars")
+    if polars is None or not isinstance(data, polars.DataFrame | polars.Series):
+        return data
+    if isinstance(data, polars.Series):
+        return as_pandas_if_polars(data.to_frame()).iloc[:, 0]
+    return data.cast({polars.Decimal: polars.Float64}).to_pandas()
+
+
 def as_cells(data: Any, structure: Structure, what: str = "the data") -> Cells:
     """The known cells of an array, masked array, DataFrame, Series or sparse matrix."""
+    data = as_pandas_if_polars(data)
     if isinstance(data, Cells):
         cells = data
     else:
@@ -138,6 +150,7 @@ def as_mask(mask: Any, what: str = "the mask") -> Cells:
 
 def categorical_columns(data: Any) -> dict[int, bool]:
     """Those whose dtype is categorical or boolean, each with whether its values have an order."""
+    data = as_pandas_if_polars(data)
     if not is_pandas(data):
         return {}
     kinds = enumerate(data.dtypes if data.ndim == 2 else [data.dtype])
@@ -147,6 +160,7 @@ def categorical_columns(data: Any) -> dict[int, bool]:
 def is_boolean(array: Any) -> bool:
     if isinstance(array, Cells):
         return False
+    array = as_pandas_if_polars(array)
     if is_pandas(array):
         return all(kind.kind == "b" for kind in (array.dtypes if array.ndim == 2 else [array.dtype]))
     if isinstance(array, list | tuple):
@@ -180,6 +194,7 @@ def aligned(fixed: Any, data: Any) -> Any:
 
 def as_numbers(data: Any, what: str) -> Array:
     """A float64 or complex128 array, with NaN for masked and missing values."""
+    data = as_pandas_if_polars(data)
     if is_pandas(data):
         return _pandas_numbers(data, what)
     try:
