@@ -6,6 +6,7 @@ thread as a call to run in this process.
 
 from __future__ import annotations
 
+import pkgutil
 import sys
 import time
 import warnings
@@ -29,6 +30,7 @@ class Cluster:
         except OSError:
             raise ValueError(f"no Dask scheduler answered at {address}") from None
         self._sent: dict[str, Any] = {}
+        self._has_told = False
 
     def close(self) -> None:
         self._client.close()
@@ -40,22 +42,43 @@ class Cluster:
         """
         from distributed import KilledWorker
 
-        futures = {self._submit(call, code): key for key, call in calls.items()}
-        has_told = False
-        while futures:
-            try:
-                if self._client.status != "running":
-                    raise CancelledError
+        try:
+            if calls:
+                self._require_rankstage()
+            futures = {self._submit(call, code): key for key, call in calls.items()}
+            while futures:
+                self._has_workers()
                 for future in [future for future in futures if future.done()]:
                     yield futures.pop(future), future.result()
-            except KilledWorker:
-                raise LostWorkError("a run killed every worker that took it, perhaps for lack of memory") from None
-            except CancelledError:
-                raise LostWorkError("the Dask scheduler has gone") from None
-            if futures and not has_told and not self._client.scheduler_info()["workers"]:
-                has_told = True
-                print("rankstage: the Dask cluster has no workers; waiting for one", file=sys.stderr)
-            time.sleep(_POLL if futures else 0)
+                time.sleep(_POLL if futures else 0)
+        except KilledWorker:
+            raise LostWorkError("a run killed every worker that took it, perhaps for lack of memory") from None
+        except CancelledError:
+            raise LostWorkError("the Dask scheduler has gone") from None
+
+    def _require_rankstage(self) -> None:
+        """Ask before any task is sent: a worker that cannot unpickle one ends without a word to us."""
+        self._ask("scheduler", self._client.run_on_scheduler)
+        while not self._has_workers():
+            time.sleep(_POLL)
+        self._ask("workers", self._client.run)
+
+    def _ask(self, part: str, run: Any) -> None:
+        try:
+            run(pkgutil.resolve_name, "rankstage:__name__")
+        except ImportError:
+            raise ValueError(f"the Dask cluster lacks rankstage: install it for its {part} too") from None
+
+    def _has_workers(self) -> bool:
+        """Say once if there is none. Raise `CancelledError` if the scheduler has gone."""
+        if self._client.status != "running":
+            raise CancelledError
+        if self._client.scheduler_info()["workers"]:
+            return True
+        if not self._has_told and self._client.status == "running":
+            self._has_told = True
+            print("rankstage: the Dask cluster has no workers; waiting for one", file=sys.stderr)
+        return False
 
     def _submit(self, call: Call, code: str) -> Any:
         function, parameters = call

@@ -70,7 +70,7 @@ class Runner:
         with tqdm(desc=label, total=len(tasks), initial=done, disable=None, leave=False) as bar:
             for at, result in self._finished(waiting):
                 results[at] = self._known[repr(tasks[at])] = result
-                if self._store is not None:
+                if self._store is not None and not _ended_in_error(result):
                     self._store.save(tasks[at], result)
                 bar.update()
         return results
@@ -88,6 +88,11 @@ class Runner:
         except LostWorkError as error:
             advice = "" if self._store is None else ". The finished runs are saved, so the same command resumes"
             raise ConnectionError(f"{error}{advice}") from None
+
+
+def _ended_in_error(result: Any) -> bool:
+    """Return whether it is the record of a check that broke or ran out of time, and so may fare better next time."""
+    return isinstance(result, dict) and result.get("verdict") == "error"
 
 
 def _as_json(parameters: dict[str, Any]) -> Any:

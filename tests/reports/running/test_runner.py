@@ -165,7 +165,7 @@ def test_a_cluster_without_workers_and_then_without_a_scheduler(cli, tmp_path):
     with impatient, LocalCluster(n_workers=0, local_directory=tmp_path, **ON_LOOPBACK) as cluster:
 
         def end_it():
-            wait_for(lambda: cluster.scheduler.tasks)
+            wait_for(lambda: len(cluster.scheduler.clients) > 1)  # the first is its own
             time.sleep(1)
             cluster.sync(cluster.scheduler.close)
 
@@ -178,3 +178,38 @@ def test_a_cluster_without_workers_and_then_without_a_scheduler(cli, tmp_path):
         "rankstage: the Dask cluster has no workers; waiting for one",
         "rankstage: error: the Dask scheduler has gone",
     ]
+
+
+WITHOUT_RANKSTAGE = "import sys; sys.modules['rankstage'] = None; from distributed.cli.dask_{0} import main; main()"
+
+
+@pytest.mark.parametrize("lacking", ["scheduler", "worker"])
+def test_a_cluster_without_rankstage_is_named(cli, tmp_path, lacking):
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    flags = {"scheduler": ["--port", "0"], "worker": ["--no-nanny", "--nthreads", "1"]}
+    processes = []
+    try:
+        for part, own in flags.items():
+            program = WITHOUT_RANKSTAGE.format(part)
+            program = program if part == lacking else program.partition("None; ")[2]
+            command = [sys.executable, "-c", program, *loopback, *own, "--scheduler-file", "address.json"]
+            processes.append(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
+        file = tmp_path / "address.json"
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        run = cli("study", "--entries", 25, "--shape", 6, 6, "--rank", 1, "--draws", 2, "--scheduler", address)
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+    assert run.status == 2
+    assert run.err.splitlines()[-1].startswith("rankstage: error: the Dask cluster lacks rankstage")
+
+
+def verdict_of(verdict):
+    return {"verdict": verdict}
+
+
+def test_a_check_that_ended_in_an_error_is_not_saved(tmp_path):
+    Runner(store=tmp_path).map("", [(verdict_of, {"verdict": verdict}) for verdict in ("error", "proved")])
+    assert [json.loads(path.read_text())["result"] for path in saved(tmp_path)] == [{"verdict": "proved"}]
