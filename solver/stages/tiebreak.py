@@ -8,10 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, eigsh
+from scipy.sparse.linalg import LinearOperator
 
 from rankstage.solver.engines.factored.lifting import Lifting
 from rankstage.solver.engines.plan import Products, SolvePlan
+from rankstage.solver.engines.shared.lanczos import eigsh
 from rankstage.solver.problem.lowrank import Array, LowRank, Weight
 from rankstage.solver.problem.panels import panel_order
 from rankstage.solver.problem.problem import Problem

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator
 
+from rankstage.solver.engines.shared.lanczos import eigsh
 from rankstage.solver.problem.lowrank import Array
 
 Product = Callable[[Array], Array]

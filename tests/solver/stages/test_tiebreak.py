@@ -47,3 +47,12 @@ def test_data_of_zeros_give_no_weight_but_one_fixed_cell_does():
     fixed = Cells((4, 4), np.array([3]), np.array([0.5]))
     weight = tiebreak_weight(Problem.build(zeros, Correlation(), fixed), SolvePlan("admm")).dense()
     assert weight[np.ix_([0, 3], [0, 3])] == pytest.approx(np.full((2, 2), 0.5))
+
+
+def test_equal_calls_give_equal_digits_where_the_data_have_few_directions():
+    """ARPACK then runs out of directions, and draws new ones."""
+    data = np.full((250, 250), np.nan)
+    data[0, 1:4] = 0.5
+    problem = Problem.build(Cells.of(data), Correlation())
+    first, second = (tiebreak_weight(problem, SolvePlan("admm")).part for _ in range(2))
+    assert np.array_equal(first.left, second.left)
