@@ -25,6 +25,7 @@ from rankstage.outputs.records import Status as Status
 from rankstage.outputs.summary import Summary
 from rankstage.solver.problem.errors import InputError
 from rankstage.solver.problem.lowrank import Array, Factors, LowRank
+from rankstage.tools.printing import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -207,4 +208,4 @@ class Result:
             summary.add_held_out(self.tuning.held_out, self.tuning.chosen.error, self._column_errors, observed)
         if self.outliers is not None:
             summary.add_outliers(self.outliers.nnz)
-        return str(summary)
+        return printable(str(summary))

@@ -23,6 +23,7 @@ from rankstage.theory.restricted import (
     Witness,
     find_witness,
 )
+from rankstage.tools.printing import printable
 
 _LONG_SEARCH = 1_000_000  # stored entries of A, past which a bracket that decides nothing gets a short search
 _WIDEST_WITNESS = 16
@@ -73,7 +74,7 @@ class Certificate:
             lines.append(f"s = {self.s}, c = {self.c:.6f}, Ξ(γ₀)/δ = {self.error_per_delta:.6g}")
         rows = [[bracket.k, *bracket.theta_minus, *bracket.theta_plus] for bracket in self.brackets]
         table = tabulate(rows, ["k", "ϑ₋(k) from", "to", "ϑ₊(k) from", "to"], floatfmt=".6g")
-        return "\n".join([*lines, "", table])
+        return printable("\n".join([*lines, "", table]))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import errno
 import os
+import sys
 from typing import Any
 
 
@@ -29,5 +31,6 @@ class Forgiving:
         except OSError as error:
             with open(os.devnull, "wb") as nowhere:  # or Python would fail on the same bytes again as it exits
                 os.dup2(nowhere.fileno(), self._stream.fileno())
-            if not isinstance(error, BrokenPipeError):
+            is_closed = isinstance(error, BrokenPipeError) or (sys.platform == "win32" and error.errno == errno.EINVAL)
+            if not is_closed:
                 raise OSError(error.errno, error.strerror, "standard output") from None

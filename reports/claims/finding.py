@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any
 
+from rankstage.tools.printing import printable
+
 
 class Verdict(StrEnum):
     """The outcome of a check. Each member equals its name in lower case.
@@ -78,7 +80,7 @@ class Finding:
     def __repr__(self) -> str:
         """The witness comes early, since pytest cuts the middle out of a long text."""
         shows_witness = self.witness is not None and not self.holds
-        return f"<{self.verdict}{f' at {_briefly(self.witness)}' if shows_witness else ''}: {self.evidence}>"
+        return printable(f"<{self.verdict}{f' at {_briefly(self.witness)}' if shows_witness else ''}: {self.evidence}>")
 
     def noting(self, remark: str) -> Finding:
         return replace(self, evidence=f"{self.evidence} {remark}")

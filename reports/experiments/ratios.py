@@ -18,6 +18,7 @@ from rankstage.theory.domains import require_count
 from rankstage.theory.phi import Phi, Phi2
 from rankstage.theory.phi_choice import as_phi
 from rankstage.theory.recursion import Setting
+from rankstage.tools.printing import printable
 
 if TYPE_CHECKING:
     import pandas
@@ -76,7 +77,7 @@ class Table1:
         return ratio_figure(self.phi, self.c, self.ratios, ax)
 
     def __repr__(self) -> str:
-        return "\n\n".join(f"{table.wrapped_caption}\n\n{table.text()}" for table in self.tables())
+        return printable("\n\n".join(f"{table.wrapped_caption}\n\n{table.text()}" for table in self.tables()))
 
     def records(self) -> list[dict[str, Any]]:
         return [

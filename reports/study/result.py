@@ -16,6 +16,7 @@ from rankstage.reports.study.notes import study_notes
 from rankstage.reports.study.tables import rows_by_draw, study_tables
 from rankstage.solver.problem.errors import InputError
 from rankstage.tools.json_types import plain
+from rankstage.tools.printing import printable
 
 if TYPE_CHECKING:
     import pandas
@@ -105,7 +106,7 @@ class Study:
         texts = ["\n\n".join(filter(None, (table.caption, table.text()))) for table in tables]
         notes = study_notes(self.settings)
         bullets = [textwrap.fill(note, LINE_WIDTH, initial_indent="- ", subsequent_indent="  ") for note in notes]
-        return "\n\n".join([textwrap.fill(self.description, LINE_WIDTH), *texts, "\n".join(bullets)])
+        return printable("\n\n".join([textwrap.fill(self.description, LINE_WIDTH), *texts, "\n".join(bullets)]))
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: getattr(self, name) for name in ("description", "rank", "seed", "settings")}
