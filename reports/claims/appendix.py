@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.optimize import brentq
 
+from rankstage.reports.claims.draws import show
 from rankstage.reports.claims.finding import Kind
 from rankstage.reports.claims.registry import claim, inequality, proved
 from rankstage.reports.claims.searching import Draw, Inequality
@@ -41,6 +42,7 @@ def _across_sides(draw: Draw) -> tuple[float, ...]:
 
 def _tangent_sides(draw: Draw, spectral: bool) -> tuple[float, ...]:
     weight, w, difference = _weight(draw)
+    show(draw, {"κ": _RANK, "Ũ₁Ṽ₁ᵀ": "Diag(1, 1, 0, 0)", "W": weight})
     distance = spectral_norm(difference) if spectral else norm(difference)
     along = norm(_REFERENCE.project(_REFERENCE.sign - weight))
     return along, (1 + math.sqrt(2) * w[_RANK]) * distance, math.sqrt(_RANK) * (1 - w[_RANK - 1])

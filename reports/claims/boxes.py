@@ -115,7 +115,8 @@ def prove_on_box(sides: Sides, **box: tuple[Any, Any]) -> Finding:
             ends = piece[name].a, centre[name], piece[name].b
             pending += [piece | {name: num.hull(*ends[at : at + 2])} for at in (0, 1)]
         if not pending:
-            return Finding(Verdict.PROVED, _METHOD, f"Holds for {domain} ({count} {'boxes' if count > 1 else 'box'}).")
+            boxes = f"{count} boxes" if count > 1 else "one box"
+            return Finding(Verdict.PROVED, _METHOD, f"It holds for {domain}, by intervals on {boxes}.")
     raise UndecidedError(f"{count} boxes did not settle it for {domain}")
 
 

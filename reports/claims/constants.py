@@ -34,13 +34,14 @@ proved(
 proved(
     "rip-mohan-fazel-even",
     "(16)",
-    f"δ₃ᵣ < 2√5 − 4 gives that inequality for even r with s = r/2 and c = {PRINTED['c_mohan_even']}.",
+    f"δ₃ᵣ < 2√5 − 4 gives Assumption 1's inequality for even r with s = r/2 and c = {PRINTED['c_mohan_even']}.",
     partial(remarks.rip_gives_c, remarks.MOHAN_LIMIT, lambda r: r / 2, 2, PRINTED["c_mohan_even"]),
 )
 proved(
     "rip-mohan-fazel-odd",
     "(16)",
-    f"δ₃ᵣ < 2√5 − 4 gives it for odd r ≥ 11 with s = (r − 1)/2 and c = {PRINTED['c_mohan_odd']}.",
+    f"δ₃ᵣ < 2√5 − 4 gives Assumption 1's inequality for odd r ≥ 11 with s = (r − 1)/2 and "
+    f"c = {PRINTED['c_mohan_odd']}.",
     partial(remarks.rip_gives_c, remarks.MOHAN_LIMIT, lambda r: (r - 1) / 2, 11, PRINTED["c_mohan_odd"]),
 )
 proved("bounds-increasing", "Proposition 4.1", "Ξ and Γ are strictly increasing on [0, 1/c).", monotone.bounds_increase)

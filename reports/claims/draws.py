@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from rankstage.reports.claims.finding import UndecidedError
+from rankstage.reports.claims.finding import UndecidedError, briefly
 from rankstage.solver.problem.lowrank import Array
 from rankstage.theory.arithmetic import HypothesisError
 
@@ -31,6 +31,7 @@ class Draw:
         self.numbers = np.asarray(numbers, dtype=float)
         self.used = 0
         self._named: dict[str, Any] = {}
+        self._shown: dict[str, Any] = {}
 
     @property
     def witness(self) -> NamedWitness | list[float]:
@@ -129,3 +130,12 @@ class Draw:
         if name is not None:
             self._named[name] = value.copy() if isinstance(value, np.ndarray) else value
         return value
+
+
+def show(draw: Draw, values: dict[str, Any]) -> None:
+    """Have the evidence of a violation give these values. The witness stays the numbers that replay it."""
+    draw._shown |= values
+
+
+def described(draw: Draw) -> str:
+    return briefly(draw._shown, digits=4) if draw._shown else "the witness"

@@ -80,18 +80,18 @@ class Finding:
     def __repr__(self) -> str:
         """The witness comes early, since pytest cuts the middle out of a long text."""
         shows_witness = self.witness is not None and not self.holds
-        return printable(f"<{self.verdict}{f' at {_briefly(self.witness)}' if shows_witness else ''}: {self.evidence}>")
+        return printable(f"<{self.verdict}{f' at {briefly(self.witness)}' if shows_witness else ''}: {self.evidence}>")
 
     def noting(self, remark: str) -> Finding:
         return replace(self, evidence=f"{self.evidence} {remark}")
 
 
-def _briefly(witness: Any) -> str:
+def briefly(witness: Any, digits: int = 6) -> str:
     if isinstance(witness, dict):
-        return ", ".join(f"{name} = {_briefly(value)}" for name, value in witness.items())
+        return ", ".join(f"{name} = {briefly(value, digits)}" for name, value in witness.items())
     if isinstance(witness, list) or getattr(witness, "ndim", 0) > 0:
-        return f"[{', '.join(map(_briefly, witness))}]"
-    return f"{witness:.6g}" if isinstance(witness, float) else str(witness)
+        return f"[{', '.join(briefly(each, digits) for each in witness)}]"
+    return f"{witness:.{digits}g}" if isinstance(witness, float) else str(witness)
 
 
 def together(*findings: Finding) -> Finding:

@@ -9,7 +9,7 @@ import sympy
 
 from rankstage.reports.claims.adversary import ROUGH_STAGES, draw_setting, runs_under
 from rankstage.reports.claims.constants import unrolling
-from rankstage.reports.claims.finding import Finding, Kind, with_gap
+from rankstage.reports.claims.finding import Finding, Kind, briefly, with_gap
 from rankstage.reports.claims.proving import prove_exactly
 from rankstage.reports.claims.registry import Context, Proof, claim, inequality, prove, proved
 from rankstage.reports.claims.searching import Draw
@@ -120,7 +120,12 @@ def _(context: Context) -> Finding:
         "Unrolling multiplies A by (1 − ϱ^(k−1))/(1 − ϱ). For φ₁, r = s = 1, c = 0.1 and α = 2.5 the limit is then "
         f"{example.floor / (1 - example.rate):.3f}·Ξ(γ₀), not {example.floor:.3f}·Ξ(γ₀)."
     )
-    return with_gap(prove(geometric.theorem_4_2()), prove_exactly(steps).noting(remark))
+    found = prove_exactly(steps)
+    for point in (found.witness or {}).values():
+        values = {symbol: sympy.Rational(point[symbol.name]) for symbol in (floor, first, u)}
+        shown = {"A": values[floor], "e₁": values[first], "ϱ": contraction.rate.subs(values)}
+        found = found.noting(f"It fails at {briefly(shown)}.")
+    return with_gap(prove(geometric.theorem_4_2()), found.noting(remark))
 
 
 claim(

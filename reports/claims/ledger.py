@@ -158,8 +158,8 @@ def section(plan: Plan, ids: Sequence[str] = ()) -> Section:
         broken.append(f"the kernel check could not run: {kernel.mismatch}")
     if kernel and kernel.failure:
         broken.append(f"the kernel check: {kernel.failure}")
-    users = {name: [record["id"] for record in records if name in record["facts"]] for name in SOURCES}
-    facts = [{"name": name, "statement": SOURCES[name].statement} for name in SOURCES if users[name]]
+    used = {name for record in records for name in record["facts"]}
+    facts = [{"name": name, "statement": SOURCES[name].statement} for name in SOURCES if name in used]
     claims = Table(
         "ledger",
         "The claims ledger. `rankstage verify ID` repeats one check, and its JSON holds the witness.",
@@ -172,8 +172,8 @@ def section(plan: Plan, ids: Sequence[str] = ()) -> Section:
     cited = Table(
         "facts",
         "The cited facts. The machine takes them as given, and `cited-facts` tests each use of one on real matrices.",
-        ["fact", "statement", "claims that rest on it"],
-        [[fact["name"], fact["statement"], ", ".join(users[fact["name"]])] for fact in facts],
+        ["fact", "statement"],
+        [[fact["name"], fact["statement"]] for fact in facts],
     )
     return Section(
         "ledger",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import sympy
 from scipy.stats import chi2
@@ -16,7 +17,7 @@ from rankstage.theory.noise import noise_radius
 
 @claim(
     "noise-lemma",
-    "Appendix C, last lemma",
+    "Appendix C, the noise lemma",
     "For σ-sub-Gaussian noise, ‖ξ‖ ≤ √m·σ with probability at least 1 − exp(1 − c₁m/4) for a constant c₁ > 0.",
     repair="noise-lemma-repaired",
     kind=Kind.FALSE_LEMMA,
@@ -37,16 +38,19 @@ def _(context: Context) -> Finding:
     if grows.verdict is not Verdict.PROVED:
         raise UndecidedError(grows.evidence)
     allowed = sympy.exp(1 - c1 * m / 4).subs(m, 24 / c1)
-    found = prove_exactly(
-        {f"at any m ≥ 24/c₁, the lemma's exp(−5) covers a Gaussian tail of at least {least}": sympy.Ge(allowed, least)}
+    found = prove_exactly({f"exp(−5) ≥ {least}": sympy.Ge(allowed, least)})
+    chances = ", ".join(f"{chi2.sf(size, size):.4f}" for size in (10, 100, 2328))
+    setting = (
+        f"Gaussian noise has ‖ξ‖ > √m·σ with probability at least {least}, whatever m is. From m = 24/c₁ on, the lemma "
+        "allows that event at most exp(−5)."
     )
-    chances = ", ".join(f"{chi2.cdf(size, size):.4f}" for size in (10, 100, 2328))
-    return found.noting(f"{grows.evidence} The true probability at m = 10, 100, 2328 is {chances}.")
+    remark = f"At m = 10, 100 and 2328 the event has the probabilities {chances}."
+    return replace(found, evidence=f"{setting} {found.evidence} {remark}")
 
 
 @claim(
     "noise-lemma-repaired",
-    "Appendix C, last lemma",
+    "Appendix C, the noise lemma",
     "‖ξ‖ ≤ σ√(m + 2√(mt) + 2t) with probability at least 1 − e^(−t). Searched against the exact Gaussian tail; "
     "a statement on probabilities is beyond the provers.",
     relied_on=True,

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from rankstage.reports.claims.draws import show
 from rankstage.reports.claims.finding import Finding, Kind, UndecidedError, Verdict
 from rankstage.reports.claims.proving import prove_exactly
 from rankstage.reports.claims.registry import Context, claim, inequality
@@ -57,7 +58,7 @@ def _(context: Context) -> Finding:
 @claim(
     "assumption-sensing-repaired",
     "Section 5.1",
-    "A Gaussian operator meets it given many more measurements: 16n² suffice at n = 8, r = 2.",
+    "A Gaussian operator meets Assumption 1 given many more measurements: 16n² suffice at n = 8, r = 2.",
 )
 def _(context: Context) -> Finding:
     return _gaussian(8, 2, 16 * 64, context.seed)
@@ -80,13 +81,15 @@ def _sampled_form(first: Any, second: Any, unobserved: tuple[int, int] | None = 
     kind=Kind.OUTSIDE_ASSUMPTION,
 )
 def _(context: Context) -> Finding:
-    facts = {}
+    seen = []
     for size in _COMPLETION_SIZES:
         unit, cells = sympy.eye(size), [(i, j) for i in range(size) for j in range(i, size)]
         pairs = {(i, j): unit[:, i] * unit[j, :] + unit[:, j] * unit[i, :] for i, j in cells}
-        seen = (sympy.Gt(_sampled_form(matrix, matrix, cell), 0) for cell, matrix in pairs.items())
-        facts[f"at n = {size}, 𝒜 sees eᵢeⱼᵀ + eⱼeᵢᵀ for some choice of the unobserved (i, j)"] = sympy.Or(*seen)
-    return prove_exactly(facts).noting("That matrix has rank at most 2, and nothing in the argument depends on n.")
+        seen += [sympy.Gt(_sampled_form(matrix, matrix, cell), 0) for cell, matrix in pairs.items()]
+    sides = f"{min(_COMPLETION_SIZES)} to {max(_COMPLETION_SIZES)}"
+    fact = f"𝒜 ever sees eᵢeⱼᵀ + eⱼeᵢᵀ, where (i, j) is its unobserved entry and the side is {sides}"
+    remark = "That matrix has rank at most 2, and nothing in the argument depends on the side."
+    return prove_exactly({fact: sympy.Or(*seen)}).noting(remark)
 
 
 @claim(
@@ -108,7 +111,10 @@ def _(context: Context) -> Finding:
 
 def _noisy_norm(draw: Draw) -> float:
     """‖b‖ of (23) for ‖𝒜X̄‖ = 1."""
-    return norm(np.eye(100)[0] + NOISE * draw.unit(100))
+    direction = draw.unit(100)
+    length = norm(np.eye(100)[0] + NOISE * direction)
+    show(draw, {"‖𝒜X̄‖": 1, "‖ξ‖": NOISE, "⟨ξ, 𝒜X̄⟩": NOISE * direction[0], "‖b‖": length})
+    return length
 
 
 claim(
@@ -140,13 +146,8 @@ def _(draw: Draw) -> tuple[float, ...]:
 def _rank_rule(above: bool) -> Finding:
     spectrum, floor = [Fraction(3), Fraction(2), Fraction(0), Fraction(0)], Fraction(3, 10**10)
     count = sum(value > floor if above else 0 < value < floor for value in spectrum)
-    return prove_exactly(
-        {
-            f"its count for Diag(3, 2, 0, 0), which is {count}, is the rank": sympy.Eq(
-                count, sympy.diag(*spectrum).rank()
-            )
-        }
-    )
+    is_right = sympy.Eq(count, sympy.diag(*spectrum).rank())
+    return prove_exactly({"the rule gives Diag(3, 2, 0, 0) its rank": is_right}).noting(f"It counts {count}.")
 
 
 @claim(
@@ -179,7 +180,7 @@ def _stops_after(equal: int) -> Finding:
             next((k for k in range(equal, len(ranks) + 1) if len(set(ranks[k - equal : k])) == 1), 0) for ranks in runs
         ]
         name = (
-            f"row {at}, with the ranks {first}, {second} and {last} at stages 1, 2 and {row['k']}, can have stopped so"
+            f"row {at} (ranks {first}, {second} and {last} at stages 1, 2 and {row['k']}) can have stopped by this rule"
         )
         facts[name] = sympy.Gt(stops.count(row["k"]), 0)
     return prove_exactly(facts)

@@ -26,9 +26,9 @@ def _at_most(context: Context, quantity: str, sides: Callable[[Runs], tuple[floa
     trials, setting = sum(map(len, context.runs)), worst[0]["setting"]
     failures = sum(sides(runs)[0] > sides(runs)[1] for runs in context.runs)
     evidence = (
-        f"Fails in {failures} of {len(context.runs)} settings. "
+        f"It fails in {failures} of {len(context.runs)} settings. "
         if failures
-        else f"Holds in {len(context.runs)} of {len(context.runs)} settings. "
+        else f"It holds in {len(context.runs)} of {len(context.runs)} settings. "
     ) + f"At worst (r = {setting['r']}, m = {setting['m']}) {quantity} is {left:.3g}, against a limit of {right:.3g}."
     witness = setting | {"seeds": [run["seed"] for run in worst]}
     verdict = Verdict.REFUTED if failures else Verdict.TESTED

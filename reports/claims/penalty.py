@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from rankstage.reports.claims.draws import show
 from rankstage.reports.claims.finding import Kind
 from rankstage.reports.claims.registry import claim, inequality, proved
 from rankstage.reports.claims.searching import Draw, Inequality
@@ -80,8 +81,8 @@ claim(
 claim(
     "example-3.2-half",
     "Example 3.2",
-    "At q = 1/2, which the paper runs, φ₂ meets those conditions for every ε in (0, 1), and its printed weight is the "
-    "only maximiser.",
+    "At q = 1/2, which the paper runs, φ₂ meets the conditions that the theorems ask of φ, for every ε in (0, 1), "
+    "and its printed weight is the only maximiser.",
     relied_on=True,
 )(Inequality(lambda draw: _tilted_sides(draw, Phi2(0.5, draw.log_uniform(1e-3, 0.99)))))
 
@@ -177,13 +178,14 @@ def _stage_objective(weight: Array, matrix: Array) -> float:
 @inequality()
 def _(draw: Draw) -> tuple[float, ...]:
     weight, matrix = draw.contraction(2, 2), draw.normal(2, 2)
+    show(draw, {"W": weight, "X": matrix})
     return _stage_objective(weight, -matrix), _stage_objective(weight, matrix)
 
 
 @claim(
     "semi-norm-repaired",
     "Section 3",
-    "That function is sublinear, which is all that the paper uses.",
+    "For ‖W‖ ≤ 1 the function ‖X‖_* − ⟨W, X⟩ is sublinear, which is all that the paper uses.",
     relied_on=True,
 )
 @inequality()

@@ -48,7 +48,8 @@ def prove_exactly(facts: Mapping[str, Any], domain: str = "") -> Finding:
     symbolic = any(hasattr(fact, "free_symbols") for fact in facts.values())
     method = "a comparison in Python" if unseen else "sympy" if symbolic else "exact or interval arithmetic"
     if failed := {name: point for name, (truth, point) in decided.items() if truth is False}:
-        return Finding(Verdict.REFUTED, method, f"It is false that {_listed(list(failed))}.", witness=failed)
+        lead = "It is false that" if len(failed) == 1 else "Each of these is false:"
+        return Finding(Verdict.REFUTED, method, f"{lead} {_listed(list(failed))}.", witness=failed)
     if undecided := [name for name, (truth, _) in decided.items() if truth is None]:
         raise UndecidedError(f"undecided: {_listed(undecided)}")
     if unseen:
@@ -58,7 +59,7 @@ def prove_exactly(facts: Mapping[str, Any], domain: str = "") -> Finding:
 
 
 def _listed(names: list[str]) -> str:
-    return "; ".join(names) if len(names) <= 8 else f"{'; '.join(names[:2])}; and {len(names) - 2} more"
+    return "; ".join(names) if len(names) <= 8 else f"{'; '.join(names[:2])}; and {len(names) - 2} more like these"
 
 
 def _decide(name: str, fact: Any) -> _Decision:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rankstage.reports.claims.draws import Draw as Draw
-from rankstage.reports.claims.draws import NamedWitness
+from rankstage.reports.claims.draws import NamedWitness, described
 from rankstage.reports.claims.finding import Finding, UndecidedError, Verdict
 from rankstage.solver.problem.lowrank import Array
 from rankstage.theory.arithmetic import HypothesisError
@@ -126,12 +126,13 @@ def search(inequality: Inequality, effort: float = 1.0, seed: int = 0) -> Findin
         )
     if best.ratio > 1:
         factor = f"{best.ratio:.4g}" if best.ratio < 1e3 else "over 1000"
-        evidence = f"Violated: the left side is {factor} times the right at the witness."
+        evidence = f"Violated: the left side is {factor} times the right at {described(best.draw)}."
     else:
         trials = f"{tally.informative} trials {inequality.where}".strip()
         evidence = f"No violation in {trials}; the largest ratio is {best.ratio:.4f} ({at_random:.4f} at random)."
         if tally.skipped:
-            evidence += f" {tally.skipped} more did not meet the hypotheses, and were skipped."
+            verb = "was" if tally.skipped == 1 else "were"
+            evidence += f" {tally.skipped} more did not meet the hypotheses, and {verb} skipped."
     verdict = Verdict.REFUTED if best.ratio > 1 else Verdict.TESTED
     method = "random and adversarial search"
     return Finding(verdict, method, evidence, tally.trials, best.ratio, at_random, best.draw.witness)

@@ -26,7 +26,8 @@ def _agreement(shift: float = 0.0, where: Any = ()) -> Finding:
     num, facts = intervals(), {}
     for cell in cells(num):
         printed = num.number(cell["printed"]) + num.number(shift if (cell["phi"], cell["k"], cell["c"]) in where else 0)
-        name = f"{float(printed.mid):.3f} ({place(cell)}) is within 0.001 of {enclosure(cell['computed'])}"
+        computed = enclosure(cell["computed"])
+        name = f"{float(printed.mid):.3f} ({place(cell)}) is within 0.001 of the true ratio, which lies in {computed}"
         facts[name] = Below(abs(cell["computed"] - printed), num.number(TABLE["tolerance"]))
     return prove_exactly(facts)
 
@@ -39,7 +40,7 @@ def _(context: Context) -> Finding:
 @claim(
     "table-1-repaired",
     "Table 1",
-    "They are, once 0.760 and 0.744 (φ₂, c = 0.5) are read as 0.860 and 0.844.",
+    "All 54 printed ratios are right to 0.001, once 0.760 and 0.744 (φ₂, c = 0.5) are read as 0.860 and 0.844.",
     relied_on=True,
 )
 def _(context: Context) -> Finding:
@@ -57,7 +58,7 @@ def _(context: Context) -> Finding:
     for phi in (Phi1(), Phi2()):
         for printed, inward in zip(TABLE[phi.name]["rho1"], (1, -1), strict=True):
             outside = num.number(printed) - inward * num.number(0.01)
-            facts[f"for {PHI_NAMES[phi.name]}, 0.01 beyond {printed} is not"] = Below(
+            facts[f"for {PHI_NAMES[phi.name]}, a ρ₁ that is 0.01 beyond {printed} is not admissible"] = Below(
                 margin(phi, r, alpha, outside, num), 0
             )
     soft = prove_on_box(lambda num, rho: (0, margin(Phi2(), r, alpha, rho, num)), rho=tuple(TABLE["phi2"]["rho1"]))
@@ -84,8 +85,8 @@ def _second_stage_largest(columns: Sequence[tuple[str, float]]) -> Finding:
         second, *later = (before - after for before, after in pairwise(_bounds(phi, c, num)))
         for k, removed in enumerate(later, 3):
             name = (
-                f"for {PHI_NAMES[phi]} at c = {c} stage 2 removes more ({enclosure(second, 4)}) than stage {k} "
-                f"({enclosure(removed, 4)})"
+                f"stage 2 removes more than stage {k} for {PHI_NAMES[phi]} at c = {c}, where the two falls lie in "
+                f"{enclosure(second, 4)} and {enclosure(removed, 4)}"
             )
             facts[name] = Below(removed, second)
     return prove_exactly(facts)
@@ -105,7 +106,11 @@ def _(context: Context) -> Finding:
     return _second_stage_largest(_COLUMNS)
 
 
-@claim("second-stage-repaired", "Sections 1.1 and 4.1", "It does in every column but that of φ₂ at c = 0.9.")
+@claim(
+    "second-stage-repaired",
+    "Sections 1.1 and 4.1",
+    "The bound falls most in the second stage in every column of Table 1 but that of φ₂ at c = 0.9.",
+)
 def _(context: Context) -> Finding:
     return _second_stage_largest([column for column in _COLUMNS if column != ("phi2", 0.9)])
 
