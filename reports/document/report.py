@@ -77,8 +77,12 @@ def write_section(section: Section, plan: Plan, folder: Path) -> None:
         folder / f"{section.name}.md",
         "\n\n".join(f"{table.caption}\n\n{table.markdown()}" for table in section.tables),
     )
-    if section.name != "ledger":  # its prose is full of symbols that plain LaTeX lacks
-        write_text(folder / f"{section.name}.tex", "\n\n".join(table.latex() for table in section.tables))
+    tables = [table for table in section.tables if table.name != "ledger"]  # that one is far longer than a page
+    write_text(folder / f"{section.name}.tex", "\n\n".join(table.latex() for table in tables))
+    (folder / "tables").mkdir(exist_ok=True)
+    for table in tables:
+        write_text(folder / "tables" / f"{table.name}.csv", table.csv())
+        write_text(folder / "tables" / f"{table.name}.tex", table.latex())
     for plot in section.plots:
         write_plot(plot, folder)
 

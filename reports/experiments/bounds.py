@@ -138,5 +138,4 @@ def section(plan: Plan) -> Section:
         ],
         bound_plots(runs),
         failures,
-        leading_plots=1,
     )

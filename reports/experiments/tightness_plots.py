@@ -60,7 +60,7 @@ def _draw_losses(axes: Axes, rows: Sequence[Record]) -> None:
     axes.bar_label(bars, [f"{row['ratio']:.1f}" for row in rows], padding=4)
     for row in rows:
         if row["noise"] > 2:  # a shorter bar has no room for its number
-            axes.text(0.93 * row["noise"], row["stage"], f"×{row['noise']:.1f}", ha="right", va="center_baseline")
+            axes.text(1.05, row["stage"], f"×{row['noise']:.1f}", ha="left", va="center_baseline")
     style: Record = {"color": BOUND_COLORS["Theorem E"], "markeredgecolor": "white", "markersize": 9}
     axes.plot([row["noise_ratio"] for row in rows], stages, "d", label="our Theorem E over the error", **style)
     axes.set_yticks(stages, [f"stage {stage}" for stage in stages])

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LINE_WIDTH = 110
+_PROSE = 40  # characters in a cell
+_LONG = 20  # rows; so many of prose fit a page only in small print
+_NUMBER = re.compile(r"[+-][\d.]+(e[+-]?\d+)?%?")
 
 
 @dataclass(frozen=True)
@@ -49,13 +52,31 @@ class Table:
         rows = [[re.sub(r"([|*_<])", r"\\\1", cell) for cell in row] for row in self.cells]
         return tabulate(rows, self.columns, "github", disable_numparse=True)
 
+    def csv(self) -> str:
+        """Return the cells as they are shown, without their marks."""
+        stream = io.StringIO()
+        rows = ([_as_spreadsheet_text(cell) for cell in row] for row in (self.columns, *self.rows))
+        csv.writer(stream, lineterminator="\n").writerows(rows)
+        return stream.getvalue()
+
     def latex(self) -> str:
         """Return a `table` with the label `tab:` and its name."""
         rows = [list(map(latex_text, row)) for row in self.cells]
         body = tabulate(rows, list(map(latex_text, self.columns)), "latex_raw", disable_numparse=True)
+        body = body.replace("{" + "l" * len(self.columns) + "}", f"{{{self._latex_columns()}}}", 1)
         caption = rf"\caption{{{latex_text(self.caption)}}}"
         label = rf"\label{{tab:{self.name}}}"
-        return "\n".join([r"\begin{table}", r"\centering\small", caption, label, body, r"\end{table}"])
+        size = r"\scriptsize" if "linewidth" in self._latex_columns() and len(rows) > _LONG else r"\small"
+        return "\n".join([r"\begin{table}", rf"\centering{size}", caption, label, body, r"\end{table}"])
+
+    def _latex_columns(self) -> str:
+        """A column of prose gets its share of the line, and breaks."""
+        longest = [max((len(row[at]) for row in self.rows), default=0) for at in range(len(self.columns))]
+        widths = [0.9 * length / max(sum(longest), 1) for length in longest]
+        return "".join(
+            rf"p{{{width:.2f}\linewidth}}" if length > _PROSE else "l"
+            for length, width in zip(longest, widths, strict=True)
+        )
 
 
 @dataclass(frozen=True)
@@ -84,7 +105,7 @@ class Section:
     plots: Sequence[Plot] = ()
     failures: Sequence[str] = field(default_factory=tuple)
     """Failed checks and unconverged solves, which make the exit status 1."""
-    leading_plots: int = 2
+    leading_plots: int = 1
     leading_tables: int = 1
     """The page shows these, the tables only where there is no plot, and folds the others away."""
 
@@ -102,7 +123,8 @@ def csv_text(records: Sequence[dict[str, Any]]) -> str:
 
 def _as_spreadsheet_text(value: Any) -> Any:
     """A spreadsheet would run text that starts as a formula does."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@")) else value
+    is_live = isinstance(value, str) and value.startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(value)
+    return f"'{value}" if is_live else value
 
 
 def _flat(record: dict[str, Any]) -> dict[str, Any]:

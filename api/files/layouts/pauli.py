@@ -55,7 +55,7 @@ def is_pauli(table: Table) -> bool:
     if "pauli" in str(table.name(column)).lower():
         return True
     lengths = set(map(len, _strings(table, column)))
-    is_past_one = np.abs(table.scan.values[np.ix_(table.rows, table.numeric)]) > 1
+    is_past_one = np.abs(table.part(table.scan.values)) > 1
     return len(lengths) == 1 and lengths != {1} and not is_past_one.any(axis=0).all()
 
 

@@ -42,18 +42,19 @@ def generated_formulas() -> str:
 
 
 def starting_point() -> dict[str, Any]:
-    """A column of Table 1, with ρ₁ at the nearest stop of its logarithmic slider."""
-    table, log_rho = PAPER["table1"], 0.365
-    setting = Setting(Assumption(table["r"], table["s"], table["c"][3]), table["alpha"], as_phi("phi2"), 10**log_rho)
+    """A column of Table 1. A field has a name, a title, its value, its own limits, and those of its slider."""
+    table = PAPER["table1"]
+    rho1 = round(sum(table["phi2"]["rho1"]) / 2, 6)
+    setting = Setting(Assumption(table["r"], table["s"], table["c"][3]), table["alpha"], as_phi("phi2"), rho1)
     assumption, (plain, sharp) = setting.assumption, (setting.steps(STAGES, sharp=option) for option in (False, True))
     gammas = [gamma_0(), *(step.gamma(assumption.r) for step in plain[:-1])]
     return {
-        "sliders": [
-            ("r", "rank r", 1, 50, 1, assumption.r, assumption.r),
-            ("s", "s", 1, 50, 1, assumption.s, assumption.s),
-            ("c", "c", 0, 1.41, 0.01, assumption.c, assumption.c),
-            ("alpha", "α", 2.05, 12, 0.05, setting.alpha, setting.alpha),
-            ("rho", "ρ₁·Ξ(γ₀)", -2.5, 3, 0.005, log_rho, f"{setting.rho1:.3g}"),
+        "fields": [
+            ("r", "rank r", assumption.r, (1, 10_000, 1), (1, 50, 1)),
+            ("s", "s", assumption.s, (1, 10_000, 1), (1, 50, 1)),
+            ("c", "c", assumption.c, (0, 1.4142, "any"), (0, 1.41, 0.01)),
+            ("alpha", "α", setting.alpha, (2.001, 10_000, "any"), (2.05, 12, 0.05)),
+            ("rho", "ρ₁·Ξ(γ₀)", rho1, (0.00001, 100_000, "any"), (-2.5, 3, 0.005)),
         ],
         "interval": rho1_interval(setting.phi, assumption.r, setting.alpha),
         "rows": [

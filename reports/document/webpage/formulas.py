@@ -15,10 +15,10 @@ from rankstage.theory.convergence import Contraction, penalty_threshold
 from rankstage.theory.inexact import inexact_error, inexact_parts
 from rankstage.theory.noise_bounds import any_noise_bound, noise_bound, noise_reach
 from rankstage.theory.phi import Phi1, Side
-from rankstage.theory.recursion import Setting, Step
+from rankstage.theory.recursion import Setting, Step, sharp_subspace_bound
 from rankstage.theory.tangent import gamma_from_norms
 
-_ERROR, _TAIL = r"\|X^k-\bar X\|_F", r"\|P_{T^\perp}(X^k)\|_*"
+ERROR, TAIL = r"\|X^k-\bar X\|_F", r"\|P_{T^\perp}(X^k)\|_*"
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,14 @@ class Statement:
     """The ledger's entry for it."""
     parts: list[str | list[Markup]]
     """Sentences, and rows of formulas."""
+    home: str = "theorems"
+    """The section that it stands in."""
+    mention: str = ""
+    """For one of our own, a pattern that shows that another section uses it."""
+
+    @property
+    def name(self) -> str:
+        return self.title.partition(":")[0].replace("The ", "the ")
 
 
 class _AsWritten(Symbolic):
@@ -65,7 +73,7 @@ def _latex(expression: Any) -> str:
     return str(sympy.latex(tidy, symbol_names=names, order="none", ln_notation=True))
 
 
-def _row(*formulas: tuple[Any, ...]) -> list[Markup]:
+def row(*formulas: tuple[Any, ...]) -> list[Markup]:
     """Each formula is a run of LaTeX and sympy expressions."""
     texts = (" ".join(part if isinstance(part, str) else _latex(part) for part in formula) for formula in formulas)
     return [Markup(convert(text, display="block")) for text in texts]
@@ -98,6 +106,7 @@ def expressions() -> dict[str, Any]:
             "given_noise": noise_bound(r, gamma, kappa, delta, _named(r"\|\xi\|"), u, v, num).xreplace(
                 {reach: _named("N")}
             ),
+            "sharp_beta": sharp_subspace_bound(_named(r"\epsilon"), num),
             "threshold": penalty_threshold(_NamedPhi(), _named(r"\alpha"), num),
             "least_c": least_c(_named(r"\vartheta_+(s)/\vartheta_-(2r+2s)"), r, s, num),
             "xi_zero": statistical_error(_named(r"\delta"), high, low, num),
@@ -121,7 +130,7 @@ def expressions() -> dict[str, Any]:
         }
 
 
-def statements() -> list[Statement]:
+def paper_statements() -> list[Statement]:
     of = expressions()
     falling = r"{0}(\gamma_{{k-1}}) \le {0}(\tilde\gamma_{{k-1}}) < {0}(\tilde\gamma_{{k-2}})"
     return [
@@ -131,7 +140,7 @@ def statements() -> list[Statement]:
             [
                 "Let α > 0 bound σ_r from below on the feasible set. The penalty problem has the solutions of the rank "
                 "problem's reformulation whenever",
-                _row((r"\rho >", of["threshold"])),
+                row((r"\rho >", of["threshold"])),
             ],
         ),
         Statement(
@@ -141,7 +150,7 @@ def statements() -> list[Statement]:
                 "ϑ₊(k) and ϑ₋(k) are the extreme eigenvalues of 𝒜*𝒜 on matrices of rank at most k. For some whole s, "
                 "there is a c as below. γ measures how far a weight is from the ideal one, with T the tangent space at "
                 "X̄.",
-                _row((of["least_c"], r"\le c < \sqrt 2"), (r"\gamma_k =", of["gamma"])),
+                row((of["least_c"], r"\le c < \sqrt 2"), (r"\gamma_k =", of["gamma"])),
             ],
         ),
         Statement(
@@ -149,8 +158,8 @@ def statements() -> list[Statement]:
             "proposition-4.1",
             [
                 "Under Assumption 1, and if 0 ≤ γ_(k−1) < 1/c, the error and the excess rank of stage k are bounded:",
-                _row((_ERROR, r"\le \Xi(\gamma_{k-1})"), (_TAIL, r"\le \Gamma(\gamma_{k-1})")),
-                _row((r"\Xi(t) =", of["xi"]), (r"\Gamma(t) =", of["rank"]), (r"\Xi(0) =", of["xi_zero"])),
+                row((ERROR, r"\le \Xi(\gamma_{k-1})"), (TAIL, r"\le \Gamma(\gamma_{k-1})")),
+                row((r"\Xi(t) =", of["xi"]), (r"\Gamma(t) =", of["rank"]), (r"\Xi(0) =", of["xi_zero"])),
             ],
         ),
         Statement(
@@ -158,12 +167,12 @@ def statements() -> list[Statement]:
             "theorem-4.1",
             [
                 "Start from γ̃₀ = 1/√2, and follow the recursion (20):",
-                _row((r"\tilde a_k =", of["a"]), (r"\tilde b_k =", of["b"])),
-                _row((r"\tilde\beta_k =", of["beta"]), (r"\tilde\gamma_k =", of["next_gamma"])),
+                row((r"\tilde a_k =", of["a"]), (r"\tilde b_k =", of["b"])),
+                row((r"\tilde\beta_k =", of["beta"]), (r"\tilde\gamma_k =", of["next_gamma"])),
                 "Let α = σ_r(X̄)/Ξ(γ₀) > 2, let 1 ≤ μ_k ≤ Ξ(γ̃_(k−2))/Ξ(γ̃_(k−1)), and choose ρ₁ so that",
-                _row((of["margin"], "> 0")),
+                row((of["margin"], "> 0")),
                 "Then, for k ≥ 2,",
-                _row(*((left, r"\le", falling.format(name)) for left, name in ((_ERROR, r"\Xi"), (_TAIL, r"\Gamma")))),
+                row(*((left, r"\le", falling.format(name)) for left, name in ((ERROR, r"\Xi"), (TAIL, r"\Gamma")))),
             ],
         ),
         Statement(
@@ -171,46 +180,10 @@ def statements() -> list[Statement]:
             "theorem-4.2",
             [
                 "Under the same hypotheses:",
-                _row((_ERROR, r"\le", of["geometric"])),
-                _row(("A =", of["floor"]), (r"\varrho =", of["rate"])),
+                row((ERROR, r"\le", of["geometric"])),
+                row(("A =", of["floor"]), (r"\varrho =", of["rate"])),
                 "The paper also asks for ϱ < 1, and its proof gives this for k ≤ 2 only. By Theorem A it holds for "
                 "every k and ϱ, and A alone is a bound from k = 2 on.",
-            ],
-        ),
-        Statement(
-            "Theorem A (ours): a sharper bound",
-            "theorem-a",
-            [
-                "In Proposition 4.1, and if γ_(k−1) ≤ √2, the square root in Ξ is not needed:",
-                _row((_ERROR, r"\le \Xi^\sharp(\gamma_{k-1})"), (r"\Xi^\sharp(t) =", of["sharp"])),
-            ],
-        ),
-        Statement(
-            "Theorem C (ours): inexact stages",
-            "theorem-c",
-            [
-                "Let X^k miss its stage's optimum by at most g·Ξ(0), and have ‖𝒜X^k − b‖ ≤ (1 + x)δ. Let its weight "
-                "have ‖P_T⊥(W)‖ ≤ w < 1 and a γ below 1/c. Then",
-                _row((_ERROR, r"\le \Xi(0)", of["inexact"]), (_TAIL, r"\le \Xi(0) G")),
-                _row(("H =", of["head"]), ("G =", of["tail"])),
-            ],
-        ),
-        Statement(
-            "Theorem F (ours): the curvature along the error",
-            "theorem-f",
-            [
-                "Under the hypotheses of Proposition 4.1, the error Δ = X^k − X̄ has ‖𝒜Δ‖² ≥ κ‖Δ‖²_F. So",
-                _row((_ERROR, r"\le", of["any_noise"])),
-                _row((r"\kappa = \vartheta_-(2r+2s)", of["curvature"])),
-            ],
-        ),
-        Statement(
-            "Theorem E (ours): the noise that occurred",
-            "theorem-e",
-            [
-                "Let κ be that of Theorem F, or the least eigenvalue of 𝒜*𝒜. Let Π project on 𝒜(T), and put u = ‖Πξ‖ "
-                "and v = ‖𝒜*(ξ − Πξ)‖. Then",
-                _row((_ERROR, r"\le", of["given_noise"]), ("N =", of["reach"])),
             ],
         ),
     ]

@@ -13,15 +13,32 @@ document.querySelector(".filter")?.addEventListener("change", () => {
 });
 
 // A link to a claim shows it, whatever the filter.
-function revealTarget() {
-  const claim = document.getElementById(location.hash.slice(1));
+function reveal(hash) {
+  const claim = document.getElementById(hash.slice(1));
   if (!claim?.matches("details")) return;
   document.getElementById("show-all").checked = true;
   claim.open = claim.closest(".group").open = true;
   claim.scrollIntoView();
 }
-addEventListener("hashchange", revealTarget);
-revealTarget();
+addEventListener("hashchange", () => reveal(location.hash));
+// A link to the place that the address names already changes no hash.
+addEventListener("click", (event) => reveal(event.target.closest("a")?.getAttribute("href") ?? ""));
+reveal(location.hash);
+
+// The contents mark the section that is being read, and keep it in view.
+const contents = document.querySelector("nav");
+const watcher = new IntersectionObserver(
+  (entries) => {
+    for (const entry of entries.filter((each) => each.isIntersecting)) {
+      const link = contents.querySelector(`a[href="#${entry.target.id}"]`);
+      contents.querySelector("[aria-current]")?.removeAttribute("aria-current");
+      link.setAttribute("aria-current", "location");
+      contents.scrollLeft = link.offsetLeft - 16;
+    }
+  },
+  { rootMargin: "-15% 0px -84% 0px" },
+);
+document.querySelectorAll("main section").forEach((section) => watcher.observe(section));
 
 for (const node of document.querySelectorAll("#graph .node")) {
   const edges = [...document.querySelectorAll("#graph .edge")];

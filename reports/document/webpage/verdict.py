@@ -18,6 +18,8 @@ class VerdictLine:
     lead: str
     text: str
     anchor: str
+    is_ours: bool = False
+    """Whether it tells of a result of our own, and not of the paper."""
 
 
 def _theorems(ledger: Data) -> VerdictLine:
@@ -51,7 +53,7 @@ def _tables(table1: Data, table2: Data, table3: Data) -> VerdictLine:
 def _reach(reach: Data) -> VerdictLine:
     outcome = "fails for" if reach["assumption_fails"] else "is not shown for"
     text = (
-        f"Their Assumption 1 {outcome} every operator in the figure: it speaks of all matrices of rank "
+        f"Their Assumption 1 {outcome} every operator of Figures 1 and 2: it speaks of all matrices of rank "
         f"{reach['assumption_rank']}, which have {reach['assumption_freedom']} degrees of freedom, and Figure 1 has "
         f"{reach['figure1']['measurements']} measurements. Where we can certify it, they are "
         f"{int(reach['least_bound_over_error'])} times the error or more."
@@ -67,16 +69,16 @@ def _tightness(tightness: Data) -> VerdictLine:
         f"c an instance attains it. Our Theorem E reads the noise that occurred, and is {last['noise_ratio']:.1f} "
         "times the error there."
     )
-    return VerdictLine("Most of that is the worst-case noise.", text, "tightness")
+    return VerdictLine("The paper's bounds lose most to the worst-case noise.", text, "tightness", is_ours=True)
 
 
 def _gaussian(reach: Data) -> VerdictLine:
     text = (
-        f"Theorem D holds at 95% for Gaussian measurements. In Figure 1 it is within "
+        f"Theorem D holds at 95% for Gaussian measurements, by a proof on paper. In Figure 1 it is within "
         f"{reach['first_gaussian_over_error']:.1f} times the error at stage 1, and "
         f"{reach['later_gaussian_over_error']:.1f} times after it."
     )
-    return VerdictLine("Our bound reaches the experiments.", text, "reach")
+    return VerdictLine("Our bound reaches the experiments.", text, "reach", is_ours=True)
 
 
 def _prediction(prediction: Data) -> VerdictLine:
@@ -84,7 +86,7 @@ def _prediction(prediction: Data) -> VerdictLine:
         f"With no operator, it gives every stage's mean error in sensing to within "
         f"{prediction['worst_sensing_deviation']:.0%}. It is no bound."
     )
-    return VerdictLine("A prediction comes closer.", text, "prediction")
+    return VerdictLine("A prediction comes closer.", text, "prediction", is_ours=True)
 
 
 def verdict_lines(sections: Mapping[str, Section]) -> list[VerdictLine]:
@@ -93,7 +95,7 @@ def verdict_lines(sections: Mapping[str, Section]) -> list[VerdictLine]:
         (_slips, ("ledger",)),
         (_tables, ("table1", "table2", "table3")),
         (_reach, ("reach",)),
-        (_tightness, ("reach", "tightness")),
+        (_tightness, ("tightness",)),
         (_gaussian, ("reach",)),
         (_prediction, ("prediction",)),
     ]

@@ -1,37 +1,17 @@
 """Tables and formulas as LaTeX, compiled where pdflatex is installed."""
 
 import re
-import shutil
-import subprocess
 
 import pytest
 import sympy
 
 from rankstage import study, table1
-from rankstage.reports.document.report import SECTIONS
 from rankstage.reports.output.latex import _MATH, latex_text
 from rankstage.reports.output.section import Table
-from rankstage.reports.running.sweep_plan import Plan
 from rankstage.theory import Assumption, Phi2, Setting
 
 t = sympy.Symbol("t")
 r, s, c, alpha, rho, q, epsilon, a = sympy.symbols("r s c alpha rho q epsilon a", positive=True)
-
-
-@pytest.fixture
-def pdflatex(tmp_path):
-    if shutil.which("pdflatex") is None:
-        pytest.skip("pdflatex is not installed")
-
-    def compile_body(body, preamble=""):
-        source = "\n".join([r"\documentclass{article}", preamble, r"\begin{document}", body, r"\end{document}"])
-        (tmp_path / "paper.tex").write_text(source, encoding="utf-8")
-        command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
-        run = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="latin-1", check=False)
-        assert run.returncode == 0, run.stdout[-1500:]
-        return run.stdout
-
-    return compile_body
 
 
 def assert_are_labelled_tables(text):
@@ -60,14 +40,6 @@ def test_text_stays_text(text, written):
 def test_every_symbol_compiles_in_a_cell_and_in_a_caption(pdflatex):
     text = "".join(_MATH) + "".join(f"{symbol}̃₁² {symbol}_k" for symbol in _MATH) + r"%&#_{}\$^~| ã é ö “…” –"
     pdflatex(Table("all", text, ["*", "[a]"], [[text, "*"], ["[b]", ""]]).latex())
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["table1", "outliers", "table3"])
-def test_a_sections_tables_are_labelled_and_compile(name, pdflatex):
-    text = "\n\n".join(table.latex() for table in SECTIONS[name](Plan(full=False)).tables)
-    assert_are_labelled_tables(text)
-    pdflatex(text)
 
 
 def test_the_tables_of_a_study_and_of_ones_own_setting_compile(pdflatex, tmp_path):

@@ -26,6 +26,7 @@ IDS = [
     "table-1",
     "table-1-repaired",
     "noise-lemma",
+    "noise-lemma-repaired",
     "remark-4.3a",
 ]
 
@@ -41,12 +42,12 @@ def open_page(sections, tmp_path_factory):
     path.write_text(page(list(sections.values()), PLAN), encoding="utf-8")
     complaints = []
 
-    def opened(width=1280, **options):
+    def opened(width=1280, address="", **options):
         tab = browser.new_page(viewport={"width": width, "height": 800}, **options)
         tab.on("console", lambda message: complaints.append(message.text))
         tab.on("pageerror", lambda error: complaints.append(str(error)))
         tab.on("request", lambda request: request.url.startswith(("file:", "data:")) or complaints.append(request.url))
-        tab.goto(path.as_uri())
+        tab.goto(path.as_uri() + address)
         tab.complaints = complaints
         return tab
 
@@ -61,7 +62,7 @@ def shown_rows(tab):
 def move(tab, phi, **sliders):
     tab.select_option("#explorer-phi", phi)
     for name, value in sliders.items():
-        tab.fill(f"#explorer-{name}", f"{value:g}")
+        tab.fill(f"#explorer-{name}", repr(value))
 
 
 @pytest.mark.parametrize(
@@ -73,10 +74,10 @@ def move(tab, phi, **sliders):
         ("phi2", 50, 1, 0.3, 12, 2.5),
     ],
 )
-def test_the_sliders_give_theorys_numbers(open_page, phi, r, s, c, alpha, log_rho):
+def test_typed_values_give_theorys_numbers(open_page, phi, r, s, c, alpha, log_rho):
     tab = open_page()
     before = tab.inner_html("#explorer-bounds")
-    move(tab, phi, r=r, s=s, c=c, alpha=alpha, rho=log_rho)
+    move(tab, phi, r=r, s=s, c=c, alpha=alpha, rho=10**log_rho)
     setting = theory.Setting(theory.Assumption(r, s, c), alpha, theory.as_phi(phi), 10**log_rho)
     plain, sharp = setting.steps(6), setting.steps(6, sharp=True)
     gammas = [theory.gamma_0(), *(step.gamma(r) for step in plain[:-1])]
@@ -90,9 +91,112 @@ def test_the_sliders_give_theorys_numbers(open_page, phi, r, s, c, alpha, log_rh
     assert tab.complaints == []
 
 
+def test_the_address_keeps_the_setting(open_page):
+    tab = open_page()
+    move(tab, "phi1", r=3, c=0.1234, alpha=11.95, rho=0.31742)
+    address = tab.evaluate("location.search + location.hash")
+    again = open_page(address=address)
+    assert shown_rows(again) == shown_rows(tab) != shown_rows(open_page())
+    assert [again.input_value(f"#explorer-{name}") for name in ("phi", "alpha", "rho")] == ["phi1", "11.95", "0.31742"]
+    assert again.get_attribute("#explorer-link", "href") == address
+
+
+def test_a_slider_shows_the_value_that_it_sets_and_tells_a_screen_reader(open_page):
+    tab = open_page()
+    tab.fill("#explorer-alpha-slider", "11.95")
+    tab.fill("#explorer-rho-slider", "0.365")
+    assert [tab.input_value(f"#explorer-{name}") for name in ("alpha", "rho")] == ["11.95", "2.32"]
+    assert tab.get_attribute("#explorer-rho-slider", "aria-valuetext") == "2.32"
+    assert shown_rows(tab) == shown_rows(open_page(address="?alpha=11.95&rho=2.32"))
+    assert "bound on the error" in tab.text_content("#explorer-bounds")
+
+
+def test_another_phi_moves_rho_only_if_it_must(open_page):
+    tab = open_page(address="?rho=0.5")
+    move(tab, "phi1")
+    assert tab.input_value("#explorer-rho") == "0.5"
+    tab = open_page()
+    move(tab, "phi1")
+    assert float(tab.input_value("#explorer-rho")) == pytest.approx((1 / 3.5 + 1) / 2)
+
+
+@pytest.mark.parametrize(
+    ("address", "message"),
+    [
+        ("?c=1.5", "c must be a number from 0"),
+        ("?r=2.5", "rank r must be a whole"),
+        ("?rho=<b>&phi=<i>", "ρ₁·Ξ(γ₀) must"),
+    ],
+)
+def test_a_value_outside_its_range_is_named_and_gets_no_bound(open_page, address, message):
+    tab = open_page(address=address)
+    assert message in tab.inner_text("#explorer-status")
+    assert shown_rows(tab) == [["none"] * 4] * 6
+    assert tab.complaints == []
+
+
+def test_the_paper_comes_first_and_each_of_our_results_is_stated_where_it_is_used(open_page):
+    tab = open_page()
+    order = tab.evaluate("[...document.querySelectorAll('h2[id], section')].map(part => part.id)")
+    assert order == ["paper", "table1", "theorems", "explorer", "ledger", "ours", "reach"]
+    assert "not peer-reviewed" in tab.inner_text("#ours + p")
+    assert "Theorem D" not in tab.inner_text("header")
+    assert "on paper only" in tab.inner_text("#reach > .statement")
+    assert tab.locator("#table1 .used h4").all_text_contents()[0].startswith("Theorem A")
+    assert tab.locator("pre.coq").count() > 5 and not tab.locator("pre.coq:visible").count()
+
+
+@pytest.mark.parametrize("width", [360, 1280])
+def test_the_contents_stay_in_reach_and_mark_the_section(open_page, width):
+    tab = open_page(width=width)
+    tab.click("nav a[href='#explorer']")
+    current = tab.wait_for_selector("nav a[href='#explorer'][aria-current]").bounding_box()
+    assert 0 <= current["y"] < 800 and 0 <= current["x"] < width
+    assert tab.locator("#explorer h3").bounding_box()["y"] >= (current["height"] if width == 360 else 0)
+
+
+def test_table_1_keeps_its_row_labels_on_a_phone(open_page):
+    tab = open_page(width=360)
+    tab.evaluate("document.querySelectorAll('#table1 .scroll').forEach(part => part.scrollLeft = 500)")
+    for table in tab.locator("#table1 table:visible").all():
+        assert table.bounding_box()["x"] < -50
+        assert all(
+            0 < table.get_by_role("columnheader", name=name, exact=True).bounding_box()["x"] < 100 for name in "φk"
+        )
+    assert all(image.bounding_box()["width"] < 360 for image in tab.locator("img:visible").all())
+
+
+@pytest.mark.parametrize("scheme", ["light", "dark"])
+def test_all_text_stands_out_in_either_theme(open_page, scheme):
+    """By the contrast that WCAG asks for."""
+    contrasts = """() => {
+        const light = color => color.match(/[\\d.]+/g).slice(0, 3).map(each => ((each / 255 + 0.055) / 1.055) ** 2.4)
+            .reduce((sum, each, at) => sum + each * [0.2126, 0.7152, 0.0722][at], 0.05);
+        const behind = part => getComputedStyle(part).backgroundColor === "rgba(0, 0, 0, 0)"
+            ? behind(part.parentElement) : getComputedStyle(part).backgroundColor;
+        const ink = part => getComputedStyle(part)[part.ownerSVGElement ? "fill" : "color"];
+        return [...document.querySelectorAll("p, a, td, summary, pre, .badge, svg text")]
+            .map(part => light(ink(part)) / light(behind(part)));
+    }"""
+    found = open_page(color_scheme=scheme).evaluate(contrasts)
+    assert min(found if scheme == "dark" else [1 / each for each in found]) >= 4.5
+
+
+def test_a_repair_can_be_followed_twice_and_the_counts_follow_the_filter(open_page):
+    tab = open_page()
+    slips = tab.locator(".group", has=tab.locator("#claim-noise-lemma")).locator("> summary .quiet")
+    tab.click("#claim-noise-lemma summary")
+    for _ in range(2):
+        tab.check("#show-refuted")
+        assert slips.inner_text() == "2 of 4"
+        tab.click("#claim-noise-lemma a[href='#claim-noise-lemma-repaired']")
+        assert tab.locator("#claim-noise-lemma-repaired p").first.is_visible()
+        assert slips.inner_text() == "4"
+
+
 def test_the_explorer_gives_no_bound_outside_the_hypotheses(open_page):
     tab = open_page()
-    for sliders, message in (({"rho": 2}, "lies outside"), ({"alpha": 3}, "No ρ₁ is admissible")):
+    for sliders, message in (({"rho": 100}, "lies outside"), ({"alpha": 3}, "No ρ₁ is admissible")):
         move(tab, "phi2", **sliders)
         assert message in tab.inner_text("#explorer-status")
         assert shown_rows(tab)[1:] == [["none"] * 4] * 5
@@ -114,17 +218,17 @@ def test_without_javascript_the_numbers_the_filter_and_the_evidence_remain(open_
     assert "0.760" in evidence.inner_text()
 
 
-def test_the_first_screen_holds_the_verdict_and_the_figure(open_page):
+def test_the_first_screen_holds_the_verdict_and_the_start_of_table_1(open_page):
     tab = open_page()
-    for part in ("#verdict", "header img"):
+    for part in ("#verdict", "#table1 thead >> nth=0"):
         box = tab.locator(part).bounding_box()
         assert box["y"] + box["height"] <= 800
-    assert all(formula.bounding_box()["height"] > 10 for formula in tab.locator("math").all())
+    assert all(formula.bounding_box()["height"] > 10 for formula in tab.locator("math:visible").all())
     targets = {link.get_attribute("href")[1:] for link in tab.locator("a[href^='#']").all()}
     assert targets <= set(tab.evaluate("[...document.querySelectorAll('[id]')].map(part => part.id)"))
 
 
-def test_the_opening_figure_has_a_bound_over_every_stage_of_the_papers_experiments(sections):
+def test_the_figure_of_reach_has_a_bound_over_every_stage_of_the_papers_experiments(sections):
     reach = sections["reach"]
     assert (reach.failures, reach.data["figure1"]["measurements"], reach.data["assumption_fails"]) == ([], 2328, True)
     for stage in reach.data["figure1"]["stages"]:
@@ -138,7 +242,9 @@ def test_no_label_of_a_drawing_is_clipped(open_page):
         const [own, whole] = [label, label.ownerSVGElement].map(part => part.getBoundingClientRect());
         return own.left < whole.left + 1 || own.right > whole.right - 1;
     }).map(label => label.textContent)"""
-    assert open_page().evaluate(outside) == []
+    tab = open_page()
+    tab.click("#rests-on summary")
+    assert tab.evaluate(outside) == []
 
 
 def test_a_phone_needs_no_sideways_scrolling_and_print_unfolds_everything(open_page):
@@ -152,6 +258,7 @@ def test_a_phone_needs_no_sideways_scrolling_and_print_unfolds_everything(open_p
 def test_a_link_to_a_claim_unfolds_it(open_page):
     tab = open_page()
     tab.check("#show-refuted")
+    tab.click("#rests-on summary")
     tab.click("#graph a[data-name='theorem-a']")
     tab.wait_for_selector("#claim-theorem-a[open] p")
     assert "z3 confirms" in tab.inner_text("#claim-theorem-a")
@@ -170,7 +277,10 @@ def test_the_verdict_follows_the_ledger(sections):
 def test_each_claim_is_in_one_group_and_a_repair_follows_its_slip(sections):
     groups = [[record["id"] for record in members] for _, members in grouped(sections["ledger"].data["claims"])]
     assert sorted(id for group in groups for id in group) == sorted(IDS)
-    assert groups[:2] == [list(ledger.MAIN_RESULTS), ["noise-lemma", "table-1", "table-1-repaired"]]
+    assert groups[:2] == [
+        list(ledger.MAIN_RESULTS),
+        ["noise-lemma", "noise-lemma-repaired", "table-1", "table-1-repaired"],
+    ]
 
 
 def test_the_graph_is_read_from_the_proofs():
