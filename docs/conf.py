@@ -17,6 +17,7 @@ extensions = [
     "sphinx.ext.napoleon",
     "sphinx_argparse_cli",
     "sphinx_gallery.gen_gallery",
+    "commands",
     "docstrings",
     "formulas",
     "links",

@@ -26,3 +26,20 @@ def test_every_page_fits_a_phone_and_is_whole_without_the_network():
             tab.goto(path.as_uri())
             faults += [(path.name, name, found) for name, found in tab.evaluate(FAULTS).items() if found]
     assert not faults
+
+
+CUT = """[...document.querySelectorAll("article *")]
+    .filter(part => part.scrollWidth > part.clientWidth + 2 && getComputedStyle(part).overflowX !== "visible")
+    .map(part => part.innerText.slice(0, 40))"""
+
+
+@pytest.mark.skipif(not SITE.exists(), reason="`make docs` has not been run")
+def test_nothing_is_cut_on_a_laptop_and_the_commands_have_contents():
+    with chromium() as browser:
+        tab = browser.new_page(viewport={"width": 1280, "height": 800})
+        for path in SITE.rglob("*.html"):
+            tab.goto(path.as_uri())
+            assert tab.evaluate(CUT) == [], path.name
+        tab.goto((SITE / "reference/commands.html").as_uri())
+        tab.click(".bd-sidebar-secondary >> text=rankstage fill")
+        assert tab.inner_text(":target > h2").startswith("rankstage fill")

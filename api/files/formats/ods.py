@@ -8,10 +8,10 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import islice, pairwise
 from statistics import mode
 from typing import Any
-from xml.etree import ElementTree
+from xml.parsers import expat
 from xml.sax.saxutils import escape
 
 import numpy as np
@@ -118,12 +118,25 @@ class Ods:
 
     def beside_the_values(self, sheet: str) -> list[Any]:
         """A parser reads them, so that a slip of the editor's patterns shows. A run that is split repeats its parts."""
-        root = ElementTree.fromstring(_PLAIN_CELL.sub(b"", self._xml))
-        for cell in root.iterfind(".//{*}table-cell"):
-            for paragraph in cell.findall("{*}p"):
-                cell.remove(paragraph)
-        parts = (each for each in root.iter() if not each.tag.endswith(("}table-row", "}table-cell")))
-        return list(dict.fromkeys((each.tag, *sorted(each.items()), (each.text or "").strip()) for each in parts))
+        found: list[Any] = []
+        path: list[str] = []
+
+        def keep(*part: Any) -> None:
+            is_own_text = ("table:table-cell", "text:p") in pairwise(path)
+            if not is_own_text and path[-1] not in ("table:table-row", "table:table-cell"):
+                found.append(part)
+
+        def enter(name: str, attributes: dict[str, str]) -> None:
+            path.append(name)
+            keep(name, *attributes.items())
+
+        parser = expat.ParserCreate()  # without namespaces, which not every writer declares
+        parser.buffer_text = True
+        parser.StartElementHandler = enter
+        parser.EndElementHandler = lambda name: path.pop()
+        parser.CharacterDataHandler = lambda text: keep(text.strip())
+        parser.Parse(_PLAIN_CELL.sub(b"", self._xml), True)
+        return list(dict.fromkeys(part for part in found if part != ("",)))
 
     def edited_parts(self, sheet: str) -> set[str]:
         return {_CONTENT}

@@ -27,6 +27,7 @@ class WorkbookGrid(Grid):
 
     def __init__(self, content: bytes, suffix: str, name: str | None) -> None:
         self._content = content
+        self._suffix = suffix
         with as_damage(suffix):
             self._book = Book(content, name)
             chosen, self.sheet_rules = self._book.sheet_of_data(name)
@@ -130,7 +131,9 @@ class WorkbookGrid(Grid):
         if self._xml is not None and new.xml is not None:
             if new.xml.formulas() != self._xml.formulas():
                 refuse_change("a formula")
-            if new.xml.beside_the_values(self.sheet) != self._xml.beside_the_values(self.sheet):
+            with as_damage(self._suffix):
+                is_kept = new.xml.beside_the_values(self.sheet) == self._xml.beside_the_values(self.sheet)
+            if not is_kept:
                 refuse_change("something beside the cells' values, such as a drawing or a note")
             before, after = (_checksums(book, self._xml.edited_parts(self.sheet)) for book in (self._book, new))
             for name, _ in sorted(before ^ after)[:1]:
