@@ -8,7 +8,7 @@ import numpy as np
 
 from rankstage.applied.estimators.autoregression import timed_table_paths
 from rankstage.applied.interface.estimator import Budget, Estimator, Fitted, dense_factors
-from rankstage.applied.interface.model import ROWS_FROM_TIME
+from rankstage.applied.interface.model import AUTOREGRESSION, ROWS_FROM_TIME
 from rankstage.applied.selection.search import Search
 from rankstage.applied.transforms.drop_empty import occupied_lines
 from rankstage.solver.problem.cells import plural
@@ -50,5 +50,7 @@ class EmptyRowsFromTime(Estimator):
 def _with_rows_of(serial: Fitted, rows: Array, fitted: Fitted) -> Fitted:
     table = fitted.factors[0] @ fitted.factors[1].T
     table[rows] = serial.factors[0][rows] @ serial.factors[1].T
-    model = replace(fitted.model, words=f"{fitted.model.words}, and an autoregression in the empty rows")
+    model = fitted.model
+    if model.name != AUTOREGRESSION:
+        model = replace(model, words=f"{model.words}, and an autoregression in the empty rows")
     return replace(fitted, factors=dense_factors(table), model=model, compact=False).compress()
