@@ -1,12 +1,25 @@
 """A set of the user's own, in the nearest matrix, in the test of what the data determine, and in `study`."""
 
+import warnings
+
 import numpy as np
 import pytest
 from oracle import relative_error
 from own_structures import Stationary
 from scipy.linalg import toeplitz
 
-from rankstage import Correlation, General, InputError, RecoveryWarning, Sensing, recover, study
+from rankstage import (
+    Correlation,
+    Density,
+    General,
+    Hankel,
+    InputError,
+    RecoveryWarning,
+    Sensing,
+    Symmetric,
+    recover,
+    study,
+)
 from rankstage.solver.local import own_set
 
 pytestmark = pytest.mark.filterwarnings("error::rankstage.RecoveryWarning")
@@ -124,3 +137,49 @@ def test_a_set_with_no_matrix_of_the_rank_asks_for_a_truth():
 
     with pytest.raises(InputError, match="give the truth"):
         study(gaussian=50, shape=(8, 8), rank=2, structure=Constant())
+
+
+class StationarySymmetric(Symmetric):
+    project = Stationary.project
+
+
+class StationaryState(Density):
+    project = Stationary.project
+
+
+class StartsAtOne(Hankel):
+    def project(self, matrix):
+        return np.where(np.arange(matrix.size).reshape(matrix.shape) == 0, 1.0, matrix)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"sigma": 0.03},
+        {"sigma": 0.03, "refit": True},
+        {"rank": 2},
+        {"sigma": 0.03, "outliers": True},
+        {"stages": 2},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("share", [0.7, 1])
+@pytest.mark.parametrize(
+    "structure",
+    [RowsSumToOne(), StationarySymmetric(), Stationary(), StationaryCorrelation(), StationaryState(), StartsAtOne()],
+    ids=lambda structure: structure.name,
+)
+def test_no_shortcut_takes_the_answer_out_of_the_set(structure, share, options):
+    rng = np.random.default_rng(0)
+    waves = toeplitz(np.cos(0.7 * np.arange(10)))
+    truth = {"RowsSumToOne": shares(), "StationaryState": waves / 10, "StartsAtOne": np.cos(0.7 * np.arange(24))}
+    truth = truth.get(structure.name, waves)
+    data = np.where(rng.random(truth.shape) < share, truth + 0.03 * rng.standard_normal(truth.shape), np.nan)
+    if structure.spectral_set().hermitian:
+        data[np.tril_indices(10, -1)] = np.nan
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        result = recover(data, structure, **options | ({"outliers": False} if structure.always_complex else {}))
+    matrix = structure.embed(result.estimate)
+    assert structure.project(matrix) == pytest.approx(matrix, abs=1e-4)
