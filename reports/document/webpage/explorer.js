@@ -23,7 +23,7 @@
   function readAddress() {
     for (const [name, value] of new URLSearchParams(location.search)) {
       const field = fields.find((each) => each.name === name);
-      if (field) field.valueAsNumber = Number.isFinite(Number(value)) ? Number(value) : NaN;
+      if (field) field.value = Number.isFinite(Number(value)) ? Number(value) : "";
       else if (name === "phi" && `${value}_a` in theory) form.elements.phi.value = value;
     }
   }
